@@ -1,0 +1,104 @@
+"""Checks of the arguments that are not arrays, and of the memory that a request needs."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+
+from ._types import Seed
+from .exceptions import InputTypeError
+
+
+def check_option(name: str, value: object, options: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in options:
+        valid = ", ".join(f'"{option}"' for option in options)
+        raise ValueError(f"{name}={value!r} is unknown. Use one of {valid}.")
+
+
+def check_flag(name: str, value: object) -> None:
+    if not isinstance(value, (bool, np.bool_)):
+        raise InputTypeError(f"{name} must be True or False, not {value!r}.")
+
+
+def as_count(name: str, value: object, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, (int, np.integer)):
+        raise InputTypeError(f"{name} must be an integer, not {value!r}.")
+    if value < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}.")
+    return min(int(value), 2**62)
+
+
+def as_k(value: object, n: int, name: str = "k") -> int:
+    k = as_count(name, value)
+    if k > n:
+        raise ValueError(
+            f"{name}={value} is more than the {n} rows of X (rows of weight 0 do not count). "
+            f"Ask for at most {n} clusters."
+        )
+    return k
+
+
+def as_number(
+    name: str, value: object, low: float = 0.0, high: float = math.inf, *, closed: bool = False
+) -> float:
+    """A finite float between low and high, which are allowed themselves if `closed`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputTypeError(f"{name} must be a number, not {value!r}.")
+    number = float(value)
+    if not math.isfinite(number) or not (low <= number <= high if closed else low < number < high):
+        interval = f"[{low:g}, {high:g}]" if closed else f"({low:g}, {high:g})"
+        raise ValueError(f"{name} must be a finite number in {interval}, not {value}.")
+    return number
+
+
+def as_generator(rng: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise InputTypeError(
+            f"rng must be None, a non-negative integer or a numpy Generator, not {rng!r}."
+        ) from error
+
+
+def as_workers(workers: object) -> int:
+    """None and -1 mean every core that this process may use."""
+    if workers is None or (isinstance(workers, (int, np.integer)) and workers == -1):
+        affinity = getattr(os, "sched_getaffinity", None)
+        return len(affinity(0)) if affinity else os.cpu_count() or 1
+    return as_count("workers", workers)
+
+
+def memory_limit() -> float:
+    """Bytes of physical memory, or the container's limit if lower. 1 TB where neither is known."""
+    limit = 1e12
+    with suppress(AttributeError, ValueError, OSError):
+        limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    with suppress(ValueError, OSError), open("/sys/fs/cgroup/memory.max") as file:
+        limit = min(limit, int(file.read()))
+    return limit
+
+
+def require_memory(size: float, purpose: str, remedy: str) -> None:
+    """Refuse a request at once, rather than have the system kill the process later."""
+    if size > 1e8 and size > (limit := memory_limit()):
+        raise MemoryError(
+            f"{purpose} would need {size / 1e9:,.1f} GB of memory, and this machine has "
+            f"{limit / 1e9:,.1f} GB. {remedy}"
+        )
+
+
+@contextmanager
+def needs_extra(extra: str, library: str) -> Iterator[None]:
+    """Turn the failed import of an optional library into the command that installs it."""
+    try:
+        yield
+    except ImportError as error:
+        raise ImportError(
+            f'This part of kmedfn needs {library}. Install it with: pip install "kmedfn[{extra}]" '
+            f'(in a clone: pip install ".[{extra}]")'
+        ) from error

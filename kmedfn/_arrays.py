@@ -1,0 +1,253 @@
+"""The one place where arrays from users are checked and converted."""
+
+from __future__ import annotations
+
+import datetime
+import decimal
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._arguments import require_memory
+from ._types import Labels, Mask, Matrix, Points, Vector
+from .exceptions import InputTypeError
+
+# Leaves room to add up a million such distances.
+LARGEST_ENTRY = 1e302
+# A larger array in a layout that the kernels cannot read is converted chunk by chunk instead.
+_LARGEST_COPY = 1 << 22
+_SCAN_ENTRIES = 1 << 16
+
+
+def as_numbers(data: object, name: str) -> NDArray[Any]:
+    """An array of real numbers, in any layout, with NaN for whatever was marked as missing."""
+    if type(data) is np.ndarray and data.dtype.kind == "f":
+        return data
+    _refuse_containers(data, name)
+    if isinstance(data, (list, tuple)) and any(map(np.ma.isMaskedArray, data)):
+        data = [_unmask(row, name) for row in data]
+    try:
+        array = np.asarray(_unmask(data, name))
+    except ValueError as error:
+        raise ValueError(f"{name} is ragged: {_describe_ragged(data)}.") from error
+    if array.dtype.kind in "fiub":
+        return array
+    if array.dtype.names:
+        raise InputTypeError(
+            f"{name} is a structured array. Convert it with "
+            "numpy.lib.recfunctions.structured_to_unstructured."
+        )
+    if array.ndim == 0:
+        raise InputTypeError(f"{name} must be an array of numbers, not {type(data).__name__}.")
+    if isinstance(data, (list, tuple)):
+        array = np.asarray(data, dtype=object)  # one text or complex entry retypes all the others
+    return _from_objects(array, name, getattr(data, "columns", None))
+
+
+def _refuse_containers(data: Any, name: str) -> None:
+    if hasattr(data, "__dask_graph__"):
+        raise InputTypeError(
+            f"{name} is a dask collection, which this function would load whole. Use the "
+            f"functions of kmedfn.distributed, or pass {name}.compute()."
+        )
+    if hasattr(type(data), "nnz"):
+        raise InputTypeError(f"{name} is a sparse matrix. Pass a dense one: {name}.toarray().")
+    if type(data).__module__.startswith("polars"):
+        # Beside numeric columns, polars would turn dates into numbers without a word.
+        schema = data.schema if hasattr(data, "schema") else {data.name: data.dtype}
+        for column, dtype in schema.items():
+            if dtype.is_temporal():
+                raise InputTypeError(
+                    f"{name} has dates or times in column {column!r}. Convert or drop it."
+                )
+
+
+def _unmask(data: Any, name: str) -> Any:
+    if not np.ma.isMaskedArray(data):
+        return data
+    values = as_numbers(np.ma.getdata(data), name)
+    return np.where(np.ma.getmaskarray(data), np.nan, values) if np.ma.is_masked(data) else values
+
+
+def _describe_ragged(data: Any) -> str:
+    lengths = [len(row) if hasattr(row, "__len__") else 1 for row in data]
+    for row, length in enumerate(lengths):
+        if length != lengths[0]:
+            return f"row {row} has {length} entries, and row 0 has {lengths[0]}"
+    return "its rows do not all have one shape"
+
+
+def _locate(index: Sequence[Any], columns: Any = None) -> str:
+    if len(index) < 2:
+        return f"row {index[0]}"
+    *item, row, column = map(int, index)
+    title = column if columns is None else repr(list(columns)[column])
+    return (f"item {tuple(item)}, " if item else "") + f"row {row}, column {title}"
+
+
+def _describe_type(kind: type) -> str | None:
+    """None for a real number."""
+    if kind.__name__ in ("NoneType", "NAType", "MaskedConstant"):
+        return "missing"
+    dates = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
+    for types, description in (
+        (dates, "dates or times"),
+        ((numbers.Real, decimal.Decimal, np.bool_), None),
+        ((str, bytes), "text"),
+        (numbers.Complex, "complex numbers"),
+        ((list, tuple, np.ndarray), "ragged or nested entries"),
+    ):
+        if issubclass(kind, types):
+            return description
+    return f"objects of type {kind.__name__}"
+
+
+def _from_objects(array: NDArray[Any], name: str, columns: Any) -> Matrix:
+    kinds = {kind: _describe_type(kind) for kind in set(map(type, array.flat))}
+    if any(kinds.values()):
+        array = array.copy()
+        for position, value in enumerate(array.flat):
+            description = kinds[type(value)]
+            if description == "missing":
+                array.flat[position] = np.nan
+            elif description:
+                where = _locate(np.unravel_index(position, array.shape), columns)
+                raise InputTypeError(
+                    f"{name} has {description} (first: {value!r} at {where}). "
+                    "Only real numbers are accepted: convert or drop the others."
+                )
+    try:
+        return array.astype(np.float64)
+    except OverflowError as error:
+        raise ValueError(f"{name} has an integer too large for float64. Rescale it.") from error
+
+
+def readable(block: NDArray[Any]) -> Points:
+    """The block as the kernels take it: native float32 or float64, C-contiguous and aligned."""
+    dtype = np.float32 if block.dtype.kind == "f" and block.itemsize == 4 else np.float64
+    if block.dtype == dtype and block.flags.c_contiguous and block.flags.aligned:
+        return block
+    return np.array(block, dtype=dtype, order="C")
+
+
+def as_shaped(data: object, name: str = "X", *, stacks: bool = False) -> Points:
+    """Rows of numbers, not yet checked to be finite. Large arrays keep their layout and type."""
+    array = as_numbers(data, name)
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.ndim == 0 or (array.ndim > 2 and not stacks):
+        raise ValueError(f"{name} must have shape (n, d) or (n,), not {array.shape}.")
+    if 0 in array.shape[-2:]:
+        raise ValueError(f"{name} is empty: it has shape {array.shape}. It needs rows and columns.")
+    if array.size <= _LARGEST_COPY:
+        return readable(array)
+    if 0 in array.strides:
+        require_memory(8.0 * array.size, f"{name}, of shape {array.shape},", "Use fewer rows.")
+    return array
+
+
+def as_points(data: object, name: str = "X") -> Points:
+    points = as_shaped(data, name)
+    check_entries(points, name, getattr(data, "columns", None))
+    return points
+
+
+def _row_blocks(array: NDArray[Any]) -> range:
+    return range(0, len(array), max(1, _SCAN_ENTRIES // max(1, math.prod(array.shape[1:]))))
+
+
+def _within_range(block: NDArray[Any]) -> bool:
+    return float(block.min()) >= -LARGEST_ENTRY and float(block.max()) <= LARGEST_ENTRY
+
+
+def missing_rows(points: NDArray[Any]) -> Mask:
+    starts = _row_blocks(points)
+    return np.concatenate([np.isnan(points[at : at + starts.step]).any(axis=-1) for at in starts])
+
+
+def check_entries(
+    array: NDArray[Any], name: str, columns: Any = None, *, first_row: int = 0,
+    nan_remedy: str | None = "Drop or impute them.",
+) -> None:  # fmt: skip
+    """Refuse infinite and huge entries, and NaN too unless `nan_remedy` is None."""
+    if array.dtype.kind != "f" or array.size == 0:
+        return
+    starts = _row_blocks(array)
+    for start in starts:
+        block = array[start : start + starts.step]
+        if _within_range(block):
+            continue
+        sizes = np.abs(block, dtype=np.promote_types(block.dtype, np.float64))
+        bad = sizes > LARGEST_ENTRY if nan_remedy is None else ~(sizes <= LARGEST_ENTRY)
+        if not bad.any():
+            continue
+        index = tuple(np.argwhere(bad)[0])
+        where = _locate((index[0] + start + first_row, *index[1:]), columns)
+        if np.isnan(block[index]):
+            count = int(missing_rows(array if array.ndim > 1 else array[:, None]).sum())
+            raise ValueError(
+                f"{name} has {count} row{'s' * (count != 1)} with NaN, or a missing (NA) or "
+                f"masked entry (first: {where}). {nan_remedy}"
+            )
+        if np.isinf(block[index]):
+            raise ValueError(f"{name} has infinity (first: {where}). Drop or replace it.")
+        raise ValueError(
+            f"{name} has {block[index]} at {where}, beyond the limit of {LARGEST_ENTRY:g}. "
+            "Rescale the data, or drop the row."
+        )
+
+
+def as_centers(data: object, d: int, name: str = "centers") -> Matrix:
+    """A float64 copy of shape (k, d). A 1-D array is k centers on a line, or else one center."""
+    array = as_numbers(data, name)
+    centers = as_points(array[None] if array.shape == (d,) else array, name)
+    if centers.shape[1] != d:
+        raise ValueError(
+            f"{name} has shape {array.shape}, but X has {d} columns. It needs shape (k, {d})."
+        )
+    return np.array(centers, dtype=np.float64, order="C")
+
+
+def as_weights(data: object, shape: tuple[int, ...]) -> Vector | None:
+    """One float64 weight for each row, where `shape` is that of X without its columns."""
+    if data is None:
+        return None
+    array = as_numbers(data, "weights")
+    if array.shape not in (shape, shape[-1:]):
+        raise ValueError(
+            f"weights has shape {array.shape}, but needs one entry for each row of X: {shape}."
+        )
+    weights: Vector = np.require(array, np.float64, "CA")
+    check_weight_entries(weights)
+    largest = weights.max(axis=-1, keepdims=True)
+    if not largest.all():
+        raise ValueError("weights are all zero. At least one row needs a positive weight.")
+    # Only ratios matter, and extreme weights would overflow beside extreme distances.
+    extreme = (largest < 2.0**-20) | (largest > 2.0**20)
+    return np.ldexp(weights, -np.frexp(largest)[1] * extreme) if extreme.any() else weights
+
+
+def check_weight_entries(weights: Vector, first_row: int = 0) -> None:
+    check_entries(weights, "weights", first_row=first_row)
+    if weights.size and weights.min() < 0:
+        index = np.argwhere(weights < 0)[0]
+        raise ValueError(
+            f"weights has a negative entry (first: {weights[tuple(index)]:g} at row "
+            f"{index[-1] + first_row}). Weights must be 0 or more."
+        )
+
+
+def as_labels(data: object, n: int) -> Labels:
+    """Labels of any sortable kind, renumbered from 0."""
+    _refuse_containers(data, "labels")
+    array = np.asarray(data)
+    if array.shape != (n,):
+        raise ValueError(f"labels has shape {array.shape}, but X has {n} rows.")
+    if array.dtype.kind not in "US" and not all(isinstance(label, str) for label in array):
+        array = as_numbers(data, "labels")
+        check_entries(array, "labels")
+    return np.unique(array, return_inverse=True)[1].astype(np.intp, copy=False)

@@ -1,0 +1,83 @@
+"""The choice between the compiled kernels, at each vector level, and their NumPy twins."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+from .._arguments import check_option
+from ..exceptions import BackendWarning, warn
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+_LEVELS = {"baseline": 0, "avx2": 1, "avx512": 2}
+
+
+def _load_compiled() -> tuple[dict[str, object], tuple[str, ...]]:
+    try:
+        from . import distance, median, online
+    except ImportError as error:
+        # A vendored folder has another name, and is expected to have no compiled part.
+        asked = (
+            __name__ != "kmedfn._kernels.dispatch"
+            or os.environ.get("KMEDFN_BACKEND") == "numpy"
+            or os.path.exists(os.path.join(os.path.dirname(__file__), "built_without_extension"))
+        )
+        if not asked:
+            warn(
+                f"kmedfn's compiled kernels did not load ({error}), so it runs on NumPy, many "
+                "times slower. Reinstall with a C compiler, or set KMEDFN_BACKEND=numpy.",
+                BackendWarning,
+            )
+        return {}, ("numpy",)
+    levels = tuple(_LEVELS)[: distance.highest_level() + 1]
+    return {**vars(distance), **vars(median), **vars(online)}, ("numpy", *levels)
+
+
+_COMPILED, BACKENDS = _load_compiled()
+_DEFAULT = os.environ.get("KMEDFN_BACKEND") or BACKENDS[-1]
+check_option("KMEDFN_BACKEND", _DEFAULT, BACKENDS)
+_chosen = ContextVar("kmedfn_backend", default=_DEFAULT)
+
+
+def backend() -> str:
+    """The code that runs the inner loops: "avx512", "avx2", "baseline" or "numpy".
+
+    The first three are compiled. The best that this machine has is used, unless the
+    environment variable KMEDFN_BACKEND names another at import.
+
+    Examples
+    --------
+    >>> backend() in ("avx512", "avx2", "baseline", "numpy")
+    True
+    """
+    return _chosen.get()
+
+
+@contextmanager
+def use_backend(name: str) -> Iterator[None]:
+    """Force one of BACKENDS in this thread and the workers that it starts."""
+    check_option("backend", name, BACKENDS)
+    token = _chosen.set(name)
+    try:
+        yield
+    finally:
+        _chosen.reset(token)
+
+
+def dispatched(twin: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """A function that runs the compiled kernel of the twin's name, where there is one."""
+    compiled: Callable[..., _Result] = _COMPILED.get(twin.__name__)  # type: ignore[assignment]
+
+    @wraps(twin)
+    def kernel(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        name = _chosen.get()
+        if name == "numpy":
+            return twin(*args, **kwargs)
+        return compiled(_LEVELS[name], *args, **kwargs)
+
+    return kernel

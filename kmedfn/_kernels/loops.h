@@ -1,0 +1,251 @@
+/* The vector loops, written once. targets.h includes this file for each level.
+ *
+ * `single` says that the rows are float32; all arithmetic is float64. The loops square
+ * differences without scaling them: the Cython callers redo rows that overflow or underflow.
+ */
+
+#define VECS (TILE / LANES)
+/* Centers handled together: eight running sums hide the latency of a multiply-add. */
+#define GROUP (VECS >= 8 ? 1 : 8 / VECS)
+#define SPLAT(x) GATHER(&(x), 0)
+#define VEC_AT(p) (*(VEC *)(p))
+#define ENTRY(rows, single, at) \
+    ((single) ? (double)((const float *)(rows))[at] : ((const double *)(rows))[at])
+#define ENTRIES(rows, single, at) \
+    ((single) ? (VEC)WIDEN((const float *)(rows) + (at)) : VEC_AT((const double *)(rows) + (at)))
+
+/* A short tile is padded with its last row. */
+static TARGET void AT(load_tile)(const void *rows, int single, ptrdiff_t count, ptrdiff_t d,
+                                 double *tile)
+{
+    if (count < TILE) {
+        for (ptrdiff_t i = 0; i < TILE; i++)
+            for (ptrdiff_t j = 0; j < d; j++)
+                tile[j * TILE + i] = ENTRY(rows, single, (i < count ? i : count - 1) * d + j);
+        return;
+    }
+    for (ptrdiff_t i = 0; i < TILE; i += LANES) {
+        if (single)
+            for (ptrdiff_t j = 0; j < d; j++)
+                VEC_AT(tile + j * TILE + i) = GATHER((const float *)rows + i * d + j, d);
+        else
+            for (ptrdiff_t j = 0; j < d; j++)
+                VEC_AT(tile + j * TILE + i) = GATHER((const double *)rows + i * d + j, d);
+    }
+}
+
+/* Squared distances to the centers first .. first + GROUP, repeating the last past the end. */
+static ALWAYS_INLINE TARGET void AT(group_squares)(const double *tile, ptrdiff_t d,
+                                                   const double *centers, ptrdiff_t first,
+                                                   ptrdiff_t k, const void *upcoming,
+                                                   VEC squares[GROUP][VECS])
+{
+    const double zero = 0.0, *center[GROUP];
+    for (int g = 0; g < GROUP; g++) {
+        center[g] = centers + (first + g < k ? first + g : k - 1) * d;
+        for (int v = 0; v < VECS; v++)
+            squares[g][v] = SPLAT(zero);
+    }
+    for (ptrdiff_t j = 0; j < d; j++) {
+        if (upcoming)
+            PREFETCH((size_t)upcoming + 16 * j);
+        for (int g = 0; g < GROUP; g++) {
+            VEC coordinate = SPLAT(center[g][j]);
+            for (int v = 0; v < VECS; v++) {
+                VEC difference = VEC_AT(tile + j * TILE + v * LANES) - coordinate;
+                squares[g][v] += difference * difference;
+            }
+        }
+    }
+}
+
+static TARGET void AT(tile_squares)(const double *tile, ptrdiff_t d, const double *centers,
+                                    ptrdiff_t k, double *out)
+{
+    for (ptrdiff_t c = 0; c < k; c += GROUP) {
+        VEC squares[GROUP][VECS];
+        AT(group_squares)(tile, d, centers, c, k, NULL, squares);
+        for (int g = 0; g < GROUP; g++)
+            if (c + g < k)
+                for (int v = 0; v < VECS; v++)
+                    VEC_AT(out + (c + g) * TILE + v * LANES) = squares[g][v];
+    }
+}
+
+/* The rows at `upcoming` are fetched meanwhile, so that memory and arithmetic overlap. */
+static TARGET void AT(tile_nearest)(const double *tile, ptrdiff_t d, const double *centers,
+                                    ptrdiff_t k, const void *upcoming, double *labels,
+                                    double *distances)
+{
+    const double zero = 0.0, far = INFINITY;
+    VEC best[VECS], label[VECS];
+    for (int v = 0; v < VECS; v++) {
+        best[v] = SPLAT(far);
+        label[v] = SPLAT(zero);
+    }
+    for (ptrdiff_t c = 0; c < k; c += GROUP) {
+        VEC squares[GROUP][VECS];
+        if (c < 8 * GROUP)
+            AT(group_squares)(tile, d, centers, c, k,
+                              (const void *)((size_t)upcoming + 16 * d * (c / GROUP)), squares);
+        else
+            AT(group_squares)(tile, d, centers, c, k, NULL, squares);
+        for (int g = 0; g < GROUP; g++) {
+            const double index = (double)(c + g);
+            for (int v = 0; v < VECS; v++) {
+                label[v] = IF_LESS(squares[g][v], best[v], SPLAT(index), label[v]);
+                best[v] = LESSER(squares[g][v], best[v]);
+            }
+        }
+    }
+    for (int v = 0; v < VECS; v++) {
+        VEC_AT(labels + v * LANES) = label[v];
+        VEC_AT(distances + v * LANES) = ROOT(best[v]);
+    }
+}
+
+/* out[r * TILE + i] is row i's distance to its (r + 1)-th nearest, for r < depth. */
+static TARGET void AT(tile_smallest)(const double *tile, ptrdiff_t d, const double *others,
+                                     ptrdiff_t k, ptrdiff_t depth, double *out)
+{
+    for (ptrdiff_t i = 0; i < depth * TILE; i++)
+        out[i] = INFINITY;
+    for (ptrdiff_t c = 0; c < k; c += GROUP) {
+        VEC squares[GROUP][VECS];
+        AT(group_squares)(tile, d, others, c, k, NULL, squares);
+        for (ptrdiff_t r = 0; r < depth; r++)
+            for (int v = 0; v < VECS; v++) {
+                VEC held = VEC_AT(out + r * TILE + v * LANES);
+                for (int g = 0; g < GROUP; g++)
+                    if (c + g < k) {
+                        VEC lesser = LESSER(squares[g][v], held);
+                        squares[g][v] = GREATER(squares[g][v], held);
+                        held = lesser;
+                    }
+                VEC_AT(out + r * TILE + v * LANES) = held;
+            }
+    }
+    for (ptrdiff_t i = 0; i < depth * TILE; i += LANES)
+        VEC_AT(out + i) = ROOT(VEC_AT(out + i));
+}
+
+static TARGET void AT(tile_total)(const double *tile, ptrdiff_t d, const double *others,
+                                  const double *weights, ptrdiff_t k, double *out)
+{
+    for (int i = 0; i < TILE; i++)
+        out[i] = 0.0;
+    for (ptrdiff_t c = 0; c < k; c += GROUP) {
+        VEC squares[GROUP][VECS];
+        AT(group_squares)(tile, d, others, c, k, NULL, squares);
+        for (int g = 0; g < GROUP; g++)
+            if (c + g < k)
+                for (int v = 0; v < VECS; v++)
+                    VEC_AT(out + v * LANES) += SPLAT(weights[c + g]) * ROOT(squares[g][v]);
+    }
+}
+
+/* In the two loops below, lanes are columns, and row i is measured from the point
+ * anchors[labels[i]] + offsets[labels[i]]. */
+
+static ALWAYS_INLINE TARGET void AT(row_squares)(const void *rows, int single, ptrdiff_t count,
+                                                 ptrdiff_t d, const ptrdiff_t *labels,
+                                                 const double *anchors, const double *offsets,
+                                                 double *out)
+{
+    const double zero = 0.0;
+    const size_t size = single ? 4 : 8;
+    for (ptrdiff_t i = 0; i < count; i++) {
+        const double *anchor = anchors + labels[i] * d, *offset = offsets + labels[i] * d;
+        double square = 0.0;
+        ptrdiff_t j = 0;
+        if (d >= LANES) {
+            VEC sum = SPLAT(zero), other_sum = SPLAT(zero);
+            for (; j + LANES <= d; j += LANES) {
+                VEC difference =
+                    ENTRIES(rows, single, i * d + j) - VEC_AT(anchor + j) - VEC_AT(offset + j);
+                /* Two sums take turns, so that neither waits for the last multiply-add. */
+                VEC updated = sum + difference * difference;
+                sum = other_sum;
+                other_sum = updated;
+                PREFETCH((size_t)rows + size * (i * d + j) + 4096);
+            }
+            sum += other_sum;
+            square = ADD_LANES(sum);
+        }
+        for (int tail = 1; tail < LANES && j < d; tail++, j++) {
+            double difference = ENTRY(rows, single, i * d + j) - anchor[j] - offset[j];
+            square += difference * difference;
+        }
+        out[i] = square;
+    }
+}
+
+/* `distances` and their `inverses` have room for a whole tile. */
+static TARGET void AT(row_distances)(const void *rows, int single, ptrdiff_t count, ptrdiff_t d,
+                                     const ptrdiff_t *labels, const double *anchors,
+                                     const double *offsets, double *distances, double *inverses)
+{
+    const double one = 1.0;
+    if (single)
+        AT(row_squares)(rows, 1, count, d, labels, anchors, offsets, distances);
+    else
+        AT(row_squares)(rows, 0, count, d, labels, anchors, offsets, distances);
+    for (ptrdiff_t i = count; i % LANES; i++)
+        distances[i] = 1.0;
+    for (ptrdiff_t i = 0; i < count; i += LANES) {
+        VEC distance = ROOT(VEC_AT(distances + i));
+        VEC_AT(distances + i) = distance;
+        VEC_AT(inverses + i) = SPLAT(one) / distance;
+    }
+}
+
+static ALWAYS_INLINE TARGET void AT(add_rows)(const void *rows, int single, ptrdiff_t count,
+                                              ptrdiff_t d, const ptrdiff_t *labels,
+                                              const double *anchors, const double *offsets,
+                                              const double *factors, double *sums)
+{
+    for (ptrdiff_t i = 0; i < count; i++) {
+        const double *anchor = anchors + labels[i] * d, *offset = offsets + labels[i] * d;
+        const double factor = factors[i];
+        double *sum = sums + labels[i] * d;
+        ptrdiff_t j = 0;
+        for (; j + LANES <= d; j += LANES)
+            VEC_AT(sum + j) += SPLAT(factor) * (ENTRIES(rows, single, i * d + j)
+                                                - VEC_AT(anchor + j) - VEC_AT(offset + j));
+        for (int tail = 1; tail < LANES && j < d; tail++, j++)
+            sum[j] += factor * (ENTRY(rows, single, i * d + j) - anchor[j] - offset[j]);
+    }
+}
+
+static TARGET void AT(add_differences)(const void *rows, int single, ptrdiff_t count, ptrdiff_t d,
+                                       const ptrdiff_t *labels, const double *anchors,
+                                       const double *offsets, const double *factors, double *sums)
+{
+    if (single)
+        AT(add_rows)(rows, 1, count, d, labels, anchors, offsets, factors, sums);
+    else
+        AT(add_rows)(rows, 0, count, d, labels, anchors, offsets, factors, sums);
+}
+
+static const Loops AT(loops) = {
+    AT(load_tile),  AT(tile_squares),  AT(tile_nearest),    AT(tile_smallest),
+    AT(tile_total), AT(row_distances), AT(add_differences),
+};
+
+#undef VECS
+#undef GROUP
+#undef SPLAT
+#undef VEC_AT
+#undef ENTRY
+#undef ENTRIES
+#undef TARGET
+#undef AT
+#undef LANES
+#undef VEC
+#undef GATHER
+#undef IF_LESS
+#undef ROOT
+#undef ADD_LANES
+#undef WIDEN
+#undef LESSER
+#undef GREATER

@@ -1,0 +1,168 @@
+"""The NumPy twin of each kernel: its definition, its test oracle, and what runs uncompiled."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._types import Labels, Mask, Matrix, Points, Vector
+from .._weiszfeld import NEGLIGIBLE, MedianSums, coordinate_median, row_norms, solve_medians
+
+
+def nearest(points: Points, centers: Matrix) -> tuple[Labels, Vector]:
+    """Index of, and distance to, each point's nearest center; ties go to the lowest index."""
+    labels = np.zeros(len(points), np.intp)
+    best = row_norms(points - centers[0])
+    for index in range(1, len(centers)):
+        distances = row_norms(points - centers[index])
+        closer = distances < best
+        labels[closer], best[closer] = index, distances[closer]
+    return labels, best
+
+
+def _over_distance(weights: Vector | None, distances: Vector) -> Vector:
+    """weights / distances, and 0 for a row that sits on its center."""
+    factors: Vector = np.zeros(len(distances))
+    top = 1.0 if weights is None else weights
+    return np.divide(top, distances, out=factors, where=distances >= NEGLIGIBLE)
+
+
+def _add_by_label(labels: Labels, values: Vector, k: int) -> Vector:
+    return np.bincount(labels, values, k).astype(np.float64, copy=False)
+
+
+def _add_rows_by_label(labels: Labels, rows: Matrix, k: int) -> Matrix:
+    d = rows.shape[1]
+    cells = (labels[:, None] * d + np.arange(d)).ravel()
+    return _add_by_label(cells, rows.ravel(), k * d).reshape(k, d)
+
+
+def cell_sums(
+    points: Points, weights: Vector | None, centers: Matrix, squared: bool
+) -> tuple[Matrix, Vector, Vector, Vector]:
+    """Assign the points, and sum over each center's cell: (pull, stiffness, held, cost).
+
+    center + pull / stiffness is one Weiszfeld step or, if `squared`, the mean of the cell.
+    `held` is the weight that sits on the center, and so has no direction to pull in.
+    """
+    k = len(centers)
+    labels, distances = nearest(points, centers)
+    mass = np.ones(len(points)) if weights is None else weights
+    factors = mass if squared else _over_distance(mass, distances)
+    held = 0 * mass if squared else mass * (distances < NEGLIGIBLE)
+    with np.errstate(over="ignore"):
+        costs = mass * distances * (distances if squared else 1)
+    return (
+        _add_rows_by_label(labels, factors[:, None] * (points - centers[labels]), k),
+        _add_by_label(labels, factors, k),
+        _add_by_label(labels, held, k),
+        _add_by_label(labels, costs, k),
+    )
+
+
+def rival_sums(
+    points: Points, weights: Vector | None, current: Vector, rivals: Matrix
+) -> tuple[Matrix, Vector, Vector]:
+    """For each rival alone, over the points nearer to it than `current`: pull, stiffness, gain."""
+    pull, stiffness, gain = np.zeros(rivals.shape), np.zeros(len(rivals)), np.zeros(len(rivals))
+    for index, rival in enumerate(rivals):
+        differences = points - rival
+        distances = row_norms(differences)
+        mass = (distances < current) * (1.0 if weights is None else weights)
+        factors = _over_distance(mass, distances)
+        pull[index] = np.einsum("i,ij->j", factors, differences)
+        stiffness[index] = factors.sum()
+        gain[index] = (mass * (current - distances)).sum()
+    return pull, stiffness, gain
+
+
+def smallest_distances(points: Points, others: Matrix, depth: int) -> Matrix:
+    """Each point's `depth` smallest distances to `others`, ascending, padded with infinity."""
+    smallest = np.full((len(points), depth), np.inf)
+    for other in others:
+        distances = row_norms(points - other)
+        closer = distances < smallest[:, -1]
+        smallest[closer, -1] = distances[closer]
+        smallest[closer] = np.sort(smallest[closer], axis=1)
+    return smallest
+
+
+def total_distances(points: Points, others: Matrix, weights: Vector) -> Vector:
+    """Each point's weighted sum of distances to `others`."""
+    totals = np.zeros(len(points))
+    for other, weight in zip(others, weights, strict=True):
+        totals += weight * row_norms(points - other)
+    return totals
+
+
+def median_sums(
+    points: Points, weights: Vector | None, labels: Labels | None, anchors: Matrix, offsets: Matrix
+) -> tuple[Matrix, Vector, Vector, Vector, Vector, Matrix]:
+    """The fields of MedianSums for each label, at the point anchors[label] + offsets[label]."""
+    k = len(anchors)
+    group = np.zeros(len(points), np.intp) if labels is None else labels
+    mass = np.ones(len(points)) if weights is None else weights
+    from_anchor = points - anchors[group]
+    differences = from_anchor - offsets[group]
+    distances = row_norms(differences)
+    on_anchor = ~from_anchor.any(axis=1)
+    on_anchor |= np.maximum(distances, row_norms(offsets)[group]) < NEGLIGIBLE
+    factors = _over_distance(mass * ~on_anchor, distances)
+    gaps, neighbors = np.full(k, np.inf), np.zeros(anchors.shape)
+    for label in range(k):
+        rows = np.flatnonzero((group == label) & (mass > 0) & ~on_anchor)
+        if len(rows):
+            row = rows[distances[rows].argmin()]
+            gaps[label], neighbors[label] = distances[row], points[row]
+    return (
+        _add_rows_by_label(group, factors[:, None] * differences, k),
+        _add_by_label(group, factors, k),
+        _add_by_label(group, mass * on_anchor, k),
+        _add_by_label(group, mass * distances, k),
+        gaps,
+        neighbors,
+    )
+
+
+def group_medians(
+    points: Points, weights: Vector | None, borders: Labels, starts: Matrix, tol: float,
+    max_iter: int,
+) -> tuple[Matrix, Mask]:  # fmt: skip
+    """The geometric median of each points[borders[g]:borders[g + 1]], and whether it converged.
+
+    A start of NaN stands for the coordinate-wise median. A group without weight keeps its start.
+    """
+    labels = np.repeat(np.arange(len(starts)), np.diff(borders))
+    points = points[borders[0] : borders[-1]]
+    mass = np.ones(len(points)) if weights is None else weights[borders[0] : borders[-1]]
+    masses, starts = _add_by_label(labels, mass, len(starts)), starts.copy()
+    for group in np.flatnonzero(np.isnan(starts[:, 0]) & (masses > 0)):
+        rows = slice(borders[group] - borders[0], borders[group + 1] - borders[0])
+        starts[group] = coordinate_median(points[rows], mass[rows])
+
+    def sums(anchors: Matrix, offsets: Matrix) -> MedianSums:
+        return MedianSums(*median_sums(points, mass, labels, anchors, offsets))
+
+    return solve_medians(sums, starts, masses, tol, max_iter)
+
+
+def stochastic_steps(
+    points: Points, weights: Vector | None, labels: Labels | None, iterates: Matrix,
+    averages: Matrix, counts: Vector, rates: Vector, alpha: float,
+) -> None:  # fmt: skip
+    """Algorithm 2 over the points in order, updating `iterates`, `averages` and `counts` in place.
+
+    Each point goes to its entry of `labels` or, without labels, to the nearest average.
+    """
+    for index, point in enumerate(points):
+        weight = 1.0 if weights is None else weights[index]
+        if weight == 0:
+            continue
+        r = row_norms(point - averages).argmin() if labels is None else labels[index]
+        counts[r] += weight
+        step = rates[r] * counts[r] ** -alpha
+        difference = point - iterates[r]
+        distance = row_norms(difference[None])[0]
+        if distance >= NEGLIGIBLE:
+            # Many small steps toward one row would stop there, so one heavy step does too.
+            iterates[r] += min(weight * step, max(step, distance)) * (difference / distance)
+        averages[r] += weight / counts[r] * (iterates[r] - averages[r])

@@ -1,0 +1,245 @@
+"""The data as the algorithms see it: something to make passes over, a block at a time.
+
+ArrayRows serves arrays and memory maps. kmedfn.distributed has the other implementation.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from functools import partial, reduce
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._arguments import as_workers, require_memory
+from ._arrays import as_points, as_weights, readable
+from ._kernels import group_medians, median_sums, nearest
+from ._kernels.threads import map_in_order, row_chunks
+from ._types import Labels, Mask, Matrix, Points, Vector
+from ._weiszfeld import MedianSums, add_median_sums, solve_medians
+
+_Summary = TypeVar("_Summary")
+
+# Up to this many entries, sorting a copy by cluster beats a Python step for each cluster and pass.
+_SORTED_COPY_ENTRIES = 1 << 20
+# Small clusters can have many medians (two rows, rows on a line). A cold start picks the usual one.
+_COLD_START_ROWS = 32
+
+
+class Block(NamedTuple):
+    points: Points
+    weights: Vector | None
+    labels: Labels | None
+    first_row: int
+
+    def masses(self) -> Vector:
+        return np.ones(len(self.points)) if self.weights is None else self.weights
+
+
+class Tally(NamedTuple):
+    """What an assignment adds up to."""
+
+    distortion: float
+    masses: Vector  # of each cluster
+    changed: int  # rows whose label is new
+
+
+class Partition(NamedTuple):
+    labels: Any  # held in whatever way the Rows that made it likes
+    tally: Tally
+
+
+def block_distortion(distances: Vector, block: Block, mass: float, squared: bool) -> float:
+    """The block's share of the distortion of rows that weigh `mass` in all."""
+    with np.errstate(over="ignore"):
+        shares = distances / mass if block.weights is None else distances * (block.weights / mass)
+        return float((shares * distances if squared else shares).sum())
+
+
+def assign_block(centers: Matrix, mass: float, squared: bool, block: Block) -> tuple[Labels, Tally]:
+    labels, distances = nearest(block.points, centers)
+    changed = len(labels) if block.labels is None else np.count_nonzero(labels != block.labels)
+    masses = np.bincount(labels, block.weights, len(centers)).astype(np.float64)
+    return labels, Tally(block_distortion(distances, block, mass, squared), masses, int(changed))
+
+
+def add_tallies(a: Tally, b: Tally) -> Tally:
+    return Tally(a.distortion + b.distortion, a.masses + b.masses, a.changed + b.changed)
+
+
+def add_arrays(a: tuple[Any, ...], b: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(map(np.add, a, b))
+
+
+def _block_median_sums(anchors: Matrix, offsets: Matrix, block: Block) -> MedianSums:
+    return MedianSums(*median_sums(block.points, block.weights, block.labels, anchors, offsets))
+
+
+class Rows(ABC):
+    """The n rows of positive weight, with d columns and a total weight of `mass`."""
+
+    n: int
+    d: int
+    mass: float
+    weighted: bool
+    workers: int
+
+    @abstractmethod
+    def fold(
+        self, task: Callable[[Block], _Summary], combine: Callable[[_Summary, _Summary], _Summary],
+        k: int = 1, labels: Any = None,
+    ) -> _Summary:  # fmt: skip
+        """Run the task on each block, and combine in row order. It costs about k distances a row."""
+
+    @abstractmethod
+    def partition(
+        self, centers: Matrix, previous: Partition | None = None, squared: bool = False
+    ) -> Partition:
+        """Assign each row to its nearest center. This may overwrite the previous labels."""
+
+    @abstractmethod
+    def take(self, indices: Labels) -> tuple[Points, Vector | None]:
+        """A copy of the rows at ascending indices, and their weights."""
+
+    def medians(
+        self, partition: Partition | None, starts: Matrix, tol: float, max_iter: int
+    ) -> tuple[Matrix, Mask]:
+        """The geometric median of each cluster or, without a partition, of all rows."""
+        labels = None if partition is None else partition.labels
+        masses = np.array([self.mass]) if partition is None else partition.tally.masses
+
+        def sums_at(anchors: Matrix, offsets: Matrix) -> MedianSums:
+            task = partial(_block_median_sums, anchors, offsets)
+            return self.fold(task, add_median_sums, labels=labels)
+
+        return solve_medians(sums_at, starts, masses, tol, max_iter)
+
+
+class ArrayRows(Rows):
+    """Rows of a checked array. Those outside `kept`, or of weight 0, are as good as absent."""
+
+    def __init__(
+        self, points: Points, weights: Vector | None = None, workers: int = 1,
+        kept: Mask | None = None,
+    ) -> None:  # fmt: skip
+        if weights is not None:
+            kept = weights > 0 if kept is None else kept & (weights > 0)
+        self.source, self.workers = points, workers
+        self.index = None if kept is None or kept.all() else np.flatnonzero(kept)
+        self.weights = weights if weights is None or self.index is None else weights[self.index]
+        self.n, self.d = len(points if self.index is None else self.index), points.shape[1]
+        self.mass = float(self.n if self.weights is None else self.weights.sum())
+        self.weighted = weights is not None
+
+    def take(self, indices: Labels | slice) -> tuple[Points, Vector | None]:
+        rows = indices if self.index is None else self.index[indices]
+        if isinstance(rows, slice) or not self.source.flags.c_contiguous:
+            points = self.source[rows]
+        else:
+            points = self.source.take(rows, axis=0)
+        return readable(points), None if self.weights is None else self.weights[indices]
+
+    def map(
+        self, task: Callable[[Block], _Summary], k: int = 1, labels: Labels | None = None
+    ) -> Iterator[_Summary]:
+        def run(rows: slice) -> _Summary:
+            return task(Block(*self.take(rows), None if labels is None else labels[rows], rows.start))
+
+        return map_in_order(run, row_chunks(self.n, self.d, k), self.workers)
+
+    def fold(
+        self, task: Callable[[Block], _Summary], combine: Callable[[_Summary, _Summary], _Summary],
+        k: int = 1, labels: Any = None,
+    ) -> _Summary:  # fmt: skip
+        return reduce(combine, self.map(task, k, labels))
+
+    def collect(self, task: Callable[[Block], NDArray[Any]], k: int = 1) -> NDArray[Any]:
+        """The task's results for every row, joined."""
+        return np.concatenate(list(self.map(task, k)))
+
+    def new_labels(self) -> Labels:
+        require_memory(8.0 * self.n, f"Labels for the {self.n} rows of X", "Use online_update.")
+        return np.full(self.n, -1, np.intp)
+
+    def nearest(self, centers: Matrix) -> tuple[Labels, Vector]:
+        require_memory(16.0 * self.n, f"Assigning the {self.n} rows of X", "Assign it in parts.")
+        labels, distances = np.empty(self.n, np.intp), np.empty(self.n)
+
+        def fill(block: Block) -> None:
+            rows = slice(block.first_row, block.first_row + len(block.points))
+            labels[rows], distances[rows] = nearest(block.points, centers)
+
+        list(self.map(fill, len(centers)))
+        return labels, distances
+
+    def partition(
+        self, centers: Matrix, previous: Partition | None = None, squared: bool = False
+    ) -> Partition:
+        labels = self.new_labels() if previous is None else previous.labels
+
+        def relabel(block: Block) -> Tally:
+            rows = slice(block.first_row, block.first_row + len(block.points))
+            labels[rows], tally = assign_block(centers, self.mass, squared, block)
+            return tally
+
+        return Partition(labels, self.fold(relabel, add_tallies, len(centers), labels))
+
+    def medians(
+        self, partition: Partition | None, starts: Matrix, tol: float, max_iter: int
+    ) -> tuple[Matrix, Mask]:
+        if partition is None or (self.n * self.d > _SORTED_COPY_ENTRIES and self.d > 1):
+            return super().medians(partition, starts, tol, max_iter)
+        sizes = np.bincount(partition.labels, minlength=len(starts))
+        cold = (sizes > 0) & ((sizes <= _COLD_START_ROWS) | (self.d == 1))
+        # The narrowest integers sort by radix.
+        order = partition.labels.astype(np.min_scalar_type(len(starts))).argsort(kind="stable")
+        borders = np.concatenate([[0], np.cumsum(sizes)]).astype(np.intp)
+        starts = np.where(cold[:, None], np.nan, starts)
+        return group_medians(*self.take(order), borders, starts, tol, max_iter)
+
+    def source_labels(self, partition: Partition, centers: Matrix) -> Labels:
+        """A label for each row of the source, the absent ones too."""
+        if self.index is not None:
+            partition = ArrayRows(self.source, workers=self.workers).partition(centers)
+        labels: Labels = partition.labels
+        return labels
+
+
+def as_rows(X: object, weights: object, workers: object, name: str = "X") -> ArrayRows:
+    points = as_points(X, name)
+    return ArrayRows(points, as_weights(weights, points.shape[:1]), as_workers(workers))
+
+
+def _block_mass(block: Block) -> list[tuple[int, float]]:
+    return [(block.first_row, float(block.masses().sum()))]
+
+
+def _rows_at_marks(before: dict[int, float], marks: Vector, block: Block) -> list[Labels]:
+    start = before[block.first_row]
+    end = min((mass for row, mass in before.items() if row > block.first_row), default=np.inf)
+    inside = marks[(marks >= start) & (marks < end)] - start
+    rows = np.searchsorted(np.cumsum(block.masses()), inside, side="right")
+    return [block.first_row + np.minimum(rows, len(block.points) - 1)]
+
+
+def draw_rows(
+    rows: Rows, size: int, rng: np.random.Generator
+) -> tuple[Labels, Matrix, Vector | None]:
+    """At most `size` rows that stand for all: their indices, points and weights."""
+    if rows.n <= size:
+        indices = np.arange(rows.n)
+        points, weights = rows.take(indices)
+    elif not rows.weighted:
+        indices = np.sort(rng.choice(rows.n, size, replace=False, shuffle=False))
+        points, weights = rows.take(indices)
+    else:
+        firsts, masses = zip(*rows.fold(_block_mass, list.__add__), strict=True)
+        before = dict(zip(firsts, np.cumsum([0, *masses[:-1]]), strict=True))
+        # One draw from each equal slice of the weight, so that no heavy row is missed.
+        marks = (np.arange(size) + rng.random(size)) * (rows.mass / size)
+        drawn = np.concatenate(rows.fold(partial(_rows_at_marks, before, marks), list.__add__))
+        indices, counts = np.unique(drawn, return_counts=True)
+        points, weights = rows.take(indices)[0], counts.astype(np.float64)
+    return indices, points.astype(np.float64, copy=False), weights

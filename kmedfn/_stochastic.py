@@ -1,0 +1,68 @@
+"""Passes of averaged stochastic gradient steps, for the median and for K-medians."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ._arguments import as_number
+from ._kernels import stochastic_steps
+from ._kernels.threads import row_chunks
+from ._rows import ArrayRows
+from ._types import Labels, Matrix, Vector
+from ._weiszfeld import coordinate_median
+
+
+class Walk(NamedTuple):
+    """The variables of Algorithm 2, which a pass updates in place."""
+
+    iterates: Matrix
+    averages: Matrix
+    counts: Vector
+
+
+def start_walk(centers: Matrix) -> Walk:
+    return Walk(centers.copy(), centers.copy(), np.ones(len(centers)))
+
+
+def as_step_rule(c_gamma: object, alpha: object) -> tuple[float | None, float]:
+    rate = None if c_gamma is None else as_number("c_gamma", c_gamma)
+    return rate, as_number("alpha", alpha, 0.5, 1.0)
+
+
+def typical_distance(distances: Vector, weights: Vector | None) -> float:
+    """The default c_gamma: the median distance to a center, which has the unit of the data."""
+    return float(coordinate_median(distances[:, None], weights)[0])
+
+
+def _shuffled_chunks(n: int, count: int, rng: np.random.Generator) -> Iterator[Labels]:
+    """Every row once, in `count` chunks, without holding a permutation of all rows.
+
+    Each chunk takes one row from every run of `count` rows, so sorted data is mixed too.
+    """
+    runs = np.arange(0, n, count)
+    shifts = rng.integers(count, size=len(runs))
+    for turn in rng.permutation(count):
+        indices = runs + (shifts + turn) % count
+        yield rng.permutation(indices[indices < n])
+
+
+def walk_rows(
+    rows: ArrayRows, walk: Walk, rates: Vector, alpha: float, *,
+    order: np.random.Generator | None, labels: Labels | None = None, unit: float | None = None,
+) -> None:  # fmt: skip
+    """One pass, shuffled by `order` if given. A weight of `unit`, by default the mean, is one row."""
+    chunks = row_chunks(rows.n, rows.d, len(rates) if labels is None else 1)
+    unit = unit or rows.mass / rows.n
+    visits: Iterator[Labels | slice] = iter(chunks)
+    if order is not None:
+        visits = _shuffled_chunks(rows.n, len(chunks), order)
+    for chunk in visits:
+        points, weights = rows.take(chunk)
+        if len(points):
+            stochastic_steps(
+                points, None if weights is None else weights / unit,
+                None if labels is None else labels[chunk], *walk, rates, alpha,
+            )  # fmt: skip

@@ -1,0 +1,84 @@
+"""The result of a fit, and the warnings that go with it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._rows import ArrayRows, Partition
+from .._types import Labels, Matrix
+from ..exceptions import ConvergenceWarning, EmptyClusterWarning, warn
+
+__all__ = ["Clustering"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Clustering:
+    """A fit at one k.
+
+    Attributes
+    ----------
+    centers : ndarray of shape (k, d)
+    labels : ndarray of shape (n,)
+        Each row's nearest center.
+    distortion : float
+        The mean distance to the nearest center over all rows; for K-means, the mean square.
+    n_iter : int
+        Iterations of Algorithm 1, or passes of Algorithm 2.
+    converged : bool
+    """
+
+    centers: Matrix
+    labels: Labels
+    distortion: float
+    n_iter: int
+    converged: bool
+
+    @property
+    def k(self) -> int:
+        return len(self.centers)
+
+    def __repr__(self) -> str:
+        return (
+            f"Clustering(k={self.k}, n={len(self.labels)}, distortion={self.distortion:.6g}, "
+            f"n_iter={self.n_iter}, converged={self.converged})"
+        )
+
+
+class Fit(NamedTuple):
+    """A Clustering whose labels are still held by the Rows that it was fitted on."""
+
+    centers: Matrix
+    partition: Partition
+    n_iter: int
+    converged: bool
+
+    @property
+    def distortion(self) -> float:
+        return self.partition.tally.distortion
+
+
+def report_problems(fit: Fit) -> None:
+    if not math.isfinite(fit.distortion):
+        raise ValueError("X has entries so large that their squares overflow. Rescale it.")
+    if not fit.converged:
+        warn(
+            f"The fit at k={len(fit.centers)} did not converge in {fit.n_iter} iterations. "
+            "Raise max_iter.",
+            ConvergenceWarning,
+        )
+    if empty := np.count_nonzero(fit.partition.tally.masses == 0):
+        warn(
+            f"{empty} of the k={len(fit.centers)} clusters have no rows, as happens when X has "
+            "fewer than k distinct rows. Lower k.",
+            EmptyClusterWarning,
+        )
+
+
+def as_clustering(rows: ArrayRows, fit: Fit) -> Clustering:
+    report_problems(fit)
+    labels = rows.source_labels(fit.partition, fit.centers)
+    return Clustering(fit.centers, labels, fit.distortion, fit.n_iter, fit.converged)

@@ -1,0 +1,158 @@
+"""The paper's simulated data, with true labels and an outlier mask."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arguments import as_count, as_generator, as_number, check_option, require_memory
+from ._arrays import as_labels, as_points
+from ._types import Labels, Mask, Matrix, Seed
+
+__all__ = ["Dataset", "contaminate", "mixture", "scenario", "sphere"]
+
+_SCENARIO_CENTERS = {
+    "S1": [[0, 0, 0], [0, 2, 3], [3, 0, -1], [-3, -1, 0]],
+    "S2": [[0, 0, 0, 0], [3, 5, -1, 0], [-5, 0, 0, 0], [1, 1, 6, -2], [1, -3, -2, 5]],
+    "S3": [[0, 0], [0, 6], [5, 3]],
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    """Rows `X`, their true `labels` (-1 for contamination), and the mask `outliers` of those."""
+
+    X: Matrix
+    labels: Labels
+    outliers: Mask
+
+    def __repr__(self) -> str:
+        n, d = self.X.shape
+        return f"Dataset(n={n}, d={d}, k={self.labels.max() + 1}, outliers={self.outliers.sum()})"
+
+
+def contaminate(
+    X: ArrayLike,
+    contamination: float,
+    *,
+    labels: ArrayLike | None = None,
+    law: Literal["student", "uniform"] = "student",
+    df: float = 1.0,
+    scale: float | None = None,
+    rng: Seed = None,
+) -> Dataset:
+    """A copy of X in which a share of the rows is replaced by noise around the origin.
+
+    The noise has independent coordinates: `scale` (default 1) times Student's law with `df`
+    degrees of freedom, where 1 is Cauchy, or uniform between -scale and scale (default 10).
+
+    Examples
+    --------
+    >>> contaminate(np.zeros((200, 3)), 0.05, rng=0)
+    Dataset(n=200, d=3, k=1, outliers=10)
+    """
+    points = np.array(as_points(X), dtype=np.float64, order="C")
+    truth = np.zeros(len(points), np.intp) if labels is None else as_labels(labels, len(points))
+    return _contaminate(points, truth, contamination, law, df, scale, as_generator(rng))
+
+
+def _contaminate(
+    points: Matrix, labels: Labels, share: float, law: str, df: float, scale: float | None,
+    rng: np.random.Generator,
+) -> Dataset:  # fmt: skip
+    check_option("law", law, ("student", "uniform"))
+    share, df = as_number("contamination", share, 0, 1, closed=True), as_number("df", df)
+    scale = (1.0 if law == "student" else 10.0) if scale is None else as_number("scale", scale)
+    rows = rng.choice(len(points), round(share * len(points)), replace=False)
+    shape = (len(rows), points.shape[1])
+    points[rows] = scale * (rng.standard_t(df, shape) if law == "student" else rng.uniform(-1, 1, shape))
+    labels[rows] = -1
+    return Dataset(points, labels, labels < 0)
+
+
+def mixture(
+    centers: ArrayLike,
+    size: int | Sequence[int] = 500,
+    *,
+    cluster_df: float | None = None,
+    contamination: float = 0.0,
+    law: Literal["student", "uniform"] = "student",
+    df: float = 1.0,
+    rng: Seed = None,
+) -> Dataset:
+    """Clusters around given centers, in shuffled order, then contaminated as by `contaminate`.
+
+    `size` is the number of rows in each cluster, or one number for each. Clusters are standard
+    Gaussian, or have Student coordinates with `cluster_df` degrees of freedom.
+    """
+    middles, generator = as_points(centers, "centers"), as_generator(rng)
+    given = list(size) if isinstance(size, (Sequence, np.ndarray)) else [size] * len(middles)
+    sizes = [as_count("size", count) for count in given]
+    if len(sizes) != len(middles):
+        raise ValueError(f"size has {len(sizes)} entries, but there are {len(middles)} clusters.")
+    shape = (sum(sizes), middles.shape[1])
+    require_memory(16.0 * shape[0] * (shape[1] + 1), f"Data of shape {shape}", "Lower size.")
+    labels = generator.permutation(np.repeat(np.arange(len(middles)), sizes))
+    if cluster_df is None:
+        points = generator.standard_normal(shape)
+    else:
+        points = generator.standard_t(as_number("cluster_df", cluster_df), shape)
+    points += middles[labels]
+    return _contaminate(points, labels, contamination, law, df, None, generator)
+
+
+def scenario(
+    name: Literal["S1", "S2", "S3"],
+    size: int | Sequence[int] = 500,
+    *,
+    contamination: float = 0.0,
+    law: Literal["student", "uniform"] = "student",
+    df: float = 1.0,
+    rng: Seed = None,
+) -> Dataset:
+    """One of the paper's scenarios. See `mixture` for the other arguments.
+
+    S1 is 4 Gaussian clusters in 3-D, S2 is 5 in 4-D, and S3 is 3 Student clusters (2 degrees of
+    freedom) in 2-D.
+
+    Examples
+    --------
+    >>> scenario("S2", contamination=0.1, rng=0)
+    Dataset(n=2500, d=4, k=5, outliers=250)
+    """
+    check_option("name", name, _SCENARIO_CENTERS)
+    return mixture(
+        _SCENARIO_CENTERS[name], size, cluster_df=2 if name == "S3" else None,
+        contamination=contamination, law=law, df=df, rng=rng,
+    )  # fmt: skip
+
+
+def sphere(
+    k: int = 10,
+    d: int = 100,
+    size: int | Sequence[int] = 100,
+    *,
+    radius: float = 10.0,
+    contamination: float = 0.0,
+    law: Literal["student", "uniform"] = "student",
+    df: float = 1.0,
+    rng: Seed = None,
+) -> Dataset:
+    """k Gaussian clusters whose centers are uniform on a sphere. See `mixture` for the rest.
+
+    As in the paper, nothing keeps the centers apart: in few dimensions two can overlap.
+
+    Examples
+    --------
+    >>> sphere(10, 200, contamination=0.03, df=2, rng=0)
+    Dataset(n=1000, d=200, k=10, outliers=30)
+    """
+    shape, generator = (as_count("k", k), as_count("d", d)), as_generator(rng)
+    require_memory(16.0 * shape[0] * shape[1], f"Centers of shape {shape}", "Lower k or d.")
+    centers = generator.standard_normal(shape)
+    centers *= as_number("radius", radius, closed=True) / np.linalg.norm(centers, axis=1)[:, None]
+    return mixture(centers, size, contamination=contamination, law=law, df=df, rng=generator)

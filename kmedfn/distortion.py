@@ -1,0 +1,67 @@
+"""Nearest centers, and the mean distance to them."""
+
+from __future__ import annotations
+
+import operator
+from functools import partial
+
+from numpy.typing import ArrayLike
+
+from ._arguments import as_workers
+from ._arrays import LARGEST_ENTRY, as_centers, as_shaped, check_entries
+from ._kernels import nearest
+from ._rows import ArrayRows, Block, Rows, as_rows, block_distortion
+from ._types import Labels, Matrix, Vector
+
+__all__ = ["assign", "empirical_distortion"]
+
+
+def assign(X: ArrayLike, centers: ArrayLike, *, workers: int | None = None) -> tuple[Labels, Vector]:
+    """Each row's nearest center, and the Euclidean distance to it. Ties go to the lowest index.
+
+    Parameters
+    ----------
+    X : array of shape (n, d) or (n,)
+    centers : array of shape (k, d)
+
+    Returns
+    -------
+    labels, distances : ndarrays of shape (n,)
+
+    Examples
+    --------
+    >>> assign([[0, 1], [9, 0]], [[0, 0], [7, 0]])
+    (array([0, 1]), array([1., 2.]))
+    """
+    points = as_shaped(X)
+    codebook = as_centers(centers, points.shape[1])
+    labels, distances = ArrayRows(points, workers=as_workers(workers)).nearest(codebook)
+    # A bad entry shows in its distance, which saves reading X once more just to check it.
+    if not distances.max() < LARGEST_ENTRY / 2:
+        check_entries(points, "X", getattr(X, "columns", None))
+    return labels, distances
+
+
+def empirical_distortion(
+    X: ArrayLike, centers: ArrayLike, *, weights: ArrayLike | None = None,
+    workers: int | None = None,
+) -> float:  # fmt: skip
+    """The paper's W_n: the (weighted) mean distance from a row to its nearest center.
+
+    Examples
+    --------
+    >>> empirical_distortion([[0, 1], [9, 0]], [[0, 0], [7, 0]])
+    1.5
+    """
+    rows = as_rows(X, weights, workers)
+    return distortion_of_rows(rows, as_centers(centers, rows.d))
+
+
+def _measure_block(centers: Matrix, mass: float, squared: bool, block: Block) -> float:
+    return block_distortion(nearest(block.points, centers)[1], block, mass, squared)
+
+
+def distortion_of_rows(rows: Rows, centers: Matrix, squared: bool = False) -> float:
+    task = partial(_measure_block, centers, rows.mass, squared)
+    total: float = rows.fold(task, operator.add, len(centers))
+    return total

@@ -1,0 +1,48 @@
+"""The package's own warnings and errors."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+
+__all__ = [
+    "BackendWarning",
+    "ConvergenceWarning",
+    "EmptyClusterWarning",
+    "InputTypeError",
+    "KmedfnWarning",
+    "RangeWarning",
+]
+
+
+class KmedfnWarning(UserWarning):
+    """The base of every warning from this package."""
+
+
+class ConvergenceWarning(KmedfnWarning):
+    """A fit stopped at max_iter. The result is its last iterate."""
+
+
+class EmptyClusterWarning(KmedfnWarning):
+    """Some centers have no rows, as when k is above the number of distinct rows."""
+
+
+class RangeWarning(KmedfnWarning):
+    """The right number of clusters may lie beyond the range that was searched."""
+
+
+class BackendWarning(KmedfnWarning):
+    """The compiled kernels are missing, and nobody asked for the NumPy ones."""
+
+
+class InputTypeError(TypeError, ValueError):
+    """An argument of the wrong type. Also a ValueError, so one clause catches all bad input."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the line that called into the package."""
+    inside = (__name__.rpartition(".")[0] or __name__) + "."
+    frame, level = sys._getframe(), 1
+    while frame.f_back and f"{frame.f_globals.get('__name__')}.".startswith(inside):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

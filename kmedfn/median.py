@@ -1,0 +1,221 @@
+"""The geometric median."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arguments import as_count, as_generator, as_number, as_workers, check_flag, check_option
+from ._arrays import as_shaped, as_weights, check_entries, missing_rows, readable
+from ._kernels import group_medians, stochastic_steps
+from ._kernels.threads import map_in_order
+from ._rows import ArrayRows, Rows, draw_rows
+from ._stochastic import as_step_rule, start_walk, typical_distance, walk_rows
+from ._types import Mask, Matrix, Points, Seed, Vector
+from ._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL, coordinate_median, row_norms
+from .exceptions import ConvergenceWarning, warn
+
+__all__ = ["geometric_median"]
+
+# A median of up to this many entries is solved in one kernel call.
+_ONE_CALL_ENTRIES = 1 << 17
+
+
+def geometric_median(
+    X: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    method: Literal["weiszfeld", "asg"] = "weiszfeld",
+    nan_policy: Literal["raise", "omit"] = "raise",
+    tol: float = MEDIAN_TOL,
+    max_iter: int = MEDIAN_MAX_ITER,
+    c_gamma: float | None = None,
+    alpha: float = 0.75,
+    shuffle: bool = True,
+    rng: Seed = None,
+    workers: int | None = None,
+) -> Vector:
+    """The point with the least sum of Euclidean distances to the rows of X.
+
+    Parameters
+    ----------
+    X : array of shape (n, d), (n,) or (..., n, d)
+        Rows are points. A 1-D array is n points on a line. A stack gives a median for each item.
+    weights : array of shape (n,) or (..., n), optional
+    method : "weiszfeld" or "asg"
+        Accelerated Weiszfeld steps, which are exact to `tol`, or the estimate from one pass of
+        averaged stochastic gradient.
+    nan_policy : "raise" or "omit"
+        "omit" leaves out each row with a NaN, missing or masked entry.
+    tol, max_iter
+        For "weiszfeld": stop when the mean unit vector toward the rows has at most this norm.
+    c_gamma, alpha, shuffle, rng
+        For "asg": step j has length c_gamma / (j + 1)**alpha. By default, c_gamma is the
+        median distance from the start, which is a coordinate-wise median.
+    workers : int, optional
+        Threads. By default, the cores that this process may use.
+
+    Returns
+    -------
+    ndarray of shape (d,) or (..., d)
+
+    Examples
+    --------
+    >>> geometric_median([1, 1, 1, 8, 30])
+    array([1.])
+    >>> geometric_median([[0, 0], [2, 0], [0, 2], [2, 2], [1e9, 1e9]]).round(2)
+    array([1.58, 1.58])
+    """
+    check_option("method", method, ("weiszfeld", "asg"))
+    check_option("nan_policy", nan_policy, ("raise", "omit"))
+    check_flag("shuffle", shuffle)
+    tol, max_iter = as_number("tol", tol), as_count("max_iter", max_iter)
+    c_gamma, alpha = as_step_rule(c_gamma, alpha)
+    workers = as_workers(workers)
+    points, masses = _as_stack(X, weights, nan_policy)
+    if method == "asg":
+        medians = _stochastic_medians(points, masses, c_gamma, alpha, shuffle, as_generator(rng))
+    else:
+        medians, converged = weiszfeld_medians(points, masses, tol, max_iter, workers)
+        warn_unless_converged(converged, tol, max_iter)
+    return medians.reshape(*points.shape[:-2], points.shape[-1])
+
+
+def warn_unless_converged(converged: Mask, tol: float, max_iter: int) -> None:
+    if not converged.all():
+        warn(
+            f"{np.count_nonzero(~converged)} of {len(converged)} geometric medians did not reach "
+            f"tol={tol:g} in max_iter={max_iter} iterations. Raise one of the two.",
+            ConvergenceWarning,
+        )
+
+
+def _as_stack(X: object, weights: object, nan_policy: str) -> tuple[Points, Vector | None]:
+    """The checked points, and a weight for each row, which is 0 where it is omitted."""
+    points = as_shaped(X, stacks=True)
+    remedy = None if nan_policy == "omit" else 'Drop them, or pass nan_policy="omit".'
+    check_entries(points, "X", getattr(X, "columns", None), nan_remedy=remedy)
+    masses = as_weights(weights, points.shape[:-1])
+    if nan_policy == "omit" and points.size and (missing := missing_rows(points)).any():
+        masses = np.where(missing, 0.0, 1.0 if masses is None else masses)
+        if not (left := masses.any(axis=-1)).all():
+            item = f" in item {tuple(map(int, np.argwhere(~left)[0]))}" if points.ndim > 2 else ""
+            raise ValueError(f"X has no rows left{item} once those with NaN are omitted.")
+    return points, None if masses is None else np.broadcast_to(masses, points.shape[:-1])
+
+
+def _small_items(points: Points, masses: Vector | None, items: slice) -> tuple[Points, Vector | None]:
+    """A run of the stack's items, as the rows of one array."""
+    if points.ndim > 3:  # reshaping might copy the whole stack
+        index = np.unravel_index(np.arange(items.start, items.stop), points.shape[:-2])
+        points, masses = points[index], None if masses is None else masses[index]
+    elif points.ndim == 3:
+        points, masses = points[items], None if masses is None else masses[items]
+    rows = readable(points).reshape(-1, points.shape[-1])
+    if masses is None:
+        return rows, None
+    flat = np.ascontiguousarray(masses).ravel()
+    return (rows if flat.all() else np.where(flat[:, None] > 0, rows, 0)), flat
+
+
+def _runs_of_items(points: Points) -> list[slice]:
+    item_size = points.shape[-2] * points.shape[-1]
+    count, step = points.size // item_size, max(1, _ONE_CALL_ENTRIES // item_size)
+    return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+
+def _large_items(points: Points, masses: Vector | None, workers: int) -> list[ArrayRows]:
+    return [
+        ArrayRows(points[item], None if masses is None else np.array(masses[item]), workers)
+        for item in np.ndindex(points.shape[:-2])
+    ]
+
+
+def weiszfeld_medians(
+    points: Points, masses: Vector | None, tol: float = MEDIAN_TOL,
+    max_iter: int = MEDIAN_MAX_ITER, workers: int = 1,
+) -> tuple[Matrix, Mask]:  # fmt: skip
+    """A row for each item of a checked stack, and whether it converged."""
+    n, d = points.shape[-2:]
+
+    def solve(items: slice) -> tuple[Matrix, Mask]:
+        rows, weights = _small_items(points, masses, items)
+        borders = np.arange(0, len(rows) + 1, n, dtype=np.intp)
+        cold = np.full((len(borders) - 1, d), np.nan)
+        return group_medians(rows, weights, borders, cold, tol, max_iter)
+
+    if n * d <= _ONE_CALL_ENTRIES:
+        parts = list(map_in_order(solve, _runs_of_items(points), workers))
+    else:
+        parts = [median_of_rows(rows, tol, max_iter) for rows in _large_items(points, masses, workers)]
+    if len(parts) == 1:
+        return parts[0]
+    medians, flags = zip((np.empty((0, d)), np.empty(0, bool)), *parts, strict=True)
+    return np.concatenate(medians), np.concatenate(flags)
+
+
+def _robust_start(rows: Rows) -> tuple[Vector, Matrix, Vector | None]:
+    """The coordinate-wise median of a fixed sample, and that sample."""
+    size = min(501, max(9, 20_000 // rows.d)) | 1
+    _, sample, weights = draw_rows(rows, size, np.random.default_rng(0))
+    return coordinate_median(sample, weights), sample, weights
+
+
+def _lies_on_a_line(differences: Matrix) -> bool:
+    lengths = row_norms(differences)
+    units = differences[lengths > 0] / lengths[lengths > 0, None]
+    return len(units) > 0 and bool((np.abs(units * units[0]).sum(axis=1) > 1 - 1e-14).all())
+
+
+def median_of_rows(rows: Rows, tol: float, max_iter: int) -> tuple[Matrix, Mask]:
+    start, sample, _ = _robust_start(rows)
+    if isinstance(rows, ArrayRows) and _lies_on_a_line(sample - start):
+        # Medians on a line can fill a segment. The ordinary one is its middle, so start there.
+        for column in range(rows.d):
+            values = rows.source[:, column : column + 1]
+            values = values if rows.index is None else values[rows.index]
+            start[column] = coordinate_median(values, rows.weights)[0]
+    return rows.medians(None, start[None], tol, max_iter)
+
+
+def _stochastic_medians(
+    points: Points, masses: Vector | None, c_gamma: float | None, alpha: float, shuffle: bool,
+    rng: np.random.Generator,
+) -> Matrix:  # fmt: skip
+    n, d = points.shape[-2:]
+    medians = [np.empty((0, d))]
+    if points.ndim == 2 or n * d > _ONE_CALL_ENTRIES:
+        for rows in _large_items(points, masses, 1):
+            start, sample, weights = _robust_start(rows)
+            rate = c_gamma or typical_distance(row_norms(sample - start), weights)
+            walk = start_walk(start[None])
+            walk_rows(rows, walk, np.array([rate]), alpha, order=rng if shuffle else None)
+            medians.append(walk.averages)
+    else:
+        order = rng.permutation(n) if shuffle else np.arange(n)
+        for items in _runs_of_items(points):
+            flat, weights = _small_items(points, masses, items)
+            stack = flat.reshape(-1, n, d)[:, order]
+            shares = np.ones(stack.shape[:2]) if weights is None else weights.reshape(-1, n)[:, order]
+            medians.append(_walk_stack(stack, shares, c_gamma, alpha))
+    return np.concatenate(medians)
+
+
+def _walk_stack(stack: Points, weights: Matrix, c_gamma: float | None, alpha: float) -> Matrix:
+    count, n, d = stack.shape
+    shares = (weights * ((weights > 0).sum(axis=1) / weights.sum(axis=1))[:, None]).ravel()
+    borders, labels = np.arange(0, count * n + 1, n), np.repeat(np.arange(count), n)
+
+    def middles(values: Points) -> Matrix:
+        # With no iterations, the kernel returns its start: each item's coordinate-wise median.
+        cold = np.full((count, values.shape[1]), np.nan)
+        return group_medians(values, shares, borders, cold, MEDIAN_TOL, 0)[0]
+
+    rows = readable(stack).reshape(-1, d)
+    walk = start_walk(middles(rows))
+    spreads = middles(row_norms(rows - walk.averages[labels])[:, None]).ravel()
+    rates = spreads if c_gamma is None else np.full(count, c_gamma)
+    stochastic_steps(rows, shares, labels, *walk, rates, alpha)
+    return walk.averages

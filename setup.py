@@ -1,0 +1,71 @@
+"""Builds the Cython kernels. Everything else is declared in pyproject.toml."""
+
+import os
+from glob import glob
+
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CCompilerError, CompileError, ExecError, PlatformError
+
+KERNELS = "kmedfn/_kernels"
+OPTED_OUT = os.environ.get("KMEDFN_NO_EXTENSION") == "1"
+SANITIZE = os.environ.get("KMEDFN_SANITIZE") == "1"
+OPT_OUT_MARKER = f"{KERNELS}/built_without_extension"
+
+
+class BuildKernels(build_ext):
+    def build_extension(self, extension):
+        if self.compiler.compiler_type != "msvc":
+            extension.extra_compile_args = ["-O3", "-fno-math-errno", "-g0"]
+            if SANITIZE:
+                extension.extra_compile_args += ["-O1", "-g", "-fsanitize=address"]
+                extension.extra_link_args = ["-fsanitize=address"]
+        try:
+            super().build_extension(extension)
+        except (CCompilerError, ExecError, PlatformError, OSError) as error:
+            raise CompileError(
+                f"kmedfn could not compile its kernels: {error}\nInstall a C compiler, or set "
+                "KMEDFN_NO_EXTENSION=1 to install the slower NumPy version."
+            ) from error
+
+
+def without_kernels():
+    from setuptools.command.build_py import build_py
+
+    class BuildWithMarker(build_py):
+        def run(self):
+            super().run()
+            # Tells the installed package that NumPy was asked for, so that it does not warn.
+            marker = os.path.join("." if self.editable_mode else self.build_lib, OPT_OUT_MARKER)
+            open(marker, "w").close()
+
+    return {"cmdclass": {"build_py": BuildWithMarker}}
+
+
+def with_kernels():
+    from Cython.Build import cythonize
+
+    extensions = [
+        Extension(
+            f"kmedfn._kernels.{name}",
+            [f"{KERNELS}/{name}.pyx"],
+            include_dirs=[KERNELS],
+            depends=sorted(glob(f"{KERNELS}/*.h")),
+        )
+        for name in ("distance", "median", "online")
+    ]
+    directives = {
+        "language_level": 3,
+        "boundscheck": SANITIZE,
+        "initializedcheck": SANITIZE,
+        "wraparound": False,
+        "cdivision": True,
+    }
+    return {
+        "ext_modules": cythonize(extensions, compiler_directives=directives, force=SANITIZE),
+        "cmdclass": {"build_ext": BuildKernels},
+        "options": {"build_ext": {"parallel": len(extensions)}},
+    }
+
+
+setup(**(without_kernels() if OPTED_OUT else with_kernels()))
