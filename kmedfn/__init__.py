@@ -1,0 +1,76 @@
+"""Robust clustering: the geometric median, K-medians, and the choice of the number of clusters.
+
+The modules plot, estimators, distributed and strategies need optional libraries. They, like
+bounds and datasets, are loaded on first use.
+"""
+
+import importlib
+from types import ModuleType
+
+from ._kernels.dispatch import backend
+from ._version import __version__
+from .clustering.genie import genie
+from .clustering.kmeans import kmeans
+from .clustering.offline import kmedians_offline, kmedians_semi_online
+from .clustering.online import kmedians_online
+from .clustering.result import Clustering
+from .clustering.stream import OnlineState, online_start, online_update
+from .distortion import assign, empirical_distortion
+from .exceptions import (
+    BackendWarning,
+    ConvergenceWarning,
+    EmptyClusterWarning,
+    InputTypeError,
+    KmedfnWarning,
+    RangeWarning,
+)
+from .median import geometric_median
+from .robust import RobustPCA, robust_pca, robust_scale
+from .selection.gap import Gap, gap_statistic
+from .selection.result import Selection
+from .selection.select import select_k
+from .selection.sigclust import SigClust, sigclust
+from .selection.silhouette import silhouette
+from .selection.slope import Calibration, calibrate, slope_penalty
+
+__all__ = [
+    "BackendWarning",
+    "Calibration",
+    "Clustering",
+    "ConvergenceWarning",
+    "EmptyClusterWarning",
+    "Gap",
+    "InputTypeError",
+    "KmedfnWarning",
+    "OnlineState",
+    "RangeWarning",
+    "RobustPCA",
+    "Selection",
+    "SigClust",
+    "__version__",
+    "assign",
+    "backend",
+    "calibrate",
+    "empirical_distortion",
+    "gap_statistic",
+    "genie",
+    "geometric_median",
+    "kmeans",
+    "kmedians_offline",
+    "kmedians_online",
+    "kmedians_semi_online",
+    "online_start",
+    "online_update",
+    "robust_pca",
+    "robust_scale",
+    "select_k",
+    "sigclust",
+    "silhouette",
+    "slope_penalty",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in ("bounds", "datasets", "distributed", "estimators", "plot", "strategies"):
+        return importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 import numpy as np
@@ -41,6 +41,21 @@ def as_k(value: object, n: int, name: str = "k") -> int:
             f"Ask for at most {n} clusters."
         )
     return k
+
+
+def as_ks(ks: object, n: int) -> list[int]:
+    """The distinct values, ascending."""
+    if not isinstance(ks, Iterable) or isinstance(ks, str) or getattr(ks, "ndim", 1) != 1:
+        raise InputTypeError(
+            f"ks must be a sequence of integers such as range(1, 16), not {ks!r}. "
+            "For one known k, call kmedians_offline."
+        )
+    if isinstance(ks, range) and ks:
+        as_k(max(ks[0], ks[-1]), n, "an entry of ks")
+    counts = sorted({as_k(k, n, "an entry of ks") for k in ks})
+    if not counts:
+        raise ValueError("ks is empty. Pass a range such as range(1, 16), or leave it out.")
+    return counts
 
 
 def as_number(

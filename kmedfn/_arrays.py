@@ -170,9 +170,13 @@ def missing_rows(points: NDArray[Any]) -> Mask:
 
 
 def check_entries(
-    array: NDArray[Any], name: str, columns: Any = None, *, first_row: int = 0,
+    array: NDArray[Any],
+    name: str,
+    columns: Any = None,
+    *,
+    first_row: int = 0,
     nan_remedy: str | None = "Drop or impute them.",
-) -> None:  # fmt: skip
+) -> None:
     """Refuse infinite and huge entries, and NaN too unless `nan_remedy` is None."""
     if array.dtype.kind != "f" or array.size == 0:
         return
@@ -212,10 +216,8 @@ def as_centers(data: object, d: int, name: str = "centers") -> Matrix:
     return np.array(centers, dtype=np.float64, order="C")
 
 
-def as_weights(data: object, shape: tuple[int, ...]) -> Vector | None:
+def as_unscaled_weights(data: object, shape: tuple[int, ...]) -> Vector:
     """One float64 weight for each row, where `shape` is that of X without its columns."""
-    if data is None:
-        return None
     array = as_numbers(data, "weights")
     if array.shape not in (shape, shape[-1:]):
         raise ValueError(
@@ -223,6 +225,13 @@ def as_weights(data: object, shape: tuple[int, ...]) -> Vector | None:
         )
     weights: Vector = np.require(array, np.float64, "CA")
     check_weight_entries(weights)
+    return weights
+
+
+def as_weights(data: object, shape: tuple[int, ...]) -> Vector | None:
+    if data is None:
+        return None
+    weights = as_unscaled_weights(data, shape)
     largest = weights.max(axis=-1, keepdims=True)
     if not largest.all():
         raise ValueError("weights are all zero. At least one row needs a positive weight.")

@@ -88,9 +88,12 @@ class Rows(ABC):
 
     @abstractmethod
     def fold(
-        self, task: Callable[[Block], _Summary], combine: Callable[[_Summary, _Summary], _Summary],
-        k: int = 1, labels: Any = None,
-    ) -> _Summary:  # fmt: skip
+        self,
+        task: Callable[[Block], _Summary],
+        combine: Callable[[_Summary, _Summary], _Summary],
+        k: int = 1,
+        labels: Any = None,
+    ) -> _Summary:
         """Run the task on each block, and combine in row order. It costs about k distances a row."""
 
     @abstractmethod
@@ -121,9 +124,12 @@ class ArrayRows(Rows):
     """Rows of a checked array. Those outside `kept`, or of weight 0, are as good as absent."""
 
     def __init__(
-        self, points: Points, weights: Vector | None = None, workers: int = 1,
+        self,
+        points: Points,
+        weights: Vector | None = None,
+        workers: int = 1,
         kept: Mask | None = None,
-    ) -> None:  # fmt: skip
+    ) -> None:
         if weights is not None:
             kept = weights > 0 if kept is None else kept & (weights > 0)
         self.source, self.workers = points, workers
@@ -145,14 +151,19 @@ class ArrayRows(Rows):
         self, task: Callable[[Block], _Summary], k: int = 1, labels: Labels | None = None
     ) -> Iterator[_Summary]:
         def run(rows: slice) -> _Summary:
-            return task(Block(*self.take(rows), None if labels is None else labels[rows], rows.start))
+            return task(
+                Block(*self.take(rows), None if labels is None else labels[rows], rows.start)
+            )
 
         return map_in_order(run, row_chunks(self.n, self.d, k), self.workers)
 
     def fold(
-        self, task: Callable[[Block], _Summary], combine: Callable[[_Summary, _Summary], _Summary],
-        k: int = 1, labels: Any = None,
-    ) -> _Summary:  # fmt: skip
+        self,
+        task: Callable[[Block], _Summary],
+        combine: Callable[[_Summary, _Summary], _Summary],
+        k: int = 1,
+        labels: Any = None,
+    ) -> _Summary:
         return reduce(combine, self.map(task, k, labels))
 
     def collect(self, task: Callable[[Block], NDArray[Any]], k: int = 1) -> NDArray[Any]:

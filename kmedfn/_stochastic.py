@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ._arguments import as_number
-from ._kernels import stochastic_steps
+from ._kernels import nearest, stochastic_steps
 from ._kernels.threads import row_chunks
-from ._rows import ArrayRows
+from ._rows import ArrayRows, draw_rows
 from ._types import Labels, Matrix, Vector
 from ._weiszfeld import coordinate_median
 
@@ -32,9 +32,15 @@ def as_step_rule(c_gamma: object, alpha: object) -> tuple[float | None, float]:
     return rate, as_number("alpha", alpha, 0.5, 1.0)
 
 
-def typical_distance(distances: Vector, weights: Vector | None) -> float:
+def default_rate(rows: ArrayRows, centers: Matrix) -> float:
     """The default c_gamma: the median distance to a center, which has the unit of the data."""
-    return float(coordinate_median(distances[:, None], weights)[0])
+    _, points, weights = draw_rows(rows, 1000, np.random.default_rng(0))
+    distances = nearest(points, centers)[1]
+    rate = coordinate_median(distances[:, None], weights)[0]
+    if rate == 0:  # most rows are on a center: take the smallest scale that there is
+        gaps = np.concatenate([distances, nearest(centers, centers[:1])[1] / 2])
+        rate = gaps[gaps > 0].min() if gaps.any() else 1.0
+    return float(rate)
 
 
 def _shuffled_chunks(n: int, count: int, rng: np.random.Generator) -> Iterator[Labels]:
@@ -50,10 +56,17 @@ def _shuffled_chunks(n: int, count: int, rng: np.random.Generator) -> Iterator[L
 
 
 def walk_rows(
-    rows: ArrayRows, walk: Walk, rates: Vector, alpha: float, *,
-    order: np.random.Generator | None, labels: Labels | None = None, unit: float | None = None,
-) -> None:  # fmt: skip
+    rows: ArrayRows,
+    walk: Walk,
+    c_gamma: float,
+    alpha: float,
+    *,
+    order: np.random.Generator | None,
+    labels: Labels | None = None,
+    unit: float | None = None,
+) -> None:
     """One pass, shuffled by `order` if given. A weight of `unit`, by default the mean, is one row."""
+    rates = np.full(len(walk.counts), c_gamma)
     chunks = row_chunks(rows.n, rows.d, len(rates) if labels is None else 1)
     unit = unit or rows.mass / rows.n
     visits: Iterator[Labels | slice] = iter(chunks)
@@ -63,6 +76,10 @@ def walk_rows(
         points, weights = rows.take(chunk)
         if len(points):
             stochastic_steps(
-                points, None if weights is None else weights / unit,
-                None if labels is None else labels[chunk], *walk, rates, alpha,
-            )  # fmt: skip
+                points,
+                None if weights is None else weights / unit,
+                None if labels is None else labels[chunk],
+                *walk,
+                rates,
+                alpha,
+            )

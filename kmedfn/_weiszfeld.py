@@ -222,9 +222,12 @@ class _Solver:
 
 
 def solve_medians(
-    sums_at: Callable[[Matrix, Matrix], MedianSums], starts: Matrix, masses: Vector, tol: float,
+    sums_at: Callable[[Matrix, Matrix], MedianSums],
+    starts: Matrix,
+    masses: Vector,
+    tol: float,
     max_iter: int,
-) -> tuple[Matrix, Mask]:  # fmt: skip
+) -> tuple[Matrix, Mask]:
     """The median of each group, and whether its mean unit vector got down to norm `tol`.
 
     `sums_at(anchors, offsets)` makes one pass for all groups. One without mass keeps its start.

@@ -61,15 +61,22 @@ def contaminate(
 
 
 def _contaminate(
-    points: Matrix, labels: Labels, share: float, law: str, df: float, scale: float | None,
+    points: Matrix,
+    labels: Labels,
+    share: float,
+    law: str,
+    df: float,
+    scale: float | None,
     rng: np.random.Generator,
-) -> Dataset:  # fmt: skip
+) -> Dataset:
     check_option("law", law, ("student", "uniform"))
     share, df = as_number("contamination", share, 0, 1, closed=True), as_number("df", df)
     scale = (1.0 if law == "student" else 10.0) if scale is None else as_number("scale", scale)
     rows = rng.choice(len(points), round(share * len(points)), replace=False)
     shape = (len(rows), points.shape[1])
-    points[rows] = scale * (rng.standard_t(df, shape) if law == "student" else rng.uniform(-1, 1, shape))
+    points[rows] = scale * (
+        rng.standard_t(df, shape) if law == "student" else rng.uniform(-1, 1, shape)
+    )
     labels[rows] = -1
     return Dataset(points, labels, labels < 0)
 
@@ -126,9 +133,14 @@ def scenario(
     """
     check_option("name", name, _SCENARIO_CENTERS)
     return mixture(
-        _SCENARIO_CENTERS[name], size, cluster_df=2 if name == "S3" else None,
-        contamination=contamination, law=law, df=df, rng=rng,
-    )  # fmt: skip
+        _SCENARIO_CENTERS[name],
+        size,
+        cluster_df=2 if name == "S3" else None,
+        contamination=contamination,
+        law=law,
+        df=df,
+        rng=rng,
+    )
 
 
 def sphere(

@@ -16,7 +16,9 @@ from ._types import Labels, Matrix, Vector
 __all__ = ["assign", "empirical_distortion"]
 
 
-def assign(X: ArrayLike, centers: ArrayLike, *, workers: int | None = None) -> tuple[Labels, Vector]:
+def assign(
+    X: ArrayLike, centers: ArrayLike, *, workers: int | None = None
+) -> tuple[Labels, Vector]:
     """Each row's nearest center, and the Euclidean distance to it. Ties go to the lowest index.
 
     Parameters
@@ -43,9 +45,12 @@ def assign(X: ArrayLike, centers: ArrayLike, *, workers: int | None = None) -> t
 
 
 def empirical_distortion(
-    X: ArrayLike, centers: ArrayLike, *, weights: ArrayLike | None = None,
+    X: ArrayLike,
+    centers: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
     workers: int | None = None,
-) -> float:  # fmt: skip
+) -> float:
     """The paper's W_n: the (weighted) mean distance from a row to its nearest center.
 
     Examples

@@ -12,7 +12,7 @@ from ._arrays import as_shaped, as_weights, check_entries, missing_rows, readabl
 from ._kernels import group_medians, stochastic_steps
 from ._kernels.threads import map_in_order
 from ._rows import ArrayRows, Rows, draw_rows
-from ._stochastic import as_step_rule, start_walk, typical_distance, walk_rows
+from ._stochastic import as_step_rule, default_rate, start_walk, walk_rows
 from ._types import Mask, Matrix, Points, Seed, Vector
 from ._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL, coordinate_median, row_norms
 from .exceptions import ConvergenceWarning, warn
@@ -106,7 +106,9 @@ def _as_stack(X: object, weights: object, nan_policy: str) -> tuple[Points, Vect
     return points, None if masses is None else np.broadcast_to(masses, points.shape[:-1])
 
 
-def _small_items(points: Points, masses: Vector | None, items: slice) -> tuple[Points, Vector | None]:
+def _small_items(
+    points: Points, masses: Vector | None, items: slice
+) -> tuple[Points, Vector | None]:
     """A run of the stack's items, as the rows of one array."""
     if points.ndim > 3:  # reshaping might copy the whole stack
         index = np.unravel_index(np.arange(items.start, items.stop), points.shape[:-2])
@@ -134,9 +136,12 @@ def _large_items(points: Points, masses: Vector | None, workers: int) -> list[Ar
 
 
 def weiszfeld_medians(
-    points: Points, masses: Vector | None, tol: float = MEDIAN_TOL,
-    max_iter: int = MEDIAN_MAX_ITER, workers: int = 1,
-) -> tuple[Matrix, Mask]:  # fmt: skip
+    points: Points,
+    masses: Vector | None,
+    tol: float = MEDIAN_TOL,
+    max_iter: int = MEDIAN_MAX_ITER,
+    workers: int = 1,
+) -> tuple[Matrix, Mask]:
     """A row for each item of a checked stack, and whether it converged."""
     n, d = points.shape[-2:]
 
@@ -149,18 +154,20 @@ def weiszfeld_medians(
     if n * d <= _ONE_CALL_ENTRIES:
         parts = list(map_in_order(solve, _runs_of_items(points), workers))
     else:
-        parts = [median_of_rows(rows, tol, max_iter) for rows in _large_items(points, masses, workers)]
+        parts = [
+            median_of_rows(rows, tol, max_iter) for rows in _large_items(points, masses, workers)
+        ]
     if len(parts) == 1:
         return parts[0]
     medians, flags = zip((np.empty((0, d)), np.empty(0, bool)), *parts, strict=True)
     return np.concatenate(medians), np.concatenate(flags)
 
 
-def _robust_start(rows: Rows) -> tuple[Vector, Matrix, Vector | None]:
+def _robust_start(rows: Rows) -> tuple[Vector, Matrix]:
     """The coordinate-wise median of a fixed sample, and that sample."""
     size = min(501, max(9, 20_000 // rows.d)) | 1
     _, sample, weights = draw_rows(rows, size, np.random.default_rng(0))
-    return coordinate_median(sample, weights), sample, weights
+    return coordinate_median(sample, weights), sample
 
 
 def _lies_on_a_line(differences: Matrix) -> bool:
@@ -170,7 +177,7 @@ def _lies_on_a_line(differences: Matrix) -> bool:
 
 
 def median_of_rows(rows: Rows, tol: float, max_iter: int) -> tuple[Matrix, Mask]:
-    start, sample, _ = _robust_start(rows)
+    start, sample = _robust_start(rows)
     if isinstance(rows, ArrayRows) and _lies_on_a_line(sample - start):
         # Medians on a line can fill a segment. The ordinary one is its middle, so start there.
         for column in range(rows.d):
@@ -181,24 +188,29 @@ def median_of_rows(rows: Rows, tol: float, max_iter: int) -> tuple[Matrix, Mask]
 
 
 def _stochastic_medians(
-    points: Points, masses: Vector | None, c_gamma: float | None, alpha: float, shuffle: bool,
+    points: Points,
+    masses: Vector | None,
+    c_gamma: float | None,
+    alpha: float,
+    shuffle: bool,
     rng: np.random.Generator,
-) -> Matrix:  # fmt: skip
+) -> Matrix:
     n, d = points.shape[-2:]
     medians = [np.empty((0, d))]
     if points.ndim == 2 or n * d > _ONE_CALL_ENTRIES:
         for rows in _large_items(points, masses, 1):
-            start, sample, weights = _robust_start(rows)
-            rate = c_gamma or typical_distance(row_norms(sample - start), weights)
-            walk = start_walk(start[None])
-            walk_rows(rows, walk, np.array([rate]), alpha, order=rng if shuffle else None)
+            walk = start_walk(_robust_start(rows)[0][None])
+            rate = c_gamma or default_rate(rows, walk.averages)
+            walk_rows(rows, walk, rate, alpha, order=rng if shuffle else None)
             medians.append(walk.averages)
     else:
         order = rng.permutation(n) if shuffle else np.arange(n)
         for items in _runs_of_items(points):
             flat, weights = _small_items(points, masses, items)
             stack = flat.reshape(-1, n, d)[:, order]
-            shares = np.ones(stack.shape[:2]) if weights is None else weights.reshape(-1, n)[:, order]
+            shares = (
+                np.ones(stack.shape[:2]) if weights is None else weights.reshape(-1, n)[:, order]
+            )
             medians.append(_walk_stack(stack, shares, c_gamma, alpha))
     return np.concatenate(medians)
 

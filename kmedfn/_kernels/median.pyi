@@ -1,8 +1,19 @@
 from .._types import Labels, Mask, Matrix, Points, Vector
 
 def median_sums(
-    level: int, points: Points, weights: Vector | None, labels: Labels | None, anchors: Matrix, offsets: Matrix
+    level: int,
+    points: Points,
+    weights: Vector | None,
+    labels: Labels | None,
+    anchors: Matrix,
+    offsets: Matrix,
 ) -> tuple[Matrix, Vector, Vector, Vector, Vector, Matrix]: ...
 def group_medians(
-    level: int, points: Points, weights: Vector | None, borders: Labels, starts: Matrix, tol: float, max_iter: int
+    level: int,
+    points: Points,
+    weights: Vector | None,
+    borders: Labels,
+    starts: Matrix,
+    tol: float,
+    max_iter: int,
 ) -> tuple[Matrix, Mask]: ...

@@ -124,9 +124,13 @@ def median_sums(
 
 
 def group_medians(
-    points: Points, weights: Vector | None, borders: Labels, starts: Matrix, tol: float,
+    points: Points,
+    weights: Vector | None,
+    borders: Labels,
+    starts: Matrix,
+    tol: float,
     max_iter: int,
-) -> tuple[Matrix, Mask]:  # fmt: skip
+) -> tuple[Matrix, Mask]:
     """The geometric median of each points[borders[g]:borders[g + 1]], and whether it converged.
 
     A start of NaN stands for the coordinate-wise median. A group without weight keeps its start.
@@ -146,9 +150,15 @@ def group_medians(
 
 
 def stochastic_steps(
-    points: Points, weights: Vector | None, labels: Labels | None, iterates: Matrix,
-    averages: Matrix, counts: Vector, rates: Vector, alpha: float,
-) -> None:  # fmt: skip
+    points: Points,
+    weights: Vector | None,
+    labels: Labels | None,
+    iterates: Matrix,
+    averages: Matrix,
+    counts: Vector,
+    rates: Vector,
+    alpha: float,
+) -> None:
     """Algorithm 2 over the points in order, updating `iterates`, `averages` and `counts` in place.
 
     Each point goes to its entry of `labels` or, without labels, to the nearest average.

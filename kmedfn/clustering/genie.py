@@ -87,7 +87,9 @@ class _Cluster(NamedTuple):
     edges: list[int]  # a heap of the tree edges that touch it, used ones included
 
 
-def genie_merges(points: Points, weights: Vector | None, threshold: float = GINI_THRESHOLD) -> Labels:
+def genie_merges(
+    points: Points, weights: Vector | None, threshold: float = GINI_THRESHOLD
+) -> Labels:
     """The (n - 1, 2) merges in order, as (absorbed, absorbing) rows. They serve every k."""
     n = len(points)
     sizes = np.ones(n) if weights is None else weights

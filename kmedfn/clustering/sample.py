@@ -98,7 +98,9 @@ def as_cloud(sample: Sample, rng: np.random.Generator) -> Cloud:
         counts = weights
     else:
         # Doubling every row adds no information.
-        counts = weights / max(weights.min() * (len(points) > 100), weights.sum() / _LARGEST_CLOUD, 1)
+        counts = weights / max(
+            weights.min() * (len(points) > 100), weights.sum() / _LARGEST_CLOUD, 1
+        )
         copies = np.ceil(counts).astype(np.intp)
         owners, counts = np.repeat(owners, copies), np.repeat(counts / copies, copies)
     if steps.any():

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from .._kernels import smallest_distances
-from .._rows import ArrayRows
-from .._types import Mask, Vector
-from .._weiszfeld import row_norms
-from .sample import Cloud, Sample
+from .._rows import ArrayRows, Rows
+from .._types import Mask, Matrix, Vector
+from .._weiszfeld import NEGLIGIBLE
+from .sample import Cloud, Sample, as_cloud, draw_sample
 
 _NEIGHBOR = 5
 _REFERENCE_ROWS = 1000
@@ -16,6 +16,8 @@ _LEAST_ROWS = 12
 # In many dimensions all rows are about equally isolated, and the fence would cut ordinary ones.
 _LEAST_MARGIN = np.log(1.2)
 _LEAST_GROUP = 8
+_FAILED_SEEDS = 8
+_LEAST_HALO = 0.1
 
 
 def weighted_quantiles(values: Vector, weights: Vector, levels: list[float]) -> Vector:
@@ -52,64 +54,127 @@ def _beyond_fence(isolation: Vector, counts: Vector) -> Mask:
     return (isolation > 0) & (scores > fence)
 
 
+class _Balls:
+    """The balls around one point that reach each row in turn, and what lies just beyond each."""
+
+    def __init__(self, distances: Vector, counts: Vector) -> None:
+        self.order = np.argsort(distances)
+        self.radii, self.within = distances[self.order], np.cumsum(counts[self.order])
+        # Any tail ends somewhere. A ball counts only if half of its rows are not far inside it.
+        self.full = self.radii <= 2.5 * self.radii[self.within.searchsorted(self.within / 2)]
+
+    def beyond(self, factor: float, within: Vector) -> Vector:
+        """How much of a running total lies between each radius and `factor` times it."""
+        return within[self.radii.searchsorted(factor * self.radii, "right") - 1] - within
+
+
+def _surely_thin(shell: Vector, within: Vector) -> Mask:
+    """Whether a shell holds clearly fewer rows than a Cauchy tail would put there."""
+    return shell + 2 * np.sqrt(shell + 1) <= 0.3 * within
+
+
 def _group_radius(distances: Vector, counts: Vector, sparse: Mask) -> float:
-    """The radius of a sparse group around a point: a full ball inside a nearly empty shell."""
-    order = np.argsort(distances)
-    radii, within = distances[order], np.cumsum(counts[order])
-    sparse_within = np.cumsum((counts * sparse)[order])
-    shell = sparse_within[radii.searchsorted(2 * radii, "right") - 1] - sparse_within
-    rim = within[radii.searchsorted(1.25 * radii, "right") - 1] - within
-    half_radii = radii[within.searchsorted(within / 2)]
+    """The radius of a sparse group around a point: a full ball in a thin shell. -1 if none."""
+    balls = _Balls(distances, counts)
+    within, sparse_within = balls.within, np.cumsum((counts * sparse)[balls.order])
     group = (
-        (within >= _LEAST_GROUP) & (within <= 0.5 * within[-1]) & (sparse_within >= 0.25 * within)
-        & (radii <= 2.5 * half_radii) & (rim <= 0.1 * within)
-        & (shell + 2 * np.sqrt(shell + 1) <= 0.3 * within)
-    )  # fmt: skip
-    if not group.any():
-        return -1.0
-    first = radii[group][0]
-    return float(radii[group & (radii <= 1.5 * first)][-1])
+        balls.full
+        & (within <= 0.5 * within[-1])
+        & (sparse_within >= 0.25 * within)
+        & (balls.beyond(1.25, within) <= 0.1 * within)
+        & _surely_thin(balls.beyond(2, sparse_within), within)
+    )
+    radii = balls.radii[group]
+    return float(radii[radii <= 1.5 * radii[0]][-1]) if len(radii) else -1.0
 
 
-def _sparse_groups(cloud: Cloud, isolation: Vector, sparse: Mask) -> Mask:
+def _distance_to_neighbor(points: Matrix, others: Matrix, rank: int, workers: int) -> Vector:
+    return ArrayRows(points, workers=workers).collect(
+        lambda block: smallest_distances(block.points, others, rank)[:, -1], 2 * len(others)
+    )
+
+
+def _sparse_groups(cloud: Cloud, sparse: Mask, workers: int) -> Mask:
     """Sparse rows that form a group of their own are a cluster, not contamination."""
-    rescued, untried = np.zeros(len(sparse), bool), sparse.copy()
-    rows, loose, failures = ArrayRows(cloud.points), np.flatnonzero(sparse), 0
-    loose_points = cloud.points[loose]
+    rescued, loose = np.zeros(len(sparse), bool), cloud.points[sparse]
     if len(loose) < _LEAST_GROUP:
         return rescued
-    # Measured among the sparse rows alone, a group is crowded and the fringe of a cluster is not.
-    crowding = np.full(len(sparse), np.inf)
-    crowding[loose] = ArrayRows(loose_points).collect(
-        lambda block: smallest_distances(block.points, loose_points, _LEAST_GROUP)[:, -1], len(loose)
-    )
-    while untried.any() and failures < 8:
-        seed = np.flatnonzero(untried)[crowding[untried].argmin()]
-        center = cloud.points[seed]
-        for reach in (1.5, 1.5):
-            distances = rows.nearest(center[None])[1]
-            near = distances <= max(reach * crowding[seed], distances.min())
-            center = center + (cloud.points[near] - center).mean(axis=0)
+    # The rows of such a group are nearer to each other than to the kept rows. A fringe is not.
+    crowding = _distance_to_neighbor(loose, loose, _LEAST_GROUP, workers)
+    remoteness = _distance_to_neighbor(loose, cloud.points[~sparse], _LEAST_GROUP, workers)
+    promise = np.where(crowding < remoteness, crowding / np.maximum(remoteness, NEGLIGIBLE), np.inf)
+    rows, failures = ArrayRows(cloud.points), 0
+    while failures < _FAILED_SEEDS and promise[seed := promise.argmin()] < np.inf:
+        center, radius = loose[seed], crowding[seed]
         distances = rows.nearest(center[None])[1]
-        radius = _group_radius(distances, cloud.counts, sparse)
-        if radius >= distances[seed]:
-            rescued |= distances <= radius
-        else:
-            failures += 1
-        untried &= distances > max(radius, 2 * crowding[seed], distances[seed])
+        for _ in range(3):  # mean shift
+            near = distances <= max(1.5 * radius, distances.min())
+            center = center + ((cloud.points[near] - center) / near.sum()).sum(axis=0)
+            distances = rows.nearest(center[None])[1]
+        reach = _group_radius(distances, cloud.counts, sparse)
+        rescued |= distances <= reach
+        failures += reach < distances[sparse][seed]
+        promise[distances[sparse] <= max(reach, 1.5 * radius, distances[sparse][seed])] = np.inf
     return rescued
 
 
-def screen_cloud(cloud: Cloud, rng: np.random.Generator, workers: int) -> Mask:
-    """Which points of the cloud to keep."""
+def _screen_cloud(cloud: Cloud, rng: np.random.Generator, workers: int) -> Mask:
     if cloud.counts.sum() < _LEAST_ROWS:
         return np.ones(len(cloud.counts), bool)
-    isolation = _isolation(cloud, rng, workers)
-    sparse = _beyond_fence(isolation, cloud.counts)
-    return ~sparse | _sparse_groups(cloud, isolation, sparse)
+    sparse = _beyond_fence(_isolation(cloud, rng, workers), cloud.counts)
+    return ~sparse | _sparse_groups(cloud, sparse, workers)
 
 
-def kept_rows(sample: Sample, cloud: Cloud, kept: Mask) -> Mask:
-    """The rows of the sample of which at least half was kept in the cloud."""
-    size = len(sample.points)
-    return 2 * np.bincount(cloud.owners[kept], minlength=size) >= np.bincount(cloud.owners, minlength=size)
+class Screened:
+    """A sample, and which of its rows are kept. `rows` and `bulk` hold those for fits and counts."""
+
+    def __init__(self, sample: Sample, cloud: Cloud, kept_points: Mask, workers: int) -> None:
+        self.sample, self.cloud, self.kept_points = sample, cloud, kept_points
+        self.kept: Mask = np.bincount(cloud.owners, kept_points - 0.5, len(sample.points)) >= 0
+        self.rows, self.bulk = sample.rows(self.kept, workers), cloud.subset(kept_points)
+        self.kept_rows = sample.drawn[self.kept[sample.slots]]
+        self.n_kept = len(self.kept_rows)
+
+    def without_cells(self, centers: Matrix, dropped: Mask) -> Screened:
+        labels = ArrayRows(self.cloud.points).nearest(centers)[0]
+        kept = self.kept_points & ~dropped[labels]
+        return Screened(self.sample, self.cloud, kept, self.rows.workers)
+
+
+def screened_sample(
+    rows: Rows, size: int, screen: bool, least: int, rng: np.random.Generator
+) -> Screened:
+    """Draw a sample and screen it, unless that would leave fewer than `least` distinct rows."""
+    sample = draw_sample(rows, size, rng)
+    cloud = as_cloud(sample, rng)
+    if screen:
+        screened = Screened(sample, cloud, _screen_cloud(cloud, rng, rows.workers), rows.workers)
+        if screened.rows.n >= least:
+            return screened
+    return Screened(sample, cloud, np.ones(len(cloud.counts), bool), rows.workers)
+
+
+def contamination_cores(screened: Screened, centers: Matrix) -> Mask:
+    """Which clusters are only the dense middle of heavy-tailed contamination.
+
+    A real cluster ends. A core fades into the rows that were set aside, as the others do not.
+    """
+    cloud, k = screened.cloud, len(centers)
+    labels, distances = ArrayRows(cloud.points).nearest(centers)
+    sizes = np.bincount(labels, cloud.counts * screened.kept_points, k)
+    halos, sure_halos, ends = np.ones(k), np.ones(k), np.zeros(k, bool)
+    for cluster in np.flatnonzero(sizes):
+        members = labels == cluster
+        balls = _Balls(distances[members], cloud.counts[members])
+        whole = balls.full & (balls.within >= 0.6 * sizes[cluster])
+        if whole.any():
+            shell, within = balls.beyond(2, balls.within)[whole], balls.within[whole]
+            halos[cluster] = (shell / within).min()
+            sure_halos[cluster] = ((shell - np.sqrt(shell)) / within).min()
+            ends[cluster] = _surely_thin(shell, within).any()
+    usual_size = weighted_quantiles(sizes, sizes, [0.5])[0]
+    usual_halo = weighted_quantiles(halos, sizes, [0.5])[0]
+    # A small cluster has to show that it ends; a larger one is kept unless it clearly does not.
+    cores = (sizes < 0.3 * usual_size) & ~ends & ((halos > 2 * usual_halo) | (sizes < _LEAST_GROUP))
+    cores |= (sizes < usual_size) & (sure_halos > max(_LEAST_HALO, 3 * usual_halo))
+    return cores & (sizes[cores].sum() <= 0.25 * sizes.sum())

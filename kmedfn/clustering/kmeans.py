@@ -1,0 +1,54 @@
+"""K-means, the paper's baseline."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arguments import as_count, as_generator
+from .._rows import Partition, Rows, add_arrays, as_rows
+from .._types import Matrix, Seed
+from .lloyd import MAX_ITER, alternate, best_fit
+from .result import Clustering, Fit, as_clustering
+from .search import sum_block_cells
+from .seeding import Init, starting_centers
+
+__all__ = ["kmeans"]
+
+
+def kmeans(
+    X: ArrayLike,
+    k: int,
+    *,
+    init: Init = "robust",
+    screen: bool = True,
+    weights: ArrayLike | None = None,
+    n_init: int | None = None,
+    max_iter: int = MAX_ITER,
+    rng: Seed = None,
+    workers: int | None = None,
+) -> Clustering:
+    """Lloyd's K-means. Its `distortion` is the mean squared distance.
+
+    The arguments, and the starts, are those of `kmedians_offline`.
+
+    Examples
+    --------
+    >>> kmeans([0, 1, 5, 20, 22], 2, init=[0, 20]).centers.ravel()
+    array([ 2., 21.])
+    """
+    rows, max_iter = as_rows(X, weights, workers), as_count("max_iter", max_iter)
+    starts = starting_centers(rows, k, init, screen, n_init, as_generator(rng))
+    return as_clustering(rows, best_fit(starts, lambda start: kmeans_fit(rows, start, max_iter)))
+
+
+def kmeans_fit(rows: Rows, centers: Matrix, max_iter: int = MAX_ITER) -> Fit:
+    def means(_: Partition, old: Matrix) -> tuple[Matrix, bool]:
+        pull, masses, *_unused = rows.fold(
+            partial(sum_block_cells, old, True), add_arrays, len(old)
+        )
+        return old + pull / np.where(masses > 0, masses, 1.0)[:, None], True
+
+    return alternate(rows, centers, means, max_iter, squared=True)

@@ -1,0 +1,87 @@
+"""Algorithm 1: assign the rows and move the centers, until no row changes cluster."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from .._kernels import nearest
+from .._rows import ArrayRows, Block, Partition, Rows, draw_rows
+from .._types import Matrix, Vector
+from .result import Fit
+from .search import best_new_center
+
+MAX_ITER = 500
+
+# New centers for a partition, and whether they were solved to tolerance.
+Update: TypeAlias = Callable[[Partition, Matrix], tuple[Matrix, bool]]
+
+
+def alternate(
+    rows: Rows,
+    centers: Matrix,
+    update: Update,
+    max_iter: int,
+    *,
+    squared: bool = False,
+    noisy: bool = False,
+) -> Fit:
+    """A `noisy` update may never settle every label, so it also stops once it gains nothing."""
+    centers, partition = fill_empty(rows, centers, rows.partition(centers, None, squared), squared)
+    for n_iter in range(1, max_iter + 1):
+        before, old_centers = partition.tally.distortion, centers
+        centers, solved = update(partition, centers)
+        partition = rows.partition(centers, partition, squared)
+        if not partition.tally.changed:
+            return Fit(centers, partition, n_iter, solved)
+        if noisy and n_iter > 1 and partition.tally.distortion >= before:
+            return Fit(old_centers, rows.partition(old_centers, partition, squared), n_iter, True)
+        centers, partition = fill_empty(rows, centers, partition, squared)
+    return Fit(centers, partition, max_iter, False)
+
+
+def best_fit(starts: Iterable[Matrix], fit_from: Callable[[Matrix], Fit]) -> Fit:
+    return min(map(fit_from, starts), key=lambda fit: fit.distortion)
+
+
+def _farthest_row(centers: Matrix, block: Block) -> tuple[float, Vector]:
+    distances = nearest(block.points, centers)[1]
+    row = distances.argmax()
+    return float(distances[row]), block.points[row].astype(np.float64)
+
+
+def _farther(a: tuple[float, Vector], b: tuple[float, Vector]) -> tuple[float, Vector]:
+    return b if b[0] > a[0] else a
+
+
+def _vacancy(rows: Rows, sample: ArrayRows, centers: Matrix) -> Vector | None:
+    """A row with no center on it, in a crowd if there is one. None if every row has a center."""
+    labels, distances = sample.nearest(centers)
+    if distances.any():
+        # Capped, or the farthest outlier would always win.
+        capped = np.minimum(distances, np.quantile(distances[distances > 0], 0.9))
+        place = best_new_center(sample, centers, labels, capped, np.random.default_rng(0))
+        gaps = np.where(distances > 0, sample.nearest(place[None])[1], np.inf)
+        return np.array(sample.source[gaps.argmin()], dtype=np.float64)
+    distance, row = rows.fold(partial(_farthest_row, centers), _farther, len(centers))
+    return row if distance > 0 else None
+
+
+def fill_empty(
+    rows: Rows, centers: Matrix, partition: Partition, squared: bool = False
+) -> tuple[Matrix, Partition]:
+    """Move each center without rows onto a row of its own, while there are such rows."""
+    while len(empty := np.flatnonzero(partition.tally.masses == 0)):
+        sample = ArrayRows(*draw_rows(rows, 2000, np.random.default_rng(0))[1:])
+        moved = centers.copy()
+        for cluster in empty:
+            if (row := _vacancy(rows, sample, moved)) is None:
+                break
+            moved[cluster] = row
+        if np.array_equal(moved, centers):
+            break
+        centers, partition = moved, rows.partition(moved, partition, squared)
+    return centers, partition

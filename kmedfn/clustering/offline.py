@@ -1,0 +1,153 @@
+"""K-medians by Algorithm 1: offline (Weiszfeld) and semi-online (stochastic gradient)."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arguments import as_count, as_generator, as_number
+from .._rows import ArrayRows, Partition, Rows, as_rows
+from .._stochastic import as_step_rule, default_rate, start_walk, walk_rows
+from .._types import Matrix, Seed
+from .._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
+from .lloyd import MAX_ITER, alternate, best_fit
+from .result import Clustering, Fit, as_clustering
+from .search import refit
+from .seeding import Init, starting_centers
+
+__all__ = ["kmedians_offline", "kmedians_semi_online"]
+
+
+def kmedians_offline(
+    X: ArrayLike,
+    k: int,
+    *,
+    init: Init = "robust",
+    screen: bool = True,
+    weights: ArrayLike | None = None,
+    n_init: int | None = None,
+    max_iter: int = MAX_ITER,
+    tol: float = MEDIAN_TOL,
+    rng: Seed = None,
+    workers: int | None = None,
+) -> Clustering:
+    """K-medians with exact geometric medians as centers (the paper's Algorithm 1).
+
+    A converged fit is a fixed point on all rows: each label is the nearest center, and each
+    center is the geometric median of its cluster.
+
+    Parameters
+    ----------
+    X : array of shape (n, d) or (n,)
+    k : int
+    init : "robust", "genie", "random" or an array of shape (k, d)
+        "robust" is a greedy search with swaps, "genie" is the paper's start, and "random" draws
+        distinct rows. All three work on a sample of max(5000, 50 k) rows. An array is used as given.
+    screen : bool
+        Keep isolated rows out of the start, so that no center is spent on them. The fit itself
+        always uses every row.
+    weights : array of shape (n,), optional
+    n_init : int, optional
+        Restarts, of which the lowest distortion wins: by default 1 for "robust", 10 for "random".
+    max_iter : int
+    tol : float
+        Of each median, as in `geometric_median`.
+    rng : anything that numpy.random.default_rng takes
+    workers : int, optional
+        Threads. They do not change the result.
+
+    Examples
+    --------
+    >>> fit = kmedians_offline([0, 1, 2, 10, 11, 12, 40], 2, init=[0, 10])
+    >>> fit.centers.ravel(), fit.labels
+    (array([ 1. , 11.5]), array([0, 0, 0, 1, 1, 1, 1]))
+    """
+    rows = as_rows(X, weights, workers)
+    return as_clustering(rows, best_offline_fit(rows, k, init, screen, n_init, max_iter, tol, rng))
+
+
+def best_offline_fit(
+    rows: Rows,
+    k: int,
+    init: Init,
+    screen: bool,
+    n_init: int | None,
+    max_iter: int,
+    tol: float,
+    rng: Seed,
+) -> Fit:
+    max_iter, tol = as_count("max_iter", max_iter), as_number("tol", tol)
+    starts = starting_centers(rows, k, init, screen, n_init, as_generator(rng))
+    # Other starts follow Algorithm 1 to the letter, so that they end where the paper's do.
+    hasten = isinstance(init, str) and init == "robust"
+    return best_fit(starts, lambda start: offline_fit(rows, start, max_iter, tol, hasten))
+
+
+def offline_fit(
+    rows: Rows,
+    centers: Matrix,
+    max_iter: int = MAX_ITER,
+    tol: float = MEDIAN_TOL,
+    hasten: bool = False,
+) -> Fit:
+    """To `hasten` is to get near the fixed point first, by steps that cost one pass each."""
+    if hasten:
+        centers = refit(rows, centers, tol=1e-3 / rows.n, max_steps=max_iter).centers
+
+    def medians(partition: Partition, starts: Matrix) -> tuple[Matrix, bool]:
+        found, converged = rows.medians(partition, starts, tol, MEDIAN_MAX_ITER)
+        return found, bool(converged.all())
+
+    return alternate(rows, centers, medians, max_iter)
+
+
+def kmedians_semi_online(
+    X: ArrayLike,
+    k: int,
+    *,
+    init: Init = "robust",
+    screen: bool = True,
+    weights: ArrayLike | None = None,
+    n_init: int | None = None,
+    max_iter: int = MAX_ITER,
+    c_gamma: float | None = None,
+    alpha: float = 0.75,
+    rng: Seed = None,
+    workers: int | None = None,
+) -> Clustering:
+    """Algorithm 1, with each median estimated by one pass of averaged stochastic gradient.
+
+    It stops when no label changes or the distortion stops falling. `c_gamma` and `alpha` are as
+    in `kmedians_online`, and the other arguments as in `kmedians_offline`.
+
+    Examples
+    --------
+    >>> kmedians_semi_online([0, 1, 2, 10, 11, 12], 2, init=[0, 10], rng=0).labels
+    array([0, 0, 0, 1, 1, 1])
+    """
+    rows, generator = as_rows(X, weights, workers), as_generator(rng)
+    max_iter, (c_gamma, alpha) = as_count("max_iter", max_iter), as_step_rule(c_gamma, alpha)
+    starts = starting_centers(rows, k, init, screen, n_init, generator)
+    fit = best_fit(
+        starts, lambda start: semi_online_fit(rows, start, generator, max_iter, c_gamma, alpha)
+    )
+    return as_clustering(rows, fit)
+
+
+def semi_online_fit(
+    rows: ArrayRows,
+    centers: Matrix,
+    rng: np.random.Generator,
+    max_iter: int = MAX_ITER,
+    c_gamma: float | None = None,
+    alpha: float = 0.75,
+) -> Fit:
+    order_seed = rng.integers(2**63)  # the same order in every pass, or the labels would not settle
+
+    def estimates(partition: Partition, starts: Matrix) -> tuple[Matrix, bool]:
+        walk, order = start_walk(starts), np.random.default_rng(order_seed)
+        rate = c_gamma or default_rate(rows, starts)
+        walk_rows(rows, walk, rate, alpha, order=order, labels=partition.labels)
+        return walk.averages, True
+
+    return alternate(rows, centers, estimates, max_iter, noisy=True)

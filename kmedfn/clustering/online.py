@@ -1,0 +1,80 @@
+"""K-medians by Algorithm 2: one pass, one small step for each row."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arguments import as_count, as_generator, check_flag
+from .._rows import ArrayRows, as_rows
+from .._stochastic import as_step_rule, default_rate, start_walk, walk_rows
+from .._types import Matrix, Seed
+from .lloyd import best_fit, fill_empty
+from .result import Clustering, Fit, as_clustering
+from .seeding import Init, starting_centers
+
+__all__ = ["kmedians_online"]
+
+
+def kmedians_online(
+    X: ArrayLike,
+    k: int,
+    *,
+    c_gamma: float | None = None,
+    alpha: float = 0.75,
+    shuffle: bool = True,
+    init: Init = "robust",
+    screen: bool = True,
+    weights: ArrayLike | None = None,
+    n_init: int | None = None,
+    n_passes: int = 1,
+    rng: Seed = None,
+    workers: int | None = None,
+) -> Clustering:
+    """Online K-medians (the paper's Algorithm 2), then one more pass to label the rows.
+
+    There is no stopping rule, so `converged` is always true. For data that arrives in chunks,
+    see `online_start`.
+
+    Parameters
+    ----------
+    c_gamma, alpha : float
+        A center that has seen m rows steps by c_gamma / (m + 1)**alpha, with alpha in (1/2, 1).
+        By default, c_gamma is the median distance from a row to its nearest starting center.
+    shuffle : bool
+        Visit the rows in a random order, and reseed a center that ends up without rows.
+        If false, this is Algorithm 2 to the letter.
+    n_passes : int
+        Passes over the rows. Small samples gain from more than one.
+
+    The other arguments are as in `kmedians_offline`.
+
+    Examples
+    --------
+    >>> kmedians_online([0, 1, 2, 10, 11, 12], 2, init=[0, 10], shuffle=False).labels
+    array([0, 0, 0, 1, 1, 1])
+    """
+    rows, generator = as_rows(X, weights, workers), as_generator(rng)
+    n_passes, (c_gamma, alpha) = as_count("n_passes", n_passes), as_step_rule(c_gamma, alpha)
+    check_flag("shuffle", shuffle)
+    order = generator if shuffle else None
+    starts = starting_centers(rows, k, init, screen, n_init, generator)
+    fit = best_fit(starts, lambda start: online_fit(rows, start, order, n_passes, c_gamma, alpha))
+    return as_clustering(rows, fit)
+
+
+def online_fit(
+    rows: ArrayRows,
+    centers: Matrix,
+    order: np.random.Generator | None,
+    n_passes: int = 1,
+    c_gamma: float | None = None,
+    alpha: float = 0.75,
+) -> Fit:
+    walk, rate = start_walk(centers), c_gamma or default_rate(rows, centers)
+    for _ in range(n_passes):
+        walk_rows(rows, walk, rate, alpha, order=order)
+    centers, partition = walk.averages, rows.partition(walk.averages)
+    if order is not None:
+        centers, partition = fill_empty(rows, centers, partition)
+    return Fit(centers, partition, n_passes, True)

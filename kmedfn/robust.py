@@ -1,0 +1,158 @@
+"""Robust scaling, and robust principal components."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arguments import as_count, as_number, require_memory
+from ._arrays import as_points
+from ._rows import ArrayRows, Block, as_rows
+from ._types import Matrix, Vector
+from ._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL, coordinate_median, row_norms
+from .exceptions import ConvergenceWarning, warn
+from .median import weiszfeld_medians
+
+__all__ = ["RobustPCA", "robust_pca", "robust_scale"]
+
+
+def robust_scale(X: ArrayLike) -> Matrix:
+    """A float64 copy of X, with each column less its median and over its interquartile range.
+
+    Where that range is 0, the median of the column's nonzero absolute deviations is used instead,
+    so the result still has no unit. A constant column becomes 0.
+
+    Examples
+    --------
+    >>> robust_scale([1, 2, 3, 4, 100])
+    array([-1. , -0.5,  0. ,  0.5, 48.5])
+    """
+    points = as_points(X)
+    require_memory(8.0 * points.size, "A scaled copy of X", "Scale it in parts.")
+    scaled = np.array(points, dtype=np.float64, order="C")
+    for index, column in enumerate(scaled.T):
+        low, middle, high = np.quantile(column, [0.25, 0.5, 0.75])
+        column -= middle
+        if column.any():
+            with np.errstate(over="ignore"):
+                column /= high - low or np.median(np.abs(column[column != 0]))
+            if np.isinf(column).any():
+                raise ValueError(f"X has an entry in column {index} too large to scale. Drop it.")
+    return scaled.ravel() if np.ndim(X) == 1 else scaled
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RobustPCA:
+    """Robust principal components.
+
+    Attributes
+    ----------
+    center : ndarray of shape (d,)
+        The geometric median.
+    components : ndarray of shape (n_components, d)
+        Unit eigenvectors of `covariation`, each with its largest entry positive.
+    eigenvalues : ndarray of shape (n_components,)
+        Descending. They order the components, but are smaller than variances.
+    covariation : ndarray of shape (d, d)
+        The median covariation matrix.
+    scores : ndarray of shape (n, n_components)
+        The rows of X on the components.
+    """
+
+    center: Vector
+    components: Matrix
+    eigenvalues: Vector
+    covariation: Matrix
+    scores: Matrix
+
+    def transform(self, X: ArrayLike) -> Matrix:
+        """Other rows on the components."""
+        points = as_points(X)
+        if points.shape[1] != len(self.center):
+            raise ValueError(f"X has {points.shape[1]} columns, but needs {len(self.center)}.")
+        return _project(ArrayRows(points), self.center, self.components)
+
+    def __repr__(self) -> str:
+        return f"RobustPCA(n_components={len(self.components)}, d={len(self.center)})"
+
+
+def _project(rows: ArrayRows, center: Vector, components: Matrix) -> Matrix:
+    return rows.collect(lambda block: (block.points - center) @ components.T, len(components))
+
+
+def robust_pca(
+    X: ArrayLike,
+    n_components: int | None = None,
+    *,
+    weights: ArrayLike | None = None,
+    tol: float = MEDIAN_TOL,
+    max_iter: int = MEDIAN_MAX_ITER,
+) -> RobustPCA:
+    """The leading eigenvectors (by default all) of the median covariation matrix.
+
+    That matrix is the geometric median, in Frobenius norm, of the products (x - m)(x - m)', where
+    m is the geometric median of X. The products are never formed: memory is O(d**2) beyond the
+    scores.
+
+    References
+    ----------
+    Cardot and Godichon-Baggioni (2017). Fast estimation of the median covariation matrix with
+    application to online robust principal components analysis.
+
+    Examples
+    --------
+    >>> robust_pca([[-2, 0], [-1, 0], [0, 0], [1, 0], [2, 0]], 1).components
+    array([[1., 0.]])
+    """
+    rows = as_rows(X, weights, 1)
+    d = rows.d
+    count = d if n_components is None else as_count("n_components", n_components)
+    if count > d:
+        raise ValueError(f"n_components={count} is more than the {d} columns of X.")
+    tol, max_iter = as_number("tol", tol), as_count("max_iter", max_iter)
+    needed = 8.0 * (8 * d * d + 2 * rows.n * count)
+    require_memory(needed, f"robust_pca on X with {d} columns", "Use fewer columns or components.")
+    center = weiszfeld_medians(*rows.take(slice(None)))[0][0]
+    radii = rows.nearest(center[None])[1]
+    unit = float(coordinate_median(radii[:, None], rows.weights)[0])
+    covariation = (
+        _median_covariation(rows, center, unit, tol, max_iter) if unit else np.zeros((d, d))
+    )
+    values, vectors = np.linalg.eigh(covariation)
+    components = vectors.T[::-1][:count]
+    signs = np.sign(components[np.arange(count), np.abs(components).argmax(axis=1)])
+    components = components * signs[:, None] + 0.0
+    if unit > 1e153:
+        raise ValueError("X has entries so large that their squares overflow. Rescale it.")
+    scores = _project(ArrayRows(rows.source), center, components)
+    eigenvalues = np.maximum(values[::-1][:count], 0) * unit**2
+    return RobustPCA(center, components, eigenvalues, covariation * unit**2, scores)
+
+
+def _median_covariation(
+    rows: ArrayRows, center: Vector, unit: float, tol: float, max_iter: int
+) -> Matrix:
+    """Weiszfeld steps, in units of the median radius."""
+    median = np.eye(rows.d) / rows.d
+
+    def sums(block: Block) -> tuple[Matrix, float]:
+        y = block.points - center
+        # Beyond this radius only a row's direction matters, and its fourth power would overflow.
+        y /= np.maximum(unit, row_norms(y) / 1e20)[:, None]
+        squares = np.einsum("ij,ij->i", y, y)
+        # |yy' - V|^2 = |y|^4 - 2 y'Vy + |V|^2, of which rounding leaves this floor.
+        size = (median * median).sum()
+        gaps = squares**2 - 2 * np.einsum("ij,ij->i", y @ median, y) + size
+        factors = block.masses() / np.sqrt(np.maximum(gaps, 1e-15 * size + 1e-60))
+        return (y.T * factors) @ y, float(factors.sum())
+
+    for _ in range(max_iter):
+        top, bottom = rows.fold(sums, lambda a, b: (a[0] + b[0], a[1] + b[1]), rows.d)
+        previous, median = median, (top + top.T) / (2 * bottom)
+        if np.linalg.norm(median - previous) <= tol:
+            break
+    else:
+        warn(f"robust_pca did not converge in max_iter={max_iter} iterations.", ConvergenceWarning)
+    return median

@@ -1,0 +1,107 @@
+"""The gap statistic."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arguments import as_count, as_generator, as_ks, check_option, require_memory
+from .._rows import ArrayRows, as_rows
+from .._types import Labels, Seed, Vector
+from ..clustering.screening import screened_sample
+from ..clustering.seeding import INITS
+from .path import METHODS, InitName, Method, Path
+
+__all__ = ["Gap", "gap_statistic"]
+
+GAP_REFERENCES = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Gap:
+    """The chosen `k`; and for each of `ks`, its `gaps` and their standard `errors`."""
+
+    k: int
+    ks: Labels
+    gaps: Vector
+    errors: Vector
+
+    def __repr__(self) -> str:
+        return f"Gap(k={self.k}, ks={self.ks[0]}..{self.ks[-1]})"
+
+
+def gap_statistic(
+    X: ArrayLike,
+    ks: Iterable[int] | None = None,
+    *,
+    method: Method = "offline",
+    init: InitName = "robust",
+    n_references: int = GAP_REFERENCES,
+    reference: Literal["box", "pca"] = "box",
+    weights: ArrayLike | None = None,
+    rng: Seed = None,
+    workers: int | None = None,
+) -> Gap:
+    """Choose k by comparing the log distortion with its mean on uniform data.
+
+    The choice is the first k whose gap is within one standard error of the next one's. All rows
+    are used, unscreened, so a far outlier stretches the references.
+
+    Parameters
+    ----------
+    ks : by default 1 to 10
+    method, init : as in `select_k`. The references always take the robust start.
+    n_references : the number of uniform samples
+    reference : "box" or "pca"
+        They fill the bounding box of X, along its columns or along its principal axes.
+
+    References
+    ----------
+    Tibshirani, Walther and Hastie (2001). Estimating the number of clusters in a data set via the
+    gap statistic.
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(0).normal(size=(90, 2))
+    >>> gap_statistic(noise + np.repeat([[0, 0], [20, 20]], 45, axis=0), range(1, 5), rng=0).k
+    2
+    """
+    check_option("method", method, METHODS)
+    check_option("init", init, INITS)
+    check_option("reference", reference, ("box", "pca"))
+    n_references = as_count("n_references", n_references, 2)
+    rows, generator = as_rows(X, weights, workers), as_generator(rng)
+    counts = as_ks(range(1, min(10, rows.n) + 1) if ks is None else ks, rows.n)
+    require_memory(40.0 * rows.n * rows.d, "The gap statistic of X", "Use a sample of it.")
+    require_memory(8.0 * n_references * len(counts), "n_references", "Lower it.")
+    path = Path(screened_sample(rows, rows.n, False, 1, generator).rows, method, init, generator)
+    return gaps_of_path(path, counts, n_references, reference)
+
+
+def gaps_of_path(
+    path: Path, ks: Sequence[int], n_references: int = GAP_REFERENCES, reference: str = "box"
+) -> Gap:
+    rows = path.rows
+    points = rows.source - rows.source[0]
+    if reference == "pca" and points.any():
+        unit = np.abs(points).max()
+        centered = points / unit - np.average(points / unit, axis=0, weights=rows.weights)
+        points = points @ np.linalg.svd(centered, full_matrices=False)[2].T
+    sides = np.ptp(points, axis=0)
+
+    def logs(fits: Path) -> Vector:
+        return np.log(np.maximum(fits.distortions(ks), np.finfo(np.float64).tiny))
+
+    observed, expected = logs(path), np.empty((n_references, len(ks)))
+    for row in expected:
+        uniform = sides * path.rng.random((max(rows.n, 2 * max(ks)), len(sides)))
+        row[:] = logs(Path(ArrayRows(uniform, None, rows.workers), path.method, "robust", path.rng))
+        path.tick()
+    gaps = expected.mean(axis=0) - observed
+    errors = expected.std(axis=0) * np.sqrt(1 + 1 / n_references)
+    settled = np.append(gaps[:-1] >= gaps[1:] - errors[1:], True)
+    return Gap(ks[int(settled.argmax())], np.array(ks, dtype=np.intp), gaps, errors)

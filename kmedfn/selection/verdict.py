@@ -1,0 +1,85 @@
+"""Which vertex of the distortion curve the rows bear out. This is not in the paper."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels import nearest
+from .._types import Mask, Matrix
+from ..clustering.screening import Screened, contamination_cores
+from .path import Path
+from .separation import Valleys, is_lopsided, neighbor_pairs
+from .slope import Curve
+
+# Evidence is the shallowest valley, in standard errors, plus a credit for a sharp bend.
+_ENOUGH_EVIDENCE = 3.5
+_CREDIT_PER_DOUBLING = 2.5
+_MOST_CREDIT = 6.0
+_SHARP_BEND = 2.0
+_LEAST_CLUSTER = 3
+_CLEAR_VALLEY = 4.0
+
+
+class Verdict(NamedTuple):
+    k: int
+    supported: bool
+    cores: Mask  # its clusters that are contamination
+
+
+def _credit(k: int, stability: float) -> float:
+    smooth = (k + 0.5) / (k - 0.5)  # the stability that a single round cluster in 2-D has at k
+    return min(_CREDIT_PER_DOUBLING * math.log2(stability / smooth), _MOST_CREDIT)
+
+
+def separation(screened: Screened, centers: Matrix) -> float:
+    """The shallowest valley between neighboring clusters; 0 for a single cluster."""
+    valleys = Valleys(screened.bulk, centers)
+    return min((valleys.depth(*pair) for pair in neighbor_pairs(centers)), default=0.0)
+
+
+def _examine(screened: Screened, centers: Matrix, stability: float, screen: bool) -> Verdict:
+    k = len(centers)
+    valleys, needed = Valleys(screened.bulk, centers), _ENOUGH_EVIDENCE - _credit(k, stability)
+    tiny = valleys.sizes < _LEAST_CLUSTER
+
+    def suspects() -> Mask:
+        return contamination_cores(screened, centers) | tiny if screen else tiny
+
+    # At a sharp bend, a center on contamination must not hide the real clusters beside it.
+    excused = suspects() if stability >= _SHARP_BEND else np.zeros(k, bool)
+    if valleys.sizes[excused].sum() > 0.25 * valleys.sizes.sum() or (tiny & ~excused).any():
+        return Verdict(k, False, excused)
+    real = np.flatnonzero(~excused)
+    pairs = neighbor_pairs(centers[real])
+    if any(valleys.depth(real[a], real[b]) < needed for a, b in pairs):
+        return Verdict(k, False, excused)
+    cores = excused if stability >= _SHARP_BEND else suspects()
+    return Verdict(k, True, cores & screen)
+
+
+def judge(screened: Screened, path: Path, curve: Curve, screen: bool) -> Verdict:
+    """The largest supported k of a curve over 1, 2, ...; failing that, the best cut, or 1."""
+    stabilities = curve.stabilities.copy()
+    if curve.hull[-1] > 0 and curve.distortions[curve.hull[-1]] == 0:
+        stabilities[curve.hull[-1]] = np.inf
+    for vertex in np.flatnonzero(stabilities)[:0:-1]:
+        verdict = _examine(screened, path.fits[vertex + 1].centers, stabilities[vertex], screen)
+        if verdict.supported:
+            return verdict
+    k = 1
+    finite = np.where(np.isfinite(stabilities), stabilities, 0)
+    if finite.any() and is_lopsided(screened.bulk, np.subtract(*path.fits[2].centers)):
+        k = int(finite.argmax()) + 1
+    return Verdict(k, False, np.zeros(k, bool))
+
+
+def hides_structure(screened: Screened, chosen: Matrix, finest: Matrix) -> bool:
+    """Whether the finest fit finds a clear valley inside one of the chosen clusters."""
+    parents, valleys = nearest(finest, chosen)[0], Valleys(screened.bulk, finest)
+    return any(
+        parents[a] == parents[b] and valleys.depth(a, b) >= _CLEAR_VALLEY
+        for a, b in neighbor_pairs(finest, depth=1)
+    )
