@@ -33,9 +33,10 @@ class Cloud(NamedTuple):
     points: Matrix
     counts: Vector
     owners: Labels  # the row of the sample that each point stands for
+    rounded: bool = False
 
     def subset(self, kept: Mask) -> Cloud:
-        return Cloud(self.points[kept], self.counts[kept], self.owners[kept])
+        return Cloud(self.points[kept], self.counts[kept], self.owners[kept], self.rounded)
 
 
 def draw_sample(rows: Rows, size: int, rng: np.random.Generator) -> Sample:
@@ -89,7 +90,8 @@ def as_cloud(sample: Sample, rng: np.random.Generator) -> Cloud:
     """Rounded values are spread over their cells, or the space between any two would be a gap."""
     points, weights, owners = sample.points, sample.weights, np.arange(len(sample.points))
     repeats = bool((weights == np.round(weights)).all())
-    if len(points) <= _FEW_DISTINCT and weights.min() >= 3 and repeats:
+    balanced = len(points) <= 3 or weights.max() <= 3 * weights.min()
+    if len(points) <= _FEW_DISTINCT and weights.min() >= 3 and repeats and balanced:
         return Cloud(points, weights, owners)
     steps = _lattice_steps(points, weights)
     if not (repeats and (steps.any() or len(points) <= 3 * _FEW_DISTINCT)):
@@ -105,4 +107,4 @@ def as_cloud(sample: Sample, rng: np.random.Generator) -> Cloud:
         owners, counts = np.repeat(owners, copies), np.repeat(counts / copies, copies)
     if steps.any():
         points = points[owners] + steps * rng.uniform(-0.5, 0.5, (len(owners), len(steps)))
-    return Cloud(points, counts, owners)
+    return Cloud(points, counts, owners, bool(steps.any()))

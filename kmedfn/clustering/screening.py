@@ -17,7 +17,7 @@ _LEAST_ROWS = 12
 _LEAST_MARGIN = np.log(1.2)
 _LEAST_GROUP = 8
 _FAILED_SEEDS = 8
-_LEAST_HALO = 0.1
+_LEAST_HALO = 0.06
 
 
 def weighted_quantiles(values: Vector, weights: Vector, levels: list[float]) -> Vector:
@@ -54,37 +54,19 @@ def _beyond_fence(isolation: Vector, counts: Vector) -> Mask:
     return (isolation > 0) & (scores > fence)
 
 
-class _Balls:
-    """The balls around one point that reach each row in turn, and what lies just beyond each."""
-
-    def __init__(self, distances: Vector, counts: Vector) -> None:
-        self.order = np.argsort(distances)
-        self.radii, self.within = distances[self.order], np.cumsum(counts[self.order])
-        # Any tail ends somewhere. A ball counts only if half of its rows are not far inside it.
-        self.full = self.radii <= 2.5 * self.radii[self.within.searchsorted(self.within / 2)]
-
-    def beyond(self, factor: float, within: Vector) -> Vector:
-        """How much of a running total lies between each radius and `factor` times it."""
-        return within[self.radii.searchsorted(factor * self.radii, "right") - 1] - within
-
-
-def _surely_thin(shell: Vector, within: Vector) -> Mask:
-    """Whether a shell holds clearly fewer rows than a Cauchy tail would put there."""
-    return shell + 2 * np.sqrt(shell + 1) <= 0.3 * within
-
-
 def _group_radius(distances: Vector, counts: Vector, sparse: Mask) -> float:
     """The radius of a sparse group around a point: a full ball in a thin shell. -1 if none."""
-    balls = _Balls(distances, counts)
-    within, sparse_within = balls.within, np.cumsum((counts * sparse)[balls.order])
-    group = (
-        balls.full
-        & (within <= 0.5 * within[-1])
-        & (sparse_within >= 0.25 * within)
-        & (balls.beyond(1.25, within) <= 0.1 * within)
-        & _surely_thin(balls.beyond(2, sparse_within), within)
-    )
-    radii = balls.radii[group]
+    order = np.argsort(distances)
+    radii = distances[order]
+    within, sparse_within = np.cumsum(counts[order]), np.cumsum((counts * sparse)[order])
+    rim = within[radii.searchsorted(1.25 * radii, "right") - 1] - within
+    shell = sparse_within[radii.searchsorted(2 * radii, "right") - 1] - sparse_within
+    # Any tail ends somewhere. A ball counts only if half of its rows are not far inside it.
+    full = radii <= 2.5 * radii[within.searchsorted(within / 2)]
+    # A Cauchy tail would put 30% as many rows again in the shell.
+    thin = (rim <= 0.1 * within) & (shell + 2 * np.sqrt(shell + 1) <= 0.3 * within)
+    apart = (within <= 0.5 * within[-1]) & (sparse_within >= 0.25 * within)
+    radii = radii[full & thin & apart]
     return float(radii[radii <= 1.5 * radii[0]][-1]) if len(radii) else -1.0
 
 
@@ -157,24 +139,23 @@ def screened_sample(
 def contamination_cores(screened: Screened, centers: Matrix) -> Mask:
     """Which clusters are only the dense middle of heavy-tailed contamination.
 
-    A real cluster ends. A core fades into the rows that were set aside, as the others do not.
+    A real cluster ends. A core fades out over many times its radius, as the others do not.
     """
-    cloud, k = screened.cloud, len(centers)
-    labels, distances = ArrayRows(cloud.points).nearest(centers)
-    sizes = np.bincount(labels, cloud.counts * screened.kept_points, k)
-    halos, sure_halos, ends = np.ones(k), np.ones(k), np.zeros(k, bool)
+    counts, kept, k = screened.cloud.counts, screened.kept_points, len(centers)
+    labels, distances = ArrayRows(screened.cloud.points).nearest(centers)
+    sizes = np.bincount(labels, counts * kept, k)
+    radii, tails = np.zeros(k), np.ones(k)
     for cluster in np.flatnonzero(sizes):
-        members = labels == cluster
-        balls = _Balls(distances[members], cloud.counts[members])
-        whole = balls.full & (balls.within >= 0.6 * sizes[cluster])
-        if whole.any():
-            shell, within = balls.beyond(2, balls.within)[whole], balls.within[whole]
-            halos[cluster] = (shell / within).min()
-            sure_halos[cluster] = ((shell - np.sqrt(shell)) / within).min()
-            ends[cluster] = _surely_thin(shell, within).any()
-    usual_size = weighted_quantiles(sizes, sizes, [0.5])[0]
-    usual_halo = weighted_quantiles(halos, sizes, [0.5])[0]
-    # A small cluster has to show that it ends; a larger one is kept unless it clearly does not.
-    cores = (sizes < 0.3 * usual_size) & ~ends & ((halos > 2 * usual_halo) | (sizes < _LEAST_GROUP))
-    cores |= (sizes < usual_size) & (sure_halos > max(_LEAST_HALO, 3 * usual_halo))
-    return cores & (sizes[cores].sum() <= 0.25 * sizes.sum())
+        members = np.flatnonzero(kept & (labels == cluster))
+        middle, radii[cluster] = weighted_quantiles(distances[members], counts[members], [0.5, 0.9])
+        tails[cluster] = radii[cluster] / middle if middle > 1e-9 * radii[cluster] else 1.0
+    in_halo = ~kept & (distances > 1.5 * radii[labels]) & (distances < 4 * radii[labels])
+    halos, masses = np.bincount(labels, counts * in_halo, k), np.maximum(sizes, 1.0)
+    usual_size, usual_halo, usual_tail = (
+        weighted_quantiles(values, sizes, [0.5])[0] for values in (sizes, halos / masses, tails)
+    )
+    fades = halos - np.sqrt(halos) > max(_LEAST_HALO, 3 * usual_halo) * masses
+    # Beside wide clusters the screen sets little aside, and the halo is inside the core.
+    straggles = (tails > (1.3 + 1 / np.sqrt(masses)) * usual_tail) | (sizes < _LEAST_GROUP)
+    cores = (fades & (sizes < usual_size)) | (straggles & (sizes < 0.25 * usual_size))
+    return np.asarray(cores & (sizes[cores].sum() <= 0.25 * sizes.sum()))

@@ -9,18 +9,27 @@ from __future__ import annotations
 import numpy as np
 
 from .._kernels import nearest
-from .._types import Matrix, Vector
+from .._types import Mask, Matrix, Vector
 from .._weiszfeld import row_norms
 from ..clustering.sample import Cloud
 from ..clustering.screening import weighted_quantiles
 
-# Positions on the segment between two centers, which are at 0 and 1.
-_HALF_WINDOW = 0.22
-_BIN_WIDTH = 0.02
-_BINS = np.arange(-0.3, 1.3, _BIN_WIDTH) + _BIN_WIDTH / 2
-_PROBES = np.array([0.0, 1.0, 0.3, 0.4, 0.5, 0.6, 0.7])
-_WINDOWS = np.maximum(0, 1 - ((_BINS - _PROBES[:, None]) / _HALF_WINDOW) ** 2)
+# Positions on the line through two centers, which are at 0 and 1.
+_FIRST_BIN, _BIN_WIDTH, _BIN_COUNT = -0.5, 0.02, 100
 _WINDOW_VARIANCE = 0.8  # of a parabolic window's total, for each row that it is expected to count
+
+
+def _windows(positions: list[float], half_width: float) -> Matrix:
+    bins = _FIRST_BIN + _BIN_WIDTH * (np.arange(_BIN_COUNT) + 0.5)
+    return np.maximum(0.0, 1 - ((bins - np.array(positions)[:, None]) / half_width) ** 2)
+
+
+_ENDS_AND_MIDDLE = _windows([0.0, 1.0, 0.3, 0.4, 0.5, 0.6, 0.7], 0.22)
+_SWEEP = _windows([step / 20 for step in range(-7, 28)], 0.12)
+
+
+def _standard_errors(peak: Vector, valley: Vector) -> Vector:
+    return (peak - valley) / np.sqrt(_WINDOW_VARIANCE * (peak + valley) + 1e-9)
 
 
 def neighbor_pairs(centers: Matrix, depth: int = 3) -> list[tuple[int, int]]:
@@ -43,27 +52,29 @@ class Valleys:
         self.labels = nearest(cloud.points, centers)[0]
         self.sizes = np.bincount(self.labels, cloud.counts, len(centers))
 
-    def depth(self, a: int, b: int) -> float:
-        """How far the count of rows falls below the lower of the two ends, in standard errors.
-
-        Rows are counted in a tube, whatever their label: the cells themselves narrow at a border.
-        """
+    def _histogram(self, a: int, b: int, among: Mask | bool = True) -> Vector:
+        """Rows are counted in a tube, whatever their label: cells themselves narrow at a border."""
         length = row_norms(self.centers[a : a + 1] - self.centers[b])[0]
         if length == 0 or not (self.sizes[a] and self.sizes[b]):
-            return -np.inf
-        to_a, to_b = (
-            np.minimum(nearest(self.cloud.points, self.centers[c : c + 1])[1], 1e6 * length)
-            / length
-            for c in (a, b)
-        )
-        along = (to_a * to_a - to_b * to_b + 1) / 2
-        across = to_a * to_a - along * along
+            return np.zeros(_BIN_COUNT)
+        distances = (nearest(self.cloud.points, self.centers[c : c + 1])[1] for c in (a, b))
+        to_a, to_b = ((np.minimum(each, 1e6 * length) / length) ** 2 for each in distances)
+        along = (to_a - to_b + 1) / 2
+        across, bins = to_a - along * along, (along - _FIRST_BIN) / _BIN_WIDTH
         width = max(_upper_decile(across[self.labels == c]) for c in (a, b))
-        inside = (across <= width + 1e-9) & (np.abs(along - 0.5) < 0.75)
-        bins = ((along[inside] + 0.3) / _BIN_WIDTH).astype(np.intp)
-        counts = (_WINDOWS * np.bincount(bins, self.cloud.counts[inside], len(_BINS))).sum(axis=1)
-        peak, valley = counts[:2].min(), counts[2:].min()
-        return float((peak - valley) / np.sqrt(_WINDOW_VARIANCE * (peak + valley) + 1e-9))
+        inside = (across <= width + 1e-9) & (bins >= 0) & (bins < _BIN_COUNT) & among
+        return np.bincount(bins[inside].astype(np.intp), self.cloud.counts[inside], _BIN_COUNT) * 1.0
+
+    def depth(self, a: int, b: int) -> float:
+        """How far the count between two centers falls below the lower end, in standard errors."""
+        counts = (_ENDS_AND_MIDDLE * self._histogram(a, b)).sum(axis=1)
+        return float(_standard_errors(counts[:2].min(), counts[2:].min()))
+
+    def deepest_dip(self, a: int, b: int, among: Mask) -> float:
+        """The same between any two places near the centers, which need not be on peaks."""
+        counts = (_SWEEP * self._histogram(a, b, among)).sum(axis=1)
+        left, right = np.maximum.accumulate(counts), np.maximum.accumulate(counts[::-1])[::-1]
+        return float(_standard_errors(np.minimum(left, right), counts).max())
 
 
 def _upper_decile(values: Vector) -> float:
@@ -84,5 +95,7 @@ def is_lopsided(cloud: Cloud, axis: Vector) -> bool:
         return False
     skew = abs(high + low - 2 * middle) / (high - low)
     spreads = np.ptp(np.quantile(terms, [0.1, 0.9], axis=0), axis=0)
-    together = high - low > 1.25 * row_norms(spreads[None])[0]
+    # The axis was fitted to these rows, which alone stretches them along it.
+    by_chance = 1.1 + 2 * np.sqrt(len(axis) / cloud.counts.sum())
+    together = high - low > by_chance * row_norms(spreads[None])[0]
     return bool(together and skew > max(0.15, 3.5 / np.sqrt(cloud.counts.sum())))

@@ -20,7 +20,7 @@ _CREDIT_PER_DOUBLING = 2.5
 _MOST_CREDIT = 6.0
 _SHARP_BEND = 2.0
 _LEAST_CLUSTER = 3
-_CLEAR_VALLEY = 4.0
+_CLEAR_VALLEY = 4.5
 
 
 class Verdict(NamedTuple):
@@ -43,6 +43,8 @@ def separation(screened: Screened, centers: Matrix) -> float:
 def _examine(screened: Screened, centers: Matrix, stability: float, screen: bool) -> Verdict:
     k = len(centers)
     valleys, needed = Valleys(screened.bulk, centers), _ENOUGH_EVIDENCE - _credit(k, stability)
+    if screened.cloud.rounded and 4 * k > screened.rows.n:
+        needed = _ENOUGH_EVIDENCE  # this close to the lattice, bends come from the rounding
     tiny = valleys.sizes < _LEAST_CLUSTER
 
     def suspects() -> Mask:
@@ -79,7 +81,8 @@ def judge(screened: Screened, path: Path, curve: Curve, screen: bool) -> Verdict
 def hides_structure(screened: Screened, chosen: Matrix, finest: Matrix) -> bool:
     """Whether the finest fit finds a clear valley inside one of the chosen clusters."""
     parents, valleys = nearest(finest, chosen)[0], Valleys(screened.bulk, finest)
+    homes = nearest(screened.bulk.points, chosen)[0]
     return any(
-        parents[a] == parents[b] and valleys.depth(a, b) >= _CLEAR_VALLEY
+        parents[a] == parents[b] and valleys.deepest_dip(a, b, homes == parents[a]) >= _CLEAR_VALLEY
         for a, b in neighbor_pairs(finest, depth=1)
     )
