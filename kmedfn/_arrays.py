@@ -27,7 +27,7 @@ def as_numbers(data: object, name: str) -> NDArray[Any]:
     """An array of real numbers, in any layout, with NaN for whatever was marked as missing."""
     if type(data) is np.ndarray and data.dtype.kind == "f":
         return data
-    _refuse_containers(data, name)
+    refuse_containers(data, name)
     if isinstance(data, (list, tuple)) and any(map(np.ma.isMaskedArray, data)):
         data = [_unmask(row, name) for row in data]
     try:
@@ -48,7 +48,7 @@ def as_numbers(data: object, name: str) -> NDArray[Any]:
     return _from_objects(array, name, getattr(data, "columns", None))
 
 
-def _refuse_containers(data: Any, name: str) -> None:
+def refuse_containers(data: Any, name: str) -> None:
     if hasattr(data, "__dask_graph__"):
         raise InputTypeError(
             f"{name} is a dask collection, which this function would load whole. Use the "
@@ -252,7 +252,7 @@ def check_weight_entries(weights: Vector, first_row: int = 0) -> None:
 
 def as_labels(data: object, n: int) -> Labels:
     """Labels of any sortable kind, renumbered from 0."""
-    _refuse_containers(data, "labels")
+    refuse_containers(data, "labels")
     array = np.asarray(data)
     if array.shape != (n,):
         raise ValueError(f"labels has shape {array.shape}, but X has {n} rows.")

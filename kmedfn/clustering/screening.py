@@ -17,7 +17,6 @@ _LEAST_ROWS = 12
 _LEAST_MARGIN = np.log(1.2)
 _LEAST_GROUP = 8
 _FAILED_SEEDS = 8
-_LEAST_HALO = 0.06
 
 
 def weighted_quantiles(values: Vector, weights: Vector, levels: list[float]) -> Vector:
@@ -100,18 +99,19 @@ def _sparse_groups(cloud: Cloud, sparse: Mask, workers: int) -> Mask:
     return rescued
 
 
-def _screen_cloud(cloud: Cloud, rng: np.random.Generator, workers: int) -> Mask:
+def _isolated_points(cloud: Cloud, rng: np.random.Generator, workers: int) -> Mask:
     if cloud.counts.sum() < _LEAST_ROWS:
-        return np.ones(len(cloud.counts), bool)
+        return np.zeros(len(cloud.counts), bool)
     sparse = _beyond_fence(_isolation(cloud, rng, workers), cloud.counts)
-    return ~sparse | _sparse_groups(cloud, sparse, workers)
+    return sparse & ~_sparse_groups(cloud, sparse, workers)
 
 
 class Screened:
     """A sample, and which of its rows are kept. `rows` and `bulk` hold those for fits and counts."""
 
-    def __init__(self, sample: Sample, cloud: Cloud, kept_points: Mask, workers: int) -> None:
-        self.sample, self.cloud, self.kept_points = sample, cloud, kept_points
+    def __init__(self, sample: Sample, cloud: Cloud, isolated: Mask, workers: int, in_cores: Mask | None = None) -> None:
+        self.sample, self.cloud, self.isolated = sample, cloud, isolated
+        self.kept_points = kept_points = ~isolated if in_cores is None else ~(isolated | in_cores)
         self.kept: Mask = np.bincount(cloud.owners, kept_points - 0.5, len(sample.points)) >= 0
         self.rows, self.bulk = sample.rows(self.kept, workers), cloud.subset(kept_points)
         self.kept_rows = sample.drawn[self.kept[sample.slots]]
@@ -119,8 +119,8 @@ class Screened:
 
     def without_cells(self, centers: Matrix, dropped: Mask) -> Screened:
         labels = ArrayRows(self.cloud.points).nearest(centers)[0]
-        kept = self.kept_points & ~dropped[labels]
-        return Screened(self.sample, self.cloud, kept, self.rows.workers)
+        gone = ~self.kept_points | dropped[labels]
+        return Screened(self.sample, self.cloud, self.isolated, self.rows.workers, gone)
 
 
 def screened_sample(
@@ -130,10 +130,10 @@ def screened_sample(
     sample = draw_sample(rows, size, rng)
     cloud = as_cloud(sample, rng)
     if screen:
-        screened = Screened(sample, cloud, _screen_cloud(cloud, rng, rows.workers), rows.workers)
+        screened = Screened(sample, cloud, _isolated_points(cloud, rng, rows.workers), rows.workers)
         if screened.rows.n >= least:
             return screened
-    return Screened(sample, cloud, np.ones(len(cloud.counts), bool), rows.workers)
+    return Screened(sample, cloud, np.zeros(len(cloud.counts), bool), rows.workers)
 
 
 def contamination_cores(screened: Screened, centers: Matrix) -> Mask:
@@ -144,18 +144,28 @@ def contamination_cores(screened: Screened, centers: Matrix) -> Mask:
     counts, kept, k = screened.cloud.counts, screened.kept_points, len(centers)
     labels, distances = ArrayRows(screened.cloud.points).nearest(centers)
     sizes = np.bincount(labels, counts * kept, k)
-    radii, tails = np.zeros(k), np.ones(k)
+    radii, tails = np.zeros(k), np.zeros(k)
     for cluster in np.flatnonzero(sizes):
         members = np.flatnonzero(kept & (labels == cluster))
-        middle, radii[cluster] = weighted_quantiles(distances[members], counts[members], [0.5, 0.9])
-        tails[cluster] = radii[cluster] / middle if middle > 1e-9 * radii[cluster] else 1.0
-    in_halo = ~kept & (distances > 1.5 * radii[labels]) & (distances < 4 * radii[labels])
-    halos, masses = np.bincount(labels, counts * in_halo, k), np.maximum(sizes, 1.0)
-    usual_size, usual_halo, usual_tail = (
-        weighted_quantiles(values, sizes, [0.5])[0] for values in (sizes, halos / masses, tails)
-    )
-    fades = halos - np.sqrt(halos) > max(_LEAST_HALO, 3 * usual_halo) * masses
+        low, high, radii[cluster] = weighted_quantiles(
+            distances[members], counts[members], [0.25, 0.75, 0.9]
+        )
+        tails[cluster] = np.log(high / low) if low > 1e-9 * high else 0.0
+
+    def usual(values: Vector) -> float:
+        return float(weighted_quantiles(values, sizes, [0.5])[0])
+
+    def halo(inner: float, outer: float) -> Vector:
+        ring = (distances > inner * radii[labels]) & (distances <= outer * radii[labels])
+        return np.bincount(labels, counts * (ring & screened.isolated), k) * 1.0
+
+    # A fringe that the screen cut off is only near; noise around the data is only far.
+    near, far, masses = halo(1.0, 1.75), halo(1.75, 3.5), np.maximum(sizes, 1.0)
+    fades = near - 2 * np.sqrt(near) > max(0.05, 2 * usual(near / masses)) * masses
+    fades &= (far - np.sqrt(far) > max(0.01, 3 * usual(far / masses)) * masses) & (5 * far >= near)
     # Beside wide clusters the screen sets little aside, and the halo is inside the core.
-    straggles = (tails > (1.3 + 1 / np.sqrt(masses)) * usual_tail) | (sizes < _LEAST_GROUP)
-    cores = (fades & (sizes < usual_size)) | (straggles & (sizes < 0.25 * usual_size))
+    straggles = tails > (1.1 + 4 / np.sqrt(masses)) * usual(tails)
+    shares = sizes / usual(sizes)
+    scraps = ((sizes < _LEAST_GROUP) & (shares < 0.25)) | ((sizes < 2 * _LEAST_GROUP) & (shares < 0.1))
+    cores = (fades & (shares < 0.9)) | (straggles & (shares < 0.08)) | scraps
     return np.asarray(cores & (sizes[cores].sum() <= 0.25 * sizes.sum()))

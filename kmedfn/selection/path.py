@@ -71,10 +71,7 @@ class Path:
             if k < reached and not improved:
                 break
             above = ladder[k].centers
-            spare = least_useful(self.rows, above)
-            if spare == k and not improved:
-                continue  # that would only undo the step up
-            shrunk = without(self.rows, above, spare)
+            shrunk = without(self.rows, above, least_useful(self.rows, above))
             if improved := shrunk.distortion < ladder[k - 1].distortion:
                 ladder[k - 1] = shrunk
                 self.fits.pop(k, None)

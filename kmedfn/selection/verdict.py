@@ -21,6 +21,7 @@ _MOST_CREDIT = 6.0
 _SHARP_BEND = 2.0
 _LEAST_CLUSTER = 3
 _CLEAR_VALLEY = 4.5
+_DEEP_VALLEY = 5.0
 
 
 class Verdict(NamedTuple):
@@ -45,6 +46,8 @@ def _examine(screened: Screened, centers: Matrix, stability: float, screen: bool
     valleys, needed = Valleys(screened.bulk, centers), _ENOUGH_EVIDENCE - _credit(k, stability)
     if screened.cloud.rounded and 4 * k > screened.rows.n:
         needed = _ENOUGH_EVIDENCE  # this close to the lattice, bends come from the rounding
+    if stability < _SHARP_BEND and valleys.sizes.min() < 0.1 * valleys.sizes.max():
+        needed = _DEEP_VALLEY  # a few stray rows are always apart from the rest
     tiny = valleys.sizes < _LEAST_CLUSTER
 
     def suspects() -> Mask:
@@ -74,7 +77,7 @@ def judge(screened: Screened, path: Path, curve: Curve, screen: bool) -> Verdict
     k = 1
     finite = np.where(np.isfinite(stabilities), stabilities, 0)
     if finite.any() and is_lopsided(screened.bulk, np.subtract(*path.fits[2].centers)):
-        k = int(finite.argmax()) + 1
+        k = int((finite >= 0.9 * finite.max()).argmax()) + 1  # of near equals, the simplest
     return Verdict(k, False, np.zeros(k, bool))
 
 

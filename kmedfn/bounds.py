@@ -1,0 +1,170 @@
+"""The paper's bounds, as functions.
+
+Throughout, X is a random vector in d dimensions with norm at most R; a codebook has k centers in
+the same ball; W is its distortion and W_n its empirical distortion on n independent copies of X.
+
+This file needs only the standard library and NumPy, and works when copied alone.
+
+References
+----------
+Godichon-Baggioni and Surendran. A penalized criterion for selecting the number of clusters for
+K-medians. arXiv:2209.03597.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+__all__ = [
+    "best_k_order", "concentration_bound", "deviation_bound", "log_covering_number",
+    "oracle_bound", "penalty", "quantization_bound", "risk_rate",
+]
+
+_LEAST_L = math.log(2)
+
+
+def _count(name: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, (int, np.integer)) or value < 1:
+        raise ValueError(f"{name} must be an integer of at least 1, not {value!r}.")
+    return int(value)
+
+
+def _positive(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise ValueError(f"{name} must be a positive, finite number, not {value!r}.")
+    return float(value)
+
+
+def _k_over_n(k: int, n: int) -> float:
+    if _count("k", k) > _count("n", n):
+        raise ValueError(f"k={k} is more than n={n}. The bound is stated for 1 <= k <= n.")
+    return int(k) / int(n)
+
+
+def deviation_bound(k: int, n: int, d: int, R: float) -> float:
+    """Theorem 1: E[sup over codebooks of W - W_n] <= 48 R sqrt(k d / n).
+
+    Hypotheses: |X| <= R, and 1 <= k <= n. No distortion exceeds 2 R, so the bound is empty
+    unless n > 576 k d.
+
+    Examples
+    --------
+    >>> deviation_bound(k=4, n=1_000_000, d=1, R=1)
+    0.096
+    """
+    return 48 * _positive("R", R) * math.sqrt(_k_over_n(k, n) * _count("d", d))
+
+
+def penalty(k: int, n: int, d: int, R: float, *, L: float = _LEAST_L) -> float:
+    """Theorem 2's least penalty, R (48 sqrt(k d / n) + 2 sqrt(x_k / (2 n))), with x_k = L k.
+
+    Hypotheses: those of Theorem 1, and L >= ln 2, which keeps the sum of exp(-x_k) at most 1 for
+    every n. The shape is sqrt(k / n), but the constant is far too large to choose k with.
+
+    Examples
+    --------
+    >>> round(penalty(k=4, n=1_000_000, d=1, R=1, L=2), 6)
+    0.1
+    """
+    if _positive("L", L) < _LEAST_L:
+        raise ValueError(f"L={L} is below ln 2, where the sum of exp(-L k) can exceed 1.")
+    return deviation_bound(k, n, d, R) + 2 * float(R) * math.sqrt(float(L) * _k_over_n(k, n) / 2)
+
+
+def oracle_bound(best_distortions: ArrayLike, n: int, d: int, R: float, *, L: float = _LEAST_L) -> float:
+    """Theorem 2: a bound on E[W] for the codebook that minimizes W_n + `penalty`.
+
+    It is min over k of (best W at k + penalty) + Sigma R sqrt(pi / (2 n)), where Sigma is the sum
+    of exp(-L k) over k <= n. `best_distortions` has the least W at k = 1, 2, ..., or upper bounds
+    on them; stopping before k = n can only loosen the result. Hypotheses: those of `penalty`.
+
+    Examples
+    --------
+    >>> round(oracle_bound([0.5, 0.0], n=1_000_000, d=1, R=1), 4)
+    0.0708
+    """
+    best, radius = np.asarray(best_distortions, dtype=object), _positive("R", R)
+    if best.ndim != 1 or not 1 <= len(best) <= _count("n", n) or np.ma.is_masked(best_distortions):
+        raise ValueError(f"best_distortions must be a sequence of 1 to n={n} unmasked numbers.")
+    for row, value in enumerate(best):
+        if not isinstance(value, numbers.Real) or not 0 <= float(value) <= 2 * radius:
+            raise ValueError(
+                f"best_distortions has {value!r} at row {row}. In a ball of radius R={R}, "
+                "a distortion is a number between 0 and 2 R."
+            )
+    tradeoff = min(float(W) + penalty(k, n, d, R, L=L) for k, W in enumerate(best, 1))
+    sigma = math.exp(-L) * math.expm1(-float(L) * int(n)) / math.expm1(-L)
+    return tradeoff + sigma * radius * math.sqrt(math.pi / (2 * int(n)))
+
+
+def quantization_bound(k: int, d: int, R: float) -> float:
+    """Proposition 3.1: some codebook of k centers has W <= 4 R k**(-1 / d).
+
+    Hypotheses: |X| <= R, and k >= 1. One center at the origin has W <= R, so the bound is empty
+    unless k > 4**d.
+
+    Examples
+    --------
+    >>> quantization_bound(k=64, d=2, R=1)
+    0.5
+    """
+    return 4 * _positive("R", R) * math.pow(_count("k", k), -1 / _count("d", d))
+
+
+def log_covering_number(epsilon: float, k: int, d: int, R: float) -> float:
+    """Lemma 5.4: at most exp(k d ln(4 R / epsilon)) codebooks come within epsilon of all others.
+
+    Two codebooks are within epsilon if no point of the ball has nearest distances to them that
+    differ by more. With k = 1 this is Lemma 5.3, on covering the ball itself.
+    Hypotheses: 0 < epsilon <= 2 R, and k >= 1.
+
+    Examples
+    --------
+    >>> round(math.exp(log_covering_number(0.5, k=1, d=2, R=1)))
+    64
+    """
+    if _positive("epsilon", epsilon) > 2 * _positive("R", R):
+        raise ValueError(f"epsilon={epsilon} is more than 2 R. The bound needs 0 < epsilon <= 2 R.")
+    return _count("k", k) * _count("d", d) * (math.log(4) + math.log(R) - math.log(epsilon))
+
+
+def concentration_bound(epsilon: float, n: int, R: float) -> float:
+    """Lemma 5.5, as Theorem 2 uses it: P[Z >= E[Z] + epsilon] <= exp(-n epsilon**2 / (2 R**2)).
+
+    Z is the sup of W - W_n over a countable set of codebooks. Hypotheses: |X| <= R, epsilon > 0.
+
+    Examples
+    --------
+    >>> round(concentration_bound(0.1, n=1000, R=1), 4)
+    0.0067
+    """
+    relative = _positive("epsilon", epsilon) / _positive("R", R)
+    return math.exp(-_count("n", n) * relative * relative / 2)
+
+
+def best_k_order(n: int, d: int) -> float:
+    """n**(d / (d + 2)): up to a factor, the k that minimizes `quantization_bound` + `penalty`.
+
+    Hypotheses: those of Theorem 2. This is the best k for quantizing, not a number of clusters.
+
+    Examples
+    --------
+    >>> best_k_order(10_000, d=2)
+    100.0
+    """
+    return math.pow(_count("n", n), _count("d", d) / (int(d) + 2))
+
+
+def risk_rate(n: int, d: int) -> float:
+    """n**(-1 / (d + 2)): up to a factor, the oracle bound at `best_k_order`, under its hypotheses.
+
+    Examples
+    --------
+    >>> risk_rate(10_000, d=2)
+    0.1
+    """
+    return math.pow(_count("n", n), -1 / (_count("d", d) + 2))

@@ -1,0 +1,91 @@
+"""Hypothesis strategies for testing clustering algorithms. Needs the `strategies` extra.
+
+Each size argument is an integer, or a strategy that draws one.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arguments import as_count, as_generator, as_number, needs_extra
+from ._types import Matrix, Seed, Vector
+from .datasets import Dataset, mixture
+from .distortion import empirical_distortion
+
+with needs_extra("strategies", "Hypothesis"):
+    from hypothesis import strategies as st
+    from hypothesis.extra.numpy import arrays
+
+__all__ = ["FiniteLaw", "codebooks", "contaminated_mixtures", "finite_laws", "points_in_ball"]
+
+Size: TypeAlias = "int | st.SearchStrategy[int]"
+
+_FEW, _SOME, _SEVERAL = st.integers(1, 4), st.integers(1, 8), st.integers(1, 40)
+_CLUSTER_ROWS = st.integers(60, 150)
+# Round values make ties, repeated rows and collinear rows common.
+_COORDINATES = st.integers(-4, 4).map(lambda step: step / 4) | st.floats(-1, 1, width=32)
+
+
+def _size(draw: st.DrawFn, name: str, size: Size) -> int:
+    return as_count(name, draw(size) if isinstance(size, st.SearchStrategy) else size)
+
+
+@st.composite
+def points_in_ball(draw: st.DrawFn, n: Size = _SEVERAL, d: Size = _FEW, radius: float = 1.0) -> Matrix:
+    """Arrays of shape (n, d) whose rows have norm at most `radius`, the theorems' R."""
+    shape = (_size(draw, "n", n), _size(draw, "d", d))
+    cube = draw(arrays(np.float64, shape, elements=_COORDINATES, fill=st.nothing()))
+    norms = np.linalg.norm(cube, axis=1, keepdims=True)
+    # Just inside the sphere, so that rounding cannot put a row outside it.
+    return np.asarray(cube * (as_number("radius", radius) / np.maximum(1, norms * (1 + 1e-14))))
+
+
+def codebooks(k: Size = _SOME, d: Size = _FEW, radius: float = 1.0) -> st.SearchStrategy[Matrix]:
+    """Arrays of k centers in the ball. Centers can coincide."""
+    return points_in_ball(k, d, radius)
+
+
+@dataclass(frozen=True, eq=False)
+class FiniteLaw:
+    """A law on the rows of `support`. Its distortion is exact, and samples of any size are cheap."""
+
+    support: Matrix
+    probabilities: Vector
+
+    def distortion(self, centers: ArrayLike) -> float:
+        """The paper's W."""
+        return empirical_distortion(self.support, centers, weights=self.probabilities)
+
+    def sample_counts(self, n: int, rng: Seed = None) -> Vector:
+        """How often each row of `support` occurs in n draws. Pass it as `weights`."""
+        counts = as_generator(rng).multinomial(as_count("n", n), self.probabilities)
+        return counts.astype(np.float64)
+
+
+@st.composite
+def finite_laws(draw: st.DrawFn, atoms: Size = _SOME, d: Size = _FEW, radius: float = 1.0) -> FiniteLaw:
+    """Laws on `atoms` points of the ball, each with a positive probability."""
+    support = draw(points_in_ball(atoms, d, radius))
+    odds = draw(arrays(np.float64, len(support), elements=st.integers(1, 20)))
+    return FiniteLaw(support, odds / odds.sum())
+
+
+@st.composite
+def contaminated_mixtures(
+    draw: st.DrawFn, k: Size = _FEW, d: Size = _FEW, size: Size = _CLUSTER_ROWS,
+    separation: float = 10.0, max_contamination: float = 0.1,
+) -> Dataset:
+    """k standard Gaussian clusters of `size` rows, at least `separation` apart, with Cauchy rows."""
+    count, dimension = _size(draw, "k", k), _size(draw, "d", d)
+    cells = st.tuples(*[st.integers(0, count)] * dimension)
+    centers = np.array(draw(st.lists(cells, min_size=count, max_size=count, unique=True)))
+    return mixture(
+        as_number("separation", separation) * (centers - centers[0]),
+        _size(draw, "size", size),
+        contamination=draw(st.floats(0, as_number("max_contamination", max_contamination, 0, 1, closed=True))),
+        rng=draw(st.integers(0, 2**32 - 1)),
+    )
