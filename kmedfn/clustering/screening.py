@@ -7,7 +7,8 @@ import numpy as np
 from .._kernels import smallest_distances
 from .._rows import ArrayRows, Rows
 from .._types import Mask, Matrix, Vector
-from .._weiszfeld import NEGLIGIBLE
+from .._weiszfeld import NEGLIGIBLE, row_norms
+from ..median import weiszfeld_medians
 from .sample import Cloud, Sample, as_cloud, draw_sample
 
 _NEIGHBOR = 5
@@ -82,7 +83,8 @@ def _sparse_groups(cloud: Cloud, sparse: Mask, workers: int) -> Mask:
         return rescued
     # The rows of such a group are nearer to each other than to the kept rows. A fringe is not.
     crowding = _distance_to_neighbor(loose, loose, _LEAST_GROUP, workers)
-    remoteness = _distance_to_neighbor(loose, cloud.points[~sparse], _LEAST_GROUP, workers)
+    some_kept = cloud.points[np.flatnonzero(~sparse)[::4]]  # so that a group's kept middle is thin
+    remoteness = _distance_to_neighbor(loose, some_kept, _LEAST_GROUP, workers)
     promise = np.where(crowding < remoteness, crowding / np.maximum(remoteness, NEGLIGIBLE), np.inf)
     rows, failures = ArrayRows(cloud.points), 0
     while failures < _FAILED_SEEDS and promise[seed := promise.argmin()] < np.inf:
@@ -162,7 +164,11 @@ def contamination_cores(screened: Screened, centers: Matrix) -> Mask:
     # A fringe that the screen cut off is only near; noise around the data is only far.
     near, far, masses = halo(1.0, 1.75), halo(1.75, 3.5), np.maximum(sizes, 1.0)
     fades = near - 2 * np.sqrt(near) > max(0.05, 2 * usual(near / masses)) * masses
-    fades &= (far - np.sqrt(far) > max(0.01, 3 * usual(far / masses)) * masses) & (5 * far >= near)
+    fades &= far >= np.maximum(2, near / 8)
+    if fades.any():  # and a core sits in the middle of the rows that it fades into
+        isolated = screened.cloud.subset(screened.isolated)
+        middle = weiszfeld_medians(isolated.points, isolated.counts, tol=1e-3)[0]
+        fades &= row_norms(centers - middle) <= radii
     # Beside wide clusters the screen sets little aside, and the halo is inside the core.
     straggles = tails > (1.1 + 4 / np.sqrt(masses)) * usual(tails)
     shares = sizes / usual(sizes)
