@@ -21,6 +21,7 @@ LARGEST_ENTRY = 1e302
 # A larger array in a layout that the kernels cannot read is converted chunk by chunk instead.
 _LARGEST_COPY = 1 << 22
 _SCAN_ENTRIES = 1 << 16
+NAN_REMEDY = "Drop or impute them."
 
 
 def as_numbers(data: object, name: str) -> NDArray[Any]:
@@ -175,7 +176,7 @@ def check_entries(
     columns: Any = None,
     *,
     first_row: int = 0,
-    nan_remedy: str | None = "Drop or impute them.",
+    nan_remedy: str | None = NAN_REMEDY,
 ) -> None:
     """Refuse infinite and huge entries, and NaN too unless `nan_remedy` is None."""
     if array.dtype.kind != "f" or array.size == 0:
@@ -223,7 +224,7 @@ def as_unscaled_weights(data: object, shape: tuple[int, ...]) -> Vector:
         raise ValueError(
             f"weights has shape {array.shape}, but needs one entry for each row of X: {shape}."
         )
-    weights: Vector = np.require(array, np.float64, "CA")
+    weights: Vector = np.require(array, np.float64, ["C", "A"])
     check_weight_entries(weights)
     return weights
 
@@ -235,9 +236,14 @@ def as_weights(data: object, shape: tuple[int, ...]) -> Vector | None:
     largest = weights.max(axis=-1, keepdims=True)
     if not largest.all():
         raise ValueError("weights are all zero. At least one row needs a positive weight.")
-    # Only ratios matter, and extreme weights would overflow beside extreme distances.
+    scales = weight_scales(largest)
+    return weights if (scales == 1).all() else weights * scales
+
+
+def weight_scales(largest: Vector) -> Vector:
+    """Powers of two that tame extreme weights, which would overflow beside extreme distances."""
     extreme = (largest < 2.0**-20) | (largest > 2.0**20)
-    return np.ldexp(weights, -np.frexp(largest)[1] * extreme) if extreme.any() else weights
+    return np.asarray(np.ldexp(1.0, np.minimum(-np.frexp(largest)[1], 1000) * extreme))
 
 
 def check_weight_entries(weights: Vector, first_row: int = 0) -> None:

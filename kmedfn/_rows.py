@@ -94,7 +94,7 @@ class Rows(ABC):
         k: int = 1,
         labels: Any = None,
     ) -> _Summary:
-        """Run the task on each block, and combine in row order. It costs about k distances a row."""
+        """Run a task of about k distances a row on each block, and combine in row order."""
 
     @abstractmethod
     def partition(
@@ -105,6 +105,10 @@ class Rows(ABC):
     @abstractmethod
     def take(self, indices: Labels) -> tuple[Points, Vector | None]:
         """A copy of the rows at ascending indices, and their weights."""
+
+    @abstractmethod
+    def source_rows(self, indices: Labels) -> Labels:
+        """The positions of these rows in the user's array, where absent rows count too."""
 
     def medians(
         self, partition: Partition | None, starts: Matrix, tol: float, max_iter: int
@@ -209,6 +213,9 @@ class ArrayRows(Rows):
         borders = np.concatenate([[0], np.cumsum(sizes)]).astype(np.intp)
         starts = np.where(cold[:, None], np.nan, starts)
         return group_medians(*self.take(order), borders, starts, tol, max_iter)
+
+    def source_rows(self, indices: Labels) -> Labels:
+        return indices if self.index is None else self.index[indices]
 
     def source_labels(self, partition: Partition, centers: Matrix) -> Labels:
         """A label for each row of the source, the absent ones too."""

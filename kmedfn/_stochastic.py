@@ -9,9 +9,9 @@ import numpy as np
 
 from ._arguments import as_number
 from ._kernels import nearest, stochastic_steps
-from ._kernels.threads import row_chunks
+from ._kernels.threads import read_ahead, row_chunks
 from ._rows import ArrayRows, draw_rows
-from ._types import Labels, Matrix, Vector
+from ._types import Labels, Matrix, Points, Vector
 from ._weiszfeld import coordinate_median
 
 
@@ -65,21 +65,21 @@ def walk_rows(
     labels: Labels | None = None,
     unit: float | None = None,
 ) -> None:
-    """One pass, shuffled by `order` if given. A weight of `unit`, by default the mean, is one row."""
+    """One pass, shuffled by `order` if given. `unit`, by default the mean weight, is one row."""
     rates = np.full(len(walk.counts), c_gamma)
     chunks = row_chunks(rows.n, rows.d, len(rates) if labels is None else 1)
     unit = unit or rows.mass / rows.n
     visits: Iterator[Labels | slice] = iter(chunks)
     if order is not None:
         visits = _shuffled_chunks(rows.n, len(chunks), order)
-    for chunk in visits:
+
+    def load(chunk: Labels | slice) -> tuple[Points, Vector | None, Labels | None]:
         points, weights = rows.take(chunk)
+        shares = None if weights is None else weights / unit
+        return points, shares, None if labels is None else labels[chunk]
+
+    # The steps are sequential, but a second thread can gather the rows that come next.
+    ahead = order is not None and rows.workers > 1 and len(chunks) > 2
+    for points, shares, groups in (read_ahead if ahead else iter)(map(load, visits)):
         if len(points):
-            stochastic_steps(
-                points,
-                None if weights is None else weights / unit,
-                None if labels is None else labels[chunk],
-                *walk,
-                rates,
-                alpha,
-            )
+            stochastic_steps(points, shares, groups, *walk, rates, alpha)

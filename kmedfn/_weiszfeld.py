@@ -119,7 +119,7 @@ def _weiszfeld_step(here: _Probe) -> Vector:
         return -here.offset
     target = here.offset + here.pull / here.stiffness
     length, reach = _length(target), here.held / here.stiffness
-    return (1 - reach / length if length > reach else 0.0) * target - here.offset
+    return np.asarray((1 - reach / length if length > reach else 0.0) * target - here.offset)
 
 
 def _quasi_newton_step(here: _Probe, history: _History) -> Vector:
@@ -134,7 +134,7 @@ def _quasi_newton_step(here: _Probe, history: _History) -> Vector:
     direction = across * direction + along * outward
     for (step, change), share in zip(history, reversed(shares), strict=True):
         direction = direction + (share - _dot(change, direction) / _dot(step, change)) * step
-    return direction
+    return np.asarray(direction)
 
 
 class _Solver:

@@ -20,8 +20,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 __all__ = [
-    "best_k_order", "concentration_bound", "deviation_bound", "log_covering_number",
-    "oracle_bound", "penalty", "quantization_bound", "risk_rate",
+    "best_k_order",
+    "concentration_bound",
+    "deviation_bound",
+    "log_covering_number",
+    "oracle_bound",
+    "penalty",
+    "quantization_bound",
+    "risk_rate",
 ]
 
 _LEAST_L = math.log(2)
@@ -34,7 +40,11 @@ def _count(name: str, value: object) -> int:
 
 
 def _positive(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not 0 < float(value) < math.inf
+    ):
         raise ValueError(f"{name} must be a positive, finite number, not {value!r}.")
     return float(value)
 
@@ -75,7 +85,9 @@ def penalty(k: int, n: int, d: int, R: float, *, L: float = _LEAST_L) -> float:
     return deviation_bound(k, n, d, R) + 2 * float(R) * math.sqrt(float(L) * _k_over_n(k, n) / 2)
 
 
-def oracle_bound(best_distortions: ArrayLike, n: int, d: int, R: float, *, L: float = _LEAST_L) -> float:
+def oracle_bound(
+    best_distortions: ArrayLike, n: int, d: int, R: float, *, L: float = _LEAST_L
+) -> float:
     """Theorem 2: a bound on E[W] for the codebook that minimizes W_n + `penalty`.
 
     It is min over k of (best W at k + penalty) + Sigma R sqrt(pi / (2 n)), where Sigma is the sum

@@ -12,8 +12,10 @@ from ._arrays import as_numbers, as_unscaled_weights, check_entries, refuse_cont
 from ._types import Labels, Matrix, Points
 from .clustering.offline import kmedians_offline, kmedians_semi_online
 from .clustering.online import kmedians_online
-from .clustering.stream import online_start, online_update
+from .clustering.result import Clustering
+from .clustering.stream import OnlineState, online_start, online_update
 from .distortion import assign, empirical_distortion
+from .selection.result import Selection
 from .selection.select import select_k
 
 with needs_extra("sklearn", "scikit-learn"):
@@ -62,8 +64,13 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     """
 
     def __init__(
-        self, n_clusters: int | Literal["auto"] = 8, *, method: str = "offline",
-        init: Any = "robust", screen: bool = True, random_state: Any = None,
+        self,
+        n_clusters: int | Literal["auto"] = 8,
+        *,
+        method: str = "offline",
+        init: Any = "robust",
+        screen: bool = True,
+        random_state: Any = None,
         workers: int | None = None,
     ) -> None:
         self.n_clusters = n_clusters
@@ -97,19 +104,25 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     def _k(self, points: Points) -> int:
         return as_k(self.n_clusters, len(points), "n_clusters")
 
-    def fit(self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None) -> KMedians:
+    def fit(
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> KMedians:
         """Cluster X, forgetting any earlier fit."""
         points, options = self._points(X, reset=True), self._options(sample_weight)
-        self.selection_, self.state_ = None, None
+        self.selection_: Selection | None = None
+        self.state_: OnlineState | None = None
         if self.n_clusters == "auto":
             options["method"] = self.method
-            fit = self.selection_ = select_k(points, **options)
+            self.selection_ = select_k(points, **options)
+            fit: Selection | Clustering = self.selection_
         else:
             fit = _FITS[self.method](points, self._k(points), **options)
         self._keep(fit.centers, fit.labels, fit.distortion * _total(sample_weight, len(points)))
         return self
 
-    def partial_fit(self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None) -> KMedians:
+    def partial_fit(
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> KMedians:
         """Learn from one more chunk with the online algorithm, whatever `method` is.
 
         The start comes from an earlier `fit` or else from the first chunk, which should then show
@@ -127,7 +140,9 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             else:
                 self.selection_ = None
             known = fitted or self.n_clusters == "auto"
-            state = online_start(points, len(options["init"]) if known else self._k(points), **options)
+            state = online_start(
+                points, len(options["init"]) if known else self._k(points), **options
+            )
         self.state_ = state = online_update(state, points, weights=sample_weight)
         labels, distances = assign(points, state.centers, workers=self.workers)
         weighted = distances if sample_weight is None else distances * np.asarray(sample_weight)
@@ -148,11 +163,15 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             column[:] = assign(points, center[None], workers=self.workers)[1]
         return distances
 
-    def score(self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None) -> float:
-        """Minus the weighted sum of distances. It rises with k, so it cannot choose `n_clusters`."""
+    def score(
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """Minus the weighted sum of distances. It rises with k, so it cannot choose k."""
         check_is_fitted(self, "cluster_centers_")
         points = self._points(X, reset=False)
-        mean = empirical_distortion(points, self.cluster_centers_, weights=sample_weight, workers=self.workers)
+        mean = empirical_distortion(
+            points, self.cluster_centers_, weights=sample_weight, workers=self.workers
+        )
         return -mean * _total(sample_weight, len(points))
 
     def __sklearn_tags__(self) -> Any:

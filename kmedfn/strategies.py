@@ -35,7 +35,9 @@ def _size(draw: st.DrawFn, name: str, size: Size) -> int:
 
 
 @st.composite
-def points_in_ball(draw: st.DrawFn, n: Size = _SEVERAL, d: Size = _FEW, radius: float = 1.0) -> Matrix:
+def points_in_ball(
+    draw: st.DrawFn, n: Size = _SEVERAL, d: Size = _FEW, radius: float = 1.0
+) -> Matrix:
     """Arrays of shape (n, d) whose rows have norm at most `radius`, the theorems' R."""
     shape = (_size(draw, "n", n), _size(draw, "d", d))
     cube = draw(arrays(np.float64, shape, elements=_COORDINATES, fill=st.nothing()))
@@ -51,7 +53,7 @@ def codebooks(k: Size = _SOME, d: Size = _FEW, radius: float = 1.0) -> st.Search
 
 @dataclass(frozen=True, eq=False)
 class FiniteLaw:
-    """A law on the rows of `support`. Its distortion is exact, and samples of any size are cheap."""
+    """A law on the rows of `support`. Its distortion is exact, and huge samples are cheap."""
 
     support: Matrix
     probabilities: Vector
@@ -67,7 +69,9 @@ class FiniteLaw:
 
 
 @st.composite
-def finite_laws(draw: st.DrawFn, atoms: Size = _SOME, d: Size = _FEW, radius: float = 1.0) -> FiniteLaw:
+def finite_laws(
+    draw: st.DrawFn, atoms: Size = _SOME, d: Size = _FEW, radius: float = 1.0
+) -> FiniteLaw:
     """Laws on `atoms` points of the ball, each with a positive probability."""
     support = draw(points_in_ball(atoms, d, radius))
     odds = draw(arrays(np.float64, len(support), elements=st.integers(1, 20)))
@@ -76,16 +80,22 @@ def finite_laws(draw: st.DrawFn, atoms: Size = _SOME, d: Size = _FEW, radius: fl
 
 @st.composite
 def contaminated_mixtures(
-    draw: st.DrawFn, k: Size = _FEW, d: Size = _FEW, size: Size = _CLUSTER_ROWS,
-    separation: float = 10.0, max_contamination: float = 0.1,
+    draw: st.DrawFn,
+    k: Size = _FEW,
+    d: Size = _FEW,
+    size: Size = _CLUSTER_ROWS,
+    separation: float = 10.0,
+    max_contamination: float = 0.1,
 ) -> Dataset:
-    """k standard Gaussian clusters of `size` rows, at least `separation` apart, with Cauchy rows."""
+    """k standard Gaussian clusters of `size` rows, `separation` or more apart, with Cauchy rows."""
     count, dimension = _size(draw, "k", k), _size(draw, "d", d)
     cells = st.tuples(*[st.integers(0, count)] * dimension)
     centers = np.array(draw(st.lists(cells, min_size=count, max_size=count, unique=True)))
     return mixture(
         as_number("separation", separation) * (centers - centers[0]),
         _size(draw, "size", size),
-        contamination=draw(st.floats(0, as_number("max_contamination", max_contamination, 0, 1, closed=True))),
+        contamination=draw(
+            st.floats(0, as_number("max_contamination", max_contamination, 0, 1, closed=True))
+        ),
         rng=draw(st.integers(0, 2**32 - 1)),
     )

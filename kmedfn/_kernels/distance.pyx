@@ -23,7 +23,7 @@ cdef inline void nearest_in_tile(
     cdef double best[TILE]
     cdef Py_ssize_t i
     loops.load_tile(rows, floating is float, count, d, tile)
-    loops.tile_nearest(tile, d, centers, k, rows + count * d, found, best)
+    loops.tile_nearest(tile, d, centers, k, rows + count * d, found, best, NULL)
     for i in range(count):
         labels[i] = <Py_ssize_t>found[i]
         distances[i] = best[i]

@@ -72,15 +72,15 @@ static TARGET void AT(tile_squares)(const double *tile, ptrdiff_t d, const doubl
     }
 }
 
-/* The rows at `upcoming` are fetched meanwhile, so that memory and arithmetic overlap. */
-static TARGET void AT(tile_nearest)(const double *tile, ptrdiff_t d, const double *centers,
-                                    ptrdiff_t k, const void *upcoming, double *labels,
-                                    double *distances)
+static ALWAYS_INLINE TARGET void AT(find_nearest)(const double *tile, ptrdiff_t d,
+                                                  const double *centers, ptrdiff_t k,
+                                                  const void *upcoming, double *labels,
+                                                  double *distances, double *seconds)
 {
     const double zero = 0.0, far = INFINITY;
-    VEC best[VECS], label[VECS];
+    VEC best[VECS], second[VECS], label[VECS];
     for (int v = 0; v < VECS; v++) {
-        best[v] = SPLAT(far);
+        best[v] = second[v] = SPLAT(far);
         label[v] = SPLAT(zero);
     }
     for (ptrdiff_t c = 0; c < k; c += GROUP) {
@@ -93,6 +93,8 @@ static TARGET void AT(tile_nearest)(const double *tile, ptrdiff_t d, const doubl
         for (int g = 0; g < GROUP; g++) {
             const double index = (double)(c + g);
             for (int v = 0; v < VECS; v++) {
+                if (seconds && c + g < k)
+                    second[v] = LESSER(GREATER(squares[g][v], best[v]), second[v]);
                 label[v] = IF_LESS(squares[g][v], best[v], SPLAT(index), label[v]);
                 best[v] = LESSER(squares[g][v], best[v]);
             }
@@ -101,7 +103,21 @@ static TARGET void AT(tile_nearest)(const double *tile, ptrdiff_t d, const doubl
     for (int v = 0; v < VECS; v++) {
         VEC_AT(labels + v * LANES) = label[v];
         VEC_AT(distances + v * LANES) = ROOT(best[v]);
+        if (seconds)
+            VEC_AT(seconds + v * LANES) = ROOT(second[v]);
     }
+}
+
+/* The rows at `upcoming` are fetched meanwhile, so that memory and arithmetic overlap.
+ * `seconds`, the distances to the second nearest, may be NULL. */
+static TARGET void AT(tile_nearest)(const double *tile, ptrdiff_t d, const double *centers,
+                                    ptrdiff_t k, const void *upcoming, double *labels,
+                                    double *distances, double *seconds)
+{
+    if (seconds)
+        AT(find_nearest)(tile, d, centers, k, upcoming, labels, distances, seconds);
+    else
+        AT(find_nearest)(tile, d, centers, k, upcoming, labels, distances, NULL);
 }
 
 /* out[r * TILE + i] is row i's distance to its (r + 1)-th nearest, for r < depth. */

@@ -12,7 +12,7 @@ cdef extern from "targets.h" nogil:
         void tile_squares(
             const double*, ptrdiff_t, const double*, ptrdiff_t, double*) noexcept nogil
         void tile_nearest(
-            const double*, ptrdiff_t, const double*, ptrdiff_t, const void*, double*,
+            const double*, ptrdiff_t, const double*, ptrdiff_t, const void*, double*, double*,
             double*) noexcept nogil
         void tile_smallest(
             const double*, ptrdiff_t, const double*, ptrdiff_t, ptrdiff_t, double*) noexcept nogil

@@ -12,7 +12,7 @@ typedef struct {
     void (*load_tile)(const void *, int, ptrdiff_t, ptrdiff_t, double *);
     void (*tile_squares)(const double *, ptrdiff_t, const double *, ptrdiff_t, double *);
     void (*tile_nearest)(const double *, ptrdiff_t, const double *, ptrdiff_t, const void *,
-                         double *, double *);
+                         double *, double *, double *);
     void (*tile_smallest)(const double *, ptrdiff_t, const double *, ptrdiff_t, ptrdiff_t,
                           double *);
     void (*tile_total)(const double *, ptrdiff_t, const double *, const double *, ptrdiff_t,

@@ -10,6 +10,7 @@ from __future__ import annotations
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from typing import TypeVar
 
@@ -39,6 +40,15 @@ def map_in_order(
     wave = max(_RESULTS_IN_FLIGHT, 8 * workers)
     for start in range(0, len(items), wave):
         yield from _run_wave(task, items[start : start + wave], workers)
+
+
+def read_ahead(items: Iterator[_Item]) -> Iterator[_Item]:
+    """The same items, each made on a second thread while the caller uses the one before."""
+    with ThreadPoolExecutor(1) as pool:
+        upcoming = pool.submit(next, items, None)
+        while (item := upcoming.result()) is not None:
+            upcoming = pool.submit(next, items, None)
+            yield item
 
 
 def _run_wave(

@@ -67,7 +67,7 @@ def rival_sums(
     for index, rival in enumerate(rivals):
         differences = points - rival
         distances = row_norms(differences)
-        mass = (distances < current) * (1.0 if weights is None else weights)
+        mass = np.where(distances < current, 1.0 if weights is None else weights, 0.0)
         factors = _over_distance(mass, distances)
         pull[index] = np.einsum("i,ij->j", factors, differences)
         stiffness[index] = factors.sum()

@@ -42,7 +42,7 @@ def genie(X: ArrayLike, k: int, *, gini_threshold: float = GINI_THRESHOLD) -> La
 
 
 def _spanning_tree(points: Points) -> Labels:
-    """The (n - 1, 2) edges of the Euclidean minimum spanning tree, shortest first. Prim's method."""
+    """The (n - 1, 2) edges of the minimum spanning tree, shortest first, by Prim's method."""
     n = len(points)
     outside, rows = np.array(points, dtype=np.float64, order="C"), np.arange(n)
     gaps, parents = np.full(n, np.inf), np.zeros(n, np.intp)

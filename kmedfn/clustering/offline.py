@@ -42,7 +42,7 @@ def kmedians_offline(
     k : int
     init : "robust", "genie", "random" or an array of shape (k, d)
         "robust" is a greedy search with swaps, "genie" is the paper's start, and "random" draws
-        distinct rows. All three work on a sample of max(5000, 50 k) rows. An array is used as given.
+        distinct rows. All three work on a sample of max(5000, 50 k) rows. An array is used as is.
     screen : bool
         Keep isolated rows out of the start, so that no center is spent on them. The fit itself
         always uses every row.

@@ -83,7 +83,7 @@ def _in_rows(weights: Vector) -> Vector:
     ordinary = np.minimum(weights, np.quantile(weights, 0.95)) / weights.max()
     ordinary /= ordinary.max()
     unit = np.quantile(weights, 0.95) * (ordinary**2).sum() / ordinary.sum()
-    return np.minimum(weights / unit, len(weights))
+    return np.asarray(np.minimum(weights / unit, len(weights)))
 
 
 def as_cloud(sample: Sample, rng: np.random.Generator) -> Cloud:

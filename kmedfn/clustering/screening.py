@@ -23,7 +23,7 @@ _FAILED_SEEDS = 8
 def weighted_quantiles(values: Vector, weights: Vector, levels: list[float]) -> Vector:
     order = np.argsort(values)
     ladder = np.cumsum(weights[order])
-    return values[order[ladder.searchsorted(np.multiply(levels, ladder[-1]))]]
+    return np.asarray(values[order[ladder.searchsorted(np.multiply(levels, ladder[-1]))]])
 
 
 def _isolation(cloud: Cloud, rng: np.random.Generator, workers: int) -> Vector:
@@ -109,9 +109,16 @@ def _isolated_points(cloud: Cloud, rng: np.random.Generator, workers: int) -> Ma
 
 
 class Screened:
-    """A sample, and which of its rows are kept. `rows` and `bulk` hold those for fits and counts."""
+    """A sample and its kept rows, which are in `rows` for fits and in `bulk` for counts."""
 
-    def __init__(self, sample: Sample, cloud: Cloud, isolated: Mask, workers: int, in_cores: Mask | None = None) -> None:
+    def __init__(
+        self,
+        sample: Sample,
+        cloud: Cloud,
+        isolated: Mask,
+        workers: int,
+        in_cores: Mask | None = None,
+    ) -> None:
         self.sample, self.cloud, self.isolated = sample, cloud, isolated
         self.kept_points = kept_points = ~isolated if in_cores is None else ~(isolated | in_cores)
         self.kept: Mask = np.bincount(cloud.owners, kept_points - 0.5, len(sample.points)) >= 0
@@ -145,7 +152,7 @@ def contamination_cores(screened: Screened, centers: Matrix) -> Mask:
     """
     counts, kept, k = screened.cloud.counts, screened.kept_points, len(centers)
     labels, distances = ArrayRows(screened.cloud.points).nearest(centers)
-    sizes = np.bincount(labels, counts * kept, k)
+    sizes = np.bincount(labels, counts * kept, k).astype(np.float64)
     radii, tails = np.zeros(k), np.zeros(k)
     for cluster in np.flatnonzero(sizes):
         members = np.flatnonzero(kept & (labels == cluster))
@@ -159,7 +166,7 @@ def contamination_cores(screened: Screened, centers: Matrix) -> Mask:
 
     def halo(inner: float, outer: float) -> Vector:
         ring = (distances > inner * radii[labels]) & (distances <= outer * radii[labels])
-        return np.bincount(labels, counts * (ring & screened.isolated), k) * 1.0
+        return np.bincount(labels, counts * (ring & screened.isolated), k).astype(np.float64)
 
     # A fringe that the screen cut off is only near; noise around the data is only far.
     near, far, masses = halo(1.0, 1.75), halo(1.75, 3.5), np.maximum(sizes, 1.0)
@@ -172,6 +179,8 @@ def contamination_cores(screened: Screened, centers: Matrix) -> Mask:
     # Beside wide clusters the screen sets little aside, and the halo is inside the core.
     straggles = tails > (1.1 + 4 / np.sqrt(masses)) * usual(tails)
     shares = sizes / usual(sizes)
-    scraps = ((sizes < _LEAST_GROUP) & (shares < 0.25)) | ((sizes < 2 * _LEAST_GROUP) & (shares < 0.1))
+    scraps = ((sizes < _LEAST_GROUP) & (shares < 0.25)) | (
+        (sizes < 2 * _LEAST_GROUP) & (shares < 0.1)
+    )
     cores = (fades & (shares < 0.9)) | (straggles & (shares < 0.08)) | scraps
     return np.asarray(cores & (sizes[cores].sum() <= 0.25 * sizes.sum()))

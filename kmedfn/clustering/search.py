@@ -50,7 +50,8 @@ def refit(rows: Rows, centers: Matrix, tol: float = 2e-3, max_steps: int = 30) -
 
 def _draw(odds: Vector, count: int, rng: np.random.Generator) -> Labels:
     ladder = np.cumsum(odds)
-    return np.minimum(ladder.searchsorted(rng.random(count) * ladder[-1], "right"), len(odds) - 1)
+    drawn: Labels = ladder.searchsorted(rng.random(count) * ladder[-1], "right")
+    return np.minimum(drawn, len(odds) - 1)
 
 
 def best_new_center(
@@ -62,7 +63,7 @@ def best_new_center(
         return np.array(centers[0])
     relative = distances / farthest
     odds = relative if rows.weights is None else relative * rows.weights
-    # Drawing by distance finds crowded cells; drawing by its fourth power finds small, far clusters.
+    # Drawing by distance finds crowded cells; by its fourth power, small and far clusters.
     steep = odds * relative * relative * relative
     drawn = np.concatenate([_draw(odds, _RIVALS // 2, rng), _draw(steep, _RIVALS // 2, rng)])
     targets = rows.take(drawn)[0]

@@ -6,6 +6,7 @@ import os
 import zipfile
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -93,7 +94,7 @@ class OnlineState:
                 stored = np.lib.npyio.NpzFile(file, allow_pickle=False)
                 version = int(stored["format_version"])
                 if version == FORMAT_VERSION:
-                    values = (stored[field.name] for field in fields(cls))
+                    values: list[Any] = [stored[field.name] for field in fields(cls)]
                     return cls(*(value if value.ndim else value.item() for value in values))
             except (
                 zipfile.BadZipFile,

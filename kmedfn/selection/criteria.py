@@ -17,7 +17,7 @@ from .slope import LEAST_MODELS, Calibration, CalibrationName, Curve, calibrate
 from .verdict import Verdict, hides_structure, judge
 
 _FIRST_TOP = 20
-LAST_TOP = 320
+_LAST_TOP = 320
 # A bend shows only against the fits beyond it.
 _LOOK_AHEAD = 3
 _PURGES = 2
@@ -34,7 +34,7 @@ class Choice(NamedTuple):
 
 
 def _ceiling(path: Path) -> int:
-    return min(path.rows.n, max(_FIRST_TOP, min(LAST_TOP, path.rows.n // 3)))
+    return min(path.rows.n, max(_FIRST_TOP, min(_LAST_TOP, path.rows.n // 3)))
 
 
 def _up_to(top: int) -> list[int]:
@@ -86,13 +86,14 @@ def by_stable_slope(
     ks, n = ks or _up_to(top), screened.n_kept
     whole = _curve(path, _up_to(max(top, LEAST_MODELS)), n)
     slopes = whole.tail_slopes()
-    constant = whole.constant_for(verdict.k - 1, whole.ddse_constant(slopes))
+    slope = whole.plateau_slope(slopes)
+    constant = whole.constant_for(verdict.k - 1, 2 * slope)
     if unresolved and not verdict.supported and asked_top:
         constant = 0.0  # there are groups, and more than the range allows: take as many as it does
     scores = path.distortions(ks) + constant * np.sqrt(np.array(ks) / n)
     k = ks[int(scores.argmin())]
     stabilities = np.array([whole.stabilities[j - 1] if j <= top else 0.0 for j in ks])
-    calibration = Calibration(k, constant, slopes, stabilities)
+    calibration = Calibration(k, constant, slope, slopes, stabilities)
     return Choice(k, ks, scores, calibration, unresolved or verdict.k > ks[-1], screened, path)
 
 

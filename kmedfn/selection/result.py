@@ -18,8 +18,6 @@ from .slope import Calibration
 
 __all__ = ["Selection"]
 
-_CLEAR_SEPARATION = 2.0
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection:
@@ -38,7 +36,8 @@ class Selection:
         Of `centers`, on all rows.
     ks, distortions, scores : ndarrays of shape (m,)
         The values of k tried, their distortions on X[curve_rows], and the criterion: distortion
-        plus penalty (lowest wins), gap, mean silhouette (0 at k = 1), or SigClust p-value.
+        plus penalty (lowest wins), gap, mean silhouette (0 at k = 1), or SigClust p-value
+        (1 past the k at which its tests stop).
     curve_rows : ndarray of row indices
         The sample less its outliers. Unless X is larger than `sample_size` or has rows of weight
         0, these are exactly the rows that are not `outliers`.
@@ -80,8 +79,11 @@ class Selection:
 
     @property
     def well_separated(self) -> bool:
-        """Whether there are several clusters, with a clear fall in density between all of them."""
-        return self.k > 1 and self.separation >= _CLEAR_SEPARATION
+        """Whether there are several clusters, with a clear fall in density between all of them.
+
+        That is a `separation` of at least 2, or of at least 1 where `stability` is 3 or more.
+        """
+        return self.separation >= (1.0 if self.stability >= 3 else 2.0)
 
     def _position(self, k: int) -> int:
         positions = np.flatnonzero(self.ks == as_count("k", k))
@@ -122,7 +124,7 @@ class Selection:
         lines = [
             f"Selection: k = {self._describe(self.k)}; {verdict}",
             f"  runners-up: {', '.join(map(self._describe, self.runners_up)) or 'none'}",
-            f"  {self.criterion} criterion, {self.method} fits, k from {self.ks[0]} to {self.ks[-1]}",
+            f"  {self.criterion} criterion, {self.method} fits, k in {self.ks[0]}..{self.ks[-1]}",
         ]
         if isinstance(self.labels, np.ndarray):  # lazy labels stay lazy
             sizes = np.bincount(self.labels, minlength=self.k).tolist()

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import as_count, as_generator, as_ks, check_flag, check_option, require_memory
-from .._kernels import nearest
-from .._rows import ArrayRows, Block, Rows, as_rows
-from .._types import Labels, Mask, Matrix, Points, Seed, Vector
+from .._rows import ArrayRows, Rows, as_rows
+from .._types import Labels, Mask, Seed, Vector
 from ..clustering.result import Fit, report_problems
 from ..clustering.screening import Screened, screened_sample
 from ..clustering.seeding import INITS
 from ..exceptions import RangeWarning, warn
 from .criteria import RIVAL_CRITERIA, Choice, by_plain_slope, by_rival, by_stable_slope
+from .outliers import OutlierMarker, outlier_marker
 from .path import METHODS, InitName, Method, Path, fit_by_method
 from .progress import progress_ticks
 from .result import Selection
@@ -90,15 +90,11 @@ def select_k(
     plan = Plan(method, criterion, calibration, init, screen, sample_size, progress)
     rows = as_rows(X, weights, workers)
 
-    def label_rows(fit: Fit, marker: OutlierMarker) -> tuple[Labels, Mask, Labels]:
-        source = (lambda indices: indices) if rows.index is None else rows.index.take
-        outliers = np.zeros(len(rows.source), bool)
-        if screen and len(marker.drawn) < len(outliers):
-            every_row = ArrayRows(rows.source, workers=rows.workers)
-            outliers = every_row.collect(marker.mark_block, len(fit.centers))
-        outliers[source(marker.drawn)] = marker.set_aside
-        labels = rows.source_labels(fit.partition, fit.centers)
-        return labels, outliers, source(marker.drawn[~marker.set_aside])
+    def label_rows(fit: Fit, marker: OutlierMarker) -> tuple[Labels, Mask]:
+        outliers = ArrayRows(rows.source, workers=rows.workers).collect(
+            lambda block: marker.mark(block.points, block.first_row), len(fit.centers)
+        )
+        return rows.source_labels(fit.partition, fit.centers), outliers
 
     return select_on_rows(rows, ks, plan, as_generator(rng), label_rows)
 
@@ -129,29 +125,6 @@ class Plan:
             size = as_count("sample_size", self.sample_size, ks[-1] if ks else 1)
         require_memory(40.0 * min(size, rows.n) * rows.d, "The sample", "Lower sample_size.")
         return size
-
-
-class OutlierMarker(NamedTuple):
-    """The screen's verdict on the sample, and a rule that extends it to the other rows."""
-
-    drawn: Labels
-    set_aside: Mask
-    centers: Matrix
-    reaches: Vector
-
-    def mark(self, points: Points) -> Mask:
-        labels, distances = nearest(points, self.centers)
-        return distances > self.reaches[labels]
-
-    def mark_block(self, block: Block) -> Mask:
-        return self.mark(block.points)
-
-
-def _outlier_marker(screened: Screened, centers: Matrix) -> OutlierMarker:
-    reaches = np.zeros(len(centers))
-    np.maximum.at(reaches, *screened.rows.nearest(centers))
-    sample = screened.sample
-    return OutlierMarker(sample.drawn, ~screened.kept[sample.slots], centers, reaches)
 
 
 def _choose(rows: Rows, ks: list[int] | None, plan: Plan, rng: np.random.Generator) -> Choice:
@@ -201,18 +174,19 @@ def select_on_rows(
     ks: Iterable[int] | None,
     plan: Plan,
     rng: np.random.Generator,
-    label_rows: Callable[[Fit, OutlierMarker], tuple[Any, Any, Labels]],
+    label_rows: Callable[[Fit, OutlierMarker], tuple[Any, Any]],
 ) -> Selection:
-    """select_k for any kind of Rows. `label_rows` gives the labels, outliers and curve rows."""
+    """select_k for any kind of Rows. `label_rows` gives its labels and outliers."""
     choice = _choose(rows, None if ks is None else as_ks(ks, rows.n), plan, rng)
     _warn_about_range(choice)
     screened, fits = choice.screened, choice.path.fits
     start = fits[choice.k].centers
     fit = fit_by_method(rows, plan.method, start, rng, hasten=plan.init == "robust")
     report_problems(fit)
-    labels, outliers, curve_rows = label_rows(fit, _outlier_marker(screened, fit.centers))
+    marker = outlier_marker(rows, screened, fit.centers, plan.screen)
+    labels, outliers = label_rows(fit, marker)
     tried, distortions = np.array(choice.ks, dtype=np.intp), choice.path.distortions(choice.ks)
-    stabilities = (choice.calibration or Curve(1.0 * tried, distortions, 1)).stabilities
+    stabilities = (choice.calibration or Curve(tried.astype(float), distortions, 1)).stabilities
     return Selection(
         k=choice.k,
         centers=fit.centers,
@@ -222,7 +196,7 @@ def select_on_rows(
         ks=tried,
         distortions=distortions,
         scores=choice.scores,
-        curve_rows=curve_rows,
+        curve_rows=marker.drawn[~marker.set_aside],
         path=tuple(fits[k].centers for k in choice.ks),
         stabilities=stabilities,
         separation=separation(screened, start),

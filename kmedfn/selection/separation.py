@@ -21,7 +21,8 @@ _WINDOW_VARIANCE = 0.8  # of a parabolic window's total, for each row that it is
 
 def _windows(positions: list[float], half_width: float) -> Matrix:
     bins = _FIRST_BIN + _BIN_WIDTH * (np.arange(_BIN_COUNT) + 0.5)
-    return np.maximum(0.0, 1 - ((bins - np.array(positions)[:, None]) / half_width) ** 2)
+    offsets: Matrix = (bins - np.array(positions)[:, None]) / half_width
+    return np.maximum(0.0, 1 - offsets**2)
 
 
 _ENDS_AND_MIDDLE = _windows([0.0, 1.0, 0.3, 0.4, 0.5, 0.6, 0.7], 0.22)
@@ -63,7 +64,8 @@ class Valleys:
         across, bins = to_a - along * along, (along - _FIRST_BIN) / _BIN_WIDTH
         width = max(_upper_decile(across[self.labels == c]) for c in (a, b))
         inside = (across <= width + 1e-9) & (bins >= 0) & (bins < _BIN_COUNT) & among
-        return np.bincount(bins[inside].astype(np.intp), self.cloud.counts[inside], _BIN_COUNT) * 1.0
+        counts = np.bincount(bins[inside].astype(np.intp), self.cloud.counts[inside], _BIN_COUNT)
+        return counts.astype(np.float64)
 
     def depth(self, a: int, b: int) -> float:
         """How far the count between two centers falls below the lower end, in standard errors."""

@@ -165,16 +165,16 @@ def _pair_p_value(points: Points, split: Labels, rng: np.random.Generator) -> fl
 
 
 def pair_p_values(path: Path, ks: Sequence[int]) -> Vector:
-    """At each k, the largest p-value of a pair of clusters, or the first above the level."""
+    """At each k, the largest p-value of a pair, until one is above the level; from then on, 1."""
     path.distortions(ks)
-    rows, known, worst = path.rows, dict[bytes, float](), np.zeros(len(ks))
+    rows, known, worst = path.rows, dict[bytes, float](), np.ones(len(ks))
     chosen = np.arange(rows.n)
     if rows.weights is not None:  # the test has no weights, so rows are repeated in proportion
         size = int(np.clip(rows.mass, rows.n, 5 * rows.n + 1000))
         chosen = np.cumsum(rows.weights).searchsorted((np.arange(size) + 0.5) * rows.mass / size)
     points = rows.source[chosen]
     for position, k in enumerate(ks):
-        centers = path.fits[k].centers
+        centers, worst[position] = path.fits[k].centers, 0.0
         labels = rows.nearest(centers)[0][chosen]
         pairs = np.array(list(combinations(range(k), 2)), dtype=np.intp).reshape(-1, 2)
         for a, b in pairs[np.argsort(row_norms(centers[pairs[:, 0]] - centers[pairs[:, 1]]))]:
@@ -185,6 +185,6 @@ def pair_p_values(path: Path, ks: Sequence[int]) -> Vector:
                 known[key] = _pair_p_value(points[members], split, path.rng)
             worst[position] = max(worst[position], known[key])
             if worst[position] > SIGCLUST_LEVEL:
-                break
+                return worst
         path.tick()
     return worst

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 import numbers
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -35,6 +36,8 @@ class Calibration:
     k : int
         The minimizer of distortion + constant * sqrt(k / n).
     constant : float
+    slope : float
+        The slope that ddse takes from the curve's tail. Its constant is twice this.
     slopes : ndarray of shape (m - 1,)
         The robust slope of -distortion against sqrt(k / n) on each tail, longest first.
     stabilities : ndarray of shape (m,)
@@ -44,6 +47,7 @@ class Calibration:
 
     k: int
     constant: float
+    slope: float
     slopes: _Floats
     stabilities: _Floats
 
@@ -82,12 +86,13 @@ def calibrate(
     order = np.argsort(counts)
     curve = Curve(counts[order], values[order], n)
     slopes = curve.tail_slopes()
-    constant = curve.jump_constant() if calibration == "jump" else curve.ddse_constant(slopes)
+    slope = curve.plateau_slope(slopes)
+    constant = curve.jump_constant() if calibration == "jump" else 2 * slope
     if calibration == "stable":
         stable = np.flatnonzero(curve.stabilities[: curve.pick(constant) + 1] >= _STABLE_FACTOR)
         constant = curve.constant_for(int(stable[-1]), constant)
     k = int(curve.ks[curve.pick(constant)])
-    return Calibration(k, constant, slopes, curve.stabilities[np.argsort(order)])
+    return Calibration(k, constant, slope, slopes, curve.stabilities[np.argsort(order)])
 
 
 def slope_penalty(
@@ -108,7 +113,7 @@ def slope_penalty(
 def _as_series(name: str, data: ArrayLike) -> _Floats:
     if np.ma.is_masked(data):
         raise ValueError(
-            f"{name} has a masked entry (first: row {np.ma.getmaskarray(data).argmax()})."
+            f"{name} has a masked entry (first: row {np.argmax(getattr(data, 'mask', 0))})."
         )
     if isinstance(data, range) and len(data) > _MOST_MODELS:
         raise ValueError(f"{name} has {len(data)} entries. The limit is {_MOST_MODELS}.")
@@ -154,7 +159,7 @@ class Curve:
                 hull.pop()
             hull.append(index)
         self.hull = hull
-        self.drops = [self._drop(*edge) for edge in zip(hull, hull[1:], strict=False)]  # noqa: RUF007
+        self.drops = [self._drop(*edge) for edge in pairwise(hull)]
         self.highest, self.lowest = np.zeros(len(ks)), np.zeros(len(ks))
         self.highest[hull], self.lowest[hull] = [math.inf, *self.drops], [*self.drops, 0.0]
         self.stabilities = np.zeros(len(ks))
@@ -182,13 +187,13 @@ class Curve:
     def jump_constant(self) -> float:
         return 2 * self.drops[int(np.diff(self.ks[self.hull]).argmax())] if self.drops else 0.0
 
-    def ddse_constant(self, slopes: _Floats) -> float:
-        """Twice the middle slope of the last plateau: a long run of tails that pick one k."""
+    def plateau_slope(self, slopes: _Floats) -> float:
+        """The middle slope of the last plateau: a long run of tails that pick one k."""
         picks = np.argmin(self.distortions + 2 * slopes[:, None] * self.shape, axis=1)
         starts = np.flatnonzero(np.diff(picks, prepend=-1))
         lengths = np.diff(starts, append=len(picks))
         plateau = np.flatnonzero(lengths >= min(_PLATEAU_SHARE * len(picks), lengths.max()))[-1]
-        return 2 * float(slopes[starts[plateau] + lengths[plateau] // 2])
+        return float(slopes[starts[plateau] + lengths[plateau] // 2])
 
     def tail_slopes(self) -> _Floats:
         """Regress -distortion on the shape with Tukey's bisquare, on all tails at once."""

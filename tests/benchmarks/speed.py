@@ -136,13 +136,18 @@ def fits():
 
 
 def selection():
-    for name, ks, limit in [("select_k(X, range(1, 16))", range(1, 16), 1), ("select_k(X)", None, 5)]:
+    for name, ks, limit in [
+        ("select_k(X, range(1, 16))", range(1, 16), 1),
+        ("select_k(X)", None, 5),
+    ]:
 
         def on_s2(dtype, ks=ks):
             X = datasets.scenario("S2", contamination=0.1, rng=0).X.astype(dtype)
             assert all(kmedfn.select_k(X, ks, rng=seed).k == 5 for seed in range(5))
             ours = over_seeds(lambda seed: kmedfn.select_k(X, ks, rng=seed), 21)
-            loop = over_seeds(lambda s: [KMeans(k, random_state=s).fit(X) for k in range(1, 16)], 21)
+            loop = over_seeds(
+                lambda s: [KMeans(k, random_state=s).fit(X) for k in range(1, 16)], 21
+            )
             return ours, loop
 
         report(f"{name}, contaminated S2 / KMeans.fit at k = 1..15", on_s2, at_most=limit)
@@ -172,7 +177,9 @@ def silhouettes():
 
 
 def passes():
-    print("\n| X | one read (ms) | median pass / read | assignment pass / read |\n|---|---|---|---|")
+    print(
+        "\n| X | one read (ms) | median pass / read | assignment pass / read |\n|---|---|---|---|"
+    )
     workers = as_workers(None)
     for n, d, k in [(10**6, 2, 16), (10**6, 16, 16), (10**5, 128, 32), (2000, 5000, 16)]:
         X = dirty(n, d, k).X
@@ -186,7 +193,10 @@ def passes():
 
         median = seconds(lambda rows=rows, sums=sums: list(rows.map(sums)), 21)
         assign = seconds(lambda rows=rows, centers=centers: rows.nearest(centers), 21)
-        print(f"| {n:,} x {d:,}, k = {k} | {1e3 * read:.2f} | {median / read:.1f} | {assign / read:.1f} |")
+        print(
+            f"| {n:,} x {d:,}, k = {k} | {1e3 * read:.2f} "
+            f"| {median / read:.1f} | {assign / read:.1f} |"
+        )
 
 
 def peak_bytes(call):
@@ -252,7 +262,12 @@ if __name__ == "__main__":
         f"{platform.machine()}, {as_workers(None)} cores, backend {kmedfn.backend()}, "
         f"NumPy {np.__version__}, scikit-learn {sklearn.__version__}\n"
     )
-    print("| ours / peer | ours (ms) | peer (ms) | target | float64 | float32 |" + "\n" + "|---" * 6 + "|")
+    print(
+        "| ours / peer | ours (ms) | peer (ms) | target | float64 | float32 |"
+        + "\n"
+        + "|---" * 6
+        + "|"
+    )
     for section in SECTIONS:
         if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             section()

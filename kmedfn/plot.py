@@ -1,0 +1,266 @@
+"""The paper's figures, and a summary. Needs the `plot` extra.
+
+Each function draws on `ax`, or on a new figure, and returns what it drew on. None calls show().
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arguments import as_count, needs_extra
+from ._arrays import as_points, readable
+from ._types import Labels, Mask, Matrix, Vector
+from .clustering.result import Clustering
+from .exceptions import InputTypeError
+from .robust import robust_pca
+from .selection.result import Selection
+
+with needs_extra("plot", "matplotlib"):
+    import matplotlib.pyplot as plt
+    from matplotlib.axes import Axes
+    from matplotlib.collections import LineCollection
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter
+
+__all__ = ["clusters", "criterion", "distortion", "profiles", "slope", "stability", "summary"]
+
+_INK, _CHOSEN, _FAINT = "#33415c", "#d1495b", "#9aa3b2"
+_MOST_PCA_COLUMNS = 300
+_SCORE_NAMES = {
+    "slope": "distortion + penalty",
+    "gap": "gap",
+    "silhouette": "mean silhouette",
+    "sigclust": "largest p-value of a pair",
+}
+
+
+def _axes(ax: Axes | None, title: str, xlabel: str, ylabel: str) -> Axes:
+    if ax is None:
+        ax = plt.subplots(layout="constrained")[1]
+    elif not isinstance(ax, Axes):
+        raise InputTypeError(f"ax must be a matplotlib Axes, not {type(ax).__name__}.")
+    ax.set(title=title, xlabel=xlabel, ylabel=ylabel)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _check_selection(selection: object) -> None:
+    if not isinstance(selection, Selection):
+        raise InputTypeError(
+            f"selection must come from select_k, not be a {type(selection).__name__}."
+        )
+
+
+def _mark_chosen(ax: Axes, selection: Selection, x: Any, y: Vector) -> None:
+    chosen = selection.ks == selection.k
+    ax.plot(x[chosen], y[chosen], "o", color=_CHOSEN, markersize=8, label=f"k = {selection.k}")
+    ax.legend(frameon=False)
+
+
+def _against_k(
+    selection: Selection, values: Vector, title: str, name: str, ax: Axes | None
+) -> Axes:
+    ax = _axes(ax, title, "k", name)
+    ax.plot(selection.ks, values, ".-", color=_INK)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    _mark_chosen(ax, selection, selection.ks, values)
+    return ax
+
+
+def distortion(selection: Selection, *, ax: Axes | None = None) -> Axes:
+    """The distortion against k."""
+    _check_selection(selection)
+    return _against_k(selection, selection.distortions, "Distortion", "$W_n$", ax)
+
+
+def criterion(selection: Selection, *, ax: Axes | None = None) -> Axes:
+    """The criterion against k."""
+    _check_selection(selection)
+    return _against_k(
+        selection, selection.scores, "Criterion", _SCORE_NAMES[selection.criterion], ax
+    )
+
+
+def slope(selection: Selection, *, ax: Axes | None = None) -> Axes:
+    """Minus the distortion against sqrt(k / n), with the slope fitted to its tail."""
+    _check_selection(selection)
+    if selection.calibration is None:
+        raise ValueError(f'selection has no slope: its criterion is "{selection.criterion}".')
+    ax = _axes(ax, "Slope heuristics", r"$\sqrt{k/n}$", "$-W_n$")
+    shape, heights = np.sqrt(selection.ks / len(selection.curve_rows)), -selection.distortions
+    rise, tail = selection.calibration.slope, slice(len(shape) // 2, None)
+    ax.plot(shape, heights, ".", color=_INK)
+    line = rise * shape + np.median((heights - rise * shape)[tail])
+    ax.plot(shape, line, color=_CHOSEN, linewidth=1, label=f"fitted slope = {rise:.3g}")
+    _mark_chosen(ax, selection, shape, heights)
+    return ax
+
+
+def stability(selection: Selection, *, ax: Axes | None = None) -> Axes:
+    """For each k, the factor by which the penalty can vary and still choose it."""
+    _check_selection(selection)
+    ax = _axes(ax, "Stability", "k", "range of the penalty that picks k")
+    finite = np.isfinite(selection.stabilities)
+    top = 1.3 * max(3.0, selection.stabilities[finite].max(initial=0))
+    heights = np.clip(selection.stabilities, 1, top) - 1
+    colors = np.where(selection.ks == selection.k, _CHOSEN, np.where(finite, _INK, "#dde1e7"))
+    ax.set_xlim(selection.ks[0] - 0.9, selection.ks[-1] + 0.9)
+    ax.bar(selection.ks, heights, bottom=1, color=colors)
+    ax.axhline(2, color=_FAINT, linestyle="--", linewidth=1)
+    ax.set(
+        yscale="log", ylim=(1, top), yticks=[y for y in (1, 2, 3, 5, 10, 30, 100, 1000) if y < top]
+    )
+    ax.yaxis.set_major_formatter(ScalarFormatter())
+    ax.yaxis.set_minor_formatter(NullFormatter())
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    if not finite[0]:
+        ax.text(selection.ks[0], top, "unbounded ", rotation=90, ha="center", va="top", fontsize=7)
+    return ax
+
+
+def _colors(k: int) -> Matrix:
+    if k <= 10:
+        return np.asarray(plt.get_cmap("tab10")(np.arange(k)))
+    return np.asarray(plt.get_cmap("turbo")(0.05 + 0.9 * (np.arange(k) * 0.618034 % 1)))
+
+
+def _shown_rows(
+    X: ArrayLike, result: Clustering | Selection, max_rows: int
+) -> tuple[Matrix, Labels, Mask]:
+    """A fixed sample of the rows, with their labels and which of them are outliers."""
+    if not isinstance(result, (Clustering, Selection)):
+        raise InputTypeError(
+            f"result must be a Clustering or a Selection, not {type(result).__name__}."
+        )
+    points, fitted = as_points(X), (len(result.labels), result.centers.shape[1])
+    if points.shape != fitted:
+        raise ValueError(f"X has shape {points.shape}, but result was fitted on shape {fitted}.")
+    size = min(as_count("max_rows", max_rows), len(points))
+    rows = np.random.default_rng(0).choice(len(points), size, replace=False)
+    outliers = result.outliers[rows] if isinstance(result, Selection) else np.zeros(size, bool)
+    return (
+        readable(points[rows]).astype(np.float64),
+        np.asarray(result.labels[rows]),
+        np.asarray(outliers),
+    )
+
+
+def _view(values: Any, centers: Any) -> tuple[float, float]:
+    """Limits that hold the centers and the bulk, but not far outliers."""
+    low, high = np.quantile(values if values.size else centers, [0.05, 0.95])
+    low, high = min(low, centers.min()), max(high, centers.max())
+    near = values[(values >= low - 0.5 * (high - low)) & (values <= high + 0.5 * (high - low))]
+    low, high = near.min(initial=low), near.max(initial=high)
+    margin = 0.05 * (high - low) or max(1.0, 1e-6 * abs(high))
+    return float(low - margin), float(high + margin)
+
+
+def _near(values: Any, view: tuple[float, float]) -> Any:
+    """Far values brought in to where the renderer can clip them."""
+    return np.clip(values, view[0] - 100 * (view[1] - view[0]), view[1] + 100 * (view[1] - view[0]))
+
+
+def profiles(
+    X: ArrayLike, result: Clustering | Selection, *, ax: Axes | None = None, max_rows: int = 500
+) -> Axes:
+    """Each row as a line over its columns, colored by cluster, with the centers in bold."""
+    points, labels, outliers = _shown_rows(X, result, max_rows)
+    points, labels, centers = points[~outliers], labels[~outliers], result.centers
+    ax, colors = _axes(ax, "Profiles", "column", "value"), _colors(result.k)
+    view, columns = _view(points, centers), np.arange(points.shape[1], dtype=np.float64)
+    if len(columns) == 1:
+        points, centers, columns = np.tile(points, 2), np.tile(centers, 2), np.array([-0.4, 0.4])
+
+    def draw(rows: Matrix, **style: Any) -> None:
+        lines = np.stack(np.broadcast_arrays(columns, _near(rows, view)), axis=-1)
+        ax.add_collection(LineCollection(list(lines), **style))
+
+    width = 2.0 if result.k <= 10 else 1.0
+    draw(points, colors=colors[labels], linewidths=0.5, alpha=0.2)
+    draw(centers, colors="white", linewidths=2 * width)
+    draw(centers, colors=colors, linewidths=width)
+    ax.set(xlim=(columns[0], columns[-1]), ylim=view)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return ax
+
+
+def _plane(points: Matrix, bulk: Matrix, centers: Matrix) -> tuple[Matrix, Matrix]:
+    """The points and the centers on the first two robust principal components of the bulk."""
+    if points.shape[1] > _MOST_PCA_COLUMNS:  # the components lie in the span of the rows anyway
+        spanning = np.concatenate([centers, bulk[:_MOST_PCA_COLUMNS]]) - centers[0]
+        basis = np.linalg.qr(np.concatenate([spanning, np.eye(2, points.shape[1])]).T)[0]
+        points, bulk, centers = points @ basis, bulk @ basis, centers @ basis
+    pca = robust_pca(bulk, 2, tol=1e-4)
+    return pca.transform(points), pca.transform(centers)
+
+
+def clusters(
+    X: ArrayLike, result: Clustering | Selection, *, ax: Axes | None = None, max_rows: int = 5000
+) -> Axes:
+    """The clusters on the first two robust principal components; with one column, histograms.
+
+    The view holds the bulk of the rows. A note counts the far ones that it leaves out.
+    """
+    points, labels, outliers = _shown_rows(X, result, max_rows)
+    colors, centers, kept = _colors(result.k), result.centers, ~outliers
+    if points.shape[1] == 1:
+        ax, views = _axes(ax, "Clusters", "value", "rows"), [_view(points[kept], centers)]
+        groups = [_near(points[labels == cluster, 0], views[0]) for cluster in range(result.k)]
+        ax.hist(groups, np.linspace(*views[0], 80).tolist(), stacked=True, color=list(colors))
+        ax.vlines(
+            centers[:, 0], 0, 1, transform=ax.get_xaxis_transform(), color="black", linewidth=1
+        )
+    else:
+        ax = _axes(ax, "Clusters", "robust component 1", "robust component 2")
+        points, centers = _plane(points, points[kept] if kept.any() else points, centers)
+        views = [_view(points[kept, axis], centers[:, axis]) for axis in (0, 1)]
+        x, y = (_near(points[:, axis], views[axis]) for axis in (0, 1))
+        size = np.clip(6000 / len(points), 3, 16)
+        ax.scatter(x[kept], y[kept], size, colors[labels[kept]], linewidths=0, alpha=0.7)
+        ax.scatter(x[outliers], y[outliers], size, _FAINT, marker="x", linewidths=0.7)
+        ax.scatter(
+            centers[:, 0], centers[:, 1], 70 if result.k <= 10 else 30, colors, edgecolors="black"
+        )
+        ax.set_ylim(views[1])
+    ax.set_xlim(views[0])
+    low, high = np.transpose(views)
+    if hidden := np.count_nonzero(((points < low) | (points > high)).any(axis=1)):
+        note = f"{hidden} of {len(points)} drawn rows are out of view"
+        ax.text(
+            0.99,
+            0.01,
+            note,
+            transform=ax.transAxes,
+            ha="right",
+            va="bottom",
+            fontsize=8,
+            bbox={"color": "white", "alpha": 0.7, "pad": 1},
+        )
+    return ax
+
+
+def summary(X: ArrayLike, selection: Selection, *, ax: Any = None) -> Figure:
+    """All six plots in one figure, which is returned. `ax` may be any six Axes of one figure."""
+    _check_selection(selection)
+    if ax is None:
+        figure, ax = plt.subplots(2, 3, figsize=(13, 7.5), layout="constrained")
+        figure.suptitle(repr(selection).splitlines()[0].removeprefix("Selection: "))
+    panels = np.ravel(ax)
+    if len(panels) != 6:
+        raise ValueError(
+            f"ax has {len(panels)} Axes. The summary needs 6, as from plt.subplots(2, 3)."
+        )
+    clusters(X, selection, ax=panels[0])
+    profiles(X, selection, ax=panels[1])
+    stability(selection, ax=panels[2])
+    distortion(selection, ax=panels[3])
+    criterion(selection, ax=panels[4])
+    if selection.calibration is None:
+        panels[5].set_axis_off()
+    else:
+        slope(selection, ax=panels[5])
+    drawn_on: Figure = panels[0].figure
+    return drawn_on

@@ -1,0 +1,33 @@
+"""The mask of outliers: the screen's verdict on the sample, extended to all other rows."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels import nearest
+from .._rows import Rows
+from .._types import Labels, Mask, Matrix, Points, Vector
+from ..clustering.screening import Screened
+
+
+class OutlierMarker(NamedTuple):
+    drawn: Labels  # ascending rows of the user's array
+    set_aside: Mask  # for each of those
+    centers: Matrix
+    reaches: Vector  # the distance from each center to its farthest kept row
+
+    def mark(self, points: Points, first_row: int) -> Mask:
+        labels, distances = nearest(points, self.centers)
+        outliers: Mask = distances > self.reaches[labels]
+        inside = slice(*self.drawn.searchsorted([first_row, first_row + len(points)]))
+        outliers[self.drawn[inside] - first_row] = self.set_aside[inside]
+        return outliers
+
+
+def outlier_marker(rows: Rows, screened: Screened, centers: Matrix, screen: bool) -> OutlierMarker:
+    reaches = np.full(len(centers), 0.0 if screen else np.inf)
+    np.maximum.at(reaches, *screened.rows.nearest(centers))
+    drawn, slots = screened.sample.drawn, screened.sample.slots
+    return OutlierMarker(rows.source_rows(drawn), ~screened.kept[slots], centers, reaches)

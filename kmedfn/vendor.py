@@ -1,0 +1,238 @@
+"""Write functions of kmedfn as one file that needs only NumPy.
+
+    python -m kmedfn.vendor geometric_median > my_median.py
+
+The file is cut from the installed source: the definitions that the functions reach, in order,
+with the NumPy twins in place of the compiled kernels.
+"""
+
+from __future__ import annotations
+
+import argparse
+import ast
+import re
+import symtable
+import sys
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from ._version import __version__
+
+__all__ = ["vendor"]
+
+_ROOT = Path(__file__).parent
+_SUBSTITUTES = {_ROOT / "_kernels" / "__init__.py": _ROOT / "_kernels" / "twins.py"}
+_PUBLIC_MODULES = ("__init__.py", "bounds.py", "datasets.py")
+_NOT_VENDORED = ("backend", "__version__")
+# The classes here serve every algorithm, so only the methods that are called come along.
+_TRIMMED = _ROOT / "_rows.py"
+
+
+class _Definition(NamedTuple):
+    names: frozenset[str]
+    uses: frozenset[str]
+    attributes: frozenset[str]
+    text: str
+    method: str | None
+
+
+def _global_names(table: symtable.SymbolTable) -> Iterator[str]:
+    for symbol in table.get_symbols():
+        if symbol.is_referenced() and symbol.is_global():
+            yield symbol.get_name()
+    for child in table.get_children():
+        yield from _global_names(child)
+
+
+def _uses(source: str) -> tuple[frozenset[str], frozenset[str]]:
+    """The module-level names that some code needs, if only for its types, and its attributes."""
+    names, attributes = set(_global_names(symtable.symtable(source, "<definition>", "exec"))), set()
+    for node in ast.walk(ast.parse(source)):
+        for annotation in (getattr(node, "annotation", None), getattr(node, "returns", None)):
+            if annotation is not None:
+                names.update(part.id for part in ast.walk(annotation) if isinstance(part, ast.Name))
+        if isinstance(node, ast.AnnAssign) and isinstance(node.value, ast.Constant):
+            names.update(re.findall(r"(?<![\w.])\w+", str(node.value.value)))  # a quoted alias
+        if isinstance(node, ast.Attribute):
+            attributes.add(node.attr)
+    return frozenset(names), frozenset(attributes)
+
+
+class _Module:
+    """What one source file defines, and where its other names come from."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.lines = path, path.read_text(encoding="utf-8").splitlines()
+        self.definitions: list[_Definition] = []
+        self.internal: dict[str, Path] = {}
+        self.external: dict[str, tuple[str, str]] = {}  # the module, if imported from, and the name
+        self.exported: list[str] = []
+        tree = ast.parse("\n".join(self.lines))
+        self.title = (ast.get_docstring(tree) or "").partition("\n")[0]
+        for node in tree.body:
+            if isinstance(node, (ast.Import, ast.ImportFrom)):
+                self._add_import(node)
+            elif not isinstance(node, ast.Expr):
+                self._add_definition(node)
+        self.defined = {name for definition in self.definitions for name in definition.names}
+
+    def _add_import(self, node: ast.Import | ast.ImportFrom) -> None:
+        origin, level = getattr(node, "module", None) or "", getattr(node, "level", 0)
+        for alias in node.names:
+            if level:
+                stem = self.path.parents[level - 1].joinpath(*origin.split("."))
+                path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
+                self.internal[alias.name] = _SUBSTITUTES.get(path, path)
+            else:
+                self.external[alias.asname or alias.name] = (origin, ast.unparse(alias))
+
+    def _add_definition(self, node: ast.stmt) -> None:
+        if isinstance(node, (ast.FunctionDef, ast.ClassDef)):
+            names = {node.name}
+        else:
+            stores = (n for n in ast.walk(node) if isinstance(n, ast.Name))
+            names = {name.id for name in stores if isinstance(name.ctx, ast.Store)}
+        if isinstance(node, ast.Assign) and names == {"__all__"}:
+            self.exported = ast.literal_eval(node.value)
+            return
+        trimmed = self.path == _TRIMMED and isinstance(node, ast.ClassDef)
+        methods = [
+            part
+            for part in getattr(node, "body", ())
+            if trimmed and isinstance(part, ast.FunctionDef)
+        ]
+        parts: list[ast.stmt] = [node, *methods]
+        starts = [self._first_line(part) for part in parts]
+        for part, start, end in zip(parts, starts, [*starts[1:], node.end_lineno], strict=True):
+            text = "\n".join(self.lines[start:end]).rstrip()
+            method = None if part is node else methods[parts.index(part) - 1].name
+            self.definitions.append(
+                _Definition(frozenset(names), *_uses(textwrap.dedent(text)), text, method)
+            )
+
+    def _first_line(self, node: ast.stmt) -> int:
+        """Counting from 0, with the decorators and the comment above."""
+        start = min(part.lineno for part in (node, *getattr(node, "decorator_list", ()))) - 1
+        while start and self.lines[start - 1].lstrip().startswith("#"):
+            start -= 1
+        return start
+
+
+class _Cut:
+    """The definitions that some names reach."""
+
+    def __init__(self) -> None:
+        self.modules: dict[Path, _Module] = {}
+        self.homes: dict[str, Path] = {}
+        self.kept: set[tuple[Path, _Definition]] = set()
+        self.imports: dict[str, set[str]] = {}
+
+    def module(self, path: Path) -> _Module:
+        if path not in self.modules:
+            self.modules[path] = _Module(path)
+        return self.modules[path]
+
+    def reach(self, path: Path, name: str) -> None:
+        module = self.module(path)
+        if name in module.internal:
+            self.reach(module.internal[name], name)
+        elif name in module.external:
+            origin, imported = module.external[name]
+            self.imports.setdefault(origin, set()).add(imported)
+        elif name in module.defined and self.homes.setdefault(name, path) != path:
+            raise ValueError(f"Two modules define {name}. Vendor their functions apart.")
+
+    def close(self) -> None:
+        """Keep the definitions that were reached, and what those reach, until nothing is new."""
+        attributes: set[str | None] = {None, "__init__"}
+        while fresh := [
+            (path, definition)
+            for path, module in self.modules.items()
+            for definition in module.definitions
+            if (path, definition) not in self.kept
+            and path in map(self.homes.get, definition.names)
+            and definition.method in attributes
+        ]:
+            self.kept.update(fresh)
+            for path, definition in fresh:
+                attributes.update(definition.attributes)
+                for name in definition.uses | definition.names:
+                    self.reach(path, name)
+
+    def _in_import_order(self, path: Path, seen: set[Path]) -> Iterator[_Module]:
+        if path in self.modules and path not in seen:
+            seen.add(path)
+            for dependency in self.modules[path].internal.values():
+                yield from self._in_import_order(dependency, seen)
+            yield self.modules[path]
+
+    def sections(self) -> Iterator[str]:
+        seen: set[Path] = set()
+        for start in sorted(self.modules):
+            for module in self._in_import_order(start, seen):
+                kept = [d for d in module.definitions if (module.path, d) in self.kept]
+                if kept:
+                    where = module.path.relative_to(_ROOT).as_posix()
+                    body = "".join("\n" * (2 if d.method else 3) + d.text for d in kept)
+                    yield f"# {'-' * 78}\n# {where}\n# {module.title}{body}"
+
+    def import_lines(self) -> str:
+        lines = [f"import {name}" for name in sorted(self.imports.get("", ()))]
+        for origin in sorted(self.imports.keys() - {""}):
+            lines.append(f"from {origin} import {', '.join(sorted(self.imports[origin]))}")
+        return "\n".join(sorted(lines, key=lambda line: "numpy" in line))
+
+
+def _licence() -> str:
+    return (_ROOT / "LICENSE").read_text(encoding="utf-8").strip()
+
+
+def vendor(*names: str) -> str:
+    """The source of a module that defines the named functions and needs only NumPy.
+
+    Examples
+    --------
+    >>> "def calibrate(" in vendor("slope_penalty")
+    True
+    """
+    cut = _Cut()
+    public = {
+        name: _ROOT / file
+        for file in _PUBLIC_MODULES
+        for name in cut.module(_ROOT / file).exported
+        if name not in _NOT_VENDORED
+    }
+    if unknown := [name for name in names if name not in public] or not names:
+        raise ValueError(
+            f"Cannot vendor {unknown or 'nothing'}. Use any of {', '.join(sorted(public))}."
+        )
+    for name in names:
+        cut.reach(public[name], name)
+    cut.close()
+    header = textwrap.indent(f"From kmedfn {__version__}.\n\n{_licence()}", "# ", lambda _: True)
+    preamble = (
+        f'"""{", ".join(names)}: made by `python -m kmedfn.vendor {" ".join(names)}`."""',
+        "from __future__ import annotations",
+        cut.import_lines(),
+        f"__all__ = {list(names)!r}",
+    )
+    top = header.replace("# \n", "#\n") + "\n" + "\n\n".join(preamble)
+    return "\n\n\n".join([top, *cut.sections()]) + "\n"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        prog="python -m kmedfn.vendor",
+        description="Write functions as one file that needs only NumPy.",
+    )
+    parser.add_argument("names", nargs="+", metavar="function", help="such as select_k")
+    try:
+        sys.stdout.write(vendor(*parser.parse_args().names))
+    except ValueError as error:
+        parser.error(str(error))
+
+
+if __name__ == "__main__":
+    main()
