@@ -20,8 +20,9 @@ from .path import Path
 __all__ = ["SigClust", "sigclust"]
 
 SIGCLUST_LEVEL = 0.05
+_CRITICAL_SCORE = -1.645  # the normal quantile at that level
 _SIMULATIONS = 100
-_BATCH = 10
+_BATCH = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,17 +151,17 @@ def _null_indices(n: int, eigenvalues: Vector, count: int, rng: np.random.Genera
     return np.array([_two_means_index(spreads * rng.standard_normal(shape)) for _ in range(count)])
 
 
-def _pair_p_value(points: Points, split: Labels, rng: np.random.Generator) -> float:
+def _pair_p_value(points: Points, rng: np.random.Generator) -> float:
     """From a normal fit to the simulations, which stop early once the outcome is plain."""
-    if len(points) < 3 or split.min() == split.max():
+    if len(points) < 3:
         return 1.0
     scaled = _in_unit_range(points)[0]
-    index, eigenvalues = _cluster_index(scaled, split), _null_model(scaled)[1]
+    index, eigenvalues = _two_means_index(scaled), _null_model(scaled)[1]
     null = np.empty(0)
     while True:
         null = np.append(null, _null_indices(len(points), eigenvalues, _BATCH, rng))
         score = (index - null.mean()) / max(float(null.std(ddof=1)), 1e-12)
-        if len(null) >= _SIMULATIONS or not -6 < score < 0:
+        if len(null) >= _SIMULATIONS or abs(score - _CRITICAL_SCORE) > 40 / len(null):
             return 0.5 * math.erfc(-score / math.sqrt(2))
 
 
@@ -179,10 +180,9 @@ def pair_p_values(path: Path, ks: Sequence[int]) -> Vector:
         pairs = np.array(list(combinations(range(k), 2)), dtype=np.intp).reshape(-1, 2)
         for a, b in pairs[np.argsort(row_norms(centers[pairs[:, 0]] - centers[pairs[:, 1]]))]:
             members = np.flatnonzero((labels == a) | (labels == b))
-            split = (labels[members] != labels[members[:1]]).astype(np.intp)
             key = np.packbits([labels == a, labels == b]).tobytes()
             if key not in known:
-                known[key] = _pair_p_value(points[members], split, path.rng)
+                known[key] = _pair_p_value(points[members], path.rng)
             worst[position] = max(worst[position], known[key])
             if worst[position] > SIGCLUST_LEVEL:
                 return worst

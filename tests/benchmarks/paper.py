@@ -57,13 +57,14 @@ PAPER_TABLE_2 = {
 
 
 def scenario_trial(job):
-    name, share, trial = job
-    warnings.simplefilter("ignore", kmedfn.KmedfnWarning)
+    procedure, name, share, trial = job
     X = datasets.scenario(name, contamination=share, rng=[1, TRUE_K[name], trial]).X
     found = {}
     for method in METHODS:
         shared = {"method": method, "rng": trial}
-        found["default", method] = kmedfn.select_k(X, workers=1, **shared).k
+        if not procedure:
+            found["default", method] = kmedfn.select_k(X, workers=1, **shared).k
+            continue
         for criterion in ("slope", "silhouette"):
             result = kmedfn.select_k(X, range(1, 16), criterion=criterion, **shared, **PROCEDURE)
             found[criterion, method] = result.k
@@ -73,25 +74,30 @@ def scenario_trial(job):
 
 
 def sphere_trial(job):
-    d, df, share, trial = job
-    warnings.simplefilter("ignore", kmedfn.KmedfnWarning)
+    procedure, d, df, share, trial = job
     data = datasets.sphere(10, d, 100, contamination=share, df=df, rng=[2, d, trial])
-    results = {"default": kmedfn.select_k(data.X, rng=trial, workers=1)}
-    for name in ("slope", "silhouette", "sigclust"):
-        results[name] = kmedfn.select_k(
-            data.X, range(1, 21), criterion=name, rng=trial, **PROCEDURE
+    found, clean = {}, ~data.outliers
+    for name in ("slope", "silhouette", "sigclust") if procedure else ("default",):
+        settings = (
+            {"ks": range(1, 21), "criterion": name, **PROCEDURE} if procedure else {"workers": 1}
         )
-    clean = ~data.outliers
-    return {
-        name: (result.k, adjusted_rand_score(data.labels[clean], result.labels[clean]))
-        for name, result in results.items()
-    }
+        result = kmedfn.select_k(data.X, rng=trial, **settings)
+        found[name] = result.k, adjusted_rand_score(data.labels[clean], result.labels[clean])
+    return found
+
+
+def in_parallel(trial, jobs, title):
+    quiet = (warnings.simplefilter, ("ignore", kmedfn.KmedfnWarning))
+    with multiprocessing.get_context("spawn").Pool(None, *quiet) as pool:
+        return list(tqdm(pool.imap(trial, jobs), title, len(jobs)))
 
 
 def run(trial, cells, trials):
+    """For each cell and trial, the results of the paper's procedure and of our default."""
     jobs = [(*cell, index) for cell in cells for index in range(trials)]
-    with multiprocessing.get_context("spawn").Pool() as pool:
-        results = list(tqdm(pool.imap(trial, jobs), trial.__name__, len(jobs)))
+    theirs = in_parallel(trial, [(True, *job) for job in jobs], "the paper's procedure")
+    ours = in_parallel(trial, [(False, *job) for job in jobs], "the default")
+    results = [a | b for a, b in zip(theirs, ours, strict=True)]
     return {cell: results[at * trials : (at + 1) * trials] for at, cell in enumerate(cells)}
 
 
