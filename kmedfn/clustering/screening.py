@@ -172,6 +172,10 @@ def contamination_cores(screened: Screened, centers: Matrix) -> Mask:
     near, far, masses = halo(1.0, 1.75), halo(1.75, 3.5), np.maximum(sizes, 1.0)
     fades = near - 2 * np.sqrt(near) > max(0.05, 2 * usual(near / masses)) * masses
     fades &= far >= np.maximum(2, near / 8)
+    # In few dimensions the screen keeps most of the fading part, which shows as a long tail.
+    long_tailed = tails > (1.05 + 2.5 / np.sqrt(masses)) * usual(tails)
+    fades |= long_tailed & (counts[screened.isolated].sum() > 0.25 * masses)
+    fades &= sizes < 0.9 * usual(sizes)
     if fades.any():  # and a core sits in the middle of the rows that it fades into
         isolated = screened.cloud.subset(screened.isolated)
         middle = weiszfeld_medians(isolated.points, isolated.counts, tol=1e-3)[0]
@@ -182,5 +186,5 @@ def contamination_cores(screened: Screened, centers: Matrix) -> Mask:
     scraps = ((sizes < _LEAST_GROUP) & (shares < 0.25)) | (
         (sizes < 2 * _LEAST_GROUP) & (shares < 0.1)
     )
-    cores = (fades & (shares < 0.9)) | (straggles & (shares < 0.08)) | scraps
+    cores = fades | (straggles & (shares < 0.08)) | scraps
     return np.asarray(cores & (sizes[cores].sum() <= 0.25 * sizes.sum()))

@@ -1,0 +1,116 @@
+"""Kinds of hard data, for the tests and for benchmarks/accuracy.py. Each draws X from an rng."""
+
+from functools import partial
+
+import numpy as np
+
+from kmedfn import datasets
+
+
+def spread_out(k, d, gap, rng):
+    """k random centers in a box just large enough to keep them `gap` apart."""
+    centers, side = np.zeros((1, d)), gap * k ** (1 / d)
+    while len(centers) < k:
+        center, side = rng.uniform(-side / 2, side / 2, d), side * 1.0002
+        if np.linalg.norm(centers - center, axis=1).min() >= gap:
+            centers = np.vstack([centers, center])
+    return centers
+
+
+def noise(shape, size, d, rng):
+    turn = np.linalg.qr(rng.normal(size=(d, d)))[0]
+    if shape == "elongated":
+        return rng.normal(size=(size, d)) * np.r_[3, np.ones(d - 1)] @ turn
+    if shape == "skewed":
+        return rng.lognormal(0, 0.6, (size, d)) - 1
+    if shape == "uniform":
+        return rng.uniform(-1.7, 1.7, (size, d))
+    return rng.standard_t(3, (size, d)) if shape == "student" else rng.normal(size=(size, d))
+
+
+def contaminated(X, share, rng):
+    """Cauchy rows, with the median and the interquartile range of the data."""
+    low, middle, high = np.quantile(X, [0.25, 0.5, 0.75], axis=0)
+    return (
+        middle + (high - low) * datasets.contaminate((X - middle) / (high - low), share, rng=rng).X
+    )
+
+
+def groups(sizes, d, gap, rng, shape="round", share=0.05, spreads=None):
+    centers = spread_out(len(sizes), d, gap, rng)
+    parts = zip(centers, sizes, spreads or [1] * len(sizes), strict=True)
+    return contaminated(
+        np.vstack([c + s * noise(shape, n, d, rng) for c, n, s in parts]), share, rng
+    )
+
+
+def around_a_core(k, d, share, rng):
+    """The dense middle of the contamination lies in the empty space between the clusters."""
+    centers = 10 * np.vstack([np.eye(d), -np.eye(d)])[:k]
+    return datasets.mixture(centers, 400, contamination=share, rng=rng).X
+
+
+def lattice(side, rng):
+    return contaminated(
+        datasets.mixture(6 * np.argwhere(np.ones((side, side))), 60, rng=rng).X, 0.02, rng
+    )
+
+
+def nested(rng):
+    centers = [
+        big + small for big in spread_out(3, 4, 60, rng) for small in spread_out(3, 4, 6, rng)
+    ]
+    return contaminated(datasets.mixture(centers, 150, rng=rng).X, 0.05, rng)
+
+
+def counts(rng):
+    return rng.poisson(np.repeat(2 + 13 * np.eye(3), 400, axis=0))
+
+
+def bits(rng):
+    return rng.random((800, 30)) < np.repeat(rng.choice([0.1, 0.9], (4, 30)), 200, axis=0)
+
+
+KINDS = {
+    "elongated, d = 2": (4, partial(groups, [300] * 4, 2, 14, shape="elongated")),
+    "elongated, d = 6": (4, partial(groups, [300] * 4, 6, 14, shape="elongated")),
+    "skewed": (4, partial(groups, [300] * 4, 2, 5, shape="skewed")),
+    "uniform boxes": (4, partial(groups, [300] * 4, 2, 6, shape="uniform")),
+    "heavy-tailed": (4, partial(groups, [300] * 4, 6, 7, shape="student")),
+    "rounded to integers": (4, lambda rng: groups([300] * 4, 2, 6, rng).round()),
+    "Poisson counts": (3, counts),
+    "binary columns": (4, bits),
+    "on a line": (3, partial(groups, [200] * 3, 1, 6)),
+    "12 rows a cluster": (3, partial(groups, [12] * 3, 2, 8, share=0)),
+    "20% contamination, d = 2": (5, partial(groups, [300] * 5, 2, 6, share=0.2)),
+    "20% contamination, d = 20": (5, partial(groups, [300] * 5, 20, 6, share=0.2)),
+    "a core of 20% contamination, d = 5": (5, partial(around_a_core, 5, 5, 0.2)),
+    "a core of 10% contamination, d = 3": (6, partial(around_a_core, 6, 3, 0.1)),
+    "sparse beside dense": (
+        5,
+        partial(groups, [1500] * 2 + [60] * 3, 2, 35, spreads=[1, 1, 4, 4, 4]),
+    ),
+    "groups of groups": (9, nested),
+    "15 that overlap": (15, partial(groups, [330] * 15, 2, 3.5)),
+    "a lattice of 64": (64, partial(lattice, 8)),
+    "one round group": (1, partial(groups, [1000], 2, 1)),
+    "one elongated group": (1, partial(groups, [1000], 5, 1, shape="elongated")),
+    "one skewed group": (1, partial(groups, [1000], 5, 1, shape="skewed")),
+    "one uniform square": (1, partial(groups, [1000], 2, 1, shape="uniform")),
+    "one rounded group": (1, lambda rng: groups([1000], 2, 1, rng).round()),
+}
+# Past what the method can do. The benchmark reports them; the tests do not expect them.
+LIMITS = {
+    "two Gaussians, 2.3 deviations apart": (
+        2,
+        lambda rng: datasets.mixture([[0, 0], [2.3, 0]], 1000, rng=rng).X,
+    ),
+    "sizes from 1000 down to 40, close": (5, partial(groups, [1000, 500, 200, 80, 40], 3, 7)),
+    "a core of 10% contamination, d = 2": (4, partial(around_a_core, 4, 2, 0.1)),
+    "one skewed group, rotated": (
+        1,
+        lambda rng: (
+            noise("skewed", 1000, 3, rng) * [3, 1, 1] @ np.linalg.qr(rng.normal(size=(3, 3)))[0]
+        ),
+    ),
+}

@@ -1,0 +1,156 @@
+"""Each compiled kernel against its NumPy twin, at every vector level of this machine."""
+
+from contextlib import nullcontext
+from unittest import mock
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import kmedfn
+from kmedfn import _kernels
+from kmedfn._kernels import threads, twins
+from kmedfn._kernels.dispatch import BACKENDS, use_backend
+
+from ..helpers import all_distances
+
+pytestmark = pytest.mark.parametrize("level", BACKENDS[1:])
+
+# Around the 2, 4 and 8 lanes of a vector, the 16 rows of a tile, and the 256 columns of a block.
+ROWS = st.sampled_from([1, 2, 3, 7, 8, 9, 15, 16, 17, 31, 32, 33, 100])
+COLUMNS = st.sampled_from([1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17, 33, 256, 257])
+CENTERS = st.sampled_from([1, 2, 3, 4, 5, 7, 16, 17, 35])
+
+
+@st.composite
+def problems(draw, ties=True):
+    """Points, weights, centers, the scale of the data, and an rng for anything else."""
+    rng = np.random.default_rng(draw(st.integers(0, 2**32 - 1)))
+    n, d, k = draw(ROWS), draw(COLUMNS), draw(CENTERS)
+    dtype = draw(st.sampled_from([np.float32, np.float64]))
+    points, centers = rng.normal(size=(n, d)), rng.normal(size=(k, d))
+    if ties and draw(st.booleans()):
+        points, centers, scale = points.round(), centers.round(), 1.0
+        centers[0] = points[-1]
+    else:
+        scale = 2.0 ** draw(
+            st.sampled_from([0, -60, 60] if dtype is np.float32 else [0, -700, -500, 510, 900])
+        )
+    weights = rng.integers(0, 4, n) / 2 + (np.arange(n) == 0) if draw(st.booleans()) else None
+    return (points * scale).astype(dtype), weights, centers * scale, scale, rng
+
+
+def compare(level, name, arguments, units):
+    with use_backend(level):
+        found = getattr(_kernels, name)(*arguments)
+    expected = getattr(twins, name)(*arguments)
+    if not isinstance(expected, tuple):
+        found, expected = (found,), (expected,)
+    for ours, theirs, unit in zip(found, expected, units, strict=True):
+        assert (ours.shape, ours.dtype) == (theirs.shape, theirs.dtype)
+        assert_allclose(ours / unit, theirs / unit, rtol=1e-11, atol=1e-11, equal_nan=False)
+
+
+@given(problems())
+def test_nearest(level, problem):
+    points, _, centers, scale, _ = problem
+    compare(level, "nearest", (points, centers), (1, scale))
+
+
+@given(problems(), st.booleans())
+def test_cell_sums(level, problem, squared):
+    points, weights, centers, scale, _ = problem
+    squared = squared and 1e-100 < scale < 1e100
+    units = (scale, 1, 1, scale**2) if squared else (1, 1 / scale, 1, scale)
+    compare(level, "cell_sums", (points, weights, centers, squared), units)
+
+
+@given(problems())
+def test_rival_sums(level, problem):
+    points, weights, centers, scale, rng = problem
+    current = scale * rng.uniform(0, 3 * np.sqrt(points.shape[1]), len(points))
+    compare(level, "rival_sums", (points, weights, current, centers), (1, 1 / scale, scale))
+
+
+@given(problems(), st.integers(1, 9))
+def test_smallest_distances(level, problem, depth):
+    points, _, others, scale, _ = problem
+    compare(level, "smallest_distances", (points, others, depth), [scale])
+
+
+@given(problems())
+def test_total_distances(level, problem):
+    points, _, others, scale, rng = problem
+    compare(level, "total_distances", (points, others, rng.random(len(others))), [scale])
+
+
+@given(problems(), st.booleans(), st.booleans())
+def test_median_sums(level, problem, labelled, on_anchor):
+    points, weights, anchors, scale, rng = problem
+    labels = rng.integers(len(anchors), size=len(points)).astype(np.intp) if labelled else None
+    offsets = rng.normal(size=anchors.shape) * scale * (not on_anchor)
+    units = (1, 1 / scale, 1, scale, scale, scale)
+    compare(level, "median_sums", (points, weights, labels, anchors, offsets), units)
+
+
+@given(problems(), st.booleans())
+def test_group_medians(level, problem, cold):
+    points, weights, starts, scale, rng = problem
+    borders = np.sort(rng.integers(0, len(points) + 1, len(starts) + 1)).astype(np.intp)
+    arguments = (
+        points,
+        weights,
+        borders,
+        np.full_like(starts, np.nan) if cold else starts,
+        1e-11,
+        500,
+    )
+    with use_backend(level):
+        found, converged = _kernels.group_medians(*arguments)
+    expected, twin_converged = twins.group_medians(*arguments)
+    assert converged.all()
+    assert twin_converged.all()
+    if cold:
+        assert_allclose(found / scale, expected / scale, atol=1e-6)
+    for group in np.flatnonzero(~np.isnan(expected[:, 0])):  # from afar, any of several medians
+        rows = slice(borders[group], borders[group + 1])
+        table = all_distances(
+            points[rows] / scale, np.array([found[group], expected[group]]) / scale
+        )
+        ours, theirs = (table.T * (1 if weights is None else weights[rows])).sum(axis=1)
+        assert ours == pytest.approx(theirs, rel=1e-9, abs=1e-9)
+
+
+@given(problems(ties=False), st.booleans(), st.sampled_from([0.01, 1, 30]))
+def test_stochastic_steps(level, problem, labelled, rate):
+    points, weights, centers, scale, rng = problem
+    k = len(centers)
+    labels = rng.integers(k, size=len(points)).astype(np.intp) if labelled else None
+    start = (centers + scale * rng.normal(size=centers.shape), centers, rng.uniform(1, 9, k))
+    walks = []
+    for name in (level, "numpy"):
+        walks.append([array.copy() for array in start])
+        with use_backend(name):
+            _kernels.stochastic_steps(
+                points, weights, labels, *walks[-1], np.full(k, rate * scale), 0.7
+            )
+    for ours, theirs, unit in zip(*walks, (scale, scale, 1), strict=True):
+        assert_allclose(ours / unit, theirs / unit, atol=1e-7)
+
+
+@given(problems(), st.integers(1, 3))
+def test_passes_across_chunk_borders(level, problem, workers):
+    points, weights, centers, scale, _ = problem
+    results = []
+    tiny_chunks = mock.patch.object(threads, "CHUNK_OPERATIONS", 1)
+    for name, chunking in ((level, tiny_chunks), ("numpy", nullcontext())):
+        with use_backend(name), chunking:
+            labels, distances = kmedfn.assign(points, centers, workers=workers)
+            distortion = kmedfn.empirical_distortion(
+                points, centers, weights=weights, workers=workers
+            )
+        results.append((labels, np.append(distances, distortion) / scale))
+    assert_array_equal(results[0][0], results[1][0])
+    assert_allclose(results[0][1], results[1][1], rtol=1e-12)

@@ -1,0 +1,211 @@
+import pickle
+import sys
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import kmedfn
+from kmedfn import RangeWarning, datasets, select_k
+from kmedfn.selection import progress
+
+from ..helpers import assert_same_bits, blobs, same_partition, subgradient_norm
+from ..kinds import KINDS
+
+S2 = datasets.scenario("S2", contamination=0.1, rng=0).X
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_finds_k_in_each_kind_of_data(kind):
+    k, draw = KINDS[kind]
+    assert [select_k(draw(np.random.default_rng(seed)), rng=seed).k for seed in range(2)] == [k, k]
+
+
+@pytest.mark.parametrize("method", ["offline", "semi_online", "online", "kmeans"])
+@pytest.mark.parametrize(("name", "k"), [("S1", 4), ("S2", 5), ("S3", 3)])
+def test_the_papers_scenarios(name, k, method):
+    result = select_k(datasets.scenario(name, contamination=0.1, rng=1).X, method=method, rng=0)
+    assert (result.k, result.well_separated) == (k, True)
+
+
+def test_cauchy_rows_in_100_dimensions():
+    data = datasets.sphere(10, 100, contamination=0.1, rng=0)
+    result = select_k(data.X, rng=0)
+    assert same_partition(result.labels[~data.outliers], data.labels[~data.outliers])
+    assert_array_equal(result.outliers, data.outliers)
+
+
+def test_a_rare_cluster_beyond_the_sample_size():
+    data = datasets.sphere(6, 16, [12_000] * 5 + [300], contamination=0.05, rng=0)
+    result = select_k(data.X, rng=0)
+    assert result.k == 6
+    assert len(result.curve_rows) < 16_000
+    assert not result.outliers[result.curve_rows].any()
+    assert (
+        result.outliers[data.outliers].mean() > 0.9 > 0.01 > result.outliers[~data.outliers].mean()
+    )
+
+
+def test_the_papers_procedure_is_its_parts():
+    ks, options = range(1, 16), {"init": "genie", "screen": False}
+    result = select_k(S2, ks, calibration="ddse", **options)
+    W = [kmedfn.kmedians_offline(S2, k, **options).distortion for k in ks]
+    assert_allclose(result.distortions, W, rtol=1e-9)
+    assert_allclose(
+        result.scores, W + kmedfn.slope_penalty(ks, W, len(S2), calibration="ddse"), rtol=1e-6
+    )
+    assert (result.k, result.outliers.any()) == (5, False)
+
+
+def test_the_fields_mean_what_they_say():
+    result = select_k(S2, rng=0)
+    assert_array_equal(result.curve_rows, np.flatnonzero(~result.outliers))
+    curve = [
+        kmedfn.empirical_distortion(S2[result.curve_rows], result.centers_at(k)) for k in result.ks
+    ]
+    assert_allclose(result.distortions, curve)
+    penalty = kmedfn.slope_penalty(result.ks, curve, len(result.curve_rows))
+    assert result.k == result.ks[result.scores.argmin()] == result.ks[np.argmin(curve + penalty)]
+    assert_array_equal(result.labels, kmedfn.assign(S2, result.centers)[0])
+    assert subgradient_norm(S2[result.labels == 0], result.centers[0]) < 1e-9
+    assert_same_bits(result.fit_at(5, S2).centers, result.centers)
+    assert result.fit_at(3, S2).k == 3
+    ranked = [result.stabilities[k - 1] for k in result.runners_up]
+    assert result.stability > 5 > ranked[0] >= ranked[1] >= ranked[2]
+    assert_same_bits(pickle.loads(pickle.dumps(result)), result)
+    assert repr(result).startswith("Selection: k = 5")
+    with pytest.raises(ValueError, match="k=99 was not tried"):
+        result.centers_at(99)
+
+
+def test_weak_structure_is_segmented_and_called_weak():
+    rng = np.random.default_rng(0)
+    spending = np.exp(0.8 * rng.normal(size=(500, 1)) + 0.4 * rng.normal(size=(500, 5)))
+    results = [select_k(kmedfn.robust_scale(spending), rng=seed) for seed in range(5)]
+    assert len({result.k for result in results}) == 1
+    assert results[0].k > 1
+    assert not results[0].well_separated
+    assert "not well separated" in repr(results[0])
+
+
+@pytest.mark.parametrize(
+    "ks", [range(1, 7), range(1, 16), range(1, 61), [9, 2, 5, 30], [4, 5, 6], [5, 6], [5]]
+)
+def test_any_range_that_holds_the_true_k(ks):
+    result = select_k(S2, ks, rng=0)
+    assert (result.k, result.ks.tolist()) == (5, sorted(ks))
+
+
+@pytest.mark.parametrize("ks", [range(1, 6), range(1, 5), [1, 2], [2, 3]])
+def test_warns_at_the_upper_edge(ks):
+    with pytest.warns(RangeWarning, match="upper edge"):
+        assert select_k(S2, ks, rng=0).k == max(ks)
+
+
+def test_warns_when_many_clusters_lie_beyond_the_range():
+    with pytest.warns(RangeWarning):
+        assert (
+            select_k(KINDS["a lattice of 64"][1](np.random.default_rng(0)), range(1, 11), rng=0).k
+            > 1
+        )
+
+
+def test_ddse_says_what_range_it_needs():
+    with pytest.raises(ValueError, match="at least 3"):
+        select_k(S2, [4, 5], calibration="ddse")
+
+
+@pytest.mark.parametrize("criterion", ["slope", "gap", "silhouette", "sigclust"])
+@pytest.mark.parametrize("calibration", ["stable", "ddse", "jump"])
+@pytest.mark.parametrize("X", [[[3, 4]], [[3, 4]] * 50, [7] * 50])
+def test_one_distinct_row_gives_1(X, criterion, calibration):
+    result = select_k(X, criterion=criterion, calibration=calibration, rng=0)
+    assert (result.k, result.centers.tolist(), result.distortion) == (
+        1,
+        [np.ravel(X[0]).tolist()],
+        0,
+    )
+
+
+@pytest.mark.parametrize("k", [2, 3, 7])
+def test_a_few_repeated_rows_are_the_clusters(k):
+    assert select_k(np.repeat(10.0 * np.arange(k), 40), rng=0).k == k
+    assert select_k(np.repeat(blobs(k, 1)[0], 40, axis=0), range(1, 12), rng=0).k == k
+
+
+@pytest.mark.parametrize("n", range(2, 14))
+@pytest.mark.parametrize("method", ["offline", "online"])
+def test_a_handful_of_rows(n, method):
+    assert (
+        1
+        <= select_k(np.random.default_rng(n).normal(size=(n, 2)), method=method, rng=0).k
+        <= max(1, n // 3)
+    )
+
+
+def test_weights_act_in_screening_and_selection():
+    X, labels = blobs(4, 100)
+    assert select_k(X, weights=np.where(labels == 3, 1e-6, 1), rng=0).k == 3
+    X = np.vstack([X, [[90, 90]]])
+    assert select_k(X, rng=0).outliers[-1]
+    heavy = select_k(X, weights=[1] * 400 + [100], rng=0)
+    assert (heavy.k, heavy.outliers[-1]) == (5, False)
+
+
+def test_weights_equal_repeats_and_zero_is_absence():
+    X, weights = blobs(size=150)[0], np.arange(450) % 4
+    X[weights == 0] *= 9
+    weighted, repeated = (
+        select_k(X, weights=weights, rng=0),
+        select_k(np.repeat(X, weights, 0), rng=0),
+    )
+    assert_same_bits(weighted.distortions, repeated.distortions)
+    assert_allclose(weighted.centers, repeated.centers, atol=1e-8)
+    assert (weights[weighted.curve_rows] > 0).all()
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e-3, 7, 1e200])
+def test_the_unit_of_the_weights_is_moot(unit):
+    assert (
+        select_k(S2, weights=unit * np.random.default_rng(0).uniform(1, 3, len(S2)), rng=0).k == 5
+    )
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda X: X * 1e-150,
+        lambda X: X * 1e150,
+        lambda X: X * 1e-250,
+        lambda X: X * 1e250,
+        lambda X: np.vstack([X, [1e300] * 4]),
+    ],
+)
+def test_extreme_values(change):
+    assert select_k(change(S2), rng=0).k == 5
+
+
+def test_the_numpy_twins_choose_the_same(each_backend):
+    assert select_k(blobs()[0], rng=0).k == 3
+
+
+@pytest.mark.parametrize(
+    ("terminal", "asked", "has_tqdm", "shown"),
+    [
+        (True, None, True, True),
+        (False, None, True, False),
+        (True, False, True, False),
+        (False, True, True, True),
+        (True, None, False, False),
+    ],
+)
+def test_progress_bar(terminal, asked, has_tqdm, shown, capsys, monkeypatch):
+    monkeypatch.setattr(progress, "_PATIENCE_SECONDS", -1)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    if not has_tqdm:
+        monkeypatch.setitem(sys.modules, "tqdm.auto", None)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        select_k(blobs()[0], progress=asked, rng=0)
+    assert ("select_k" in capsys.readouterr().err) == shown

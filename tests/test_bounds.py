@@ -1,0 +1,50 @@
+"""The formulas and their hypotheses. properties/test_theory.py checks that they hold."""
+
+import math
+
+import numpy as np
+import pytest
+
+from kmedfn import bounds
+
+
+def test_values_worked_out_by_hand():
+    assert bounds.deviation_bound(2, 7200, 4, 3) == pytest.approx(4.8)
+    assert bounds.penalty(2, 7200, 4, 3, L=2) == pytest.approx(4.9)
+    assert bounds.quantization_bound(27, 3, 6) == pytest.approx(8)
+    assert bounds.log_covering_number(1, 2, 3, 2) == pytest.approx(6 * math.log(8))
+    assert bounds.concentration_bound(1, 16, 2) == pytest.approx(math.exp(-2))
+    assert bounds.best_k_order(32, 3) == pytest.approx(8)
+    assert bounds.risk_rate(32, 3) == pytest.approx(0.5)
+    remainder = 0.75 * math.sqrt(math.pi / 4)
+    assert bounds.oracle_bound([1, 0], 2, 1, 1) == pytest.approx(
+        1 + bounds.penalty(1, 2, 1, 1) + remainder
+    )
+
+
+def test_numpy_integers_do_not_overflow():
+    assert bounds.deviation_bound(np.int8(100), np.int32(10**9), np.int8(100), 1) == pytest.approx(
+        0.15179, rel=1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments", "message"),
+    [
+        (bounds.deviation_bound, (5, 4, 1, 1), "k=5 is more than n=4"),
+        (bounds.deviation_bound, (0, 4, 1, 1), "k must"),
+        (bounds.deviation_bound, (1.5, 4, 1, 1), "k must"),
+        (bounds.deviation_bound, (1, 4, 1, math.nan), "R must"),
+        (lambda: bounds.penalty(1, 4, 1, 1, L=0.5), (), "below ln 2"),
+        (bounds.oracle_bound, ([3], 4, 1, 1), "between 0 and 2 R"),
+        (bounds.oracle_bound, ([1, 1], 1, 1, 1), "1 to n=1"),
+        (bounds.quantization_bound, (1, 0, 1), "d must"),
+        (bounds.log_covering_number, (2.1, 1, 1, 1), "more than 2 R"),
+        (bounds.concentration_bound, (0, 1, 1), "epsilon must"),
+        (bounds.best_k_order, (0, 1), "n must"),
+        (bounds.risk_rate, (1, -1), "d must"),
+    ],
+)
+def test_refuses_arguments_outside_the_hypotheses(function, arguments, message):
+    with pytest.raises(ValueError, match=message):
+        function(*arguments)

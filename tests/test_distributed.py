@@ -1,0 +1,161 @@
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+from dask.distributed import Client, LocalCluster
+from numpy.testing import assert_allclose, assert_array_equal
+
+import kmedfn
+from kmedfn import distributed
+
+DATA = kmedfn.datasets.scenario("S2", 1200, contamination=0.05, rng=0)
+X = DATA.X[np.argsort(DATA.labels)]  # sorted by cluster, so that no block stands for the whole
+WEIGHTS = np.random.default_rng(0).integers(0, 3, len(X)) * (np.arange(len(X)) >= 10) * 1.0
+START = X[[400, 1600, 2800, 4000, 5200]]
+EXPECTED = kmedfn.kmedians_offline(X, 5, init=START)
+
+
+def unknown_sizes():
+    padded = da.from_array(np.vstack([np.full((2000, 4), np.nan), X]), chunks=(1700, 3))
+    return padded[~da.isnan(padded[:, 0])]
+
+
+LAYOUTS = {
+    "uneven and empty": lambda: da.from_array(X, chunks=((1, 0, 9, 3990, 0, 2000), 4)),
+    "split by columns": lambda: da.from_array(X, chunks=(2500, 3)),
+    "unknown sizes": unknown_sizes,
+}
+
+
+@pytest.fixture(params=["synchronous", "threads"])
+def local_scheduler(request):
+    with dask.config.set(scheduler=request.param):
+        yield
+
+
+@pytest.fixture(scope="module")
+def cluster_client():
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    local = {"scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False}}
+    with (
+        LocalCluster(**options, **local) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def client(cluster_client):
+    with dask.config.set(scheduler=cluster_client), cluster_client.as_current():
+        yield cluster_client
+
+
+def check_against_memory(blocks, weights=None):
+    assert_allclose(
+        distributed.geometric_median(blocks, weights=weights),
+        kmedfn.geometric_median(X, weights=weights),
+        atol=1e-8,
+    )
+    distortion = distributed.empirical_distortion(blocks, START, weights=weights)
+    assert distortion == pytest.approx(kmedfn.empirical_distortion(X, START, weights=weights))
+    fit = distributed.kmedians_offline(blocks, 5, init=START, weights=weights)
+    expected = kmedfn.kmedians_offline(X, 5, init=START, weights=weights)
+    assert_allclose(fit.centers, expected.centers, rtol=0, atol=1e-6)
+    assert isinstance(fit.labels, da.Array)
+    assert_array_equal(fit.labels.compute(), expected.labels)
+    for lazy, eager in zip(distributed.assign(blocks, START), kmedfn.assign(X, START), strict=True):
+        assert_array_equal(lazy.compute(), eager)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_layouts(layout, local_scheduler):
+    check_against_memory(LAYOUTS[layout]())
+
+
+def test_weights(local_scheduler):
+    check_against_memory(LAYOUTS["uneven and empty"](), WEIGHTS)
+
+
+@pytest.mark.parametrize("weights", [None, WEIGHTS])
+def test_select_k_equals_the_in_memory_one(weights):
+    blocks, options = LAYOUTS["uneven and empty"](), {"sample_size": 1500, "rng": 0}
+    lazy_weights = None if weights is None else da.from_array(weights, chunks=777)
+    result = distributed.select_k(blocks, weights=lazy_weights, **options)
+    expected = kmedfn.select_k(X, weights=weights, **options)
+    assert result.k == expected.k == 5
+    assert_allclose(result.centers, expected.centers, atol=1e-6)
+    assert_array_equal(result.curve_rows, expected.curve_rows)
+    assert_array_equal(result.outliers.compute(), expected.outliers)
+    assert "k = 5" in repr(result)
+
+
+def test_on_a_line_centers_are_ordinary_medians():
+    line = np.random.default_rng(0).permutation(np.r_[0:40, 100:130] ** 1.5)
+    blocks = da.from_array(line, chunks=16)
+    assert_allclose(distributed.geometric_median(blocks), np.median(line))
+    found, expected = (
+        module.kmedians_offline(data, 2, init=[0, 999])
+        for module, data in ((distributed, blocks), (kmedfn, line))
+    )
+    assert_allclose(found.centers, expected.centers, atol=1e-6)
+
+
+def test_bad_input_names_the_row():
+    bad = X.copy()
+    bad[4321, 2] = np.nan
+    blocks = da.from_array(bad, chunks=1000)
+    with pytest.raises(ValueError, match="row 4321, column 2"):
+        distributed.kmedians_offline(blocks, 5)
+    with pytest.raises(ValueError, match="row 4321, column 2"):
+        distributed.assign(blocks, START)[0].compute()
+    omitted = distributed.geometric_median(blocks, nan_policy="omit")
+    assert_allclose(omitted, kmedfn.geometric_median(bad, nan_policy="omit"), atol=1e-8)
+    with pytest.raises(ValueError, match="all zero"):
+        distributed.geometric_median(da.from_array(X), weights=0 * WEIGHTS)
+    with pytest.raises(TypeError, match="must be a dask array"):
+        distributed.geometric_median(X)
+
+
+@pytest.mark.parametrize(
+    "function", [kmedfn.geometric_median, kmedfn.select_k, kmedfn.robust_scale]
+)
+def test_in_memory_functions_point_here(function):
+    with pytest.raises(TypeError, match=r"kmedfn\.distributed"):
+        function(da.from_array(X))
+
+
+def test_on_the_process_scheduler():
+    with dask.config.set(scheduler="processes", num_workers=2):
+        distortion = distributed.empirical_distortion(da.from_array(X, chunks=3000), START)
+    assert distortion == pytest.approx(kmedfn.empirical_distortion(X, START))
+
+
+def test_on_a_cluster(client):
+    assert set(client.run(kmedfn.backend).values()) == {kmedfn.backend()}
+    blocks = LAYOUTS["uneven and empty"]().persist()
+    check_against_memory(blocks)
+    assert distributed.select_k(blocks, rng=0).k == 5
+
+
+def test_a_worker_that_dies_in_mid_fit_changes_nothing(client, monkeypatch):
+    blocks = da.from_array(X, chunks=750).map_blocks(np.copy).persist()
+    undisturbed = distributed.kmedians_offline(blocks, 5, init=START)
+    fold, passes, before = distributed.DaskRows.fold, [], set(client.nthreads())
+
+    def fold_and_kill(*arguments, **options):
+        passes.append(None)
+        if len(passes) == 3:  # the workers now hold blocks and labels
+            held = client.has_what()
+            client.restart_workers([max(held, key=lambda worker: len(held[worker]))])
+        return fold(*arguments, **options)
+
+    monkeypatch.setattr(distributed.DaskRows, "fold", fold_and_kill)
+    fit = distributed.kmedians_offline(blocks, 5, init=START)
+    assert len(before - set(client.nthreads())) == 1
+    assert_array_equal(fit.centers, undisturbed.centers)
+    assert_allclose(fit.centers, EXPECTED.centers, rtol=0, atol=1e-6)

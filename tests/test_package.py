@@ -1,0 +1,56 @@
+"""Importing: what it loads, and what it says when something is missing."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+import kmedfn
+
+from .helpers import run_python
+
+
+def test_the_kernels_are_compiled():
+    assert kmedfn.backend() in ("baseline", "avx2", "avx512")
+
+
+def test_import_loads_nothing_but_numpy():
+    script = (
+        "import sys, numpy; before = set(sys.modules); import kmedfn\n"
+        "print(*{name.partition('.')[0] for name in set(sys.modules) - before} - sys.stdlib_module_names)"
+    )
+    loaded = run_python("-c", script).stdout.split()
+    assert {name for name in loaded if "cython" not in name} <= {"kmedfn", "numpy"}
+
+
+@pytest.mark.parametrize(
+    ("module", "library", "extra"),
+    [
+        ("plot", "matplotlib", "plot"),
+        ("estimators", "sklearn", "sklearn"),
+        ("distributed", "dask", "dask"),
+        ("strategies", "hypothesis", "strategies"),
+    ],
+)
+def test_a_missing_extra_gives_the_install_command(module, library, extra):
+    script = (
+        f"import sys; sys.modules['{library}'] = None\n"
+        f"try: import kmedfn.{module}\nexcept ImportError as error: print(error)"
+    )
+    assert f'pip install "kmedfn[{extra}]"' in run_python("-c", script).stdout
+
+
+@pytest.mark.parametrize("asked_by", [None, "variable", "build"])
+def test_a_fallback_to_numpy_is_announced_once_unless_asked_for(asked_by, tmp_path):
+    uncompiled = shutil.ignore_patterns("*.so", "*.pyd", "*.c")
+    shutil.copytree(Path(kmedfn.__file__).parent, tmp_path / "kmedfn", ignore=uncompiled)
+    if asked_by == "build":
+        (tmp_path / "kmedfn/_kernels/built_without_extension").touch()
+    environment = {**os.environ, "KMEDFN_BACKEND": "numpy" if asked_by == "variable" else ""}
+    script = (
+        "import kmedfn; [kmedfn.geometric_median([1, 2]) for _ in 'ab']; print(kmedfn.backend())"
+    )
+    done = run_python("-W", "always", "-c", script, cwd=tmp_path, env=environment)
+    assert done.stdout.strip() == "numpy"
+    assert done.stderr.count("BackendWarning") == (asked_by is None)
