@@ -44,8 +44,10 @@ def as_numbers(data: object, name: str) -> NDArray[Any]:
         )
     if array.ndim == 0:
         raise InputTypeError(f"{name} must be an array of numbers, not {type(data).__name__}.")
-    if isinstance(data, (list, tuple)):
-        array = np.asarray(data, dtype=object)  # one text or complex entry retypes all the others
+    if array.dtype.kind == "c" and array.imag.any():  # so that the error points at a true one
+        array = np.where(array.imag == 0, array.real.astype(object), array.astype(object))
+    elif isinstance(data, (list, tuple)):
+        array = np.asarray(data, dtype=object)  # one text entry retypes all the others
     return _from_objects(array, name, getattr(data, "columns", None))
 
 

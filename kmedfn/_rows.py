@@ -5,6 +5,7 @@ ArrayRows serves arrays and memory maps. kmedfn.distributed has the other implem
 
 from __future__ import annotations
 
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import partial, reduce
@@ -43,6 +44,7 @@ class Tally(NamedTuple):
 
     distortion: float
     masses: Vector  # of each cluster
+    sizes: Labels  # its rows, whatever they weigh
     changed: int  # rows whose label is new
 
 
@@ -61,12 +63,18 @@ def block_distortion(distances: Vector, block: Block, mass: float, squared: bool
 def assign_block(centers: Matrix, mass: float, squared: bool, block: Block) -> tuple[Labels, Tally]:
     labels, distances = nearest(block.points, centers)
     changed = len(labels) if block.labels is None else np.count_nonzero(labels != block.labels)
-    masses = np.bincount(labels, block.weights, len(centers)).astype(np.float64)
-    return labels, Tally(block_distortion(distances, block, mass, squared), masses, int(changed))
+    sizes = np.bincount(labels, minlength=len(centers))
+    masses = sizes if block.weights is None else np.bincount(labels, block.weights, len(centers))
+    return labels, Tally(
+        block_distortion(distances, block, mass, squared),
+        masses.astype(np.float64),
+        sizes,
+        int(changed),
+    )
 
 
 def add_tallies(a: Tally, b: Tally) -> Tally:
-    return Tally(a.distortion + b.distortion, a.masses + b.masses, a.changed + b.changed)
+    return Tally(*map(operator.add, a, b))
 
 
 def add_arrays(a: tuple[Any, ...], b: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -75,6 +83,44 @@ def add_arrays(a: tuple[Any, ...], b: tuple[Any, ...]) -> tuple[Any, ...]:
 
 def _block_median_sums(anchors: Matrix, offsets: Matrix, block: Block) -> MedianSums:
     return MedianSums(*median_sums(block.points, block.weights, block.labels, anchors, offsets))
+
+
+class _Sides(NamedTuple):
+    """On a line: for each cluster, its rows below (0) and above (1) a point."""
+
+    masses: Matrix
+    gaps: Matrix  # to the nearest of them
+
+
+def _block_sides(points: Vector, block: Block) -> _Sides:
+    labels = np.zeros(len(block.points), np.intp) if block.labels is None else block.labels
+    offsets = block.points[:, 0] - points[labels]
+    away = offsets != 0
+    cells, gaps = (2 * labels + (offsets > 0))[away], np.full(2 * len(points), np.inf)
+    np.minimum.at(gaps, cells, np.abs(offsets[away]))
+    masses = np.bincount(cells, block.masses()[away], len(gaps)).astype(np.float64)
+    return _Sides(masses.reshape(-1, 2), gaps.reshape(-1, 2))
+
+
+def _add_sides(a: _Sides, b: _Sides) -> _Sides:
+    return _Sides(a.masses + b.masses, np.minimum(a.gaps, b.gaps))
+
+
+def _middle_of_even_splits(medians: Vector, masses: Vector, sides: _Sides) -> Vector:
+    """Medians reach to the next row on any side that holds half of the weight. Take the middle."""
+    even = np.abs(sides.masses - masses[:, None] / 2) < 1e-13 * masses[:, None]
+    below, above = np.where(even, sides.gaps, 0).T
+    return np.asarray(medians + (above - below) / 2)
+
+
+def _is_small(partition: Partition) -> Mask:
+    return (partition.tally.sizes > 0) & (partition.tally.sizes <= _COLD_START_ROWS)
+
+
+def _members_of(clusters: Mask, block: Block) -> list[tuple[Points, Vector, Labels]]:
+    labels = np.asarray(block.labels)
+    rows = clusters[labels]
+    return [(block.points[rows], block.masses()[rows], labels[rows])]
 
 
 class Rows(ABC):
@@ -121,7 +167,18 @@ class Rows(ABC):
             task = partial(_block_median_sums, anchors, offsets)
             return self.fold(task, add_median_sums, labels=labels)
 
-        return solve_medians(sums_at, starts, masses, tol, max_iter)
+        medians, converged = solve_medians(sums_at, starts, masses, tol, max_iter)
+        if self.d == 1:
+            sides = self.fold(partial(_block_sides, medians[:, 0]), _add_sides, labels=labels)
+            medians = _middle_of_even_splits(medians[:, 0], masses, sides)[:, None]
+        if partition is not None and (small := _is_small(partition)).any():
+            members = self.fold(partial(_members_of, small), list.__add__, labels=labels)
+            points, weights, groups = map(np.concatenate, zip(*members, strict=True))
+            found, solved = ArrayRows(points, weights).sorted_medians(
+                groups, medians, tol, max_iter
+            )
+            medians[small], converged[small] = found[small], solved[small]
+        return medians, converged
 
 
 class ArrayRows(Rows):
@@ -204,12 +261,18 @@ class ArrayRows(Rows):
     def medians(
         self, partition: Partition | None, starts: Matrix, tol: float, max_iter: int
     ) -> tuple[Matrix, Mask]:
-        if partition is None or (self.n * self.d > _SORTED_COPY_ENTRIES and self.d > 1):
+        if partition is None or self.n * self.d > _SORTED_COPY_ENTRIES:
             return super().medians(partition, starts, tol, max_iter)
-        sizes = np.bincount(partition.labels, minlength=len(starts))
+        return self.sorted_medians(partition.labels, starts, tol, max_iter)
+
+    def sorted_medians(
+        self, labels: Labels, starts: Matrix, tol: float, max_iter: int
+    ) -> tuple[Matrix, Mask]:
+        """All clusters in one kernel call, on a copy that is sorted by label."""
+        sizes = np.bincount(labels, minlength=len(starts))
         cold = (sizes > 0) & ((sizes <= _COLD_START_ROWS) | (self.d == 1))
         # The narrowest integers sort by radix.
-        order = partition.labels.astype(np.min_scalar_type(len(starts))).argsort(kind="stable")
+        order = labels.astype(np.min_scalar_type(len(starts))).argsort(kind="stable")
         borders = np.concatenate([[0], np.cumsum(sizes)]).astype(np.intp)
         starts = np.where(cold[:, None], np.nan, starts)
         return group_medians(*self.take(order), borders, starts, tol, max_iter)

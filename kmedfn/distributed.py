@@ -10,7 +10,7 @@ import operator
 import uuid
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial, reduce
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,6 +50,7 @@ with needs_extra("dask", "Dask"):
 __all__ = ["assign", "empirical_distortion", "geometric_median", "kmedians_offline", "select_k"]
 
 _Summary = TypeVar("_Summary")
+_RowFunction: TypeAlias = Callable[[Points, int], Any]
 _FAN_IN = 32
 _PAIR = np.dtype([("label", np.intp), ("distance", np.float64)])
 
@@ -86,12 +87,6 @@ def _as_weight_blocks(weights: Any, X: Any) -> Any:
 
 def _points(raw: Any) -> Points:
     return readable(as_numbers(raw, "X"))
-
-
-def _checked_points(raw: Any, first_row: int) -> Points:
-    points = _points(raw)
-    check_entries(points, "X", first_row=first_row)
-    return points
 
 
 def _usable_block(
@@ -257,36 +252,43 @@ class DaskRows(Rows):
         return np.concatenate(dask.compute(*parts))
 
 
-def _map_rows(X: Any, function: Callable[[Points, int], Any], dtype: Any) -> Any:
+def _run_on_rows(
+    function: _RowFunction, offsets: list[int], dtype: Any, raw: Any, block_id: tuple[int, ...]
+) -> Any:
+    if not len(raw):
+        return np.empty(0, dtype)
+    points, first_row = _points(raw), offsets[block_id[0]]
+    check_entries(points, "X", first_row=first_row)
+    return function(points, first_row)
+
+
+def _map_rows(X: Any, function: _RowFunction, dtype: Any) -> Any:
     """A lazy array with one entry for each row, from function(points, first_row)."""
-    offsets = np.cumsum([0, *X.chunks[0]]).tolist()
-
-    def run(raw: Any, block_id: tuple[int, ...]) -> Any:
-        first_row = offsets[block_id[0]]
-        return (
-            function(_checked_points(raw, first_row), first_row) if len(raw) else np.empty(0, dtype)
-        )
-
+    run = partial(_run_on_rows, function, np.cumsum([0, *X.chunks[0]]).tolist(), dtype)
     return X.map_blocks(
         run, drop_axis=1, meta=np.empty(0, dtype), name=f"kmedfn-{uuid.uuid4().hex}"
     )
 
 
+def _labels(centers: Matrix, points: Points, _first_row: int) -> Labels:
+    return nearest(points, centers)[0]
+
+
+def _labels_and_distances(centers: Matrix, points: Points, _first_row: int) -> Any:
+    pairs = np.empty(len(points), _PAIR)
+    pairs["label"], pairs["distance"] = nearest(points, centers)
+    return pairs
+
+
 def _lazy_labels(X: Any, centers: Matrix) -> Any:
-    return _map_rows(X, lambda points, _: nearest(points, centers)[0], np.intp)
+    return _map_rows(X, partial(_labels, centers), np.intp)
 
 
 def assign(X: Any, centers: ArrayLike) -> tuple[Any, Any]:
     """`kmedfn.assign`, as two lazy dask arrays. Bad entries raise when those are computed."""
     blocks = _as_row_blocks(X)
     codebook = as_centers(centers, blocks.shape[1])
-    pairs = _map_rows(
-        blocks,
-        lambda points, _: np.rec.fromarrays(nearest(points, codebook), dtype=_PAIR).view(
-            np.ndarray
-        ),
-        _PAIR,
-    )
+    pairs = _map_rows(blocks, partial(_labels_and_distances, codebook), _PAIR)
     return pairs["label"], pairs["distance"]
 
 
@@ -306,8 +308,8 @@ def geometric_median(
 ) -> Vector:
     """`kmedfn.geometric_median` by Weiszfeld steps, of one (n, d) or (n,) array.
 
-    Where a whole segment minimizes the sum, as for an even number of rows on a line, the result
-    is a point of it, not always its middle.
+    Where a whole segment minimizes the sum, as for an even number of rows on a line in two or
+    more columns, the result is a point of it, not always its middle.
     """
     check_option("nan_policy", nan_policy, ("raise", "omit"))
     tol, max_iter = as_number("tol", tol), as_count("max_iter", max_iter)

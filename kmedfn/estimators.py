@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -128,26 +129,28 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         The start comes from an earlier `fit` or else from the first chunk, which should then show
         every cluster. `labels_` and `inertia_` describe the latest chunk.
         """
-        fitted = hasattr(self, "cluster_centers_")
-        points, state = self._points(X, reset=not fitted), getattr(self, "state_", None)
-        if state is None:
-            options = self._options(sample_weight)
-            if fitted:
-                options["init"] = self.cluster_centers_
-            elif self.n_clusters == "auto":
-                self.selection_ = select_k(points, **options)
-                options["init"] = self.selection_.centers
-            else:
-                self.selection_ = None
-            known = fitted or self.n_clusters == "auto"
-            state = online_start(
-                points, len(options["init"]) if known else self._k(points), **options
-            )
+        points = self._points(X, reset=not hasattr(self, "cluster_centers_"))
+        state = getattr(self, "state_", None) or self._start_stream(points, sample_weight)
         self.state_ = state = online_update(state, points, weights=sample_weight)
         labels, distances = assign(points, state.centers, workers=self.workers)
         weighted = distances if sample_weight is None else distances * np.asarray(sample_weight)
         self._keep(state.centers, labels, float(weighted.sum()))
         return self
+
+    def _start_stream(self, points: Points, sample_weight: ArrayLike | None) -> OnlineState:
+        options = self._options(sample_weight)
+        if hasattr(self, "cluster_centers_"):
+            k = self.n_clusters_
+            if len(points) < k:  # the chunk only sets the step size here
+                points, options["weights"] = np.resize(points, (k, points.shape[1])), None
+            state = online_start(points, k, **{**options, "init": self.cluster_centers_})
+            return replace(state, counts=state.counts + np.bincount(self.labels_, minlength=k))
+        self.selection_ = select_k(points, **options) if self.n_clusters == "auto" else None
+        if self.selection_ is None:
+            return online_start(points, self._k(points), **options)
+        return online_start(
+            points, self.selection_.k, **{**options, "init": self.selection_.centers}
+        )
 
     def predict(self, X: ArrayLike) -> Labels:
         """Each row's nearest center."""

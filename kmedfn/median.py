@@ -178,7 +178,7 @@ def _lies_on_a_line(differences: Matrix) -> bool:
 
 def median_of_rows(rows: Rows, tol: float, max_iter: int) -> tuple[Matrix, Mask]:
     start, sample = _robust_start(rows)
-    if isinstance(rows, ArrayRows) and _lies_on_a_line(sample - start):
+    if rows.d > 1 and isinstance(rows, ArrayRows) and _lies_on_a_line(sample - start):
         # Medians on a line can fill a segment. The ordinary one is its middle, so start there.
         for column in range(rows.d):
             values = rows.source[:, column : column + 1]

@@ -59,10 +59,13 @@ def _group_radius(distances: Vector, counts: Vector, sparse: Mask) -> float:
     order = np.argsort(distances)
     radii = distances[order]
     within, sparse_within = np.cumsum(counts[order]), np.cumsum((counts * sparse)[order])
-    rim = within[radii.searchsorted(1.25 * radii, "right") - 1] - within
-    shell = sparse_within[radii.searchsorted(2 * radii, "right") - 1] - sparse_within
+    half_radii = radii[within.searchsorted(within / 2)]
     # Any tail ends somewhere. A ball counts only if half of its rows are not far inside it.
-    full = radii <= 2.5 * radii[within.searchsorted(within / 2)]
+    full = (radii <= 2.5 * half_radii) & (within >= _LEAST_GROUP)
+    # In many dimensions a group's rows are all about as far from its middle, so the shell is narrow.
+    widths = np.clip(np.minimum(radii, 2 * half_radii) / np.maximum(half_radii, NEGLIGIBLE), 1.3, 2)
+    rim = within[radii.searchsorted(np.cbrt(widths) * radii, "right") - 1] - within
+    shell = sparse_within[radii.searchsorted(widths * radii, "right") - 1] - sparse_within
     # A Cauchy tail would put 30% as many rows again in the shell.
     thin = (rim <= 0.1 * within) & (shell + 2 * np.sqrt(shell + 1) <= 0.3 * within)
     apart = (within <= 0.5 * within[-1]) & (sparse_within >= 0.25 * within)
@@ -88,16 +91,19 @@ def _sparse_groups(cloud: Cloud, sparse: Mask, workers: int) -> Mask:
     promise = np.where(crowding < remoteness, crowding / np.maximum(remoteness, NEGLIGIBLE), np.inf)
     rows, failures = ArrayRows(cloud.points), 0
     while failures < _FAILED_SEEDS and promise[seed := promise.argmin()] < np.inf:
-        center, radius = loose[seed], crowding[seed]
+        center = loose[seed]
         distances = rows.nearest(center[None])[1]
-        for _ in range(3):  # mean shift
-            near = distances <= max(1.5 * radius, distances.min())
-            center = center + ((cloud.points[near] - center) / near.sum()).sum(axis=0)
+        for _ in range(4):  # mean shift, in a ball with a few times the volume of the nearest rows'
+            radius = (1 + 1.5 / rows.d) * np.partition(distances, _LEAST_GROUP - 1)[
+                _LEAST_GROUP - 1
+            ]
+            near = cloud.points[distances <= radius]
+            center = center + ((near - center) / len(near)).sum(axis=0)
             distances = rows.nearest(center[None])[1]
         reach = _group_radius(distances, cloud.counts, sparse)
         rescued |= distances <= reach
         failures += reach < distances[sparse][seed]
-        promise[distances[sparse] <= max(reach, 1.5 * radius, distances[sparse][seed])] = np.inf
+        promise[distances[sparse] <= max(reach, radius, distances[sparse][seed])] = np.inf
     return rescued
 
 
@@ -171,9 +177,9 @@ def contamination_cores(screened: Screened, centers: Matrix) -> Mask:
     # A fringe that the screen cut off is only near; noise around the data is only far.
     near, far, masses = halo(1.0, 1.75), halo(1.75, 3.5), np.maximum(sizes, 1.0)
     fades = near - 2 * np.sqrt(near) > max(0.05, 2 * usual(near / masses)) * masses
-    fades &= far >= np.maximum(2, near / 8)
+    fades &= far >= np.maximum(2, near / 12)
     # In few dimensions the screen keeps most of the fading part, which shows as a long tail.
-    long_tailed = tails > (1.05 + 2.5 / np.sqrt(masses)) * usual(tails)
+    long_tailed = tails > (1.0 + 3.5 / np.sqrt(masses)) * usual(tails)
     fades |= long_tailed & (counts[screened.isolated].sum() > 0.25 * masses)
     fades &= sizes < 0.9 * usual(sizes)
     if fades.any():  # and a core sits in the middle of the rows that it fades into

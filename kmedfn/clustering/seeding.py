@@ -60,10 +60,8 @@ class GenieCenters:
 
     def at(self, k: int) -> Matrix:
         labels = cut_hierarchy(self.merges, min(k, self.rows.n))
-        masses = np.bincount(labels, self.rows.weights).astype(np.float64)
         starts = self.rows.source[np.unique(labels, return_index=True)[1]].astype(np.float64)
-        partition = Partition(labels, Tally(0.0, masses, 0))
-        centers = self.rows.medians(partition, starts, MEDIAN_TOL, MEDIAN_MAX_ITER)[0]
+        centers = self.rows.sorted_medians(labels, starts, MEDIAN_TOL, MEDIAN_MAX_ITER)[0]
         return np.resize(centers, (k, self.rows.d))
 
 

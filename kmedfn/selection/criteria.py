@@ -14,7 +14,7 @@ from .path import Path
 from .sigclust import SIGCLUST_LEVEL, pair_p_values
 from .silhouette import mean_silhouette
 from .slope import LEAST_MODELS, Calibration, CalibrationName, Curve, calibrate
-from .verdict import Verdict, hides_structure, judge
+from .verdict import Verdict, far_clumps, hides_structure, judge
 
 _FIRST_TOP = 20
 _LAST_TOP = 320
@@ -64,17 +64,22 @@ def _survey(
         top = min(top, ceiling)
         verdict = judge(screened, path, _curve(path, _up_to(top), 1), screen)
         centers = path.fits[verdict.k].centers
-        if verdict.cores.any() and purges < _PURGES:
-            screened, purges = screened.without_cells(centers, verdict.cores), purges + 1
-            path = new_path(screened)
-            continue
-        unresolved = hides_structure(screened, centers, path.fits[top].centers)
+        unresolved = hides_structure(screened, path, verdict, top)
         needed = max(2 * top * unresolved, 3 * verdict.k // 2 + _LOOK_AHEAD, asked_top or 0)
         if not verdict.supported and asked_top is not None:
             needed = max(needed, min(asked_top + _LOOK_AHEAD, 10))
-        if top >= min(needed, ceiling):
+        if top < min(needed, ceiling):
+            top = needed
+            continue
+        # Several clusters under one center look like a core, so they are told apart first.
+        dropped = verdict.cores & (not unresolved)
+        if screen and not verdict.sharp and not dropped.any():  # clumps may have blunted the bend
+            centers = path.fits[top].centers
+            dropped = far_clumps(screened, centers)
+        if purges == _PURGES or not dropped.any():
             return _Survey(verdict, top, unresolved, screened, path)
-        top = needed
+        screened, purges = screened.without_cells(centers, dropped), purges + 1
+        path = new_path(screened)
 
 
 def by_stable_slope(

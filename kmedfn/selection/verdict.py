@@ -9,7 +9,7 @@ import numpy as np
 
 from .._kernels import nearest
 from .._types import Mask, Matrix
-from ..clustering.screening import Screened, contamination_cores
+from ..clustering.screening import Screened, contamination_cores, weighted_quantiles
 from .path import Path
 from .separation import Valleys, is_lopsided, neighbor_pairs
 from .slope import Curve
@@ -20,6 +20,7 @@ _CREDIT_PER_DOUBLING = 2.5
 _MOST_CREDIT = 6.0
 _SHARP_BEND = 2.0
 _LEAST_CLUSTER = 3
+_HANDFUL = 25
 _CLEAR_VALLEY = 4.5
 _DEEP_VALLEY = 5.0
 
@@ -27,6 +28,7 @@ _DEEP_VALLEY = 5.0
 class Verdict(NamedTuple):
     k: int
     supported: bool
+    sharp: bool
     cores: Mask  # its clusters that are contamination
 
 
@@ -41,6 +43,26 @@ def separation(screened: Screened, centers: Matrix) -> float:
     return min((valleys.depth(*pair) for pair in neighbor_pairs(centers)), default=0.0)
 
 
+def _chance_clumps(valleys: Valleys) -> Mask:
+    """Handfuls of rows, small beside the other clusters, that are no denser than their surroundings."""
+    sizes, centers = valleys.sizes, valleys.centers
+    clumps: Mask = sizes < min(_HANDFUL, 0.2 * weighted_quantiles(sizes, sizes, [0.5])[0])
+    others = np.flatnonzero(~clumps)
+    for cluster in np.flatnonzero(clumps):
+        neighbor = others[nearest(centers[cluster : cluster + 1], centers[others])[0][0]]
+        clumps[cluster] = valleys.depth(cluster, neighbor) < 2.5
+    return clumps
+
+
+def far_clumps(screened: Screened, centers: Matrix) -> Mask:
+    """Clumps that a fine fit has spent centers on, far from its other clusters."""
+    valleys = Valleys(screened.bulk, centers)
+    clumps = _chance_clumps(valleys)
+    spread = np.median(nearest(screened.bulk.points, centers)[1])
+    clumps &= nearest(centers, centers[~clumps])[1] > 4 * spread
+    return clumps & (valleys.sizes[clumps].sum() < 0.05 * valleys.sizes.sum())
+
+
 def _examine(screened: Screened, centers: Matrix, stability: float, screen: bool) -> Verdict:
     k = len(centers)
     valleys, needed = Valleys(screened.bulk, centers), _ENOUGH_EVIDENCE - _credit(k, stability)
@@ -51,18 +73,20 @@ def _examine(screened: Screened, centers: Matrix, stability: float, screen: bool
     tiny = valleys.sizes < _LEAST_CLUSTER
 
     def suspects() -> Mask:
-        return contamination_cores(screened, centers) | tiny if screen else tiny
+        if not screen:
+            return tiny
+        return contamination_cores(screened, centers) | tiny | _chance_clumps(valleys)
 
     # At a sharp bend, a center on contamination must not hide the real clusters beside it.
     excused = suspects() if stability >= _SHARP_BEND else np.zeros(k, bool)
     if valleys.sizes[excused].sum() > 0.25 * valleys.sizes.sum() or (tiny & ~excused).any():
-        return Verdict(k, False, excused)
+        return Verdict(k, False, False, excused)
     real = np.flatnonzero(~excused)
     pairs = neighbor_pairs(centers[real])
     if any(valleys.depth(real[a], real[b]) < needed for a, b in pairs):
-        return Verdict(k, False, excused)
+        return Verdict(k, False, False, excused)
     cores = excused if stability >= _SHARP_BEND else suspects()
-    return Verdict(k, True, cores & screen)
+    return Verdict(k, True, stability >= _SHARP_BEND, cores & screen)
 
 
 def judge(screened: Screened, path: Path, curve: Curve, screen: bool) -> Verdict:
@@ -78,14 +102,17 @@ def judge(screened: Screened, path: Path, curve: Curve, screen: bool) -> Verdict
     finite = np.where(np.isfinite(stabilities), stabilities, 0)
     if finite.any() and is_lopsided(screened.bulk, np.subtract(*path.fits[2].centers)):
         k = int((finite >= 0.9 * finite.max()).argmax()) + 1  # of near equals, the simplest
-    return Verdict(k, False, np.zeros(k, bool))
+    return Verdict(k, False, False, np.zeros(k, bool))
 
 
-def hides_structure(screened: Screened, chosen: Matrix, finest: Matrix) -> bool:
-    """Whether the finest fit finds a clear valley inside one of the chosen clusters."""
+def hides_structure(screened: Screened, path: Path, verdict: Verdict, top: int) -> bool:
+    """Whether the finest fit finds valleys all through the chosen clusters.
+
+    A few are no sign of that: the curve would already bend for those clusters if they were large.
+    """
+    chosen, finest = path.fits[verdict.k].centers, path.fits[top].centers
     parents, valleys = nearest(finest, chosen)[0], Valleys(screened.bulk, finest)
     homes = nearest(screened.bulk.points, chosen)[0]
-    return any(
-        parents[a] == parents[b] and valleys.deepest_dip(a, b, homes == parents[a]) >= _CLEAR_VALLEY
-        for a, b in neighbor_pairs(finest, depth=1)
-    )
+    siblings = [(a, b) for a, b in neighbor_pairs(finest, depth=1) if parents[a] == parents[b]]
+    dips = sum(valleys.deepest_dip(a, b, homes == parents[a]) >= _CLEAR_VALLEY for a, b in siblings)
+    return dips > 0 and dips >= len(siblings) * (0.3 if verdict.supported else 0.05)

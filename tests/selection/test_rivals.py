@@ -34,11 +34,10 @@ def test_silhouette_weights_equal_repeats_at_any_scale(scale):
 @pytest.mark.parametrize("box", ["box", "pca"])
 def test_gap_tells_clusters_from_uniform_data(box):
     assert gap_statistic(blobs()[0], range(1, 6), reference=box, rng=0).k == 3
-    uniform = gap_statistic(
-        np.random.default_rng(0).random((400, 2)) * [3, 1], range(1, 6), reference=box, rng=0
-    )
-    assert uniform.k == 1
-    assert np.abs(uniform.gaps).max() < 0.15
+    samples = np.random.default_rng(0).random((9, 200, 2)) * [3, 1]
+    uniform = [gap_statistic(X, [1, 2], reference=box, rng=1) for X in samples]
+    assert sum(gap.k == 1 for gap in uniform) >= 6  # one standard error is a lenient test
+    assert np.abs([gap.gaps for gap in uniform]).mean() < 0.05
 
 
 def test_gap_on_principal_axes_sees_through_a_diagonal():
