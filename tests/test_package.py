@@ -18,7 +18,8 @@ def test_the_kernels_are_compiled():
 def test_import_loads_nothing_but_numpy():
     script = (
         "import sys, numpy; before = set(sys.modules); import kmedfn\n"
-        "print(*{name.partition('.')[0] for name in set(sys.modules) - before} - sys.stdlib_module_names)"
+        "loaded = {name.partition('.')[0] for name in set(sys.modules) - before}\n"
+        "print(*loaded - sys.stdlib_module_names)"
     )
     loaded = run_python("-c", script).stdout.split()
     assert {name for name in loaded if "cython" not in name} <= {"kmedfn", "numpy"}

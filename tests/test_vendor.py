@@ -19,16 +19,18 @@ PACKAGE = Path(kmedfn.__file__).parent
 X, LABELS = blobs(size=30)
 CURVE = "range(1, 9), [9, 6, 2, 1.9, 1.82, 1.75, 1.69, 1.63], 500"
 CALLS = {
-    "geometric_median": "[m.geometric_median(Z, method=name, rng=0) for name in ('weiszfeld', 'asg')"
+    "geometric_median": "[m.geometric_median(Z, method=way, rng=0) for way in ('weiszfeld', 'asg')"
     " for Z in (X, X.reshape(3, -1, 2))] + [m.geometric_median(np.tile(X, (800, 1)))]",
     "assign": "m.assign(X, X[:3])",
     "empirical_distortion": "m.empirical_distortion(X, X[:3])",
-    "kmedians_offline": "[m.kmedians_offline(X, 3, init=i, rng=0).distortion for i in ('robust', 'genie')]",
+    "kmedians_offline": "[m.kmedians_offline(X, 3, init=i, rng=0).distortion"
+    " for i in ('robust', 'genie')]",
     "kmedians_semi_online": "m.kmedians_semi_online(X, 3, init=X[:3], rng=0).centers",
     "kmedians_online": "m.kmedians_online(X, 3, rng=0).centers",
     "kmeans": "m.kmeans(X, 3, rng=0).distortion",
     "online_start online_update": "m.online_update(m.online_start(X, 3, rng=0), X).centers",
-    "select_k": "[(r.k, r.distortion, r.outliers, r.fit_at(3, X).distortion) for r in [m.select_k(X, rng=0)]]",
+    "select_k": "[(r.k, r.distortion, r.outliers, r.fit_at(3, X).distortion)"
+    " for r in [m.select_k(X, rng=0)]]",
     "calibrate": f"m.calibrate({CURVE}).slopes",
     "slope_penalty": f"m.slope_penalty({CURVE})",
     "silhouette": "m.silhouette(X, LABELS)",

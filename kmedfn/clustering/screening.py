@@ -62,7 +62,7 @@ def _group_radius(distances: Vector, counts: Vector, sparse: Mask) -> float:
     half_radii = radii[within.searchsorted(within / 2)]
     # Any tail ends somewhere. A ball counts only if half of its rows are not far inside it.
     full = (radii <= 2.5 * half_radii) & (within >= _LEAST_GROUP)
-    # In many dimensions a group's rows are all about as far from its middle, so the shell is narrow.
+    # In many dimensions a group's rows are all about as far from its middle: a narrow shell.
     widths = np.clip(np.minimum(radii, 2 * half_radii) / np.maximum(half_radii, NEGLIGIBLE), 1.3, 2)
     rim = within[radii.searchsorted(np.cbrt(widths) * radii, "right") - 1] - within
     shell = sparse_within[radii.searchsorted(widths * radii, "right") - 1] - sparse_within
@@ -88,7 +88,10 @@ def _sparse_groups(cloud: Cloud, sparse: Mask, workers: int) -> Mask:
     crowding = _distance_to_neighbor(loose, loose, _LEAST_GROUP, workers)
     some_kept = cloud.points[np.flatnonzero(~sparse)[::4]]  # so that a group's kept middle is thin
     remoteness = _distance_to_neighbor(loose, some_kept, _LEAST_GROUP, workers)
-    promise = np.where(crowding < remoteness, crowding / np.maximum(remoteness, NEGLIGIBLE), np.inf)
+    logs = np.log(np.maximum([crowding, remoteness], NEGLIGIBLE))
+    promise = np.where(
+        crowding < remoteness, 2 * logs[0] - logs[1], np.inf
+    )  # dense and remote first
     rows, failures = ArrayRows(cloud.points), 0
     while failures < _FAILED_SEEDS and promise[seed := promise.argmin()] < np.inf:
         center = loose[seed]

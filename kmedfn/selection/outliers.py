@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import nearest
-from .._rows import Rows
+from .._rows import ArrayRows, Rows
 from .._types import Labels, Mask, Matrix, Points, Vector
 from ..clustering.screening import Screened
 
@@ -16,7 +16,7 @@ class OutlierMarker(NamedTuple):
     drawn: Labels  # ascending rows of the user's array
     set_aside: Mask  # for each of those
     centers: Matrix
-    reaches: Vector  # the distance from each center to its farthest kept row
+    reaches: Vector  # of the ball at each center that holds as many sampled rows as were kept
 
     def mark(self, points: Points, first_row: int) -> Mask:
         labels, distances = nearest(points, self.centers)
@@ -27,7 +27,10 @@ class OutlierMarker(NamedTuple):
 
 
 def outlier_marker(rows: Rows, screened: Screened, centers: Matrix, screen: bool) -> OutlierMarker:
-    reaches = np.full(len(centers), 0.0 if screen else np.inf)
-    np.maximum.at(reaches, *screened.rows.nearest(centers))
+    labels, distances = ArrayRows(screened.sample.points).nearest(centers)
+    reaches = np.full(len(centers), np.inf)
+    for cluster in np.unique(labels) if screen else ():
+        kept = screened.kept[labels == cluster]
+        reaches[cluster] = np.sort(distances[labels == cluster])[max(kept.sum() - 1, 0)]
     drawn, slots = screened.sample.drawn, screened.sample.slots
     return OutlierMarker(rows.source_rows(drawn), ~screened.kept[slots], centers, reaches)

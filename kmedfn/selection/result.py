@@ -30,8 +30,8 @@ class Selection:
     labels : ndarray of shape (n,)
         The nearest center of every row, outliers included.
     outliers : boolean ndarray of shape (n,)
-        The rows that screening set aside. A row outside the sample is marked if it is farther
-        from its center than every row of `curve_rows` in that cluster.
+        The rows that screening set aside. Rows outside the sample are marked by distance: in each
+        cluster, beyond the radius that leaves out as many sampled rows as screening did.
     distortion : float
         Of `centers`, on all rows.
     ks, distortions, scores : ndarrays of shape (m,)

@@ -51,7 +51,11 @@ class Valleys:
     def __init__(self, cloud: Cloud, centers: Matrix) -> None:
         self.cloud, self.centers = cloud, centers
         self.labels = nearest(cloud.points, centers)[0]
-        self.sizes = np.bincount(self.labels, cloud.counts, len(centers))
+        self.sizes = np.bincount(self.labels, cloud.counts, len(centers)).astype(np.float64)
+
+    def minor(self) -> Mask:
+        """The clusters under a fifth of the size of the one that a typical row is in."""
+        return self.sizes < 0.2 * float(weighted_quantiles(self.sizes, self.sizes, [0.5])[0])
 
     def _histogram(self, a: int, b: int, among: Mask | bool = True) -> Vector:
         """Rows are counted in a tube, whatever their label: cells themselves narrow at a border."""

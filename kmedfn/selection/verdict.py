@@ -9,7 +9,7 @@ import numpy as np
 
 from .._kernels import nearest
 from .._types import Mask, Matrix
-from ..clustering.screening import Screened, contamination_cores, weighted_quantiles
+from ..clustering.screening import Screened, contamination_cores
 from .path import Path
 from .separation import Valleys, is_lopsided, neighbor_pairs
 from .slope import Curve
@@ -21,6 +21,7 @@ _MOST_CREDIT = 6.0
 _SHARP_BEND = 2.0
 _LEAST_CLUSTER = 3
 _HANDFUL = 25
+_MINOR_VALLEY = 2.0
 _CLEAR_VALLEY = 4.5
 _DEEP_VALLEY = 5.0
 
@@ -44,13 +45,12 @@ def separation(screened: Screened, centers: Matrix) -> float:
 
 
 def _chance_clumps(valleys: Valleys) -> Mask:
-    """Handfuls of rows, small beside the other clusters, that are no denser than their surroundings."""
-    sizes, centers = valleys.sizes, valleys.centers
-    clumps: Mask = sizes < min(_HANDFUL, 0.2 * weighted_quantiles(sizes, sizes, [0.5])[0])
+    """Clusters of a handful of rows that are not clearly denser than their surroundings."""
+    centers, clumps = valleys.centers, valleys.minor() & (valleys.sizes < _HANDFUL)
     others = np.flatnonzero(~clumps)
-    for cluster in np.flatnonzero(clumps):
+    for cluster in np.flatnonzero(clumps).tolist():
         neighbor = others[nearest(centers[cluster : cluster + 1], centers[others])[0][0]]
-        clumps[cluster] = valleys.depth(cluster, neighbor) < 2.5
+        clumps[cluster] = valleys.depth(cluster, neighbor) < _ENOUGH_EVIDENCE
     return clumps
 
 
@@ -60,7 +60,7 @@ def far_clumps(screened: Screened, centers: Matrix) -> Mask:
     clumps = _chance_clumps(valleys)
     spread = np.median(nearest(screened.bulk.points, centers)[1])
     clumps &= nearest(centers, centers[~clumps])[1] > 4 * spread
-    return clumps & (valleys.sizes[clumps].sum() < 0.05 * valleys.sizes.sum())
+    return clumps & bool(valleys.sizes[clumps].sum() < 0.05 * valleys.sizes.sum())
 
 
 def _examine(screened: Screened, centers: Matrix, stability: float, screen: bool) -> Verdict:
@@ -83,7 +83,9 @@ def _examine(screened: Screened, centers: Matrix, stability: float, screen: bool
         return Verdict(k, False, False, excused)
     real = np.flatnonzero(~excused)
     pairs = neighbor_pairs(centers[real])
-    if any(valleys.depth(real[a], real[b]) < needed for a, b in pairs):
+    # A bend says little about a minor cluster, which a patch of noise can cause as well.
+    bars = np.where(valleys.minor(), max(needed, _MINOR_VALLEY), needed)[real]
+    if any(valleys.depth(real[a], real[b]) < max(bars[a], bars[b]) for a, b in pairs):
         return Verdict(k, False, False, excused)
     cores = excused if stability >= _SHARP_BEND else suspects()
     return Verdict(k, True, stability >= _SHARP_BEND, cores & screen)

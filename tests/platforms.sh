@@ -1,0 +1,76 @@
+#!/usr/bin/env bash
+# Builds and installs outside the checkout. Run it in an environment with `build` and Cython.
+#   tests/platforms.sh wheel | sdist | git   install from there and run select_k, compiled
+#   tests/platforms.sh no-compiler           a failed build is an error, unless opted out of
+#   tests/platforms.sh oldest-numpy          the core tests on the declared NumPy (PYTHON=python3.10)
+#   tests/platforms.sh sanitize              the kernel tests with bounds checks and AddressSanitizer
+#   tests/platforms.sh clang                 the kernel tests, built with clang
+#   tests/platforms.sh aarch64               cross-compile the kernels (gcc-aarch64-linux-gnu)
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+
+copy_source() {
+  mkdir source
+  git -C "$root" ls-files -z --cached --others --exclude-standard | tar -C "$root" --null -T - -c | tar -C source -x
+}
+install() {
+  [ -d venv ] || "${PYTHON:-python3}" -m venv venv
+  venv/bin/python -m pip install --quiet "$@"
+}
+select_k_runs() {
+  venv/bin/python -W error -c "
+import kmedfn, kmedfn.vendor
+assert (kmedfn.backend() == 'numpy') == ('$1' == 'numpy'), kmedfn.backend()
+assert 'site-packages' in kmedfn.__file__ and 'MIT License' in kmedfn.vendor.vendor('assign')
+assert kmedfn.select_k(kmedfn.datasets.scenario('S2', contamination=0.1, rng=0).X, rng=0).k == 5
+print('select_k found k = 5 on the backend', kmedfn.backend())"
+}
+build_in_place() {
+  copy_source
+  cd source
+  python setup.py --quiet build_ext --inplace
+}
+kernel_tests=(tests/properties/test_kernels.py tests/test_median.py tests/test_distortion.py tests/clustering)
+
+case "${1:-}" in
+  wheel)  # `build` makes the sdist, and the wheel from that
+    copy_source
+    python -m build --outdir dist source >build.log 2>&1 || { cat build.log; exit 1; }
+    install dist/*.whl
+    select_k_runs compiled ;;
+  sdist)
+    copy_source
+    python -m build --sdist --outdir dist source >build.log 2>&1 || { cat build.log; exit 1; }
+    install dist/*.tar.gz
+    select_k_runs compiled ;;
+  git)
+    install "git+file://$root"
+    select_k_runs compiled ;;
+  no-compiler)
+    copy_source
+    if CC=/bin/false install ./source >build.log 2>&1; then echo "the install should have failed"; exit 1; fi
+    grep -m 1 KMEDFN_NO_EXTENSION build.log
+    CC=/bin/false KMEDFN_NO_EXTENSION=1 install ./source
+    select_k_runs numpy ;;
+  oldest-numpy)
+    copy_source
+    oldest=$(sed -n 's/^dependencies = \["numpy>=\(.*\)"\]/\1/p' source/pyproject.toml)
+    install --editable ./source "numpy==$oldest" pytest hypothesis tqdm pandas polars scipy
+    cd source
+    ../venv/bin/python -m pytest -q tests --ignore=tests/test_{plot,estimators,distributed,docs}.py ;;
+  sanitize)
+    KMEDFN_SANITIZE=1 build_in_place
+    # Python's own allocator would hide small overruns, and CPython leaks by design.
+    LD_PRELOAD=$(gcc -print-file-name=libasan.so) ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
+      python -m pytest -q --capture=sys -W error::pytest.PytestUnraisableExceptionWarning "${kernel_tests[@]}" ;;
+  clang)
+    CC=clang LDSHARED="clang -shared" build_in_place
+    python -m pytest -q "${kernel_tests[@]}" ;;
+  aarch64)
+    CC=aarch64-linux-gnu-gcc LDSHARED="aarch64-linux-gnu-gcc -shared" build_in_place
+    for module in kmedfn/_kernels/*.so; do readelf -h "$module" | grep AArch64; done ;;
+  *) sed -n '2,8s/^# //p' "$root/tests/platforms.sh" >&2; exit 2 ;;
+esac
