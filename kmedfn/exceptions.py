@@ -24,7 +24,7 @@ class ConvergenceWarning(KmedfnWarning):
 
 
 class EmptyClusterWarning(KmedfnWarning):
-    """Some centers have no rows, as when k is above the number of distinct rows."""
+    """k is above the number of distinct rows, or some centers have no rows for another reason."""
 
 
 class RangeWarning(KmedfnWarning):

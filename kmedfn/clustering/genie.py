@@ -12,6 +12,7 @@ from .._arguments import as_k, as_number, require_memory
 from .._arrays import as_points
 from .._kernels import nearest
 from .._types import Labels, Points, Vector
+from .result import warn_if_too_few_rows
 
 __all__ = ["genie"]
 
@@ -38,7 +39,9 @@ def genie(X: ArrayLike, k: int, *, gini_threshold: float = GINI_THRESHOLD) -> La
     k = as_k(k, len(points))
     threshold = as_number("gini_threshold", gini_threshold, 0, 1, closed=True)
     require_memory(8.0 * points.size + 500.0 * len(points), "Genie on X", "Use a sample of it.")
-    return cut_hierarchy(genie_merges(points, None, threshold), k)
+    labels = cut_hierarchy(genie_merges(points, None, threshold), k)
+    warn_if_too_few_rows(points, k)
+    return labels
 
 
 def _spanning_tree(points: Points) -> Labels:

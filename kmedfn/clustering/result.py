@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._rows import ArrayRows, Partition
-from .._types import Labels, Matrix
+from .._types import Labels, Matrix, Points
 from ..exceptions import ConvergenceWarning, EmptyClusterWarning, warn
 
 __all__ = ["Clustering"]
@@ -76,6 +76,11 @@ def report_problems(fit: Fit) -> None:
             "fewer than k distinct rows. Lower k.",
             EmptyClusterWarning,
         )
+
+
+def warn_if_too_few_rows(points: Points, k: int) -> None:
+    if (distinct := len(np.unique(points, axis=0))) < k:
+        warn(f"k={k} is more than the {distinct} distinct rows of X. Lower k.", EmptyClusterWarning)
 
 
 def as_clustering(rows: ArrayRows, fit: Fit) -> Clustering:

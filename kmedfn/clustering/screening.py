@@ -16,7 +16,7 @@ _REFERENCE_ROWS = 1000
 _LEAST_ROWS = 12
 # In many dimensions all rows are about equally isolated, and the fence would cut ordinary ones.
 _LEAST_MARGIN = np.log(1.2)
-_LEAST_GROUP = 8
+LEAST_GROUP = 8
 _FAILED_SEEDS = 8
 
 
@@ -61,7 +61,7 @@ def _group_radius(distances: Vector, counts: Vector, sparse: Mask) -> float:
     within, sparse_within = np.cumsum(counts[order]), np.cumsum((counts * sparse)[order])
     half_radii = radii[within.searchsorted(within / 2)]
     # Any tail ends somewhere. A ball counts only if half of its rows are not far inside it.
-    full = (radii <= 2.5 * half_radii) & (within >= _LEAST_GROUP)
+    full = (radii <= 2.5 * half_radii) & (within >= LEAST_GROUP)
     # In many dimensions a group's rows are all about as far from its middle: a narrow shell.
     widths = np.clip(np.minimum(radii, 2 * half_radii) / np.maximum(half_radii, NEGLIGIBLE), 1.3, 2)
     rim = within[radii.searchsorted(np.cbrt(widths) * radii, "right") - 1] - within
@@ -73,6 +73,18 @@ def _group_radius(distances: Vector, counts: Vector, sparse: Mask) -> float:
     return float(radii[radii <= 1.5 * radii[0]][-1]) if len(radii) else -1.0
 
 
+def middle_of(cloud: Cloud, rows: Mask) -> Matrix:
+    return weiszfeld_medians(cloud.points[rows], cloud.counts[rows], tol=1e-3)[0]
+
+
+def _is_a_core(cloud: Cloud, sparse: Mask, center: Vector, distances: Vector, reach: float) -> bool:
+    """Whether a group sits in the middle of many more sparse rows, as contamination's own would."""
+    around = sparse & (distances > reach)
+    nearby = cloud.counts[around & (distances <= 3 * reach)].sum()
+    crowded = nearby > 0.25 * cloud.counts[distances <= reach].sum()
+    return bool(crowded and row_norms(middle_of(cloud, around) - center)[0] <= 0.75 * reach)
+
+
 def _distance_to_neighbor(points: Matrix, others: Matrix, rank: int, workers: int) -> Vector:
     return ArrayRows(points, workers=workers).collect(
         lambda block: smallest_distances(block.points, others, rank)[:, -1], 2 * len(others)
@@ -82,12 +94,12 @@ def _distance_to_neighbor(points: Matrix, others: Matrix, rank: int, workers: in
 def _sparse_groups(cloud: Cloud, sparse: Mask, workers: int) -> Mask:
     """Sparse rows that form a group of their own are a cluster, not contamination."""
     rescued, loose = np.zeros(len(sparse), bool), cloud.points[sparse]
-    if len(loose) < _LEAST_GROUP:
+    if len(loose) < LEAST_GROUP:
         return rescued
     # The rows of such a group are nearer to each other than to the kept rows. A fringe is not.
-    crowding = _distance_to_neighbor(loose, loose, _LEAST_GROUP, workers)
+    crowding = _distance_to_neighbor(loose, loose, LEAST_GROUP, workers)
     some_kept = cloud.points[np.flatnonzero(~sparse)[::4]]  # so that a group's kept middle is thin
-    remoteness = _distance_to_neighbor(loose, some_kept, _LEAST_GROUP, workers)
+    remoteness = _distance_to_neighbor(loose, some_kept, LEAST_GROUP, workers)
     logs = np.log(np.maximum([crowding, remoteness], NEGLIGIBLE))
     promise = np.where(
         crowding < remoteness, 2 * logs[0] - logs[1], np.inf
@@ -97,13 +109,13 @@ def _sparse_groups(cloud: Cloud, sparse: Mask, workers: int) -> Mask:
         center = loose[seed]
         distances = rows.nearest(center[None])[1]
         for _ in range(4):  # mean shift, in a ball with a few times the volume of the nearest rows'
-            radius = (1 + 1.5 / rows.d) * np.partition(distances, _LEAST_GROUP - 1)[
-                _LEAST_GROUP - 1
-            ]
+            radius = (1 + 1.5 / rows.d) * np.partition(distances, LEAST_GROUP - 1)[LEAST_GROUP - 1]
             near = cloud.points[distances <= radius]
             center = center + ((near - center) / len(near)).sum(axis=0)
             distances = rows.nearest(center[None])[1]
         reach = _group_radius(distances, cloud.counts, sparse)
+        if reach > 0 and _is_a_core(cloud, sparse, center, distances, reach):
+            reach = -1.0
         rescued |= distances <= reach
         failures += reach < distances[sparse][seed]
         promise[distances[sparse] <= max(reach, radius, distances[sparse][seed])] = np.inf
@@ -152,48 +164,3 @@ def screened_sample(
         if screened.rows.n >= least:
             return screened
     return Screened(sample, cloud, np.zeros(len(cloud.counts), bool), rows.workers)
-
-
-def contamination_cores(screened: Screened, centers: Matrix) -> Mask:
-    """Which clusters are only the dense middle of heavy-tailed contamination.
-
-    A real cluster ends. A core fades out over many times its radius, as the others do not.
-    """
-    counts, kept, k = screened.cloud.counts, screened.kept_points, len(centers)
-    labels, distances = ArrayRows(screened.cloud.points).nearest(centers)
-    sizes = np.bincount(labels, counts * kept, k).astype(np.float64)
-    radii, tails = np.zeros(k), np.zeros(k)
-    for cluster in np.flatnonzero(sizes):
-        members = np.flatnonzero(kept & (labels == cluster))
-        low, high, radii[cluster] = weighted_quantiles(
-            distances[members], counts[members], [0.25, 0.75, 0.9]
-        )
-        tails[cluster] = np.log(high / low) if low > 1e-9 * high else 0.0
-
-    def usual(values: Vector) -> float:
-        return float(weighted_quantiles(values, sizes, [0.5])[0])
-
-    def halo(inner: float, outer: float) -> Vector:
-        ring = (distances > inner * radii[labels]) & (distances <= outer * radii[labels])
-        return np.bincount(labels, counts * (ring & screened.isolated), k).astype(np.float64)
-
-    # A fringe that the screen cut off is only near; noise around the data is only far.
-    near, far, masses = halo(1.0, 1.75), halo(1.75, 3.5), np.maximum(sizes, 1.0)
-    fades = near - 2 * np.sqrt(near) > max(0.05, 2 * usual(near / masses)) * masses
-    fades &= far >= np.maximum(2, near / 12)
-    # In few dimensions the screen keeps most of the fading part, which shows as a long tail.
-    long_tailed = tails > (1.0 + 3.5 / np.sqrt(masses)) * usual(tails)
-    fades |= long_tailed & (counts[screened.isolated].sum() > 0.25 * masses)
-    fades &= sizes < 0.9 * usual(sizes)
-    if fades.any():  # and a core sits in the middle of the rows that it fades into
-        isolated = screened.cloud.subset(screened.isolated)
-        middle = weiszfeld_medians(isolated.points, isolated.counts, tol=1e-3)[0]
-        fades &= row_norms(centers - middle) <= radii
-    # Beside wide clusters the screen sets little aside, and the halo is inside the core.
-    straggles = tails > (1.1 + 4 / np.sqrt(masses)) * usual(tails)
-    shares = sizes / usual(sizes)
-    scraps = ((sizes < _LEAST_GROUP) & (shares < 0.25)) | (
-        (sizes < 2 * _LEAST_GROUP) & (shares < 0.1)
-    )
-    cores = fades | (straggles & (shares < 0.08)) | scraps
-    return np.asarray(cores & (sizes[cores].sum() <= 0.25 * sizes.sum()))

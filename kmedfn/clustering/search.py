@@ -40,11 +40,11 @@ def refit(rows: Rows, centers: Matrix, tol: float = 2e-3, max_steps: int = 30) -
         cost = float(costs.sum())
         if not steps_left or previous - cost <= tol * cost / len(centers):
             break
-        previous, reach = cost, boost / np.where(stiffness > 0, stiffness, 1.0)
+        previous, steps = cost, boost * pull / np.where(stiffness > 0, stiffness, 1.0)[:, None]
         if held.any():  # Vardi and Zhang: rows on a center resist by their weight
             strength = np.maximum(np.linalg.norm(pull, axis=1), held)
-            reach *= 1 - held / np.where(strength > 0, strength, 1.0)
-        centers = centers + reach[:, None] * pull
+            steps *= (1 - held / np.where(strength > 0, strength, 1.0))[:, None]
+        centers = centers + steps
     return Codebook(centers, cost / rows.mass)
 
 

@@ -17,6 +17,7 @@ from .._rows import ArrayRows, as_rows
 from .._stochastic import Walk, as_step_rule, default_rate, start_walk, walk_rows
 from .._types import Matrix, Seed, Vector
 from ..exceptions import InputTypeError
+from .result import warn_if_too_few_rows
 from .seeding import Init, starting_centers
 
 __all__ = ["OnlineState", "online_start", "online_update"]
@@ -141,6 +142,8 @@ def online_start(
     """
     rows, (c_gamma, alpha) = as_rows(X, weights, workers), as_step_rule(c_gamma, alpha)
     centers = next(starting_centers(rows, k, init, screen, 1, as_generator(rng)))
+    if isinstance(init, str):
+        warn_if_too_few_rows(centers, len(centers))
     unit = rows.mass / rows.n
     if weights is not None and rows.weights is not None:  # back to the user's own scale
         unit *= as_unscaled_weights(weights, rows.source.shape[:1]).max() / rows.weights.max()

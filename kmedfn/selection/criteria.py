@@ -9,12 +9,13 @@ import numpy as np
 
 from .._types import Vector
 from ..clustering.screening import Screened
+from .contamination import far_clumps
 from .gap import gaps_of_path
 from .path import Path
 from .sigclust import SIGCLUST_LEVEL, pair_p_values
 from .silhouette import mean_silhouette
 from .slope import LEAST_MODELS, Calibration, CalibrationName, Curve, calibrate
-from .verdict import Verdict, far_clumps, hides_structure, judge
+from .verdict import Verdict, hides_structure, judge
 
 _FIRST_TOP = 20
 _LAST_TOP = 320

@@ -9,7 +9,8 @@ import numpy as np
 
 from .._kernels import nearest
 from .._types import Mask, Matrix
-from ..clustering.screening import Screened, contamination_cores
+from ..clustering.screening import Screened
+from .contamination import chance_clumps, contamination_cores
 from .path import Path
 from .separation import Valleys, is_lopsided, neighbor_pairs
 from .slope import Curve
@@ -20,7 +21,6 @@ _CREDIT_PER_DOUBLING = 2.5
 _MOST_CREDIT = 6.0
 _SHARP_BEND = 2.0
 _LEAST_CLUSTER = 3
-_HANDFUL = 25
 _MINOR_VALLEY = 2.0
 _CLEAR_VALLEY = 4.5
 _DEEP_VALLEY = 5.0
@@ -44,25 +44,6 @@ def separation(screened: Screened, centers: Matrix) -> float:
     return min((valleys.depth(*pair) for pair in neighbor_pairs(centers)), default=0.0)
 
 
-def _chance_clumps(valleys: Valleys) -> Mask:
-    """Clusters of a handful of rows that are not clearly denser than their surroundings."""
-    centers, clumps = valleys.centers, valleys.minor() & (valleys.sizes < _HANDFUL)
-    others = np.flatnonzero(~clumps)
-    for cluster in np.flatnonzero(clumps).tolist():
-        neighbor = others[nearest(centers[cluster : cluster + 1], centers[others])[0][0]]
-        clumps[cluster] = valleys.depth(cluster, neighbor) < _ENOUGH_EVIDENCE
-    return clumps
-
-
-def far_clumps(screened: Screened, centers: Matrix) -> Mask:
-    """Clumps that a fine fit has spent centers on, far from its other clusters."""
-    valleys = Valleys(screened.bulk, centers)
-    clumps = _chance_clumps(valleys)
-    spread = np.median(nearest(screened.bulk.points, centers)[1])
-    clumps &= nearest(centers, centers[~clumps])[1] > 4 * spread
-    return clumps & bool(valleys.sizes[clumps].sum() < 0.05 * valleys.sizes.sum())
-
-
 def _examine(screened: Screened, centers: Matrix, stability: float, screen: bool) -> Verdict:
     k = len(centers)
     valleys, needed = Valleys(screened.bulk, centers), _ENOUGH_EVIDENCE - _credit(k, stability)
@@ -75,7 +56,7 @@ def _examine(screened: Screened, centers: Matrix, stability: float, screen: bool
     def suspects() -> Mask:
         if not screen:
             return tiny
-        return contamination_cores(screened, centers) | tiny | _chance_clumps(valleys)
+        return contamination_cores(screened, centers) | tiny | chance_clumps(valleys)
 
     # At a sharp bend, a center on contamination must not hide the real clusters beside it.
     excused = suspects() if stability >= _SHARP_BEND else np.zeros(k, bool)

@@ -4,7 +4,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from kmedfn import genie
+from kmedfn import EmptyClusterWarning, genie
 
 from ..helpers import FITS, all_distances, reference, same_partition
 
@@ -38,7 +38,8 @@ def test_every_level_matches_the_definition(threshold):
 def test_ties_and_tiny_inputs():
     assert genie([[1, 1]], 1).tolist() == [0]
     assert genie([0, 0, 0, 5, 5, 5], 2).tolist() == [0, 0, 0, 1, 1, 1]
-    assert len(set(genie(np.zeros(9), 4))) == 4
+    with pytest.warns(EmptyClusterWarning, match="1 distinct"):
+        assert len(set(genie(np.zeros(9), 4))) == 4
 
 
 def test_memory_is_linear():

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kmedfn import OnlineState, kmedians_online, online_start, online_update
+from kmedfn import EmptyClusterWarning, OnlineState, kmedians_online, online_start, online_update
 
 from ..helpers import DATA, assert_same_bits, blobs
 
@@ -27,6 +27,11 @@ def test_any_cut_gives_the_bits_of_one_pass(cuts, unit):
 def test_start_learns_nothing():
     state = online_start(X, 2, init=X[:2])
     assert_same_bits((state.centers, state.counts, state.n_seen), (X[:2], np.ones(2), 0))
+
+
+def test_start_warns_of_too_few_distinct_rows():
+    with pytest.warns(EmptyClusterWarning, match="2 distinct"):
+        online_start([0, 0, 1, 1], 3)
 
 
 def test_update_is_pure_and_a_bad_chunk_leaves_the_state_usable():
