@@ -37,7 +37,7 @@ static TARGET void AT(load_tile)(const void *rows, int single, ptrdiff_t count, 
 /* Squared distances to the centers first .. first + GROUP, repeating the last past the end. */
 static ALWAYS_INLINE TARGET void AT(group_squares)(const double *tile, ptrdiff_t d,
                                                    const double *centers, ptrdiff_t first,
-                                                   ptrdiff_t k, const void *upcoming,
+                                                   ptrdiff_t k, int fetch, size_t upcoming,
                                                    VEC squares[GROUP][VECS])
 {
     const double zero = 0.0, *center[GROUP];
@@ -46,13 +46,19 @@ static ALWAYS_INLINE TARGET void AT(group_squares)(const double *tile, ptrdiff_t
         for (int v = 0; v < VECS; v++)
             squares[g][v] = SPLAT(zero);
     }
+    UNROLL_TWICE
     for (ptrdiff_t j = 0; j < d; j++) {
-        if (upcoming)
-            PREFETCH((size_t)upcoming + 16 * j);
+        VEC column[VECS];
+        for (int v = 0; v < VECS; v++) {
+            column[v] = VEC_AT(tile + j * TILE + v * LANES);
+            KEEP_IN_REGISTER(column[v]);
+        }
+        if (fetch)
+            PREFETCH(upcoming + 16 * j);
         for (int g = 0; g < GROUP; g++) {
             VEC coordinate = SPLAT(center[g][j]);
             for (int v = 0; v < VECS; v++) {
-                VEC difference = VEC_AT(tile + j * TILE + v * LANES) - coordinate;
+                VEC difference = coordinate - column[v];
                 squares[g][v] += difference * difference;
             }
         }
@@ -64,7 +70,7 @@ static TARGET void AT(tile_squares)(const double *tile, ptrdiff_t d, const doubl
 {
     for (ptrdiff_t c = 0; c < k; c += GROUP) {
         VEC squares[GROUP][VECS];
-        AT(group_squares)(tile, d, centers, c, k, NULL, squares);
+        AT(group_squares)(tile, d, centers, c, k, 0, 0, squares);
         for (int g = 0; g < GROUP; g++)
             if (c + g < k)
                 for (int v = 0; v < VECS; v++)
@@ -85,11 +91,9 @@ static ALWAYS_INLINE TARGET void AT(find_nearest)(const double *tile, ptrdiff_t 
     }
     for (ptrdiff_t c = 0; c < k; c += GROUP) {
         VEC squares[GROUP][VECS];
-        if (c < 8 * GROUP)
-            AT(group_squares)(tile, d, centers, c, k,
-                              (const void *)((size_t)upcoming + 16 * d * (c / GROUP)), squares);
-        else
-            AT(group_squares)(tile, d, centers, c, k, NULL, squares);
+        /* Each of the first eight groups fetches an eighth of the next tile. */
+        size_t part = (size_t)upcoming + 16 * d * (c / GROUP % 8);
+        AT(group_squares)(tile, d, centers, c, k, 1, part, squares);
         for (int g = 0; g < GROUP; g++) {
             const double index = (double)(c + g);
             for (int v = 0; v < VECS; v++) {
@@ -116,6 +120,10 @@ static TARGET void AT(tile_nearest)(const double *tile, ptrdiff_t d, const doubl
 {
     if (seconds)
         AT(find_nearest)(tile, d, centers, k, upcoming, labels, distances, seconds);
+    else if (d == 2) /* in few columns, the loop over them would cost more than its body */
+        AT(find_nearest)(tile, 2, centers, k, upcoming, labels, distances, NULL);
+    else if (d == 3)
+        AT(find_nearest)(tile, 3, centers, k, upcoming, labels, distances, NULL);
     else
         AT(find_nearest)(tile, d, centers, k, upcoming, labels, distances, NULL);
 }
@@ -128,7 +136,7 @@ static TARGET void AT(tile_smallest)(const double *tile, ptrdiff_t d, const doub
         out[i] = INFINITY;
     for (ptrdiff_t c = 0; c < k; c += GROUP) {
         VEC squares[GROUP][VECS];
-        AT(group_squares)(tile, d, others, c, k, NULL, squares);
+        AT(group_squares)(tile, d, others, c, k, 0, 0, squares);
         for (ptrdiff_t r = 0; r < depth; r++)
             for (int v = 0; v < VECS; v++) {
                 VEC held = VEC_AT(out + r * TILE + v * LANES);
@@ -152,7 +160,7 @@ static TARGET void AT(tile_total)(const double *tile, ptrdiff_t d, const double 
         out[i] = 0.0;
     for (ptrdiff_t c = 0; c < k; c += GROUP) {
         VEC squares[GROUP][VECS];
-        AT(group_squares)(tile, d, others, c, k, NULL, squares);
+        AT(group_squares)(tile, d, others, c, k, 0, 0, squares);
         for (int g = 0; g < GROUP; g++)
             if (c + g < k)
                 for (int v = 0; v < VECS; v++)
@@ -265,3 +273,4 @@ static const Loops AT(loops) = {
 #undef WIDEN
 #undef LESSER
 #undef GREATER
+#undef KEEP_IN_REGISTER

@@ -26,9 +26,11 @@ typedef struct {
 #if defined(__GNUC__)
 #define ALWAYS_INLINE inline __attribute__((always_inline))
 #define PREFETCH(address) __builtin_prefetch((const void *)(address), 0, 2)
+#define UNROLL_TWICE _Pragma("GCC unroll 2")
 #else
 #define ALWAYS_INLINE inline
 #define PREFETCH(address) ((void)0)
+#define UNROLL_TWICE
 #endif
 
 #define TARGET
@@ -58,6 +60,7 @@ static inline pair pair_if_less(pair a, pair b, pair yes, pair no)
 #define WIDEN(p) GATHER(p, 1)
 #define LESSER(a, b) IF_LESS(a, b, a, b)
 #define GREATER(a, b) IF_LESS(b, a, a, b)
+#define KEEP_IN_REGISTER(v) ((void)0)
 #include "loops.h"
 
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
@@ -75,6 +78,8 @@ typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
 #define WIDEN(p) _mm256_cvtps_pd(_mm_loadu_ps(p))
 #define LESSER _mm256_min_pd
 #define GREATER _mm256_max_pd
+/* GCC would otherwise load it again for each center. */
+#define KEEP_IN_REGISTER(v) __asm__("" : "+x"(v))
 #include "loops.h"
 
 typedef double octet __attribute__((vector_size(64), aligned(8), may_alias));
@@ -92,6 +97,7 @@ typedef double octet __attribute__((vector_size(64), aligned(8), may_alias));
 #define WIDEN(p) _mm512_cvtps_pd(_mm256_loadu_ps(p))
 #define LESSER _mm512_min_pd
 #define GREATER _mm512_max_pd
+#define KEEP_IN_REGISTER(v) ((void)0)
 #include "loops.h"
 
 static inline int best_level(void)
