@@ -5,18 +5,29 @@ ArrayRows serves arrays and memory maps. kmedfn.distributed has the other implem
 
 from __future__ import annotations
 
-import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import partial, reduce
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._arguments import as_workers, require_memory
 from ._arrays import as_points, as_weights, readable
-from ._kernels import group_medians, median_sums, nearest
+from ._blocks import (
+    Block,
+    Partition,
+    Tally,
+    add_sides,
+    add_tallies,
+    assign_block,
+    block_median_sums,
+    block_sides,
+    members_of,
+    middle_of_even_splits,
+)
+from ._kernels import group_medians, nearest
 from ._kernels.threads import map_in_order, row_chunks
 from ._types import Labels, Mask, Matrix, Points, Vector
 from ._weiszfeld import MedianSums, add_median_sums, solve_medians
@@ -29,98 +40,8 @@ _SORTED_COPY_ENTRIES = 1 << 20
 _COLD_START_ROWS = 32
 
 
-class Block(NamedTuple):
-    points: Points
-    weights: Vector | None
-    labels: Labels | None
-    first_row: int
-
-    def masses(self) -> Vector:
-        return np.ones(len(self.points)) if self.weights is None else self.weights
-
-
-class Tally(NamedTuple):
-    """What an assignment adds up to."""
-
-    distortion: float
-    masses: Vector  # of each cluster
-    sizes: Labels  # its rows, whatever they weigh
-    changed: int  # rows whose label is new
-
-
-class Partition(NamedTuple):
-    labels: Any  # held in whatever way the Rows that made it likes
-    tally: Tally
-
-
-def block_distortion(distances: Vector, block: Block, mass: float, squared: bool) -> float:
-    """The block's share of the distortion of rows that weigh `mass` in all."""
-    with np.errstate(over="ignore"):
-        shares = distances / mass if block.weights is None else distances * (block.weights / mass)
-        return float((shares * distances if squared else shares).sum())
-
-
-def assign_block(centers: Matrix, mass: float, squared: bool, block: Block) -> tuple[Labels, Tally]:
-    labels, distances = nearest(block.points, centers)
-    changed = len(labels) if block.labels is None else np.count_nonzero(labels != block.labels)
-    sizes = np.bincount(labels, minlength=len(centers))
-    masses = sizes if block.weights is None else np.bincount(labels, block.weights, len(centers))
-    return labels, Tally(
-        block_distortion(distances, block, mass, squared),
-        masses.astype(np.float64),
-        sizes,
-        int(changed),
-    )
-
-
-def add_tallies(a: Tally, b: Tally) -> Tally:
-    return Tally(*map(operator.add, a, b))
-
-
-def add_arrays(a: tuple[Any, ...], b: tuple[Any, ...]) -> tuple[Any, ...]:
-    return tuple(map(np.add, a, b))
-
-
-def _block_median_sums(anchors: Matrix, offsets: Matrix, block: Block) -> MedianSums:
-    return MedianSums(*median_sums(block.points, block.weights, block.labels, anchors, offsets))
-
-
-class _Sides(NamedTuple):
-    """On a line: for each cluster, its rows below (0) and above (1) a point."""
-
-    masses: Matrix
-    gaps: Matrix  # to the nearest of them
-
-
-def _block_sides(points: Vector, block: Block) -> _Sides:
-    labels = np.zeros(len(block.points), np.intp) if block.labels is None else block.labels
-    offsets = block.points[:, 0] - points[labels]
-    away = offsets != 0
-    cells, gaps = (2 * labels + (offsets > 0))[away], np.full(2 * len(points), np.inf)
-    np.minimum.at(gaps, cells, np.abs(offsets[away]))
-    masses = np.bincount(cells, block.masses()[away], len(gaps)).astype(np.float64)
-    return _Sides(masses.reshape(-1, 2), gaps.reshape(-1, 2))
-
-
-def _add_sides(a: _Sides, b: _Sides) -> _Sides:
-    return _Sides(a.masses + b.masses, np.minimum(a.gaps, b.gaps))
-
-
-def _middle_of_even_splits(medians: Vector, masses: Vector, sides: _Sides) -> Vector:
-    """Medians reach to the next row on any side that holds half of the weight. Take the middle."""
-    even = np.abs(sides.masses - masses[:, None] / 2) < 1e-13 * masses[:, None]
-    below, above = np.where(even, sides.gaps, 0).T
-    return np.asarray(medians + (above - below) / 2)
-
-
 def _is_small(partition: Partition) -> Mask:
     return (partition.tally.sizes > 0) & (partition.tally.sizes <= _COLD_START_ROWS)
-
-
-def _members_of(clusters: Mask, block: Block) -> list[tuple[Points, Vector, Labels]]:
-    labels = np.asarray(block.labels)
-    rows = clusters[labels]
-    return [(block.points[rows], block.masses()[rows], labels[rows])]
 
 
 class Rows(ABC):
@@ -164,15 +85,15 @@ class Rows(ABC):
         masses = np.array([self.mass]) if partition is None else partition.tally.masses
 
         def sums_at(anchors: Matrix, offsets: Matrix) -> MedianSums:
-            task = partial(_block_median_sums, anchors, offsets)
+            task = partial(block_median_sums, anchors, offsets)
             return self.fold(task, add_median_sums, labels=labels)
 
         medians, converged = solve_medians(sums_at, starts, masses, tol, max_iter)
         if self.d == 1:
-            sides = self.fold(partial(_block_sides, medians[:, 0]), _add_sides, labels=labels)
-            medians = _middle_of_even_splits(medians[:, 0], masses, sides)[:, None]
+            sides = self.fold(partial(block_sides, medians[:, 0]), add_sides, labels=labels)
+            medians = middle_of_even_splits(medians[:, 0], masses, sides)[:, None]
         if partition is not None and (small := _is_small(partition)).any():
-            members = self.fold(partial(_members_of, small), list.__add__, labels=labels)
+            members = self.fold(partial(members_of, small), list.__add__, labels=labels)
             points, weights, groups = map(np.concatenate, zip(*members, strict=True))
             found, solved = ArrayRows(points, weights).sorted_medians(
                 groups, medians, tol, max_iter
@@ -291,36 +212,3 @@ class ArrayRows(Rows):
 def as_rows(X: object, weights: object, workers: object, name: str = "X") -> ArrayRows:
     points = as_points(X, name)
     return ArrayRows(points, as_weights(weights, points.shape[:1]), as_workers(workers))
-
-
-def _block_mass(block: Block) -> list[tuple[int, float]]:
-    return [(block.first_row, float(block.masses().sum()))]
-
-
-def _rows_at_marks(before: dict[int, float], marks: Vector, block: Block) -> list[Labels]:
-    start = before[block.first_row]
-    end = min((mass for row, mass in before.items() if row > block.first_row), default=np.inf)
-    inside = marks[(marks >= start) & (marks < end)] - start
-    rows = np.searchsorted(np.cumsum(block.masses()), inside, side="right")
-    return [block.first_row + np.minimum(rows, len(block.points) - 1)]
-
-
-def draw_rows(
-    rows: Rows, size: int, rng: np.random.Generator
-) -> tuple[Labels, Matrix, Vector | None]:
-    """At most `size` rows that stand for all: their indices, points and weights."""
-    if rows.n <= size:
-        indices = np.arange(rows.n)
-        points, weights = rows.take(indices)
-    elif not rows.weighted:
-        indices = np.sort(rng.choice(rows.n, size, replace=False, shuffle=False))
-        points, weights = rows.take(indices)
-    else:
-        firsts, masses = zip(*rows.fold(_block_mass, list.__add__), strict=True)
-        before = dict(zip(firsts, np.cumsum([0, *masses[:-1]]), strict=True))
-        # One draw from each equal slice of the weight, so that no heavy row is missed.
-        marks = (np.arange(size) + rng.random(size)) * (rows.mass / size)
-        drawn = np.concatenate(rows.fold(partial(_rows_at_marks, before, marks), list.__add__))
-        indices, counts = np.unique(drawn, return_counts=True)
-        points, weights = rows.take(indices)[0], counts.astype(np.float64)
-    return indices, points.astype(np.float64, copy=False), weights

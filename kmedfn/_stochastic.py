@@ -10,7 +10,8 @@ import numpy as np
 from ._arguments import as_number
 from ._kernels import nearest, stochastic_steps
 from ._kernels.threads import read_ahead, row_chunks
-from ._rows import ArrayRows, draw_rows
+from ._rows import ArrayRows
+from ._sampling import draw_rows
 from ._types import Labels, Matrix, Points, Vector
 from ._weiszfeld import coordinate_median
 

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from ._arguments import as_workers
 from ._arrays import LARGEST_ENTRY, as_centers, as_shaped, check_entries
+from ._blocks import Block, block_distortion
 from ._kernels import nearest
-from ._rows import ArrayRows, Block, Rows, as_rows, block_distortion
+from ._rows import ArrayRows, Rows, as_rows
 from ._types import Labels, Matrix, Vector
 
 __all__ = ["assign", "empirical_distortion"]

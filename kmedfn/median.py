@@ -11,7 +11,8 @@ from ._arguments import as_count, as_generator, as_number, as_workers, check_fla
 from ._arrays import as_shaped, as_weights, check_entries, missing_rows, readable
 from ._kernels import group_medians, stochastic_steps
 from ._kernels.threads import map_in_order
-from ._rows import ArrayRows, Rows, draw_rows
+from ._rows import ArrayRows, Rows
+from ._sampling import draw_rows
 from ._stochastic import as_step_rule, default_rate, start_walk, walk_rows
 from ._types import Mask, Matrix, Points, Seed, Vector
 from ._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL, coordinate_median, row_norms

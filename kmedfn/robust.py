@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from ._arguments import as_count, as_number, require_memory
 from ._arrays import as_points
-from ._rows import ArrayRows, Block, as_rows
+from ._blocks import Block
+from ._rows import ArrayRows, as_rows
 from ._types import Matrix, Vector
 from ._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL, coordinate_median, row_norms
 from .exceptions import ConvergenceWarning, warn

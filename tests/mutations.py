@@ -22,14 +22,14 @@ INVARIANTS, THEORY, KERNELS = (
 FAULTS = [
     (
         "a squared distance",
-        "_rows.py",
+        "_blocks.py",
         "shares * distances if squared else shares",
         "shares * distances",
         INVARIANTS,
     ),
     (
         "a dropped weight in the distortion",
-        "_rows.py",
+        "_blocks.py",
         "(block.weights / mass)",
         "(1 / mass)",
         INVARIANTS,

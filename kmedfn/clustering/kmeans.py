@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import as_count, as_generator
-from .._rows import Partition, Rows, add_arrays, as_rows
+from .._blocks import Partition, add_arrays
+from .._rows import Rows, as_rows
 from .._types import Matrix, Seed
 from .lloyd import MAX_ITER, alternate, best_fit
 from .result import Clustering, Fit, as_clustering

@@ -8,8 +8,10 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .._blocks import Block, Partition
 from .._kernels import nearest
-from .._rows import ArrayRows, Block, Partition, Rows, draw_rows
+from .._rows import ArrayRows, Rows
+from .._sampling import draw_rows
 from .._types import Matrix, Vector
 from .result import Fit
 from .search import best_new_center

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import as_count, as_generator, as_number
-from .._rows import ArrayRows, Partition, Rows, as_rows
+from .._blocks import Partition
+from .._rows import ArrayRows, Rows, as_rows
 from .._stochastic import as_step_rule, default_rate, start_walk, walk_rows
 from .._types import Matrix, Seed
 from .._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL

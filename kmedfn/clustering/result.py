@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._rows import ArrayRows, Partition
+from .._blocks import Partition
+from .._rows import ArrayRows
 from .._types import Labels, Matrix, Points
 from ..exceptions import ConvergenceWarning, EmptyClusterWarning, warn
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._rows import ArrayRows, Rows, draw_rows
+from .._rows import ArrayRows, Rows
+from .._sampling import draw_rows
 from .._types import Labels, Mask, Matrix, Vector
 
 # With no more distinct rows than this, repeats are taken at face value.

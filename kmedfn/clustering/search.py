@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._blocks import Block, add_arrays
 from .._kernels import cell_sums, rival_sums, smallest_distances
-from .._rows import ArrayRows, Block, Rows, add_arrays
+from .._rows import ArrayRows, Rows
 from .._types import Labels, Matrix, Vector
 
 _RIVALS = 10

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from .._arguments import as_count, as_k, check_flag, check_option
 from .._arrays import as_centers
-from .._rows import ArrayRows, Rows, draw_rows
+from .._rows import ArrayRows, Rows
+from .._sampling import draw_rows
 from .._types import Matrix
 from .._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL, coordinate_median
 from .genie import cut_hierarchy, genie_merges

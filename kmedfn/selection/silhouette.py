@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import as_labels
+from .._blocks import Block
 from .._kernels import total_distances
 from .._kernels.threads import row_chunks
-from .._rows import ArrayRows, Block, as_rows
+from .._rows import ArrayRows, as_rows
 from .._types import Labels, Matrix, Vector
 
 __all__ = ["silhouette"]

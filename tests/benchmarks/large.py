@@ -21,6 +21,7 @@ from dask.distributed import Client, LocalCluster, wait
 import kmedfn
 from kmedfn import datasets, distributed
 from kmedfn._arguments import as_workers
+from kmedfn._blocks import Block
 
 CENTERS = np.random.default_rng(0).normal(size=(16, 16))
 CENTERS *= 10 / np.linalg.norm(CENTERS, axis=1, keepdims=True)
@@ -77,7 +78,7 @@ def memmap():
 def count_traffic(blocks):
     """For each kind of pass: how many, and the bytes to and from each block in one."""
     passes, sizes, on_block = Counter(), {}, distributed.DaskRows._on_block
-    sample = kmedfn._rows.Block(rows(1600, 0), None, np.arange(1600) % 16, 0)
+    sample = Block(rows(1600, 0), None, np.arange(1600) % 16, 0)
 
     def record(self, index, task, labels=None):
         if index == 0:

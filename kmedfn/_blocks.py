@@ -1,0 +1,102 @@
+"""What a pass computes on one block of rows, and how the results of two blocks combine."""
+
+from __future__ import annotations
+
+import operator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._kernels import median_sums, nearest
+from ._types import Labels, Mask, Matrix, Points, Vector
+from ._weiszfeld import MedianSums
+
+
+class Block(NamedTuple):
+    points: Points
+    weights: Vector | None
+    labels: Labels | None
+    first_row: int
+
+    def masses(self) -> Vector:
+        return np.ones(len(self.points)) if self.weights is None else self.weights
+
+
+class Tally(NamedTuple):
+    """What an assignment adds up to."""
+
+    distortion: float
+    masses: Vector  # of each cluster
+    sizes: Labels  # its rows, whatever they weigh
+    changed: int  # rows whose label is new
+
+
+class Partition(NamedTuple):
+    labels: Any  # held in whatever way the Rows that made it likes
+    tally: Tally
+
+
+def block_distortion(distances: Vector, block: Block, mass: float, squared: bool) -> float:
+    """The block's share of the distortion of rows that weigh `mass` in all."""
+    with np.errstate(over="ignore"):
+        shares = distances / mass if block.weights is None else distances * (block.weights / mass)
+        return float((shares * distances if squared else shares).sum())
+
+
+def assign_block(centers: Matrix, mass: float, squared: bool, block: Block) -> tuple[Labels, Tally]:
+    labels, distances = nearest(block.points, centers)
+    changed = len(labels) if block.labels is None else np.count_nonzero(labels != block.labels)
+    sizes = np.bincount(labels, minlength=len(centers))
+    masses = sizes if block.weights is None else np.bincount(labels, block.weights, len(centers))
+    return labels, Tally(
+        block_distortion(distances, block, mass, squared),
+        masses.astype(np.float64),
+        sizes,
+        int(changed),
+    )
+
+
+def add_tallies(a: Tally, b: Tally) -> Tally:
+    return Tally(*map(operator.add, a, b))
+
+
+def add_arrays(a: tuple[Any, ...], b: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(map(np.add, a, b))
+
+
+def block_median_sums(anchors: Matrix, offsets: Matrix, block: Block) -> MedianSums:
+    return MedianSums(*median_sums(block.points, block.weights, block.labels, anchors, offsets))
+
+
+class _Sides(NamedTuple):
+    """On a line: for each cluster, its rows below (0) and above (1) a point."""
+
+    masses: Matrix
+    gaps: Matrix  # to the nearest of them
+
+
+def block_sides(points: Vector, block: Block) -> _Sides:
+    labels = np.zeros(len(block.points), np.intp) if block.labels is None else block.labels
+    offsets = block.points[:, 0] - points[labels]
+    away = offsets != 0
+    cells, gaps = (2 * labels + (offsets > 0))[away], np.full(2 * len(points), np.inf)
+    np.minimum.at(gaps, cells, np.abs(offsets[away]))
+    masses = np.bincount(cells, block.masses()[away], len(gaps)).astype(np.float64)
+    return _Sides(masses.reshape(-1, 2), gaps.reshape(-1, 2))
+
+
+def add_sides(a: _Sides, b: _Sides) -> _Sides:
+    return _Sides(a.masses + b.masses, np.minimum(a.gaps, b.gaps))
+
+
+def middle_of_even_splits(medians: Vector, masses: Vector, sides: _Sides) -> Vector:
+    """Medians reach to the next row on any side that holds half of the weight. Take the middle."""
+    even = np.abs(sides.masses - masses[:, None] / 2) < 1e-13 * masses[:, None]
+    below, above = np.where(even, sides.gaps, 0).T
+    return np.asarray(medians + (above - below) / 2)
+
+
+def members_of(clusters: Mask, block: Block) -> list[tuple[Points, Vector, Labels]]:
+    labels = np.asarray(block.labels)
+    rows = clusters[labels]
+    return [(block.points[rows], block.masses()[rows], labels[rows])]

@@ -1,0 +1,44 @@
+"""Drawing a bounded sample from any kind of Rows."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from ._blocks import Block
+from ._rows import Rows
+from ._types import Labels, Matrix, Vector
+
+
+def _block_mass(block: Block) -> list[tuple[int, float]]:
+    return [(block.first_row, float(block.masses().sum()))]
+
+
+def _rows_at_marks(before: dict[int, float], marks: Vector, block: Block) -> list[Labels]:
+    start = before[block.first_row]
+    end = min((mass for row, mass in before.items() if row > block.first_row), default=np.inf)
+    inside = marks[(marks >= start) & (marks < end)] - start
+    rows = np.searchsorted(np.cumsum(block.masses()), inside, side="right")
+    return [block.first_row + np.minimum(rows, len(block.points) - 1)]
+
+
+def draw_rows(
+    rows: Rows, size: int, rng: np.random.Generator
+) -> tuple[Labels, Matrix, Vector | None]:
+    """At most `size` rows that stand for all: their indices, points and weights."""
+    if rows.n <= size:
+        indices = np.arange(rows.n)
+        points, weights = rows.take(indices)
+    elif not rows.weighted:
+        indices = np.sort(rng.choice(rows.n, size, replace=False, shuffle=False))
+        points, weights = rows.take(indices)
+    else:
+        firsts, masses = zip(*rows.fold(_block_mass, list.__add__), strict=True)
+        before = dict(zip(firsts, np.cumsum([0, *masses[:-1]]), strict=True))
+        # One draw from each equal slice of the weight, so that no heavy row is missed.
+        marks = (np.arange(size) + rng.random(size)) * (rows.mass / size)
+        drawn = np.concatenate(rows.fold(partial(_rows_at_marks, before, marks), list.__add__))
+        indices, counts = np.unique(drawn, return_counts=True)
+        points, weights = rows.take(indices)[0], counts.astype(np.float64)
+    return indices, points.astype(np.float64, copy=False), weights
