@@ -17,6 +17,7 @@ _LEAST_ROWS = 12
 # In many dimensions all rows are about equally isolated, and the fence would cut ordinary ones.
 _LEAST_MARGIN = np.log(1.2)
 LEAST_GROUP = 8
+_SURE_GROUP = 25
 _FAILED_SEEDS = 8
 
 
@@ -66,10 +67,14 @@ def _group_radius(distances: Vector, counts: Vector, sparse: Mask) -> float:
     widths = np.clip(np.minimum(radii, 2 * half_radii) / np.maximum(half_radii, NEGLIGIBLE), 1.3, 2)
     rim = within[radii.searchsorted(np.cbrt(widths) * radii, "right") - 1] - within
     shell = sparse_within[radii.searchsorted(widths * radii, "right") - 1] - sparse_within
-    # A Cauchy tail would put 30% as many rows again in the shell.
-    thin = (rim <= 0.1 * within) & (shell + 2 * np.sqrt(shell + 1) <= 0.3 * within)
+    # A Cauchy tail would put 30% as many rows again in the shell. A small group has to beat that
+    # with room to spare, since scattered rows form such groups by chance.
+    doubt = 2 * np.sqrt(shell + 1) * np.clip(2 - within / _SURE_GROUP, 0, 1)
+    thin = (rim <= 0.1 * within) & (shell + doubt <= 0.3 * within)
     apart = (within <= 0.5 * within[-1]) & (sparse_within >= 0.25 * within)
-    radii = radii[full & thin & apart]
+    group = full & thin & apart
+    sure = group & (within >= _SURE_GROUP)
+    radii = radii[sure if sure.any() else group]
     return float(radii[radii <= 1.5 * radii[0]][-1]) if len(radii) else -1.0
 
 

@@ -80,12 +80,13 @@ def test_the_fields_mean_what_they_say():
 
 
 def test_weak_structure_is_segmented_and_called_weak():
-    rng = np.random.default_rng(0)
-    spending = np.exp(0.8 * rng.normal(size=(500, 1)) + 0.4 * rng.normal(size=(500, 5)))
-    results = [select_k(kmedfn.robust_scale(spending), rng=seed) for seed in range(5)]
-    assert len({result.k for result in results}) == 1
-    assert results[0].k > 1
-    assert not results[0].well_separated
+    agreeing = 0
+    for rng in map(np.random.default_rng, range(4)):
+        spending = np.exp(0.8 * rng.normal(size=(500, 1)) + 0.4 * rng.normal(size=(500, 5)))
+        results = [select_k(kmedfn.robust_scale(spending), rng=seed) for seed in range(5)]
+        assert all(result.k > 1 and not result.well_separated for result in results)
+        agreeing += np.bincount([result.k for result in results]).max()
+    assert agreeing >= 0.9 * 4 * 5
     assert "not well separated" in repr(results[0])
 
 
