@@ -17,6 +17,8 @@ from .result import Fit
 from .search import best_new_center
 
 MAX_ITER = 500
+# More rows leave more labels to flip, so without this the passes would grow in number with n.
+_LEAST_NOISY_GAIN = 1e-6
 
 # New centers for a partition, and whether they were solved to tolerance.
 Update: TypeAlias = Callable[[Partition, Matrix], tuple[Matrix, bool]]
@@ -31,7 +33,7 @@ def alternate(
     squared: bool = False,
     noisy: bool = False,
 ) -> Fit:
-    """A `noisy` update may never settle every label, so it also stops once it gains nothing."""
+    """A `noisy` update may never settle every label, so it also stops once it hardly gains."""
     centers, partition = fill_empty(rows, centers, rows.partition(centers, None, squared), squared)
     for n_iter in range(1, max_iter + 1):
         before, old_centers = partition.tally.distortion, centers
@@ -41,7 +43,10 @@ def alternate(
             return Fit(centers, partition, n_iter, solved)
         if noisy and n_iter > 1 and partition.tally.distortion >= before:
             return Fit(old_centers, rows.partition(old_centers, partition, squared), n_iter, True)
+        stalled = noisy and partition.tally.distortion > (1 - _LEAST_NOISY_GAIN) * before
         centers, partition = fill_empty(rows, centers, partition, squared)
+        if stalled and n_iter > 1:
+            return Fit(centers, partition, n_iter, True)
     return Fit(centers, partition, max_iter, False)
 
 

@@ -118,8 +118,8 @@ def kmedians_semi_online(
 ) -> Clustering:
     """Algorithm 1, with each median estimated by one pass of averaged stochastic gradient.
 
-    It stops when no label changes or the distortion stops falling. `c_gamma` and `alpha` are as
-    in `kmedians_online`, and the other arguments as in `kmedians_offline`.
+    It stops when no label changes or the distortion falls by less than a millionth. `c_gamma` and
+    `alpha` are as in `kmedians_online`, and the other arguments as in `kmedians_offline`.
 
     Examples
     --------

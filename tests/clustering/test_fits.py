@@ -175,3 +175,13 @@ def test_results_are_frozen_and_pickle():
     assert repr(fit).startswith("Clustering(k=3, n=180,")
     with pytest.raises(AttributeError):
         fit.n_iter = 0
+
+
+def test_semi_online_does_not_chase_the_last_labels_of_many_rows():
+    X = datasets.sphere(16, 16, 30_000, contamination=0.05, rng=0).X
+    exact = kmedians_offline(X, 16, rng=0)
+    fit = kmedians_semi_online(X, 16, rng=0)
+    assert fit.converged
+    assert fit.n_iter == 2
+    assert fit.distortion == pytest.approx(exact.distortion, rel=1e-5)
+    assert np.array_equal(fit.labels, kmedfn.assign(X, fit.centers)[0])
