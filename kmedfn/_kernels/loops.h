@@ -168,6 +168,46 @@ static TARGET void AT(tile_total)(const double *tile, ptrdiff_t d, const double 
     }
 }
 
+/* Adds a whole tile to the Weiszfeld sums at anchor + offset, and returns the least distance.
+ * If a row is within `near`, or too far to square, it adds nothing and returns 0. */
+static TARGET double AT(tile_pull)(const double *tile, ptrdiff_t d, const double *anchor,
+                                   const double *offset, double near, double *distances,
+                                   double *pull, double *stiffness, double *cost)
+{
+    const double zero = 0.0, one = 1.0, far = INFINITY;
+    VEC factors[VECS], least = SPLAT(far), total = SPLAT(zero), inverses = SPLAT(zero);
+    for (int v = 0; v < VECS; v++) {
+        VEC square = SPLAT(zero);
+        for (ptrdiff_t j = 0; j < d; j++) {
+            VEC difference =
+                VEC_AT(tile + j * TILE + v * LANES) - SPLAT(anchor[j]) - SPLAT(offset[j]);
+            square += difference * difference;
+        }
+        VEC distance = ROOT(square);
+        VEC_AT(distances + v * LANES) = distance;
+        factors[v] = SPLAT(one) / distance;
+        least = LESSER(distance, least);
+        total += distance;
+        inverses += factors[v];
+    }
+    double lanes[LANES], gap = far, length = ADD_LANES(total);
+    VEC_AT(lanes) = least;
+    for (int i = 0; i < LANES; i++)
+        gap = lanes[i] < gap ? lanes[i] : gap;
+    if (!(gap > near && length < 1e150))
+        return 0.0;
+    for (ptrdiff_t j = 0; j < d; j++) {
+        VEC sum = SPLAT(zero);
+        for (int v = 0; v < VECS; v++)
+            sum += factors[v]
+                   * (VEC_AT(tile + j * TILE + v * LANES) - SPLAT(anchor[j]) - SPLAT(offset[j]));
+        pull[j] += ADD_LANES(sum);
+    }
+    *stiffness += ADD_LANES(inverses);
+    *cost += length;
+    return gap;
+}
+
 /* In the two loops below, lanes are columns, and row i is measured from the point
  * anchors[labels[i]] + offsets[labels[i]]. */
 
@@ -252,8 +292,8 @@ static TARGET void AT(add_differences)(const void *rows, int single, ptrdiff_t c
 }
 
 static const Loops AT(loops) = {
-    AT(load_tile),  AT(tile_squares),  AT(tile_nearest),    AT(tile_smallest),
-    AT(tile_total), AT(row_distances), AT(add_differences),
+    AT(load_tile),  AT(tile_squares), AT(tile_nearest),  AT(tile_smallest),
+    AT(tile_total), AT(tile_pull),    AT(row_distances), AT(add_differences),
 };
 
 #undef VECS

@@ -5,7 +5,9 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 
 cdef extern from "targets.h" nogil:
-    enum: TILE
+    enum:
+        TILE
+        FEW_COLUMNS
 
     ctypedef struct Loops:
         void load_tile(const void*, int, ptrdiff_t, ptrdiff_t, double*) noexcept nogil
@@ -19,6 +21,9 @@ cdef extern from "targets.h" nogil:
         void tile_total(
             const double*, ptrdiff_t, const double*, const double*, ptrdiff_t,
             double*) noexcept nogil
+        double tile_pull(
+            const double*, ptrdiff_t, const double*, const double*, double, double*, double*,
+            double*, double*) noexcept nogil
         void row_distances(
             const void*, int, ptrdiff_t, ptrdiff_t, const ptrdiff_t*, const double*,
             const double*, double*, double*) noexcept nogil

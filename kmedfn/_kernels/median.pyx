@@ -10,7 +10,8 @@ from libc.math cimport INFINITY, fabs, isnan
 from libc.string cimport memcpy, memset
 
 from .loops cimport (
-    TILE, Loops, dot, is_negligible, loops_at, norm, same_row, scaled_distance, squares_safely,
+    FEW_COLUMNS, TILE, Loops, dot, is_negligible, loops_at, norm, same_row, scaled_distance,
+    squares_safely,
 )
 
 cdef enum:
@@ -23,6 +24,26 @@ cdef struct Sums:
     double held
     double cost
     double gap
+
+
+cdef inline bint add_tile(
+    const Loops* loops, const floating* points, Py_ssize_t start, Py_ssize_t d,
+    const double* anchor, const double* offset, double radius, double* pull, Sums* sums,
+    Py_ssize_t* neighbor,
+) noexcept nogil:
+    """Unweighted rows of one cluster, as vector lanes. False if any needs a closer look."""
+    cdef double tile[TILE * FEW_COLUMNS]
+    cdef double distances[TILE]
+    cdef Py_ssize_t i = 0
+    cdef double near = 1.01 * radius + 1e-140
+    loops.load_tile(points + start * d, floating is float, TILE, d, tile)
+    cdef double gap = loops.tile_pull(
+        tile, d, anchor, offset, near, distances, pull, &sums.stiffness, &sums.cost)
+    if 0 < gap < sums.gap:
+        while distances[i] != gap:
+            i += 1
+        sums.gap, neighbor[0] = gap, start + i
+    return gap > 0
 
 
 cdef void add_sums(
@@ -44,6 +65,11 @@ cdef void add_sums(
         rows = points + start * d
         if labels:
             group = labels + start
+        elif not weights and count == TILE and d <= FEW_COLUMNS and add_tile(
+            loops, points, start, d, anchors, offsets, radii[0], pull, sums, neighbors
+        ):
+            start += TILE
+            continue
         loops.row_distances(
             rows, floating is float, count, d, <ptrdiff_t*>group, anchors, offsets, distances,
             factors,

@@ -7,6 +7,8 @@
 
 /* Rows in a tile. A tile is stored transposed, so that vector lanes are rows. */
 #define TILE 16
+/* Up to here, a row is too short to fill vectors by itself. */
+#define FEW_COLUMNS 7
 
 typedef struct {
     void (*load_tile)(const void *, int, ptrdiff_t, ptrdiff_t, double *);
@@ -17,6 +19,8 @@ typedef struct {
                           double *);
     void (*tile_total)(const double *, ptrdiff_t, const double *, const double *, ptrdiff_t,
                        double *);
+    double (*tile_pull)(const double *, ptrdiff_t, const double *, const double *, double,
+                        double *, double *, double *, double *);
     void (*row_distances)(const void *, int, ptrdiff_t, ptrdiff_t, const ptrdiff_t *,
                           const double *, const double *, double *, double *);
     void (*add_differences)(const void *, int, ptrdiff_t, ptrdiff_t, const ptrdiff_t *,

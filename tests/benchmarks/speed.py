@@ -236,7 +236,9 @@ def scaling():
         "kmedians_online": lambda rows: kmedfn.kmedians_online(rows, 16, rng=0),
         "select_k": lambda rows: kmedfn.select_k(rows, rng=0),
     }.items():
-        growth = seconds(lambda f=call: f(large), 3) / seconds(lambda f=call: f(X))
+        growth = np.median(  # in pairs, as a shared machine changes pace
+            [seconds(lambda f=call: f(large), 1) / seconds(lambda f=call: f(X)) for _ in range(3)]
+        )
         memory = [peak_bytes(lambda f=call, a=array: f(a)) / X.nbytes for array in (X, fortran)]
         wait = wait_after_interrupt(lambda f=call: f(large))
         MISSES.extend([] if growth <= 12 and max(memory) < 0.5 and wait < 1 else [name])

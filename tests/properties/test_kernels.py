@@ -95,6 +95,15 @@ def test_median_sums(level, problem, labelled, on_anchor):
     compare(level, "median_sums", (points, weights, labels, anchors, offsets), units)
 
 
+@given(st.integers(1, 8), st.integers(0, 49), st.sampled_from([0, 1e-200, 1e-3, 1, 1e200]))
+def test_median_sums_of_whole_tiles_with_one_odd_row(level, d, row, size):
+    points = np.random.default_rng([d, row]).normal(size=(50, d))
+    points[row] *= size
+    anchor = np.zeros((1, d))
+    for offset in (anchor, anchor + 1e-2):
+        compare(level, "median_sums", (points, None, None, anchor, offset), [1] * 6)
+
+
 @given(problems(), st.booleans())
 def test_group_medians(level, problem, cold):
     points, weights, starts, scale, rng = problem
