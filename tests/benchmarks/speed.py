@@ -45,9 +45,21 @@ def dirty(n, d, k=16, sizes=None):
     return datasets.sphere(k, d, sizes or n // k, contamination=0.05, rng=0)
 
 
-def report(work, measure, *, at_most=None, faster=None):
-    """`measure(dtype)` gives our time and the peer's."""
-    (ours, peer), (ours32, peer32) = measure(np.float64), measure(np.float32)
+def milliseconds(duration):
+    return f"{1e3 * duration:,.0f}" if duration >= 0.01 else f"{1e3 * duration:.2g}"
+
+
+def report(work, measure, *, at_most=None, faster=None, rounds=1):
+    """`measure(dtype)` gives our time and the peer's.
+
+    A shared machine can change pace between the two, so short work takes its median round.
+    """
+
+    def median_round(dtype):
+        pairs = [measure(dtype) for _ in range(rounds)]
+        return sorted(pairs, key=lambda pair: pair[0] / pair[1])[rounds // 2]
+
+    (ours, peer), (ours32, peer32) = median_round(np.float64), median_round(np.float32)
     if faster:
         target, met = f"{faster}x faster", peer / ours >= faster
         shown = [f"{peer / ours:.1f}x faster", f"{peer32 / ours32:.1f}x faster"]
@@ -55,7 +67,7 @@ def report(work, measure, *, at_most=None, faster=None):
         target, met = f"at most {at_most}", ours / peer <= at_most
         shown = [f"{ours / peer:.2f}", f"{ours32 / peer32:.2f}"]
     MISSES.extend([] if met else [work])
-    cells = [work, f"{1e3 * ours:.3g}", f"{1e3 * peer:.4g}", target, *shown]
+    cells = [work, milliseconds(ours), milliseconds(peer), target, *shown]
     print("|", " | ".join(cells), "|" if met else "| MISSED", flush=True)
 
 
@@ -94,7 +106,7 @@ def medians():
         ours = seconds(lambda: [kmedfn.geometric_median(X) for _ in range(1000)])
         return ours / 1000, seconds(lambda: [np.median(X, axis=0) for _ in range(1000)]) / 1000
 
-    report("geometric_median, 100 x 3 / np.median", small, at_most=3)
+    report("geometric_median, 100 x 3 / np.median", small, at_most=3, rounds=5)
 
 
 def assignment():
@@ -107,7 +119,7 @@ def assignment():
             ours = seconds(lambda: kmedfn.assign(X, peer.cluster_centers_), 21)
             return ours, seconds(lambda: peer.predict(X), 21)
 
-        report(f"assign, {n:,} x {d}, k = {k} / KMeans.predict", measure, at_most=limit)
+        report(f"assign, {n:,} x {d}, k = {k} / KMeans.predict", measure, at_most=limit, rounds=3)
 
 
 def over_seeds(call, seeds=5):
@@ -144,13 +156,11 @@ def selection():
         def on_s2(dtype, ks=ks):
             X = datasets.scenario("S2", contamination=0.1, rng=0).X.astype(dtype)
             assert all(kmedfn.select_k(X, ks, rng=seed).k == 5 for seed in range(5))
-            ours = over_seeds(lambda seed: kmedfn.select_k(X, ks, rng=seed), 21)
-            loop = over_seeds(
-                lambda s: [KMeans(k, random_state=s).fit(X) for k in range(1, 16)], 21
-            )
+            ours = over_seeds(lambda seed: kmedfn.select_k(X, ks, rng=seed), 9)
+            loop = over_seeds(lambda s: [KMeans(k, random_state=s).fit(X) for k in range(1, 16)], 9)
             return ours, loop
 
-        report(f"{name}, contaminated S2 / KMeans.fit at k = 1..15", on_s2, at_most=limit)
+        report(f"{name}, contaminated S2 / KMeans.fit at k = 1..15", on_s2, at_most=limit, rounds=5)
     data = dirty(10**6, 16, sizes=[66_333] * 15 + [5005])
 
     def large(dtype):
