@@ -18,7 +18,7 @@ copy_source() {
 }
 install() {
   [ -d venv ] || "${PYTHON:-python3}" -m venv venv
-  venv/bin/python -m pip install --quiet "$@"
+  venv/bin/python -m pip install --quiet --no-compile "$@"
 }
 select_k_runs() {
   venv/bin/python -W error -c "
