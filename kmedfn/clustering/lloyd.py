@@ -41,11 +41,11 @@ def alternate(
         partition = rows.partition(centers, partition, squared)
         if not partition.tally.changed:
             return Fit(centers, partition, n_iter, solved)
-        if noisy and n_iter > 1 and partition.tally.distortion >= before:
+        may_stop, after = noisy and n_iter > 1, partition.tally.distortion
+        if may_stop and after >= before:
             return Fit(old_centers, rows.partition(old_centers, partition, squared), n_iter, True)
-        stalled = noisy and partition.tally.distortion > (1 - _LEAST_NOISY_GAIN) * before
         centers, partition = fill_empty(rows, centers, partition, squared)
-        if stalled and n_iter > 1:
+        if may_stop and after > (1 - _LEAST_NOISY_GAIN) * before:
             return Fit(centers, partition, n_iter, True)
     return Fit(centers, partition, max_iter, False)
 
