@@ -194,7 +194,7 @@ static TARGET double AT(tile_pull)(const double *tile, ptrdiff_t d, const double
     VEC_AT(lanes) = least;
     for (int i = 0; i < LANES; i++)
         gap = lanes[i] < gap ? lanes[i] : gap;
-    if (!(gap > near && length < 1e150))
+    if (!(gap > near && length < MOST_SAFE))
         return 0.0;
     for (ptrdiff_t j = 0; j < d; j++) {
         VEC sum = SPLAT(zero);

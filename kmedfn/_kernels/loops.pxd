@@ -8,6 +8,8 @@ cdef extern from "targets.h" nogil:
     enum:
         TILE
         FEW_COLUMNS
+    const double LEAST_SAFE
+    const double MOST_SAFE
 
     ctypedef struct Loops:
         void load_tile(const void*, int, ptrdiff_t, ptrdiff_t, double*) noexcept nogil
@@ -36,7 +38,7 @@ cdef extern from "targets.h" nogil:
 
 
 cdef inline bint squares_safely(double distance) noexcept nogil:
-    return 1e-140 < distance < 1e150
+    return LEAST_SAFE < distance < MOST_SAFE
 
 
 cdef inline bint is_negligible(double distance) noexcept nogil:

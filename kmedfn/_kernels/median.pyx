@@ -10,8 +10,8 @@ from libc.math cimport INFINITY, fabs, isnan
 from libc.string cimport memcpy, memset
 
 from .loops cimport (
-    FEW_COLUMNS, TILE, Loops, dot, is_negligible, loops_at, norm, same_row, scaled_distance,
-    squares_safely,
+    FEW_COLUMNS, LEAST_SAFE, TILE, Loops, dot, is_negligible, loops_at, norm, same_row,
+    scaled_distance, squares_safely,
 )
 
 cdef enum:
@@ -35,7 +35,7 @@ cdef inline bint add_tile(
     cdef double tile[TILE * FEW_COLUMNS]
     cdef double distances[TILE]
     cdef Py_ssize_t i = 0
-    cdef double near = 1.01 * radius + 1e-140
+    cdef double near = 1.01 * radius + LEAST_SAFE
     loops.load_tile(points + start * d, floating is float, TILE, d, tile)
     cdef double gap = loops.tile_pull(
         tile, d, anchor, offset, near, distances, pull, &sums.stiffness, &sums.cost)

@@ -9,6 +9,9 @@
 #define TILE 16
 /* Up to here, a row is too short to fill vectors by itself. */
 #define FEW_COLUMNS 7
+/* A distance between these neither underflows nor overflows when squared. */
+#define LEAST_SAFE 1e-140
+#define MOST_SAFE 1e150
 
 typedef struct {
     void (*load_tile)(const void *, int, ptrdiff_t, ptrdiff_t, double *);
