@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from kmedfn import datasets
+from kmedfn import datasets, robust_scale
 
 
 def spread_out(k, d, gap, rng):
@@ -69,6 +69,12 @@ def counts(rng):
 
 def bits(rng):
     return rng.random((800, 30)) < np.repeat(rng.choice([0.1, 0.9], (4, 30)), 200, axis=0)
+
+
+def scaled_spending(rng):
+    """One skewed cloud whose columns move together: it has no true k."""
+    logs = 0.8 * rng.normal(size=(500, 1)) + 0.4 * rng.normal(size=(500, 5))
+    return robust_scale(np.exp(logs))
 
 
 KINDS = {

@@ -17,7 +17,7 @@ from sklearn.datasets import load_breast_cancer, load_iris
 import kmedfn
 
 from ..helpers import finds_every_center
-from ..kinds import KINDS, LIMITS, contaminated
+from ..kinds import KINDS, LIMITS, contaminated, scaled_spending
 
 
 def shipped(load):
@@ -33,6 +33,15 @@ def choices(cases, trials, seed, **options):
         right = found.pop(k, 0)
         others = ", ".join(f"{other} ({count})" for other, count in found.most_common())
         print(f"| {name} | {k} | {right} | {others} |", flush=True)
+
+
+def agreement_on_weak_structure(sets):
+    agreeing = []
+    for rng in map(np.random.default_rng, range(sets)):
+        X = scaled_spending(rng)
+        agreeing.append(max(Counter(kmedfn.select_k(X, rng=seed).k for seed in range(10)).values()))
+    steady = sum(count >= 9 for count in agreeing)
+    print(f"weak structure: 9 of 10 seeds agree on {steady} of {sets} sets; least {min(agreeing)}")
 
 
 def every_cluster_found(folder):
@@ -57,5 +66,6 @@ if __name__ == "__main__":
     }
     print(f"| kind | true k | right, of {arguments.trials} | other choices |\n|---|---|---|---|")
     choices(KINDS | LIMITS | real, arguments.trials, arguments.seed)
+    agreement_on_weak_structure(arguments.trials)
     if arguments.data:
         every_cluster_found(arguments.data)

@@ -11,7 +11,7 @@ from kmedfn import RangeWarning, datasets, select_k
 from kmedfn.selection import progress
 
 from ..helpers import assert_same_bits, blobs, same_partition, subgradient_norm
-from ..kinds import KINDS
+from ..kinds import KINDS, scaled_spending
 
 S2 = datasets.scenario("S2", contamination=0.1, rng=0).X
 
@@ -82,8 +82,8 @@ def test_the_fields_mean_what_they_say():
 def test_weak_structure_is_segmented_and_called_weak():
     agreeing = 0
     for rng in map(np.random.default_rng, range(4)):
-        spending = np.exp(0.8 * rng.normal(size=(500, 1)) + 0.4 * rng.normal(size=(500, 5)))
-        results = [select_k(kmedfn.robust_scale(spending), rng=seed) for seed in range(5)]
+        X = scaled_spending(rng)
+        results = [select_k(X, rng=seed) for seed in range(5)]
         assert all(result.k > 1 and not result.well_separated for result in results)
         agreeing += np.bincount([result.k for result in results]).max()
     assert agreeing >= 0.9 * 4 * 5
