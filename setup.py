@@ -52,7 +52,7 @@ def with_kernels():
             include_dirs=[KERNELS],
             depends=sorted(glob(f"{KERNELS}/*.h")),
         )
-        for name in ("distance", "median", "online")
+        for name in ("loops", "cells", "distance", "median", "online")
     ]
     directives = {
         "language_level": 3,

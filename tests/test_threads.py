@@ -1,7 +1,8 @@
 """Workers, threads, forks, interrupts and memory maps."""
 
+import _thread
 import multiprocessing
-import threading
+import time
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,7 +12,7 @@ import pytest
 import kmedfn
 from kmedfn._kernels.threads import map_in_order, row_chunks
 
-from .helpers import assert_same_bits
+from .helpers import assert_same_bits, run_python
 
 X = kmedfn.datasets.sphere(4, 96, 12_000, contamination=0.05, rng=0).X
 WEIGHTS = np.random.default_rng(0).random(len(X))
@@ -61,7 +62,7 @@ def test_a_fit_in_the_parent_and_then_in_a_forked_child():
 
 
 def test_an_interrupt_stops_the_remaining_chunks_and_their_threads():
-    started, before = [], threading.active_count()
+    started, before = [], _thread._count()
 
     def task(index):
         started.append(index)
@@ -71,7 +72,10 @@ def test_an_interrupt_stops_the_remaining_chunks_and_their_threads():
     with pytest.raises(KeyboardInterrupt):
         list(map_in_order(task, range(10_000), 3))
     assert len(started) <= 128
-    assert threading.active_count() == before
+    deadline = time.monotonic() + 30  # a thread that has done its work takes a moment to end
+    while _thread._count() > before and time.monotonic() < deadline:
+        time.sleep(0.01)
+    assert _thread._count() <= before
 
 
 @pytest.fixture(scope="module", params="CF")
@@ -88,3 +92,36 @@ def test_a_memory_map_is_not_copied(name, mapped):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < mapped.nbytes / 3
+
+
+def test_an_unaligned_map_is_not_copied(tmp_path):
+    rows = np.tile(X[:, :16], (8, 1))
+    (tmp_path / "X").write_bytes(b"head" + rows.tobytes())
+    mapped = np.memmap(tmp_path / "X", "f8", "r", offset=4, shape=rows.shape)
+    for name in ("median", "offline"):
+        tracemalloc.start()
+        CALLS[name](mapped, workers=1)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < 0.7 * mapped.nbytes
+
+
+def test_a_call_from_a_thread_that_outlives_the_main_one():
+    script = (
+        "import threading, numpy as np, kmedfn\n"
+        "X = np.random.default_rng(0).normal(size=(200_000, 8))\n"
+        "def late():\n"
+        "    threading.main_thread().join()\n"
+        "    print(kmedfn.kmedians_online(X, 30, init=X[:30], workers=2).k)\n"
+        "threading.Thread(target=late).start()"
+    )
+    assert run_python("-c", script).stdout == "30\n"
+
+
+def test_without_new_threads_the_work_is_done_on_one(monkeypatch):
+    def refuse(*_):
+        raise RuntimeError("can't start new thread")
+
+    expected = CALLS["online"](X, workers=2)
+    monkeypatch.setattr(_thread, "start_new_thread", refuse)
+    assert_same_bits(CALLS["online"](X, workers=2), expected)

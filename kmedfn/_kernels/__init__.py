@@ -1,13 +1,18 @@
-"""Passes over rows. They trust their arguments: C-contiguous, aligned, finite, and not empty."""
+"""Passes over rows. They check shapes and labels, and trust that entries are finite."""
 
 from . import twins
 from .dispatch import dispatched
 
+axis_sums = dispatched(twins.axis_sums)
+border_sums = dispatched(twins.border_sums)
 cell_sums = dispatched(twins.cell_sums)
+deepest_window = dispatched(twins.deepest_window)
 group_medians = dispatched(twins.group_medians)
+held_out_positions = dispatched(twins.held_out_positions)
 median_sums = dispatched(twins.median_sums)
 nearest = dispatched(twins.nearest)
-rival_sums = dispatched(twins.rival_sums)
 smallest_distances = dispatched(twins.smallest_distances)
 stochastic_steps = dispatched(twins.stochastic_steps)
 total_distances = dispatched(twins.total_distances)
+trade_rows = dispatched(twins.trade_rows)
+two_nearest = dispatched(twins.two_nearest)

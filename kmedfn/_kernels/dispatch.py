@@ -19,7 +19,7 @@ _LEVELS = {"baseline": 0, "avx2": 1, "avx512": 2}
 
 def _load_compiled() -> tuple[dict[str, object], tuple[str, ...]]:
     try:
-        from . import distance, median, online
+        from . import cells, distance, loops, median, online
     except ImportError as error:
         # A vendored folder has another name, and is expected to have no compiled part.
         asked = (
@@ -34,8 +34,8 @@ def _load_compiled() -> tuple[dict[str, object], tuple[str, ...]]:
                 BackendWarning,
             )
         return {}, ("numpy",)
-    levels = tuple(_LEVELS)[: distance.highest_level() + 1]
-    return {**vars(distance), **vars(median), **vars(online)}, ("numpy", *levels)
+    levels = tuple(_LEVELS)[: loops.highest_level() + 1]
+    return {**vars(cells), **vars(distance), **vars(median), **vars(online)}, ("numpy", *levels)
 
 
 _COMPILED, BACKENDS = _load_compiled()

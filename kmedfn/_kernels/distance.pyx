@@ -2,179 +2,268 @@
 
 import numpy as np
 
+cimport cython
 from cython cimport floating
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, fabs, frexp, ldexp, sqrt
 
 from .loops cimport (
-    TILE, Loops, aligned, best_level, is_negligible, loops_at, scaled_distance, scaled_nearest,
-    squares_safely,
+    MOST_FILTER_COLUMNS, TILE, Filter, Loops, add_difference, aligned, check_rows, check_size,
+    check_weights, is_negligible, loops_at, same_row, scaled_distance, squares_safely,
 )
 
+cdef enum:
+    # Measured: below any of these, exact distances to all centers are faster than the filter.
+    LEAST_FILTER_COLUMNS = 8
+    LEAST_FILTER_CENTERS = 3
+    LEAST_FILTER_ENTRIES_A_LANE = 100
 
-def highest_level():
-    return best_level()
+
+@cython.final
+cdef class Finder:
+    """Finds the `depth` nearest centers for a tile of rows, in rows of `labels` and `distances`."""
+
+    cdef const Loops* loops
+    cdef const double* centers
+    cdef Py_ssize_t k, d, depth
+    cdef bint filtered
+    cdef Filter filter
+    cdef double* tile
+    cdef double* distances
+    cdef Py_ssize_t* labels
+    cdef list buffers
+
+    def __cinit__(self, int level, const double[:, ::1] centers, Py_ssize_t d, Py_ssize_t depth):
+        check_rows("centers", centers, centers.shape[0], d)
+        if depth < 1:
+            raise ValueError(f"depth: a kernel got {depth}, and needs at least 1.")
+        self.loops, self.centers, self.buffers = loops_at(level), &centers[0, 0], []
+        self.k, self.d, self.depth = centers.shape[0], d, depth
+        self.distances = self.zeros(TILE * depth)
+        self.labels = <Py_ssize_t*>self.zeros(TILE * depth)
+        self.filtered = (
+            LEAST_FILTER_COLUMNS <= d <= MOST_FILTER_COLUMNS and self.k >= LEAST_FILTER_CENTERS
+            and self.k * d >= LEAST_FILTER_ENTRIES_A_LANE * self.loops.float_lanes
+        )
+        if self.filtered:
+            self.make_filter()
+        else:
+            self.tile = self.zeros(TILE * (d + max(depth, 4)))
+
+    cdef double* zeros(self, Py_ssize_t count) except NULL:
+        cdef bytearray buffer = bytearray(8 * (count + 8))
+        self.buffers.append(buffer)
+        return aligned(<double*><char*>buffer)
+
+    cdef int make_filter(self) except -1:
+        cdef Filter* f = &self.filter
+        cdef Py_ssize_t lanes = self.loops.float_lanes
+        f.k, f.d = self.k, self.d
+        f.padded, f.stride = (f.k + lanes - 1) // lanes * lanes, (f.d + 15) // 16 * 16 + 16
+        f.rounding = (f.d + 8) / 8388608.0
+        f.shift, f.listed = self.zeros(f.d), <ptrdiff_t*>self.zeros(f.padded)
+        f.narrow_shift = <float*>self.zeros(f.d // 2 + 1)
+        f.packed = <float*>self.zeros(f.padded * f.d // 2 + 1)
+        f.halves = <float*>self.zeros(f.padded)
+        f.rows = <float*>self.zeros(TILE * f.stride // 2)
+        f.scores = <float*>self.zeros(TILE * f.padded // 2)
+        with nogil:
+            pack_centers(f, self.centers, lanes)
+        return 0
 
 
-cdef inline void nearest_in_tile(
-    const Loops* loops, const floating* rows, Py_ssize_t count, Py_ssize_t d,
-    const double* centers, Py_ssize_t k, double* tile, Py_ssize_t* labels, double* distances,
+cdef void pack_centers(Filter* f, const double* centers, Py_ssize_t lanes) noexcept nogil:
+    cdef Py_ssize_t k = f.k, d = f.d, c, j
+    cdef double first, middle, last, entry, square, largest = 0
+    cdef float* lane
+    cdef int exponent
+    for j in range(d):  # the median of three, so that one far center does not blunt the filter
+        first, middle, last = centers[j], centers[k // 2 * d + j], centers[(k - 1) * d + j]
+        f.shift[j] = max(min(first, middle), min(max(first, middle), last))
+        if fabs(f.shift[j]) < 1e30:
+            f.narrow_shift[j] = <float>f.shift[j]
+    for c in range(k):
+        for j in range(d):
+            largest = max(largest, fabs(centers[c * d + j] - f.shift[j]))
+    frexp(largest, &exponent)
+    f.scale = ldexp(1, -max(exponent, -1000))
+    f.narrow_scale = <float>f.scale if -100 < exponent < 100 else 0
+    for j in range(d):
+        if fabs(f.narrow_shift[j] - f.shift[j]) > 0.001 * largest:
+            f.narrow_scale = 0
+    if f.narrow_scale:
+        for j in range(d):
+            f.shift[j] = f.narrow_shift[j]
+    for c in range(k):
+        square, lane = 0, f.packed + c // lanes * lanes * d + c % lanes
+        for j in range(d):
+            entry = (centers[c * d + j] - f.shift[j]) * f.scale
+            lane[j * lanes] = <float>entry
+            square += entry * entry
+        f.halves[c] = <float>((0.5 - f.rounding) * square)
+    for c in range(k, f.padded):
+        f.halves[c] = INFINITY
+
+
+cdef void rank_with_scaling(
+    Finder finder, const floating* row, Py_ssize_t* labels, double* distances
 ) noexcept nogil:
-    cdef double found[TILE]
-    cdef double best[TILE]
-    cdef Py_ssize_t i
-    loops.load_tile(rows, floating is float, count, d, tile)
-    loops.tile_nearest(tile, d, centers, k, rows + count * d, found, best, NULL)
+    """For a row whose squares overflow or underflow, or that has NaN."""
+    cdef Py_ssize_t c, rank, label
+    cdef double distance
+    cdef bint moved
+    for rank in range(finder.depth):
+        labels[rank], distances[rank] = 0, INFINITY
+    for c in range(finder.k):
+        distance = scaled_distance(row, finder.centers + c * finder.d, NULL, finder.d)
+        label, moved = c, c == 0
+        for rank in range(min(c + 1, finder.depth)):
+            moved = moved or distance < distances[rank]
+            if moved:
+                distance, distances[rank] = distances[rank], distance
+                label, labels[rank] = labels[rank], label
+        if distances[finder.depth - 1] == 0:
+            return
+
+
+cdef inline void find(Finder finder, const floating* rows, Py_ssize_t count) noexcept nogil:
+    """Beyond a depth of 2, only the distances are set."""
+    cdef Py_ssize_t d = finder.d, depth = finder.depth, i, rank
+    cdef Py_ssize_t last = min(depth, finder.k) - 1
+    cdef bint safe
+    cdef Py_ssize_t* labels = finder.labels
+    cdef double* distances = finder.distances
+    cdef double* ranked = finder.tile + TILE * d
+    if finder.filtered:
+        finder.loops.filtered_nearest(
+            &finder.filter, rows, floating is float, count, finder.centers, depth,
+            <ptrdiff_t*>labels, distances)
+        for i in range(count * depth):
+            distances[i] = sqrt(distances[i])
+    else:
+        finder.loops.load_tile(rows, floating is float, count, d, finder.tile)
+        if depth == 1:
+            finder.loops.tile_nearest(
+                finder.tile, d, finder.centers, finder.k, rows + count * d, ranked, distances,
+                NULL, NULL)
+            for i in range(count):
+                labels[i] = <Py_ssize_t>ranked[i]
+        elif depth == 2:
+            finder.loops.tile_nearest(
+                finder.tile, d, finder.centers, finder.k, rows + count * d, ranked,
+                ranked + TILE, ranked + 2 * TILE, ranked + 3 * TILE)
+            for i in range(count):
+                labels[2 * i], distances[2 * i] = <Py_ssize_t>ranked[i], ranked[TILE + i]
+                labels[2 * i + 1] = <Py_ssize_t>ranked[2 * TILE + i]
+                distances[2 * i + 1] = ranked[3 * TILE + i]
+        else:
+            finder.loops.tile_smallest(finder.tile, d, finder.centers, finder.k, depth, ranked)
+            for i in range(count):
+                for rank in range(depth):
+                    distances[i * depth + rank] = ranked[rank * TILE + i]
     for i in range(count):
-        labels[i] = <Py_ssize_t>found[i]
-        distances[i] = best[i]
-        if not squares_safely(best[i]):
-            distances[i] = scaled_nearest(rows + i * d, centers, k, d, labels + i)
+        # A row on a center is common, and its 0 is exact.
+        safe = squares_safely(distances[0]) or (
+            distances[0] == 0 and last > 0 if depth > 2
+            else same_row(rows + i * d, finder.centers + labels[0] * d, d)
+        )
+        if not safe or (last > 0 and not squares_safely(distances[last])):
+            rank_with_scaling(finder, rows + i * d, labels, distances)
+        labels += depth
+        distances += depth
+
+
+cdef tuple find_all(
+    int level, const floating[:, ::1] points, const double[:, ::1] centers, Py_ssize_t depth
+):
+    cdef Py_ssize_t n = points.shape[0], start = 0, count, i
+    cdef Finder finder = Finder(level, centers, points.shape[1], depth)
+    result = np.empty(n * depth, np.intp), np.empty(n * depth)
+    cdef Py_ssize_t[::1] labels = result[0]
+    cdef double[::1] distances = result[1]
+    with nogil:
+        while start < n:
+            count = min(<Py_ssize_t>TILE, n - start)
+            find(finder, &points[start, 0], count)
+            for i in range(count * depth):
+                labels[start * depth + i] = finder.labels[i]
+                distances[start * depth + i] = finder.distances[i]
+            start += TILE
+    return result
 
 
 def nearest(int level, const floating[:, ::1] points, const double[:, ::1] centers):
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], start = 0
-    result = np.empty(n, np.intp), np.empty(n)
-    cdef Py_ssize_t[::1] labels = result[0]
-    cdef double[::1] distances = result[1], scratch = np.empty(TILE * d + 8)
+    return find_all(level, points, centers, 1)
+
+
+def two_nearest(int level, const floating[:, ::1] points, const double[:, ::1] centers):
+    labels, distances = find_all(level, points, centers, 2)
+    return labels.reshape(-1, 2), distances.reshape(-1, 2)
+
+
+def smallest_distances(
+    int level, const floating[:, ::1] points, const double[:, ::1] others, Py_ssize_t depth
+):
+    return find_all(level, points, others, depth)[1].reshape(-1, depth)
+
+
+cdef tuple sum_cells(
+    int level, const floating[:, ::1] points, const double[::1] weights,
+    const double[:, ::1] centers, bint squared, bint with_border, double width,
+):
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], k = centers.shape[0]
+    cdef Py_ssize_t start = 0, count, i, label, found = 0, depth = 1 + with_border
+    cdef Finder finder = Finder(level, centers, d, depth)
+    check_weights(weights, n)
+    sums = np.zeros((k, d)), np.zeros(k), np.zeros(k), np.zeros(k)
+    cdef double[:, ::1] pull = sums[0]
+    cdef double[::1] stiffness = sums[1], held = sums[2], cost = sums[3]
+    cdef Py_ssize_t room = n if depth == 2 else 0
+    border = np.empty(room, np.intp), np.empty((room, 2), np.intp), np.empty(room)
+    cdef Py_ssize_t[::1] rows = border[0]
+    cdef Py_ssize_t[:, ::1] pairs = border[1]
+    cdef double[::1] factors = border[2]
+    cdef double weight = 1, distance, factor
     with nogil:
         while start < n:
-            nearest_in_tile(
-                loops_at(level), &points[start, 0], min(<Py_ssize_t>TILE, n - start), d,
-                &centers[0, 0], centers.shape[0], aligned(&scratch[0]), &labels[start],
-                &distances[start],
-            )
+            count = min(<Py_ssize_t>TILE, n - start)
+            find(finder, &points[start, 0], count)
+            for i in range(count):
+                label, distance = finder.labels[depth * i], finder.distances[depth * i]
+                if weights is not None:
+                    weight = weights[start + i]
+                if squared:
+                    factor = weight
+                    cost[label] += weight * distance * distance
+                elif is_negligible(distance):
+                    held[label] += weight
+                    continue
+                else:
+                    factor = weight / distance
+                    cost[label] += weight * distance
+                stiffness[label] += factor
+                add_difference(
+                    finder.loops, &points[start + i, 0], &centers[label, 0], factor,
+                    &pull[label, 0], d)
+                if depth == 2:  # without a branch, which would be hard to predict
+                    rows[found], factors[found] = start + i, factor
+                    pairs[found, 0], pairs[found, 1] = label, finder.labels[2 * i + 1]
+                    found += finder.distances[2 * i + 1] - distance < width
             start += TILE
-    return result
+    return sums + tuple([array[:found].copy() for array in border]) if with_border else sums
 
 
 def cell_sums(
     int level, const floating[:, ::1] points, const double[::1] weights,
     const double[:, ::1] centers, bint squared,
 ):
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], k = centers.shape[0]
-    cdef Py_ssize_t start = 0, count, i
-    result = np.zeros((k, d)), np.zeros(k), np.zeros(k), np.zeros(k)
-    cdef double[:, ::1] pull = result[0]
-    cdef double[::1] stiffness = result[1], held = result[2], cost = result[3]
-    cdef double[::1] scratch = np.zeros(k * d + TILE * d + 8)
-    cdef const Loops* loops = loops_at(level)
-    cdef Py_ssize_t labels[TILE]
-    cdef double distances[TILE]
-    cdef double factors[TILE]
-    cdef double weight = 1
-    with nogil:
-        while start < n:
-            count = min(<Py_ssize_t>TILE, n - start)
-            nearest_in_tile(
-                loops, &points[start, 0], count, d, &centers[0, 0], k, aligned(&scratch[k * d]),
-                labels, distances,
-            )
-            for i in range(count):
-                if weights is not None:
-                    weight = weights[start + i]
-                if squared:
-                    factors[i] = weight
-                    cost[labels[i]] += weight * distances[i] * distances[i]
-                elif is_negligible(distances[i]):
-                    factors[i] = 0
-                    held[labels[i]] += weight
-                else:
-                    factors[i] = weight / distances[i]
-                    cost[labels[i]] += weight * distances[i]
-                stiffness[labels[i]] += factors[i]
-            loops.add_differences(
-                &points[start, 0], floating is float, count, d, <ptrdiff_t*>labels,
-                &centers[0, 0], &scratch[0], factors, &pull[0, 0],
-            )
-            start += TILE
-    return result
+    return sum_cells(level, points, weights, centers, squared, False, 0)
 
 
-def rival_sums(
+def border_sums(
     int level, const floating[:, ::1] points, const double[::1] weights,
-    const double[::1] current, const double[:, ::1] rivals,
+    const double[:, ::1] centers, double width,
 ):
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], k = rivals.shape[0]
-    cdef Py_ssize_t start = 0, count, i, j, c, won, w
-    result = np.zeros((k, d)), np.zeros(k), np.zeros(k)
-    cdef double[:, ::1] pull = result[0]
-    cdef double[::1] stiffness = result[1], gain = result[2]
-    cdef double[::1] squares = np.empty(TILE * k), scratch = np.empty(TILE * d + 8)
-    cdef double* tile = aligned(&scratch[0])
-    cdef const Loops* loops = loops_at(level)
-    cdef Py_ssize_t winners[TILE]
-    cdef double limits[TILE]
-    cdef double distance, weight = 1, factor
-    with nogil:
-        while start < n:
-            count = min(<Py_ssize_t>TILE, n - start)
-            loops.load_tile(&points[start, 0], floating is float, count, d, tile)
-            loops.tile_squares(tile, d, &rivals[0, 0], k, &squares[0])
-            for i in range(count):
-                limits[i] = current[start + i] * current[start + i]
-            for c in range(k):
-                # Listed without a branch, since who wins a row is hard to predict.
-                won = 0
-                for i in range(count):
-                    winners[won] = i
-                    won += squares[c * TILE + i] <= limits[i]
-                for w in range(won):
-                    i = start + winners[w]
-                    distance = sqrt(squares[c * TILE + winners[w]])
-                    if not squares_safely(distance):
-                        distance = scaled_distance(&points[i, 0], &rivals[c, 0], NULL, d)
-                    if not distance < current[i]:
-                        continue
-                    if weights is not None:
-                        weight = weights[i]
-                    gain[c] += weight * (current[i] - distance)
-                    if not is_negligible(distance):
-                        factor = weight / distance
-                        stiffness[c] += factor
-                        for j in range(d):
-                            pull[c, j] += factor * (points[i, j] - rivals[c, j])
-            start += TILE
-    return result
-
-
-cdef void scaled_smallest(
-    const floating* row, const double[:, ::1] others, Py_ssize_t depth, double* out
-) noexcept nogil:
-    cdef Py_ssize_t c, rank
-    cdef double distance
-    for rank in range(depth):
-        out[rank] = INFINITY
-    for c in range(others.shape[0]):
-        distance = scaled_distance(row, &others[c, 0], NULL, others.shape[1])
-        for rank in range(depth):
-            if distance < out[rank]:
-                distance, out[rank] = out[rank], distance
-        if out[depth - 1] == 0:
-            return
-
-
-def smallest_distances(
-    int level, const floating[:, ::1] points, const double[:, ::1] others, Py_ssize_t depth
-):
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], start = 0, count, i, rank
-    result = np.empty((n, depth))
-    cdef double[:, ::1] out = result
-    cdef double[::1] scratch = np.empty(TILE * (d + depth) + 8)
-    cdef double* tile = aligned(&scratch[0])
-    cdef double* ranked = tile + TILE * d
-    cdef const Loops* loops = loops_at(level)
-    with nogil:
-        while start < n:
-            count = min(<Py_ssize_t>TILE, n - start)
-            loops.load_tile(&points[start, 0], floating is float, count, d, tile)
-            loops.tile_smallest(tile, d, &others[0, 0], others.shape[0], depth, ranked)
-            for i in range(count):
-                for rank in range(depth):
-                    out[start + i, rank] = ranked[rank * TILE + i]
-                if not squares_safely(out[start + i, depth - 1]):
-                    scaled_smallest(&points[start + i, 0], others, depth, &out[start + i, 0])
-            start += TILE
-    return result
+    return sum_cells(level, points, weights, centers, False, True, width)
 
 
 def total_distances(
@@ -183,6 +272,8 @@ def total_distances(
 ):
     cdef Py_ssize_t n = points.shape[0], d = points.shape[1], k = others.shape[0]
     cdef Py_ssize_t start = 0, count, i, c
+    check_rows("others", others, k, d)
+    check_size("weights", weights.shape[0], k)
     result = np.zeros(n)
     cdef double[::1] out = result, scratch = np.empty(TILE * d + 8)
     cdef double* tile = aligned(&scratch[0])

@@ -1,15 +1,29 @@
-"""The vector loops of targets.h, and the scaled arithmetic for rows that they cannot square."""
+"""The vector loops, checks of shapes, and scaled arithmetic for rows that cannot be squared."""
 
 from cython cimport floating
 from libc.math cimport INFINITY, fabs, sqrt
 
 
-cdef extern from "targets.h" nogil:
+cdef extern from "shapes.h" nogil:
     enum:
         TILE
         FEW_COLUMNS
+        MOST_FILTER_COLUMNS
     const double LEAST_SAFE
     const double MOST_SAFE
+
+    ctypedef struct Filter:
+        ptrdiff_t k, d, padded, stride
+        double scale
+        double* shift
+        float narrow_scale
+        float* narrow_shift
+        float rounding
+        float* packed
+        float* halves
+        float* rows
+        float* scores
+        ptrdiff_t* listed
 
     ctypedef struct Loops:
         void load_tile(const void*, int, ptrdiff_t, ptrdiff_t, double*) noexcept nogil
@@ -17,7 +31,7 @@ cdef extern from "targets.h" nogil:
             const double*, ptrdiff_t, const double*, ptrdiff_t, double*) noexcept nogil
         void tile_nearest(
             const double*, ptrdiff_t, const double*, ptrdiff_t, const void*, double*, double*,
-            double*) noexcept nogil
+            double*, double*) noexcept nogil
         void tile_smallest(
             const double*, ptrdiff_t, const double*, ptrdiff_t, ptrdiff_t, double*) noexcept nogil
         void tile_total(
@@ -32,9 +46,51 @@ cdef extern from "targets.h" nogil:
         void add_differences(
             const void*, int, ptrdiff_t, ptrdiff_t, const ptrdiff_t*, const double*,
             const double*, const double*, double*) noexcept nogil
+        void pair_squares(
+            const void*, int, const double*, const double*, ptrdiff_t, double*) noexcept nogil
+        double position_along(
+            const void*, int, const double*, const double*, ptrdiff_t) noexcept nogil
+        void add_difference(
+            const void*, int, const double*, double, double*, ptrdiff_t) noexcept nogil
+        void filtered_nearest(
+            Filter*, const void*, int, ptrdiff_t, const double*, ptrdiff_t, ptrdiff_t*,
+            double*) noexcept nogil
+        int float_lanes
 
-    int best_level()
-    const Loops* loops_at(int level)
+
+cdef const Loops* loops_at(int level) noexcept nogil
+
+
+cdef inline int check_size(str name, Py_ssize_t found, Py_ssize_t needed) except -1:
+    """Bounds checks are off, so each kernel checks its shapes before it reads anything."""
+    if found != needed:
+        raise ValueError(f"{name}: a kernel got {found}, and needs {needed}.")
+    return 0
+
+
+cdef inline int check_weights(const double[::1] weights, Py_ssize_t n) except -1:
+    return 0 if weights is None else check_size("weights", weights.shape[0], n)
+
+
+cdef inline int check_labels(const Py_ssize_t[::1] labels, Py_ssize_t n, Py_ssize_t k) except -1:
+    cdef Py_ssize_t i, outside = 0
+    if labels is None:
+        return 0
+    check_size("labels", labels.shape[0], n)
+    for i in range(n):
+        outside |= labels[i] | (k - 1 - labels[i])
+    if outside < 0:
+        raise ValueError(f"labels: a kernel got one outside 0 to {k - 1}.")
+    return 0
+
+
+cdef inline int check_rows(
+    str name, const double[:, ::1] rows, Py_ssize_t k, Py_ssize_t d
+) except -1:
+    if rows is None or rows.shape[0] != k or rows.shape[1] != d or k == 0 or d == 0:
+        shape = None if rows is None else (rows.shape[0], rows.shape[1])
+        raise ValueError(f"{name}: a kernel got shape {shape}, and needs ({k or 'some'}, {d}).")
+    return 0
 
 
 cdef inline bint squares_safely(double distance) noexcept nogil:
@@ -94,6 +150,33 @@ cdef inline double scaled_nearest(
             best = distance
             label[0] = c
     return best
+
+
+cdef inline void add_difference(
+    const Loops* loops, const floating* row, const double* center, double factor, double* total,
+    Py_ssize_t d,
+) noexcept nogil:
+    """total += factor * (row - center). A short row is not worth a call."""
+    cdef Py_ssize_t j
+    if d > FEW_COLUMNS:
+        loops.add_difference(row, floating is float, center, factor, total, d)
+    else:
+        for j in range(FEW_COLUMNS):
+            if j < d:
+                total[j] += factor * (row[j] - center[j])
+
+
+cdef inline double position_along(
+    const Loops* loops, const floating* row, const double* center, const double* axis, Py_ssize_t d
+) noexcept nogil:
+    cdef double total = 0
+    cdef Py_ssize_t j
+    if d > FEW_COLUMNS:
+        return loops.position_along(row, floating is float, center, axis, d)
+    for j in range(FEW_COLUMNS):
+        if j < d:
+            total += axis[j] * (row[j] - center[j])
+    return total
 
 
 cdef inline double dot(const double* a, const double* b, Py_ssize_t d) noexcept nogil:

@@ -10,8 +10,8 @@ from libc.math cimport INFINITY, fabs, isnan
 from libc.string cimport memcpy, memset
 
 from .loops cimport (
-    FEW_COLUMNS, LEAST_SAFE, TILE, Loops, dot, is_negligible, loops_at, norm, same_row,
-    scaled_distance, squares_safely,
+    FEW_COLUMNS, LEAST_SAFE, TILE, Loops, check_labels, check_rows, check_size, check_weights, dot,
+    is_negligible, loops_at, norm, same_row, scaled_distance, squares_safely,
 )
 
 cdef enum:
@@ -106,7 +106,11 @@ def median_sums(
     int level, const floating[:, ::1] points, const double[::1] weights,
     const Py_ssize_t[::1] labels, const double[:, ::1] anchors, const double[:, ::1] offsets,
 ):
-    cdef Py_ssize_t k = anchors.shape[0], d = anchors.shape[1], c, j
+    cdef Py_ssize_t k = anchors.shape[0], d = points.shape[1], c, j
+    check_rows("anchors", anchors, k, d)
+    check_rows("offsets", offsets, k, d)
+    check_weights(weights, points.shape[0])
+    check_labels(labels, points.shape[0], k)
     pulls, scalars, near = np.zeros((k, d)), np.zeros((k, 4)), np.zeros((k, d))
     cdef double[:, ::1] pull = pulls, sums = scalars, neighbor = near
     cdef double[::1] radii = np.empty(k)
@@ -389,8 +393,13 @@ def group_medians(
     int level, const floating[:, ::1] points, const double[::1] weights,
     const Py_ssize_t[::1] borders, const double[:, ::1] starts, double tol, Py_ssize_t max_iter,
 ):
-    cdef Py_ssize_t d = points.shape[1], groups = borders.shape[0] - 1, longest = 0, g, i, j
+    cdef Py_ssize_t d = points.shape[1], groups = starts.shape[0], longest = 0, g, i, j
+    check_rows("starts", starts, groups, d)
+    check_size("borders", borders.shape[0], groups + 1)
+    check_weights(weights, points.shape[0])
     for g in range(groups):
+        if not 0 <= borders[g] <= borders[g + 1] <= points.shape[0]:
+            raise ValueError("borders: a kernel needs them ascending, and within the rows.")
         longest = max(longest, borders[g + 1] - borders[g])
     result = np.empty((groups, d)), np.ones(groups, np.bool_)
     cdef double[:, ::1] medians = result[0]

@@ -6,8 +6,8 @@ from cython cimport floating
 from libc.math cimport pow, sqrt
 
 from .loops cimport (
-    TILE, Loops, aligned, is_negligible, loops_at, norm, scaled_distance, scaled_nearest,
-    squares_safely,
+    TILE, Loops, aligned, check_labels, check_rows, check_size, check_weights, is_negligible,
+    loops_at, norm, scaled_distance, scaled_nearest, squares_safely,
 )
 
 
@@ -40,6 +40,12 @@ def stochastic_steps(
     # A tile of rows is assigned at once, to the averages as they were at its start. An answer
     # stands if it wins by more than the averages can have drifted since; otherwise it is redone.
     cdef Py_ssize_t n = points.shape[0], d = points.shape[1], k = averages.shape[0], i, j, r, lane
+    check_rows("averages", averages, k, d)
+    check_rows("iterates", iterates, k, d)
+    check_size("counts", counts.shape[0], k)
+    check_size("rates", rates.shape[0], k)
+    check_weights(weights, n)
+    check_labels(labels, n, k)
     cdef double[::1] scratch = np.empty((TILE + 2) * d + 8), lags = np.empty(k)
     cdef double* tile = aligned(&scratch[0])
     cdef double* row = tile + TILE * d
@@ -49,6 +55,7 @@ def stochastic_steps(
     cdef const Loops* loops = loops_at(level)
     cdef double guesses[TILE]
     cdef double firsts[TILE]
+    cdef double runners[TILE]
     cdef double seconds[TILE]
     cdef double weight = 1, drift = 0, distance, step, share
     with nogil:
@@ -60,7 +67,8 @@ def stochastic_steps(
                 loops.load_tile(
                     &points[i, 0], floating is float, min(<Py_ssize_t>TILE, n - i), d, tile)
                 loops.tile_nearest(
-                    tile, d, &averages[0, 0], k, &points[i, 0] + TILE * d, guesses, firsts, seconds)
+                    tile, d, &averages[0, 0], k, &points[i, 0] + TILE * d, guesses, firsts, runners,
+                    seconds)
                 drift = 0
             if weights is not None:
                 weight = weights[i]

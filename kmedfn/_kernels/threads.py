@@ -7,11 +7,12 @@ same bits at any number of workers.
 
 from __future__ import annotations
 
+import _thread
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
+from queue import SimpleQueue
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
@@ -21,12 +22,21 @@ _Outcome = TypeVar("_Outcome")
 CHUNK_OPERATIONS = 1 << 24
 # Reading an entry from memory costs about as much as comparing it with this many centers.
 _READ_COST = 15
+_ROWS_A_CENTER = 8
+_LONGEST_CHUNK = 32  # times the usual one
 _RESULTS_IN_FLIGHT = 128
 
 
 def row_chunks(n: int, d: int, k: int = 1) -> list[slice]:
     """Row ranges for a pass that compares n rows of d columns with k centers."""
-    size = max(16, CHUNK_OPERATIONS // ((d + 4) * (k + _READ_COST)) // 16 * 16)
+    size = CHUNK_OPERATIONS // ((d + 4) * (k + _READ_COST))
+    if 0 < 2 * n <= size:
+        return [slice(0, n)]
+    # Each chunk prepares the centers and returns sums for them, so it needs many more rows.
+    size = max(size, min(_ROWS_A_CENTER * k, _LONGEST_CHUNK * size), 16)
+    count = -(-n // size)
+    count += count % 2 if 2 * n > size else 0  # so that two threads end together
+    size = -(-n // (16 * max(count, 1))) * 16 or 16
     return [slice(start, min(start + size, n)) for start in range(0, n, size)]
 
 
@@ -42,13 +52,52 @@ def map_in_order(
         yield from _run_wave(task, items[start : start + wave], workers)
 
 
+def _started(work: Callable[[], None]) -> Callable[[], object] | None:
+    """Run `work` on a new thread, and return what waits for its end.
+
+    None where no thread can start: at a limit of the system, or once the main one has ended.
+    """
+    running = threading.Lock()
+    running.acquire()
+
+    def run() -> None:
+        try:
+            work()
+        finally:
+            running.release()
+
+    try:  # threading.Thread would wait for it to be scheduled, which can outlast a short pass
+        _thread.start_new_thread(copy_context().run, (run,))
+    except RuntimeError:
+        return None
+    return running.acquire
+
+
 def read_ahead(items: Iterator[_Item]) -> Iterator[_Item]:
     """The same items, each made on a second thread while the caller uses the one before."""
-    with ThreadPoolExecutor(1) as pool:
-        upcoming = pool.submit(next, items, None)
-        while (item := upcoming.result()) is not None:
-            upcoming = pool.submit(next, items, None)
+    wanted: SimpleQueue[bool] = SimpleQueue()
+    made: SimpleQueue[_Item | BaseException | None] = SimpleQueue()
+
+    def work() -> None:
+        while wanted.get():
+            try:
+                made.put(next(items, None))
+            except BaseException as error:
+                made.put(error)
+
+    if (join := _started(work)) is None:
+        yield from items
+        return
+    try:
+        wanted.put(True)
+        while (item := made.get()) is not None:
+            if isinstance(item, BaseException):
+                raise item
+            wanted.put(True)
             yield item
+    finally:
+        wanted.put(False)
+        join()
 
 
 def _run_wave(
@@ -69,17 +118,16 @@ def _run_wave(
             except BaseException as error:
                 errors.append(error)
 
-    helpers = []
+    joins = []
     try:
         for _ in range(min(workers, len(items)) - 1):
-            helper = threading.Thread(target=copy_context().run, args=(work,), daemon=True)
-            helper.start()
-            helpers.append(helper)
+            if join := _started(work):
+                joins.append(join)
         work()
     finally:
         pending.clear()
-        for helper in helpers:
-            helper.join()
+        for join in joins:
+            join()
     if errors:
         raise errors[0]
     return [outcomes[index] for index in range(len(items))]

@@ -19,6 +19,18 @@ def nearest(points: Points, centers: Matrix) -> tuple[Labels, Vector]:
     return labels, best
 
 
+def two_nearest(points: Points, centers: Matrix) -> tuple[Labels, Matrix]:
+    """`nearest`, with the second nearest in a second column: 0 and infinity if there is none."""
+    labels, best = np.zeros((len(points), 2), np.intp), np.full((len(points), 2), np.inf)
+    for index, center in enumerate(centers):
+        distances = row_norms(points - center)
+        closer = distances < best[:, 1]
+        labels[closer, 1], best[closer, 1] = index, distances[closer]
+        closest = distances < best[:, 0]
+        labels[closest], best[closest] = labels[closest, ::-1], best[closest, ::-1]
+    return labels, best
+
+
 def _over_distance(weights: Vector | None, distances: Vector) -> Vector:
     """weights / distances, and 0 for a row that sits on its center."""
     factors: Vector = np.zeros(len(distances))
@@ -59,20 +71,95 @@ def cell_sums(
     )
 
 
-def rival_sums(
-    points: Points, weights: Vector | None, current: Vector, rivals: Matrix
-) -> tuple[Matrix, Vector, Vector]:
-    """For each rival alone, over the points nearer to it than `current`: pull, stiffness, gain."""
-    pull, stiffness, gain = np.zeros(rivals.shape), np.zeros(len(rivals)), np.zeros(len(rivals))
-    for index, rival in enumerate(rivals):
-        differences = points - rival
-        distances = row_norms(differences)
-        mass = np.where(distances < current, 1.0 if weights is None else weights, 0.0)
-        factors = _over_distance(mass, distances)
-        pull[index] = np.einsum("i,ij->j", factors, differences)
-        stiffness[index] = factors.sum()
-        gain[index] = (mass * (current - distances)).sum()
-    return pull, stiffness, gain
+def border_sums(
+    points: Points, weights: Vector | None, centers: Matrix, width: float
+) -> tuple[Matrix, Vector, Vector, Vector, Labels, Labels, Vector]:
+    """`cell_sums`, and then the rows whose two nearest centers differ by under `width` in distance.
+
+    For those: their indices, the two centers, and their terms of the stiffness.
+    """
+    pairs, distances = two_nearest(points, centers)
+    first, second = distances.T
+    rows = np.flatnonzero((second - first < width) & (first >= NEGLIGIBLE))
+    factors = _over_distance(weights, first)
+    return *cell_sums(points, weights, centers, False), rows, pairs[rows], factors[rows]
+
+
+def trade_rows(
+    points: Points,
+    factors: Vector,
+    pairs: Labels,
+    leads: Vector,
+    width: float,
+    centers: Matrix,
+    stiffness: Vector,
+) -> int:
+    """One sweep of Hartigan's method, on means of total weight `stiffness`. Counts the moves.
+
+    In turn, each row moves from the first center of its pair to the second, if that lowers the
+    weighted sum of squares once both have followed. A row is skipped if its two distances last
+    differed by a lead of more than `width`. Pairs, leads, centers and stiffness change in place.
+    """
+    trades = 0
+    for row in np.flatnonzero(leads <= width):
+        (home, other), factor = pairs[row], factors[row]
+        left, joined = stiffness[home] - factor, stiffness[other] + factor
+        away, toward = points[row] - centers[home], points[row] - centers[other]
+        with np.errstate(all="ignore"):
+            here, there = away @ away, toward @ toward
+            leads[row] = abs(there - here) / (2 * np.sqrt(here))
+            gains = there * stiffness[other] * left < here * stiffness[home] * joined
+        if left > factor and gains:
+            centers[home] -= factor / left * away
+            centers[other] += factor / joined * toward
+            stiffness[home], stiffness[other], pairs[row] = left, joined, (other, home)
+            trades += 1
+    return trades
+
+
+def axis_sums(
+    points: Points, weights: Vector, labels: Labels, centers: Matrix, axes: Matrix
+) -> tuple[Vector, Matrix]:
+    """Each row's position along its cell's axis, and each axis times its cell's scatter matrix."""
+    differences = points - centers[labels]
+    positions = np.einsum("ij,ij->i", differences, axes[labels])
+    pulls = (weights * positions)[:, None] * differences
+    return positions, _add_rows_by_label(labels, pulls, len(centers))
+
+
+def held_out_positions(points: Points, rows: Labels, middle: Vector, way: Vector) -> Vector:
+    """(row - middle) . way for each of `rows`, where the way leads from their middle to another.
+
+    Each row drew that middle toward itself, and so the way off itself. That is undone.
+    """
+    differences = points[rows] - middle
+    own_pull = np.einsum("ij,ij->i", differences, differences) / max(len(rows) - 1, 1)
+    return np.asarray(np.einsum("ij,j->i", differences, way) + own_pull)
+
+
+def _rate_scores(count: float, width: float, others: Vector, widths: Vector) -> Vector:
+    """The signed root of the likelihood ratio of two Poisson rates: about standard normal."""
+    expected = (count + others) * (width / (width + widths))
+    deviance = sum(
+        found * np.log(np.maximum(found, NEGLIGIBLE) / np.maximum(mean, NEGLIGIBLE))
+        for found, mean in ((count, expected), (others, count + others - expected))
+    )
+    return np.asarray(np.copysign(np.sqrt(np.maximum(2 * deviance, 0)), count - expected))
+
+
+def deepest_window(ordered: Vector, peaks: Vector, steps: int) -> float:
+    """How much thinner than both peaks the positions get between them, in standard errors.
+
+    The peaks are from peaks[0] to peaks[1], and from peaks[2] to peaks[3]. The space between is
+    cut in `steps`, and every run of two or more is tried.
+    """
+    edges = np.linspace(peaks[1], peaks[2], steps + 1)
+    first, last = np.triu_indices(steps + 1, 2)
+    inside = ordered.searchsorted(edges[last]) - ordered.searchsorted(edges[first], "right")
+    window = np.maximum(inside, 0), (last - first) * ((peaks[2] - peaks[1]) / steps)
+    left = np.diff(ordered.searchsorted(peaks[:2], "right"))[0], peaks[1] - peaks[0]
+    right = np.diff(ordered.searchsorted(peaks[2:]))[0], peaks[3] - peaks[2]
+    return float(np.minimum(_rate_scores(*left, *window), _rate_scores(*right, *window)).max())
 
 
 def smallest_distances(points: Points, others: Matrix, depth: int) -> Matrix:

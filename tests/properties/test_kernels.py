@@ -1,11 +1,12 @@
 """Each compiled kernel against its NumPy twin, at every vector level of this machine."""
 
+import copy
 from contextlib import nullcontext
 from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -68,10 +69,121 @@ def test_cell_sums(level, problem, squared):
 
 
 @given(problems())
-def test_rival_sums(level, problem):
-    points, weights, centers, scale, rng = problem
-    current = scale * rng.uniform(0, 3 * np.sqrt(points.shape[1]), len(points))
-    compare(level, "rival_sums", (points, weights, current, centers), (1, 1 / scale, scale))
+def test_two_nearest(level, problem):
+    points, _, centers, scale, _ = problem
+    compare(level, "two_nearest", (points, centers), (1, scale))
+
+
+@st.composite
+def near_ties(draw):
+    """Long rows, far from the origin, that are a hair nearer to one center than to another."""
+    rng = np.random.default_rng(draw(st.integers(0, 2**32 - 1)))
+    d, k = draw(st.sampled_from([17, 64, 129, 700])), draw(st.sampled_from([3, 16, 49, 100]))
+    scale = 2.0 ** draw(st.sampled_from([0, -40, 40, -600, 600]))
+    centers = rng.normal(size=(k, d)) + draw(st.sampled_from([0, 1e3, 1e6]))
+    centers[rng.integers(k)] *= draw(st.sampled_from([1, 1e5, 1e25]))
+    a, b = centers[rng.integers(k, size=(2, 50))]
+    hair = rng.choice([-1, 1], (50, 1)) * 10.0 ** rng.uniform(-9, -4, (50, 1))
+    points = (a + (0.5 + hair) * (b - a)) * scale
+    if 1e-20 < scale < 2 and draw(st.booleans()):
+        points = points.astype(np.float32)
+    return points, centers * scale
+
+
+@given(near_ties())
+def test_the_float32_filter_keeps_the_exact_nearest(level, problem):
+    points, centers = problem
+    table = np.column_stack([twins.nearest(points, center[None])[1] for center in centers])
+    with use_backend(level):
+        labels, distances = _kernels.nearest(points, centers)
+        pairs, both = _kernels.two_nearest(points, centers)
+        five = _kernels.smallest_distances(points, centers, min(5, len(centers)))
+    ranked = np.sort(table, axis=1)
+    for found in (distances[:, None], both, five, np.take_along_axis(table, pairs, 1)):
+        assert_allclose(found, ranked[:, : found.shape[1]], rtol=1e-13)
+    clear = ranked[:, 1] > ranked[:, 0] * (1 + 1e-13)
+    assert_array_equal(labels[clear], table.argmin(axis=1)[clear])
+
+
+@given(problems(), st.sampled_from([0, 0.3, np.inf]))
+def test_border_sums(level, problem, width):
+    points, weights, centers, scale, _ = problem
+    units = (1, 1 / scale, 1, scale, 1, 1, 1 / scale)
+    compare(level, "border_sums", (points, weights, centers, width * scale), units)
+
+
+@given(problems(ties=False), st.sampled_from([0.5, np.inf]))
+def test_trade_rows(level, problem, width):
+    points, _, centers, scale, rng = problem
+    assume(len(centers) > 1 and 1e-100 < scale < 1e100)
+    n, k = len(points), len(centers)
+    pairs = np.array([rng.choice(k, 2, replace=False) for _ in range(n)], np.intp)
+    start, factors = (pairs, rng.random(n) * scale, centers, rng.uniform(1, 30, k)), rng.random(n)
+    outcomes = []
+    for name in (level, "numpy"):
+        pairs, leads, moved, stiffness = (array.copy() for array in start)
+        with use_backend(name):
+            count = _kernels.trade_rows(
+                points, factors, pairs, leads, width * scale, moved, stiffness
+            )
+        outcomes.append((count, pairs, leads / scale, moved / scale, stiffness))
+    for ours, theirs in zip(*outcomes, strict=True):
+        assert_allclose(ours, theirs, rtol=1e-9, atol=1e-9)
+
+
+@given(problems())
+def test_axis_sums_and_held_out_positions(level, problem):
+    points, _, centers, scale, rng = problem
+    assume(1e-100 < scale < 1e100)
+    labels = rng.integers(len(centers), size=len(points)).astype(np.intp)
+    arguments = points, rng.random(len(points)), labels, centers, rng.normal(size=centers.shape)
+    compare(level, "axis_sums", arguments, (scale, scale**2))
+    rows = rng.integers(len(points), size=9).astype(np.intp)
+    compare(level, "held_out_positions", (points, rows, centers[0], centers[-1]), [scale**2])
+
+
+@given(st.integers(0, 2**32 - 1), st.integers(8, 300), st.integers(2, 20))
+def test_deepest_window(level, seed, n, steps):
+    rng = np.random.default_rng(seed)
+    ordered = np.sort(rng.normal(size=n) + rng.choice([0, 5], n))
+    peaks = ordered[np.sort(rng.choice(n, 4, replace=False))]
+    with use_backend(level):
+        found = _kernels.deepest_window(ordered, peaks, steps)
+    assert found == pytest.approx(twins.deepest_window(ordered, peaks, steps), abs=1e-6)
+
+
+def test_every_kernel_checks_its_shapes(level):
+    X, C, w = np.ones((6, 3)), np.ones((2, 3)), np.ones(6)
+    labels, pairs, two = np.zeros(6, np.intp), np.zeros((6, 2), np.intp), np.ones(2)
+    calls = {
+        "nearest": (X, C),
+        "two_nearest": (X, C),
+        "smallest_distances": (X, C, 3),
+        "total_distances": (X, C, two),
+        "cell_sums": (X, w, C, False),
+        "border_sums": (X, w, C, 1.0),
+        "axis_sums": (X, w, labels, C, C),
+        "held_out_positions": (X, labels, C[0], C[1]),
+        "trade_rows": (X, w, pairs, 0 * w, 1.0, C, two),
+        "deepest_window": (np.arange(9.0), np.arange(4.0), 4),
+        "median_sums": (X, w, labels, C, C),
+        "group_medians": (X, w, np.array([0, 3, 6], np.intp), C, 1e-3, 5),
+        "stochastic_steps": (X, w, labels, C, C, two, two, 0.7),
+    }
+    assert set(calls) == {
+        name for name, kernel in vars(_kernels).items() if hasattr(kernel, "__wrapped__")
+    }
+    any_length = {("deepest_window", 0), ("held_out_positions", 1)}
+    with use_backend(level):
+        for name, arguments in calls.items():
+            getattr(_kernels, name)(*copy.deepcopy(arguments))
+            for at, array in enumerate(arguments):
+                if not isinstance(array, np.ndarray):
+                    continue
+                wrong = [] if (name, at) in any_length else [array[..., :-1].copy()]
+                for bad in wrong + ([array + 7, array - 7] if array.dtype == np.intp else []):
+                    with pytest.raises(ValueError, match="a kernel"):
+                        getattr(_kernels, name)(*arguments[:at], bad, *arguments[at + 1 :])
 
 
 @given(problems(), st.integers(1, 9))

@@ -81,13 +81,14 @@ static TARGET void AT(tile_squares)(const double *tile, ptrdiff_t d, const doubl
 static ALWAYS_INLINE TARGET void AT(find_nearest)(const double *tile, ptrdiff_t d,
                                                   const double *centers, ptrdiff_t k,
                                                   const void *upcoming, double *labels,
-                                                  double *distances, double *seconds)
+                                                  double *distances, double *runners,
+                                                  double *seconds)
 {
     const double zero = 0.0, far = INFINITY;
-    VEC best[VECS], second[VECS], label[VECS];
+    VEC best[VECS], second[VECS], label[VECS], runner[VECS];
     for (int v = 0; v < VECS; v++) {
         best[v] = second[v] = SPLAT(far);
-        label[v] = SPLAT(zero);
+        label[v] = runner[v] = SPLAT(zero);
     }
     for (ptrdiff_t c = 0; c < k; c += GROUP) {
         VEC squares[GROUP][VECS];
@@ -97,6 +98,9 @@ static ALWAYS_INLINE TARGET void AT(find_nearest)(const double *tile, ptrdiff_t 
         for (int g = 0; g < GROUP; g++) {
             const double index = (double)(c + g);
             for (int v = 0; v < VECS; v++) {
+                if (runners && c + g < k)
+                    runner[v] = IF_LESS(squares[g][v], best[v], label[v],
+                                        IF_LESS(squares[g][v], second[v], SPLAT(index), runner[v]));
                 if (seconds && c + g < k)
                     second[v] = LESSER(GREATER(squares[g][v], best[v]), second[v]);
                 label[v] = IF_LESS(squares[g][v], best[v], SPLAT(index), label[v]);
@@ -107,25 +111,30 @@ static ALWAYS_INLINE TARGET void AT(find_nearest)(const double *tile, ptrdiff_t 
     for (int v = 0; v < VECS; v++) {
         VEC_AT(labels + v * LANES) = label[v];
         VEC_AT(distances + v * LANES) = ROOT(best[v]);
+        if (runners)
+            VEC_AT(runners + v * LANES) = runner[v];
         if (seconds)
             VEC_AT(seconds + v * LANES) = ROOT(second[v]);
     }
 }
 
 /* The rows at `upcoming` are fetched meanwhile, so that memory and arithmetic overlap.
- * `seconds`, the distances to the second nearest, may be NULL. */
+ * `runners` and `seconds`, the second nearest and the distances to them, may both be NULL. */
 static TARGET void AT(tile_nearest)(const double *tile, ptrdiff_t d, const double *centers,
                                     ptrdiff_t k, const void *upcoming, double *labels,
-                                    double *distances, double *seconds)
+                                    double *distances, double *runners, double *seconds)
 {
-    if (seconds)
-        AT(find_nearest)(tile, d, centers, k, upcoming, labels, distances, seconds);
-    else if (d == 2) /* in few columns, the loop over them would cost more than its body */
-        AT(find_nearest)(tile, 2, centers, k, upcoming, labels, distances, NULL);
+    /* In few columns, the loop over them would cost more than its body. */
+    if (runners && seconds && d == 3)
+        AT(find_nearest)(tile, 3, centers, k, upcoming, labels, distances, runners, seconds);
+    else if (runners && seconds)
+        AT(find_nearest)(tile, d, centers, k, upcoming, labels, distances, runners, seconds);
+    else if (d == 2)
+        AT(find_nearest)(tile, 2, centers, k, upcoming, labels, distances, NULL, NULL);
     else if (d == 3)
-        AT(find_nearest)(tile, 3, centers, k, upcoming, labels, distances, NULL);
+        AT(find_nearest)(tile, 3, centers, k, upcoming, labels, distances, NULL, NULL);
     else
-        AT(find_nearest)(tile, d, centers, k, upcoming, labels, distances, NULL);
+        AT(find_nearest)(tile, d, centers, k, upcoming, labels, distances, NULL, NULL);
 }
 
 /* out[r * TILE + i] is row i's distance to its (r + 1)-th nearest, for r < depth. */
@@ -291,9 +300,79 @@ static TARGET void AT(add_differences)(const void *rows, int single, ptrdiff_t c
         AT(add_rows)(rows, 0, count, d, labels, anchors, offsets, factors, sums);
 }
 
+/* (row - center) . axis or, without an axis, the squared distance. */
+static ALWAYS_INLINE TARGET double AT(product_from)(const void *row, int single,
+                                                    const double *center, const double *axis,
+                                                    ptrdiff_t d)
+{
+    const double zero = 0.0;
+    VEC sums[4] = {SPLAT(zero), SPLAT(zero), SPLAT(zero), SPLAT(zero)};
+    double total = 0.0;
+    ptrdiff_t j = 0;
+    if (d >= LANES) {
+        for (; j + 4 * LANES <= d; j += 4 * LANES)
+            for (int v = 0; v < 4; v++) {
+                VEC away = ENTRIES(row, single, j + v * LANES) - VEC_AT(center + j + v * LANES);
+                sums[v] += away * (axis ? VEC_AT(axis + j + v * LANES) : away);
+            }
+        for (; j + LANES <= d; j += LANES) {
+            VEC away = ENTRIES(row, single, j) - VEC_AT(center + j);
+            sums[0] += away * (axis ? VEC_AT(axis + j) : away);
+        }
+        VEC sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+        total = ADD_LANES(sum);
+    }
+    for (int tail = 1; tail < LANES && j < d; tail++, j++) {
+        double away = ENTRY(row, single, j) - center[j];
+        total += away * (axis ? axis[j] : away);
+    }
+    return total;
+}
+
+static ALWAYS_INLINE TARGET double AT(square_to)(const void *row, int single, const double *center,
+                                                 ptrdiff_t d)
+{
+    return AT(product_from)(row, single, center, NULL, d);
+}
+
+static TARGET void AT(pair_squares)(const void *row, int single, const double *first,
+                                    const double *second, ptrdiff_t d, double *out)
+{
+    out[0] = single ? AT(square_to)(row, 1, first, d) : AT(square_to)(row, 0, first, d);
+    out[1] = single ? AT(square_to)(row, 1, second, d) : AT(square_to)(row, 0, second, d);
+}
+
+static TARGET double AT(position_along)(const void *row, int single, const double *center,
+                                        const double *axis, ptrdiff_t d)
+{
+    if (!axis) /* lets the compiler drop the other case below */
+        return 0.0;
+    return single ? AT(product_from)(row, 1, center, axis, d)
+                  : AT(product_from)(row, 0, center, axis, d);
+}
+
+/* sum += factor * (row - center), where `sum` may be `center` itself. */
+static TARGET void AT(add_difference)(const void *row, int single, const double *center,
+                                      double factor, double *sum, ptrdiff_t d)
+{
+    ptrdiff_t j = 0;
+    if (single)
+        for (; j + LANES <= d; j += LANES)
+            VEC_AT(sum + j) += SPLAT(factor) * (ENTRIES(row, 1, j) - VEC_AT(center + j));
+    else
+        for (; j + LANES <= d; j += LANES)
+            VEC_AT(sum + j) += SPLAT(factor) * (ENTRIES(row, 0, j) - VEC_AT(center + j));
+    for (int tail = 1; tail < LANES && j < d; tail++, j++)
+        sum[j] += factor * (ENTRY(row, single, j) - center[j]);
+}
+
+#include "filter.h"
+
 static const Loops AT(loops) = {
-    AT(load_tile),  AT(tile_squares), AT(tile_nearest),  AT(tile_smallest),
-    AT(tile_total), AT(tile_pull),    AT(row_distances), AT(add_differences),
+    AT(load_tile),       AT(tile_squares), AT(tile_nearest),   AT(tile_smallest),
+    AT(tile_total),      AT(tile_pull),    AT(row_distances),  AT(add_differences),
+    AT(pair_squares),    AT(position_along), AT(add_difference), AT(filtered_nearest),
+    FLANES,
 };
 
 #undef VECS
@@ -314,3 +393,11 @@ static const Loops AT(loops) = {
 #undef LESSER
 #undef GREATER
 #undef KEEP_IN_REGISTER
+#undef FVEC
+#undef FLANES
+#undef BLOCK_ROWS
+#undef FIF_LESS
+#undef FLESSER
+#undef FBITS_LESS
+#undef FADD_LANES
+#undef FLEAST_LANE

@@ -1,0 +1,19 @@
+from .._types import Labels, Matrix, Points, Vector
+
+def axis_sums(
+    level: int, points: Points, weights: Vector, labels: Labels, centers: Matrix, axes: Matrix
+) -> tuple[Vector, Matrix]: ...
+def trade_rows(
+    level: int,
+    points: Points,
+    factors: Vector,
+    pairs: Labels,
+    leads: Vector,
+    width: float,
+    centers: Matrix,
+    stiffness: Vector,
+) -> int: ...
+def held_out_positions(
+    level: int, points: Points, rows: Labels, middle: Vector, way: Vector
+) -> Vector: ...
+def deepest_window(level: int, ordered: Vector, peaks: Vector, steps: int) -> float: ...

@@ -1,0 +1,140 @@
+"""Passes over rows whose cells are known. twins.py documents each."""
+
+import numpy as np
+
+from cython cimport floating
+from libc.math cimport INFINITY, copysign, fabs, log, sqrt
+
+from .loops cimport (
+    Loops, add_difference, check_labels, check_rows, check_size, loops_at, position_along,
+)
+
+
+def axis_sums(
+    int level, const floating[:, ::1] points, const double[::1] weights,
+    const Py_ssize_t[::1] labels, const double[:, ::1] centers, const double[:, ::1] axes,
+):
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], k = centers.shape[0], i, c
+    check_rows("centers", centers, k, d)
+    check_rows("axes", axes, k, d)
+    check_size("weights", weights.shape[0], n)
+    check_size("labels", labels.shape[0], n)
+    check_labels(labels, n, k)
+    result = np.empty(n), np.zeros((k, d))
+    cdef double[::1] positions = result[0]
+    cdef double[:, ::1] turned = result[1]
+    cdef const Loops* loops = loops_at(level)
+    with nogil:
+        for i in range(n):
+            c = labels[i]
+            positions[i] = position_along(loops, &points[i, 0], &centers[c, 0], &axes[c, 0], d)
+            add_difference(
+                loops, &points[i, 0], &centers[c, 0], weights[i] * positions[i], &turned[c, 0], d)
+    return result
+
+
+def trade_rows(
+    int level, const floating[:, ::1] points, const double[::1] factors, Py_ssize_t[:, ::1] pairs,
+    double[::1] leads, double width, double[:, ::1] centers, double[::1] stiffness,
+):
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], k = centers.shape[0]
+    cdef Py_ssize_t i, home, other, trades = 0
+    check_rows("centers", centers, k, d)
+    check_size("stiffness", stiffness.shape[0], k)
+    check_size("factors", factors.shape[0], n)
+    check_size("leads", leads.shape[0], n)
+    check_size("columns of pairs", pairs.shape[1], 2)
+    check_size("pairs", pairs.shape[0], n)
+    cdef const Loops* loops = loops_at(level)
+    cdef double squares[2]
+    cdef double factor, left, joined
+    with nogil:
+        for i in range(n):
+            if not leads[i] <= width:
+                continue
+            home, other, factor = pairs[i, 0], pairs[i, 1], factors[i]
+            if not (0 <= home < k and 0 <= other < k):
+                with gil:
+                    raise ValueError(f"pairs: a kernel got one outside 0 to {k - 1}.")
+            left, joined = stiffness[home] - factor, stiffness[other] + factor
+            loops.pair_squares(
+                &points[i, 0], floating is float, &centers[home, 0], &centers[other, 0], d, squares)
+            leads[i] = fabs(squares[1] - squares[0]) / (2 * sqrt(squares[0]))
+            if left > factor and (
+                squares[1] * stiffness[other] * left < squares[0] * stiffness[home] * joined
+            ):
+                loops.add_difference(
+                    &points[i, 0], floating is float, &centers[home, 0], -factor / left,
+                    &centers[home, 0], d)
+                loops.add_difference(
+                    &points[i, 0], floating is float, &centers[other, 0], factor / joined,
+                    &centers[other, 0], d)
+                stiffness[home], stiffness[other] = left, joined
+                pairs[i, 0], pairs[i, 1] = other, home
+                trades += 1
+    return trades
+
+
+def held_out_positions(
+    int level, const floating[:, ::1] points, const Py_ssize_t[::1] rows,
+    const double[::1] middle, const double[::1] way,
+):
+    cdef Py_ssize_t count = rows.shape[0], d = points.shape[1], i
+    check_size("middle", middle.shape[0], d)
+    check_size("way", way.shape[0], d)
+    check_labels(rows, count, points.shape[0])
+    result = np.empty(count)
+    cdef double[::1] positions = result
+    cdef const Loops* loops = loops_at(level)
+    cdef double squares[2]
+    with nogil:
+        for i in range(count):
+            loops.pair_squares(
+                &points[rows[i], 0], floating is float, &middle[0], &middle[0], d, squares)
+            positions[i] = squares[0] / max(count - 1, 1) + position_along(
+                loops, &points[rows[i], 0], &middle[0], &way[0], d)
+    return result
+
+
+cdef inline double rate_score(
+    double count, double width, double other_count, double other_width
+) noexcept nogil:
+    cdef double expected = (count + other_count) * (width / (width + other_width)), deviance = 0
+    if count > 0:
+        deviance += count * log(count / expected)
+    if other_count > 0:
+        deviance += other_count * log(other_count / (count + other_count - expected))
+    return copysign(sqrt(max(2 * deviance, 0)), count - expected)
+
+
+cdef Py_ssize_t count_below(const double[::1] ordered, double edge, bint equal) noexcept nogil:
+    cdef Py_ssize_t low = 0, high = ordered.shape[0], probe
+    while low < high:
+        probe = (low + high) // 2
+        if ordered[probe] < edge or (equal and ordered[probe] == edge):
+            low = probe + 1
+        else:
+            high = probe
+    return low
+
+
+def deepest_window(int level, const double[::1] ordered, const double[::1] peaks, Py_ssize_t steps):
+    check_size("peaks", peaks.shape[0], 4)
+    cdef Py_ssize_t i, j
+    cdef double[:, ::1] counts = np.empty((steps + 1, 2))
+    cdef double step = (peaks[2] - peaks[1]) / steps, edge, inside, deepest = -INFINITY
+    cdef double left = count_below(ordered, peaks[1], True) - count_below(ordered, peaks[0], True)
+    cdef double right = (
+        count_below(ordered, peaks[3], False) - count_below(ordered, peaks[2], False))
+    for i in range(steps + 1):
+        edge = peaks[2] if i == steps else peaks[1] + i * step
+        counts[i, 0] = count_below(ordered, edge, True)
+        counts[i, 1] = count_below(ordered, edge, False)
+    for i in range(steps):
+        for j in range(i + 2, steps + 1):
+            inside = max(counts[j, 1] - counts[i, 0], 0)
+            deepest = max(deepest, min(
+                rate_score(left, peaks[1] - peaks[0], inside, (j - i) * step),
+                rate_score(right, peaks[3] - peaks[2], inside, (j - i) * step),
+            ))
+    return deepest

@@ -1,0 +1,145 @@
+/* A float32 product that rules out most centers for a row. targets.h includes this for each level.
+ *
+ * It only filters: the centers that remain are measured from differences, in float64.
+ *
+ * Rows x and centers c are shifted and scaled, so that no entry of a center much exceeds 1. The score
+ * s(c) = |c|^2 / 2 - x.c orders the centers as their distances do. Rounding x and c, and adding d
+ * products in any order, moves it by at most g (|x|^2 / 2 + |c|^2), with g = (d + 8) / 2^23, twice
+ * the first-order bound. We compute L(c), with g |c|^2 taken off, so that
+ *
+ *     L(c) - g |x|^2 / 2  <=  s(c)  <=  L(c) + g |x|^2 / 2 + 2 g |c|^2.
+ *
+ * As |c|^2 <= 4 (|x|^2 + s(c)), a center that is as near as b has L <= L(b) + g (9 |x|^2 + 8 L(b)),
+ * to within a factor 1 / (1 - 8 g) on the last term, which is under 1.1 up to MOST_FILTER_COLUMNS.
+ */
+
+#define FVEC_AT(p) (*(FVEC *)(p))
+
+/* Scores of BLOCK_ROWS rows against `width` vectors of centers, which all stay in registers. */
+static ALWAYS_INLINE TARGET void AT(score_block)(const float *rows, ptrdiff_t stride, ptrdiff_t d,
+                                                 const float *packed, const float *halves,
+                                                 int width, float *scores, ptrdiff_t padded)
+{
+    FVEC sums[BLOCK_ROWS][3];
+    for (int i = 0; i < BLOCK_ROWS; i++)
+        for (int v = 0; v < width; v++)
+            sums[i][v] = FVEC_AT(halves + v * FLANES);
+    for (ptrdiff_t j = 0; j < d; j++) {
+        FVEC column[3];
+        for (int v = 0; v < width; v++)
+            column[v] = FVEC_AT(packed + (v * d + j) * FLANES);
+        for (int i = 0; i < BLOCK_ROWS; i++)
+            for (int v = 0; v < width; v++)
+                sums[i][v] -= rows[i * stride + j] * column[v];
+    }
+    for (int i = 0; i < BLOCK_ROWS; i++)
+        for (int v = 0; v < width; v++)
+            FVEC_AT(scores + i * padded + v * FLANES) = sums[i][v];
+}
+
+static TARGET void AT(tile_scores)(Filter *f, const void *rows, int single, ptrdiff_t count)
+{
+    const ptrdiff_t d = f->d, stride = f->stride, padded = f->padded;
+    const double scale = f->scale, *RESTRICT shift = f->shift;
+    for (ptrdiff_t i = 0; i < count; i++) {
+        float *RESTRICT row = f->rows + i * stride;
+        const float *narrow = (const float *)rows + i * d;
+        FVEC square = {0};
+        ptrdiff_t j = 0;
+        if (single && f->narrow_scale)
+            for (; j + FLANES <= d; j += FLANES) {
+                FVEC entries = (FVEC_AT(narrow + j) - FVEC_AT(f->narrow_shift + j)) * f->narrow_scale;
+                PREFETCH(narrow + j + count * d);
+                FVEC_AT(row + j) = entries;
+                square += entries * entries;
+            }
+        const ptrdiff_t done = j;
+        if (single)
+            for (; j < d; j++)
+                row[j] = (float)((narrow[j] - shift[j]) * scale);
+        else
+            for (; j < d; j++)
+                row[j] = (float)((((const double *)rows)[i * d + j] - shift[j]) * scale);
+        for (j = done; j < d; j += FLANES)
+            square += FVEC_AT(row + j) * FVEC_AT(row + j);
+        f->squares[i] = FADD_LANES(square);
+    }
+    for (ptrdiff_t c = 0; c < padded; c += 3 * FLANES)
+        for (ptrdiff_t i = 0; i < count; i += BLOCK_ROWS) {
+            const float *block = f->rows + i * stride, *packed = f->packed + c * d;
+            float *scores = f->scores + i * padded + c;
+            if (padded - c == FLANES)
+                AT(score_block)(block, stride, d, packed, f->halves + c, 1, scores, padded);
+            else if (padded - c == 2 * FLANES)
+                AT(score_block)(block, stride, d, packed, f->halves + c, 2, scores, padded);
+            else
+                AT(score_block)(block, stride, d, packed, f->halves + c, 3, scores, padded);
+        }
+}
+
+/* Lists, ascending, the centers that may be among the `depth` nearest to row i of the tile. */
+static ALWAYS_INLINE TARGET ptrdiff_t AT(shortlist)(const Filter *f, ptrdiff_t i, ptrdiff_t depth)
+{
+    const FVEC zero = {0}, far = zero + INFINITY;
+    const float *scores = f->scores + i * f->padded;
+    ptrdiff_t listed = 0;
+    FVEC least = far;
+    for (ptrdiff_t c = 0; c < f->padded; c += FLANES)
+        least = FLESSER(FVEC_AT(scores + c), least);
+    float score = FLEAST_LANE(least);
+    /* Equal scores count once, which can only lengthen the list. */
+    for (ptrdiff_t rank = 1; rank < depth; rank++) {
+        least = far;
+        for (ptrdiff_t c = 0; c < f->padded; c += FLANES)
+            least = FLESSER(FIF_LESS(zero + score, FVEC_AT(scores + c), FVEC_AT(scores + c), far),
+                            least);
+        score = FLEAST_LANE(least);
+    }
+    /* The last term covers underflow. A row that overflows lists every center. */
+    float limit = score + f->rounding * (10 * f->squares[i] + 9 * fabsf(score)) + 1e-30f;
+    if (!(f->squares[i] < 1e30f && limit < INFINITY)) {
+        for (; listed < f->k; listed++)
+            f->listed[listed] = listed;
+        return listed;
+    }
+    for (ptrdiff_t c = 0; c < f->padded; c += FLANES)
+        for (unsigned bits = FBITS_LESS(FVEC_AT(scores + c), zero + limit); bits; bits &= bits - 1)
+            f->listed[listed++] = c + LOWEST_BIT(bits);
+    return listed;
+}
+
+/* For each row, the `depth` nearest centers and the squared distances, in rows of `depth`. */
+static TARGET void AT(filtered_nearest)(Filter *f, const void *rows, int single, ptrdiff_t count,
+                                        const double *centers, ptrdiff_t depth, ptrdiff_t *labels,
+                                        double *squares)
+{
+    const size_t row_bytes = (single ? 4 : 8) * f->d;
+    AT(tile_scores)(f, rows, single, count);
+    for (ptrdiff_t i = 0; i < count; i++, labels += depth, squares += depth) {
+        const char *row = (const char *)rows + i * row_bytes;
+        for (size_t byte = 0; !single && byte < row_bytes; byte += 64)
+            PREFETCH(row + count * row_bytes + byte);
+        ptrdiff_t listed = AT(shortlist)(f, i, depth);
+        for (ptrdiff_t rank = 0; rank < depth; rank++) {
+            labels[rank] = 0;
+            squares[rank] = INFINITY;
+        }
+        for (ptrdiff_t at = 0; at < listed; at++) {
+            const double *center = centers + f->listed[at] * f->d;
+            double square = single ? AT(square_to)(row, 1, center, f->d)
+                                   : AT(square_to)(row, 0, center, f->d);
+            ptrdiff_t rank = depth;
+            for (; rank > 0 && square < squares[rank - 1]; rank--)
+                if (rank < depth) {
+                    squares[rank] = squares[rank - 1];
+                    labels[rank] = labels[rank - 1];
+                }
+            if (rank < depth) {
+                squares[rank] = square;
+                labels[rank] = f->listed[at];
+            }
+        }
+    }
+}
+
+#undef FVEC_AT

@@ -1,0 +1,53 @@
+/* What the Cython modules need to know of the vector loops. */
+#ifndef KMEDFN_SHAPES_H
+#define KMEDFN_SHAPES_H
+
+#include <stddef.h>
+
+/* Rows in a tile. A tile is stored transposed, so that vector lanes are rows. */
+#define TILE 16
+/* Up to here, a row is too short to fill vectors by itself. */
+#define FEW_COLUMNS 7
+/* A distance between these neither underflows nor overflows when squared. */
+#define LEAST_SAFE 1e-140
+#define MOST_SAFE 1e150
+/* Beyond this, the rounding of a float32 product is too coarse for the bound in filter.h. */
+#define MOST_FILTER_COLUMNS 65536
+
+/* The centers as filter.h reads them, and its room for one tile of rows. */
+typedef struct {
+    ptrdiff_t k, d;
+    ptrdiff_t padded, stride; /* k and d, rounded up to whole vectors */
+    double scale, *shift;
+    float narrow_scale, *narrow_shift; /* the same, exactly, or a scale of 0 if they do not fit */
+    float rounding;
+    float *packed; /* by vector of centers, then column, then lane */
+    float *halves; /* L(c) for a row at the origin; infinite in the padding */
+    float *rows, *scores, squares[TILE];
+    ptrdiff_t *listed;
+} Filter;
+
+typedef struct {
+    void (*load_tile)(const void *, int, ptrdiff_t, ptrdiff_t, double *);
+    void (*tile_squares)(const double *, ptrdiff_t, const double *, ptrdiff_t, double *);
+    void (*tile_nearest)(const double *, ptrdiff_t, const double *, ptrdiff_t, const void *,
+                         double *, double *, double *, double *);
+    void (*tile_smallest)(const double *, ptrdiff_t, const double *, ptrdiff_t, ptrdiff_t,
+                          double *);
+    void (*tile_total)(const double *, ptrdiff_t, const double *, const double *, ptrdiff_t,
+                       double *);
+    double (*tile_pull)(const double *, ptrdiff_t, const double *, const double *, double,
+                        double *, double *, double *, double *);
+    void (*row_distances)(const void *, int, ptrdiff_t, ptrdiff_t, const ptrdiff_t *,
+                          const double *, const double *, double *, double *);
+    void (*add_differences)(const void *, int, ptrdiff_t, ptrdiff_t, const ptrdiff_t *,
+                            const double *, const double *, const double *, double *);
+    void (*pair_squares)(const void *, int, const double *, const double *, ptrdiff_t, double *);
+    double (*position_along)(const void *, int, const double *, const double *, ptrdiff_t);
+    void (*add_difference)(const void *, int, const double *, double, double *, ptrdiff_t);
+    void (*filtered_nearest)(Filter *, const void *, int, ptrdiff_t, const double *, ptrdiff_t,
+                             ptrdiff_t *, double *);
+    int float_lanes;
+} Loops;
+
+#endif

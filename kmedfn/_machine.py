@@ -1,0 +1,65 @@
+"""The cores and the memory that this process may use."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path, PurePosixPath
+
+_CGROUP_ROOT, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
+
+def _cgroup_folders(controller: str) -> Iterator[Path]:
+    """This process's cgroups for a controller, of version 1 or 2, and all those above them."""
+    places = [(_CGROUP_ROOT, "/"), (_CGROUP_ROOT / controller, "/")]
+    with suppress(OSError, ValueError):
+        for line in _OWN_CGROUPS.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                places.append((_CGROUP_ROOT / controllers, path))
+    for mount, path in places:
+        own = PurePosixPath(path.lstrip("/"))
+        yield from (mount / folder for folder in (own, *own.parents))
+
+
+def _numbers_in(*files: Path) -> list[int]:
+    """Empty where a file is missing, or says that there is no limit."""
+    with suppress(OSError, ValueError):
+        numbers = [int(word) for file in files for word in file.read_text().split()]
+        return numbers if all(number > 0 for number in numbers) else []
+    return []
+
+
+@cache
+def _cpu_quota() -> float:
+    quotas = [math.inf]
+    for folder in _cgroup_folders("cpu"):
+        for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            if len(numbers := _numbers_in(*(folder / file for file in files))) == 2:
+                quotas.append(math.ceil(numbers[0] / numbers[1]))
+    return min(quotas)
+
+
+def usable_cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return int(min(len(affinity(0)) if affinity else os.cpu_count() or 1, _cpu_quota()))
+
+
+def default_workers() -> int:
+    """joblib and Dask set OMP_NUM_THREADS in their workers, to share the cores out."""
+    asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    limit = int(asked) if asked.isdecimal() else 0
+    return min(usable_cores(), limit) if limit else usable_cores()
+
+
+def memory_limit() -> float:
+    """Bytes of physical memory, or a cgroup's limit if lower. 1 TB where neither is known."""
+    limits = [1e12]
+    with suppress(AttributeError, ValueError, OSError):
+        limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    for folder in _cgroup_folders("memory"):
+        limits += _numbers_in(folder / "memory.max") + _numbers_in(folder / "memory.limit_in_bytes")
+    return min(limits)

@@ -1,0 +1,50 @@
+import os
+
+import pytest
+
+from kmedfn import _machine
+from kmedfn._arguments import as_workers
+
+
+@pytest.fixture
+def cgroups(tmp_path, monkeypatch):
+    """Lays out a made-up cgroup tree, on a machine of 64 cores."""
+
+    def lay_out(own, files):
+        for name, text in {"own": own, **files}.items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(text)
+
+    monkeypatch.setattr(_machine, "_CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(_machine, "_OWN_CGROUPS", tmp_path / "own")
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    _machine._cpu_quota.cache_clear()
+    yield lay_out
+    _machine._cpu_quota.cache_clear()
+
+
+def test_nested_limits_of_version_2(cgroups):
+    files = {"a/memory.max": "5000", "a/b/memory.max": "max", "a/cpu.max": "250000 100000"}
+    cgroups("0::/a/b", {**files, "a/b/cpu.max": "max 100000"})
+    assert (_machine.memory_limit(), as_workers(None)) == (5000, 3)
+
+
+def test_limits_of_version_1(cgroups):
+    cpu = {
+        "cpu,cpuacct/job/cpu.cfs_quota_us": "400000",
+        "cpu,cpuacct/job/cpu.cfs_period_us": "100000",
+    }
+    cgroups(
+        "5:memory:/job\n3:cpu,cpuacct:/job", {"memory/job/memory.limit_in_bytes": "7000", **cpu}
+    )
+    assert (_machine.memory_limit(), as_workers(None)) == (7000, 4)
+
+
+@pytest.mark.parametrize(
+    ("value", "workers"), [("1", 1), ("4,2", 4), ("999", 64), ("x", 64), ("0", 64)]
+)
+def test_the_default_follows_omp_num_threads(cgroups, monkeypatch, value, workers):
+    cgroups("", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"})
+    monkeypatch.setenv("OMP_NUM_THREADS", value)
+    assert (as_workers(None), as_workers(-1), as_workers(5)) == (workers, 64, 5)
