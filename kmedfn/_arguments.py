@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 import numbers
-import os
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 import numpy as np
 
+from ._machine import default_workers, memory_limit, usable_cores
 from ._types import Seed
 from .exceptions import InputTypeError
 
@@ -81,21 +81,12 @@ def as_generator(rng: Seed) -> np.random.Generator:
 
 
 def as_workers(workers: object) -> int:
-    """None and -1 mean every core that this process may use."""
-    if workers is None or (isinstance(workers, (int, np.integer)) and workers == -1):
-        affinity = getattr(os, "sched_getaffinity", None)
-        return len(affinity(0)) if affinity else os.cpu_count() or 1
+    """None means as many as this process may use; -1, every core that it may run on."""
+    if workers is None:
+        return default_workers()
+    if isinstance(workers, (int, np.integer)) and workers == -1:
+        return usable_cores()
     return as_count("workers", workers)
-
-
-def memory_limit() -> float:
-    """Bytes of physical memory, or the container's limit if lower. 1 TB where neither is known."""
-    limit = 1e12
-    with suppress(AttributeError, ValueError, OSError):
-        limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    with suppress(ValueError, OSError), open("/sys/fs/cgroup/memory.max") as file:
-        limit = min(limit, int(file.read()))
-    return limit
 
 
 def require_memory(size: float, purpose: str, remedy: str) -> None:

@@ -6,13 +6,14 @@ import datetime
 import decimal
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arguments import require_memory
+from ._arguments import check_option, require_memory
+from ._containers import column_names, unwrapped
 from ._types import Labels, Mask, Matrix, Points, Vector
 from .exceptions import InputTypeError
 
@@ -28,15 +29,17 @@ def as_numbers(data: object, name: str) -> NDArray[Any]:
     """An array of real numbers, in any layout, with NaN for whatever was marked as missing."""
     if type(data) is np.ndarray and data.dtype.kind == "f":
         return data
-    refuse_containers(data, name)
+    data, columns = unwrapped(data, name), column_names(data)
     if isinstance(data, (list, tuple)) and any(map(np.ma.isMaskedArray, data)):
         data = [_unmask(row, name) for row in data]
     try:
         array = np.asarray(_unmask(data, name))
     except ValueError as error:
         raise ValueError(f"{name} is ragged: {_describe_ragged(data)}.") from error
-    if array.dtype.kind in "fiub":
+    if array.dtype.kind in "fiub" and array.dtype.isbuiltin != 2:
         return array
+    if array.dtype.isbuiltin == 2 and np.can_cast(array.dtype, np.float32):  # such as bfloat16
+        return array if array.size > _LARGEST_COPY else array.astype(np.float32)
     if array.dtype.names:
         raise InputTypeError(
             f"{name} is a structured array. Convert it with "
@@ -48,25 +51,25 @@ def as_numbers(data: object, name: str) -> NDArray[Any]:
         array = np.where(array.imag == 0, array.real.astype(object), array.astype(object))
     elif isinstance(data, (list, tuple)):
         array = np.asarray(data, dtype=object)  # one text entry retypes all the others
-    return _from_objects(array, name, getattr(data, "columns", None))
+    elif (vectors := _column_of_vectors(array)) is not None:
+        return as_numbers(vectors, name)
+    return _from_objects(array, name, columns)
 
 
-def refuse_containers(data: Any, name: str) -> None:
-    if hasattr(data, "__dask_graph__"):
-        raise InputTypeError(
-            f"{name} is a dask collection, which this function would load whole. Use the "
-            f"functions of kmedfn.distributed, or pass {name}.compute()."
-        )
-    if hasattr(type(data), "nnz"):
-        raise InputTypeError(f"{name} is a sparse matrix. Pass a dense one: {name}.toarray().")
-    if type(data).__module__.startswith("polars"):
-        # Beside numeric columns, polars would turn dates into numbers without a word.
-        schema = data.schema if hasattr(data, "schema") else {data.name: data.dtype}
-        for column, dtype in schema.items():
-            if dtype.is_temporal():
-                raise InputTypeError(
-                    f"{name} has dates or times in column {column!r}. Convert or drop it."
-                )
+def _column_of_vectors(array: NDArray[Any]) -> list[Any] | None:
+    """The vectors in a single column of objects, with one of NaN for each that is missing."""
+    if array.dtype.kind != "O" or array.size != len(array):
+        return None
+    cells = array.ravel().tolist()
+    first = next((cell for cell in cells if isinstance(cell, Sized)), "")
+    if isinstance(first, (str, bytes)):
+        return None
+    blank = np.full(len(first), np.nan, np.float32)
+    return [cell if isinstance(cell, Sized) or not _is_missing(cell) else blank for cell in cells]
+
+
+def _is_missing(value: Any) -> bool:
+    return _describe_type(type(value)) == "missing" or value != value
 
 
 def _unmask(data: Any, name: str) -> Any:
@@ -88,7 +91,7 @@ def _locate(index: Sequence[Any], columns: Any = None) -> str:
     if len(index) < 2:
         return f"row {index[0]}"
     *item, row, column = map(int, index)
-    title = column if columns is None else repr(list(columns)[column])
+    title = column if columns is None or column >= len(columns) else repr(columns[column])
     return (f"item {tuple(item)}, " if item else "") + f"row {row}, column {title}"
 
 
@@ -129,9 +132,14 @@ def _from_objects(array: NDArray[Any], name: str, columns: Any) -> Matrix:
         raise ValueError(f"{name} has an integer too large for float64. Rescale it.") from error
 
 
+def _is_single(dtype: np.dtype[Any]) -> bool:
+    """float32 in either byte order, or a narrower type from outside NumPy."""
+    return (dtype.kind == "f" and dtype.itemsize == 4) or dtype.isbuiltin == 2
+
+
 def readable(block: NDArray[Any]) -> Points:
     """The block as the kernels take it: native float32 or float64, C-contiguous and aligned."""
-    dtype = np.float32 if block.dtype.kind == "f" and block.itemsize == 4 else np.float64
+    dtype = np.float32 if _is_single(block.dtype) else np.float64
     if block.dtype == dtype and block.flags.c_contiguous and block.flags.aligned:
         return block
     return np.array(block, dtype=dtype, order="C")
@@ -155,8 +163,25 @@ def as_shaped(data: object, name: str = "X", *, stacks: bool = False) -> Points:
 
 def as_points(data: object, name: str = "X") -> Points:
     points = as_shaped(data, name)
-    check_entries(points, name, getattr(data, "columns", None))
+    check_entries(points, name, column_names(data))
     return points
+
+
+def nan_remedy_for(nan_policy: str | None) -> str | None:
+    """What `check_entries` should advise under a policy. None is a function that takes none."""
+    if nan_policy is None:
+        return NAN_REMEDY
+    check_option("nan_policy", nan_policy, ("raise", "omit"))
+    return None if nan_policy == "omit" else 'Drop them, or pass nan_policy="omit".'
+
+
+def as_points_or_missing(
+    data: object, nan_policy: str | None, columns: Any = None
+) -> tuple[Points, Mask | None]:
+    """The checked rows and, if they may have NaN, which do."""
+    remedy, points = nan_remedy_for(nan_policy), as_shaped(data)
+    check_entries(points, "X", columns or column_names(data), nan_remedy=remedy)
+    return points, None if remedy else missing_rows(points)
 
 
 def _row_blocks(array: NDArray[Any]) -> range:
@@ -181,11 +206,12 @@ def check_entries(
     nan_remedy: str | None = NAN_REMEDY,
 ) -> None:
     """Refuse infinite and huge entries, and NaN too unless `nan_remedy` is None."""
-    if array.dtype.kind != "f" or array.size == 0:
+    if array.dtype.kind in "iub" or array.size == 0:
         return
     starts = _row_blocks(array)
     for start in starts:
         block = array[start : start + starts.step]
+        block = block.astype(np.float32) if block.dtype.isbuiltin == 2 else block
         if _within_range(block):
             continue
         sizes = np.abs(block, dtype=np.promote_types(block.dtype, np.float64))
@@ -260,11 +286,13 @@ def check_weight_entries(weights: Vector, first_row: int = 0) -> None:
 
 def as_labels(data: object, n: int) -> Labels:
     """Labels of any sortable kind, renumbered from 0."""
-    refuse_containers(data, "labels")
+    data = unwrapped(data, "labels", warn_of_codes=False)
     array = np.asarray(data)
     if array.shape != (n,):
         raise ValueError(f"labels has shape {array.shape}, but X has {n} rows.")
     if array.dtype.kind not in "US" and not all(isinstance(label, str) for label in array):
-        array = as_numbers(data, "labels")
+        array = as_numbers(
+            array if hasattr(data, "cat") or hasattr(data, "codes") else data, "labels"
+        )
         check_entries(array, "labels")
     return np.unique(array, return_inverse=True)[1].astype(np.intp, copy=False)

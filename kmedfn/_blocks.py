@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._kernels import median_sums, nearest
+from ._kernels import cell_sums, median_sums, nearest
 from ._types import Labels, Mask, Matrix, Points, Vector
 from ._weiszfeld import MedianSums
 
@@ -56,12 +56,36 @@ def assign_block(centers: Matrix, mass: float, squared: bool, block: Block) -> t
     )
 
 
+def labels_or_missing(centers: Matrix, points: Points) -> Labels:
+    labels, distances = nearest(points, centers)
+    labels[np.isnan(distances)] = -1
+    return labels
+
+
 def add_tallies(a: Tally, b: Tally) -> Tally:
     return Tally(*map(operator.add, a, b))
 
 
 def add_arrays(a: tuple[Any, ...], b: tuple[Any, ...]) -> tuple[Any, ...]:
     return tuple(map(np.add, a, b))
+
+
+def sum_block_cells(centers: Matrix, squared: bool, block: Block) -> tuple[Vector, ...]:
+    return cell_sums(block.points, block.weights, centers, squared)
+
+
+def overstep(d: int) -> float:
+    """Any multiple of a Weiszfeld step below 2 descends. A round cluster likes d / (d - 1)."""
+    return min(1.8, 1 + 1.5 / d)
+
+
+def weiszfeld_steps(pull: Matrix, stiffness: Vector, held: Vector) -> Matrix:
+    """The step of each center, from `cell_sums`."""
+    factors = overstep(pull.shape[1]) / np.where(stiffness > 0, stiffness, 1.0)
+    if held.any():  # Vardi and Zhang: rows on a center resist by their weight
+        strength = np.maximum(np.linalg.norm(pull, axis=1), held)
+        factors *= 1 - held / np.where(strength > 0, strength, 1.0)
+    return np.asarray(factors[:, None] * pull)
 
 
 def block_median_sums(anchors: Matrix, offsets: Matrix, block: Block) -> MedianSums:

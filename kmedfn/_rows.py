@@ -8,13 +8,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import partial, reduce
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._arguments import as_workers, require_memory
-from ._arrays import as_points, as_weights, readable
+from ._arrays import as_points_or_missing, as_weights, readable
 from ._blocks import (
     Block,
     Partition,
@@ -24,18 +25,22 @@ from ._blocks import (
     assign_block,
     block_median_sums,
     block_sides,
+    labels_or_missing,
     members_of,
     middle_of_even_splits,
 )
+from ._containers import column_names
 from ._kernels import group_medians, nearest
 from ._kernels.threads import map_in_order, row_chunks
+from ._progress import count_pass
 from ._types import Labels, Mask, Matrix, Points, Vector
 from ._weiszfeld import MedianSums, add_median_sums, solve_medians
 
 _Summary = TypeVar("_Summary")
 
-# Up to this many entries, sorting a copy by cluster beats a Python step for each cluster and pass.
-_SORTED_COPY_ENTRIES = 1 << 20
+# Clusters of up to this many entries are copied out and solved in the cache, a batch at a time.
+_LARGEST_GATHERED = 1 << 20
+_BATCH_ENTRIES = 1 << 17
 # Small clusters can have many medians (two rows, rows on a line). A cold start picks the usual one.
 _COLD_START_ROWS = 32
 
@@ -52,6 +57,7 @@ class Rows(ABC):
     mass: float
     weighted: bool
     workers: int
+    names: tuple[str, ...] | None = None  # of the columns
 
     @abstractmethod
     def fold(
@@ -123,7 +129,10 @@ class ArrayRows(Rows):
 
     def take(self, indices: Labels | slice) -> tuple[Points, Vector | None]:
         rows = indices if self.index is None else self.index[indices]
-        if isinstance(rows, slice) or not self.source.flags.c_contiguous:
+        flags = self.source.flags
+        if isinstance(rows, slice) or not (
+            flags.c_contiguous and flags.aligned
+        ):  # take would copy all
             points = self.source[rows]
         else:
             points = self.source.take(rows, axis=0)
@@ -137,6 +146,7 @@ class ArrayRows(Rows):
                 Block(*self.take(rows), None if labels is None else labels[rows], rows.start)
             )
 
+        count_pass()
         return map_in_order(run, row_chunks(self.n, self.d, k), self.workers)
 
     def fold(
@@ -157,6 +167,8 @@ class ArrayRows(Rows):
         return np.full(self.n, -1, np.intp)
 
     def nearest(self, centers: Matrix) -> tuple[Labels, Vector]:
+        if len(row_chunks(self.n, self.d, len(centers))) == 1:
+            return nearest(self.take(slice(None))[0], centers)
         require_memory(16.0 * self.n, f"Assigning the {self.n} rows of X", "Assign it in parts.")
         labels, distances = np.empty(self.n, np.intp), np.empty(self.n)
 
@@ -182,33 +194,53 @@ class ArrayRows(Rows):
     def medians(
         self, partition: Partition | None, starts: Matrix, tol: float, max_iter: int
     ) -> tuple[Matrix, Mask]:
-        if partition is None or self.n * self.d > _SORTED_COPY_ENTRIES:
+        if partition is None or partition.tally.sizes.max() * self.d > _LARGEST_GATHERED:
             return super().medians(partition, starts, tol, max_iter)
         return self.sorted_medians(partition.labels, starts, tol, max_iter)
 
     def sorted_medians(
         self, labels: Labels, starts: Matrix, tol: float, max_iter: int
     ) -> tuple[Matrix, Mask]:
-        """All clusters in one kernel call, on a copy that is sorted by label."""
+        """Each cluster's whole solve inside a kernel, on a copy of its rows."""
         sizes = np.bincount(labels, minlength=len(starts))
         cold = (sizes > 0) & ((sizes <= _COLD_START_ROWS) | (self.d == 1))
         # The narrowest integers sort by radix.
         order = labels.astype(np.min_scalar_type(len(starts))).argsort(kind="stable")
         borders = np.concatenate([[0], np.cumsum(sizes)]).astype(np.intp)
         starts = np.where(cold[:, None], np.nan, starts)
-        return group_medians(*self.take(order), borders, starts, tol, max_iter)
+        firsts = np.flatnonzero(np.diff(borders[:-1] * self.d // _BATCH_ENTRIES, prepend=-1))
+
+        def solve(batch: tuple[int, int]) -> tuple[Matrix, Mask]:
+            ends = borders[batch[0] : batch[1] + 1]
+            rows = self.take(order[ends[0] : ends[-1]])
+            return group_medians(*rows, ends - ends[0], starts[slice(*batch)], tol, max_iter)
+
+        batches = list(pairwise([*firsts.tolist(), len(starts)]))
+        medians, converged = zip(*map_in_order(solve, batches, self.workers), strict=True)
+        return np.concatenate(medians), np.concatenate(converged)
 
     def source_rows(self, indices: Labels) -> Labels:
         return indices if self.index is None else self.index[indices]
 
     def source_labels(self, partition: Partition, centers: Matrix) -> Labels:
-        """A label for each row of the source, the absent ones too."""
-        if self.index is not None:
-            partition = ArrayRows(self.source, workers=self.workers).partition(centers)
+        """A label for each row of the source, the absent ones too: -1 for one with NaN."""
         labels: Labels = partition.labels
-        return labels
+        if self.index is None:
+            return labels
+        return ArrayRows(self.source, workers=self.workers).collect(
+            lambda block: labels_or_missing(centers, block.points), len(centers)
+        )
 
 
-def as_rows(X: object, weights: object, workers: object, name: str = "X") -> ArrayRows:
-    points = as_points(X, name)
-    return ArrayRows(points, as_weights(weights, points.shape[:1]), as_workers(workers))
+def as_rows(
+    X: object, weights: object, workers: object, nan_policy: str | None = None
+) -> ArrayRows:
+    """`nan_policy` is None for a function that has no such argument."""
+    points, missing = as_points_or_missing(X, nan_policy)
+    masses = as_weights(weights, points.shape[:1])
+    rows = ArrayRows(points, masses, as_workers(workers), None if missing is None else ~missing)
+    if not rows.n:
+        raise ValueError("X has no rows left once those with NaN are omitted.")
+    names = column_names(X)
+    rows.names = names if names and len(names) == rows.d else None
+    return rows

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ Matrix: TypeAlias = NDArray[np.float64]
 Vector: TypeAlias = NDArray[np.float64]
 Labels: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
+NanPolicy: TypeAlias = Literal["raise", "omit"]
 # A string, so that importing the package does not load numpy.random.
 Seed: TypeAlias = (
     "int | np.integer[Any] | Sequence[int] | np.random.SeedSequence | np.random.BitGenerator"

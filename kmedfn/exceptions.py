@@ -10,7 +10,9 @@ __all__ = [
     "ConvergenceWarning",
     "EmptyClusterWarning",
     "InputTypeError",
+    "InputWarning",
     "KmedfnWarning",
+    "PlaceholderWarning",
     "RangeWarning",
 ]
 
@@ -28,7 +30,15 @@ class EmptyClusterWarning(KmedfnWarning):
 
 
 class RangeWarning(KmedfnWarning):
-    """The right number of clusters may lie beyond the range that was searched."""
+    """The right number of clusters may lie beyond the range or the sample that was searched."""
+
+
+class PlaceholderWarning(KmedfnWarning):
+    """Some rows share one exact, far value, such as -9999. They count as outliers."""
+
+
+class InputWarning(KmedfnWarning):
+    """X is accepted, but may not mean what it is taken to mean."""
 
 
 class BackendWarning(KmedfnWarning):

@@ -1,4 +1,4 @@
-"""Robust scaling, and robust principal components."""
+"""Robust principal components."""
 
 from __future__ import annotations
 
@@ -15,33 +15,9 @@ from ._types import Matrix, Vector
 from ._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL, coordinate_median, row_norms
 from .exceptions import ConvergenceWarning, warn
 from .median import weiszfeld_medians
+from .scaling import robust_scale
 
-__all__ = ["RobustPCA", "robust_pca", "robust_scale"]
-
-
-def robust_scale(X: ArrayLike) -> Matrix:
-    """A float64 copy of X, with each column less its median and over its interquartile range.
-
-    Where that range is 0, the median of the column's nonzero absolute deviations is used instead,
-    so the result still has no unit. A constant column becomes 0.
-
-    Examples
-    --------
-    >>> robust_scale([1, 2, 3, 4, 100])
-    array([-1. , -0.5,  0. ,  0.5, 48.5])
-    """
-    points = as_points(X)
-    require_memory(8.0 * points.size, "A scaled copy of X", "Scale it in parts.")
-    scaled = np.array(points, dtype=np.float64, order="C")
-    for index, column in enumerate(scaled.T):
-        low, middle, high = np.quantile(column, [0.25, 0.5, 0.75])
-        column -= middle
-        if column.any():
-            with np.errstate(over="ignore"):
-                column /= high - low or np.median(np.abs(column[column != 0]))
-            if np.isinf(column).any():
-                raise ValueError(f"X has an entry in column {index} too large to scale. Drop it.")
-    return scaled.ravel() if np.ndim(X) == 1 else scaled
+__all__ = ["RobustPCA", "robust_pca", "robust_scale"]  # the last is importable from here too
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -4,20 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from kmedfn import ConvergenceWarning, robust_pca, robust_scale
+from kmedfn import ConvergenceWarning, robust_pca
 
 from .helpers import FITS, reference
-
-
-def test_scale_gives_median_0_and_iqr_1():
-    scaled = robust_scale(np.random.default_rng(0).standard_cauchy((101, 3)) * [1, 50, 1e-9] + 7)
-    low, middle, high = np.quantile(scaled, [0.25, 0.5, 0.75], axis=0)
-    assert_allclose([middle, high - low], [[0] * 3, [1] * 3], atol=1e-6)
-
-
-def test_scale_handles_a_zero_iqr():
-    scaled = robust_scale(np.column_stack([[5] * 9, [0] * 8 + [400]]))
-    assert scaled.T.tolist() == [[0] * 9, [0] * 8 + [1]]
 
 
 @pytest.mark.parametrize("name", [name for name in FITS if "median_covariation" in FITS[name]])

@@ -1,0 +1,112 @@
+"""Robust scaling of columns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arguments import require_memory
+from ._arrays import as_numbers, as_points_or_missing
+from ._containers import column_names
+from ._types import Matrix, NanPolicy, Points, Vector
+
+__all__ = ["Scaling", "robust_scale", "robust_scaling"]
+
+_ROUNDING = 8  # in units of the last place
+# Even a Cauchy law has only 2% of its rows this many median deviations out.
+_FAR, _MANY = 30, 0.1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scaling:
+    """The `center` and the `scale` of each column, as arrays of shape (d,)."""
+
+    center: Vector
+    scale: Vector
+
+    def _rows(self, X: ArrayLike, nan_policy: NanPolicy) -> tuple[Matrix, tuple[int, ...]]:
+        """A float64 copy, and the shape to return. A 1-D X is one row, unless d is 1."""
+        array, d = as_numbers(X, "X"), len(self.center)
+        points = as_points_or_missing(array[None] if array.shape == (d,) else array, nan_policy)[0]
+        if points.shape[1] != d:
+            raise ValueError(f"X has {points.shape[1]} columns, but the scaling has {d}.")
+        require_memory(8.0 * points.size, "A scaled copy of X", "Scale it in parts.")
+        return np.array(points, dtype=np.float64, order="C"), array.shape
+
+    def transform(self, X: ArrayLike, *, nan_policy: NanPolicy = "raise") -> Matrix:
+        """(X - center) / scale. With "omit", NaN stays NaN."""
+        rows, shape = self._rows(X, nan_policy)
+        with np.errstate(over="ignore"):
+            rows -= self.center
+            rows /= self.scale
+        return _finite(rows).reshape(shape)
+
+    def inverse_transform(self, X: ArrayLike, *, nan_policy: NanPolicy = "raise") -> Matrix:
+        """Scaled rows, such as the centers of a fit, back in the units of the data."""
+        rows, shape = self._rows(X, nan_policy)
+        with np.errstate(over="ignore"):
+            return _finite(rows * self.scale + self.center).reshape(shape)
+
+    def __repr__(self) -> str:
+        return f"Scaling(d={len(self.center)})"
+
+
+def _finite(rows: Matrix) -> Matrix:
+    if (overflows := np.isinf(rows).any(axis=0)).any():
+        raise ValueError(f"X has an entry in column {overflows.argmax()} too large to scale.")
+    return rows
+
+
+def _center_and_scale(column: Vector, precision: float) -> tuple[float, float]:
+    low, middle, high = np.quantile(column, [0.25, 0.5, 0.75])
+    deviations = np.abs(column - middle)
+    deviations[deviations <= _ROUNDING * precision * abs(middle)] = 0
+    if not deviations.any():
+        return middle, abs(middle) or 1.0
+    typical = np.median(deviations)
+    far = deviations[deviations > _FAR * typical]
+    if typical == 0 or len(far) >= max(_MANY * len(column), 10):
+        return middle, max(high - low, float(np.quantile(far, 0.85)))
+    return middle, high - low or typical
+
+
+def _scaling_of(points: Points) -> Scaling:
+    precision = float(np.finfo(np.float32 if points.dtype == np.float32 else np.float64).eps)
+    found = np.empty((2, points.shape[1]))
+    for index in range(points.shape[1]):
+        column = points[:, index].astype(np.float64)
+        if not len(column := column[~np.isnan(column)]):
+            raise ValueError(f"X has only NaN in column {index}. Drop it.")
+        found[:, index] = _center_and_scale(column, precision)
+    return Scaling(*found)
+
+
+def robust_scaling(X: ArrayLike, *, nan_policy: NanPolicy = "raise") -> Scaling:
+    """The scaling that `robust_scale` applies, to use on new rows and to undo.
+
+    Examples
+    --------
+    >>> scaling = robust_scaling([[1, 100], [2, 200], [3, 300]])
+    >>> scaling.transform([[4, 0]]), scaling.inverse_transform([[0, 1]])
+    (array([[ 2., -2.]]), array([[  2., 300.]]))
+    """
+    return _scaling_of(as_points_or_missing(X, nan_policy)[0])
+
+
+def robust_scale(X: ArrayLike, *, nan_policy: NanPolicy = "raise") -> Matrix:
+    """A float64 copy of X, with each column less its median and over its interquartile range.
+
+    In a column that is mostly one value, such as 0, the quartiles say nothing of the others. It is
+    divided instead by the distance from the median within which 85% of those others lie. A column
+    that is constant up to rounding becomes 0. With nan_policy="omit", NaN is skipped and kept.
+
+    Examples
+    --------
+    >>> robust_scale([1, 2, 3, 4, 100])
+    array([-1. , -0.5,  0. ,  0.5, 48.5])
+    """
+    array = as_numbers(X, "X")
+    scaling = _scaling_of(as_points_or_missing(array, nan_policy, column_names(X))[0])
+    return scaling.transform(array, nan_policy=nan_policy)

@@ -1,0 +1,166 @@
+"""A table that describes each cluster of a result."""
+
+from __future__ import annotations
+
+import html
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arguments import needs_extra
+from ._kernels import two_nearest
+from ._shown import shown_rows
+from ._types import Labels, Matrix, Vector
+from ._weiszfeld import NEGLIGIBLE, row_norms
+from .clustering.result import Clustering
+from .groups.fence import members_by_label
+from .selection.result import Selection
+
+__all__ = ["ClusterTable", "cluster_table"]
+
+_MOST_TABLE_ROWS = 50_000
+_MARKS = 3
+_HEADS = ("cluster", "size", "outliers", "radius", "neighbor", "separation", "set apart by")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ClusterTable:
+    """One entry for each cluster. It prints as a table, and shows as one in a notebook.
+
+    Attributes
+    ----------
+    sizes : ndarray of shape (k,)
+        Its rows, outliers included.
+    outlier_shares : ndarray of shape (k,)
+        0 for a Clustering, which marks none.
+    radii : ndarray of shape (k,)
+        The median distance to the center, of the rows that are not outliers.
+    neighbors : ndarray of shape (k,)
+        The cluster with the nearest center, or -1 if there is no other.
+    separations : ndarray of shape (k,)
+        The distance to that center, in robust standard deviations of the two along the way.
+        Halving one Gaussian gives about 2.3. From 4, few rows are in doubt. 0 without a neighbor.
+    marks : tuple of tuples of (name, float)
+        Up to 3 columns in which the center differs most from the rows of the other clusters, and
+        by how many robust standard deviations within clusters.
+    """
+
+    sizes: Labels
+    outlier_shares: Vector
+    radii: Vector
+    neighbors: Labels
+    separations: Vector
+    marks: tuple[tuple[tuple[str, float], ...], ...]
+
+    def _mark_texts(self) -> list[str]:
+        return [", ".join(f"{name} {by:+.1f}" for name, by in marks) for marks in self.marks]
+
+    def _cells(self) -> list[tuple[str, ...]]:
+        return [
+            (
+                str(j),
+                f"{self.sizes[j]:,}",
+                f"{self.outlier_shares[j]:.1%}",
+                f"{self.radii[j]:.3g}",
+                "" if self.neighbors[j] < 0 else str(self.neighbors[j]),
+                "" if self.neighbors[j] < 0 else f"{self.separations[j]:.1f}",
+                text,
+            )
+            for j, text in enumerate(self._mark_texts())
+        ]
+
+    def __repr__(self) -> str:
+        lines = [_HEADS, *self._cells()]
+        widths = [max(len(line[at]) for line in lines) for at in range(len(_HEADS) - 1)]
+
+        def printable(text: str) -> str:  # a name must not break the line or steer the terminal
+            return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+        return "\n".join(
+            "  ".join([*map(str.rjust, line, widths), printable(line[-1])]).rstrip()
+            for line in lines
+        )
+
+    def _repr_html_(self) -> str:
+        def row(tag: str, cells: tuple[str, ...]) -> str:
+            return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+        body = "".join(row("td", cells) for cells in self._cells())
+        # The classes keep a notebook from reading "$" in a name as math.
+        start = '<table class="tex2jax_ignore mathjax_ignore">'
+        return f"{start}<thead>{row('th', _HEADS)}</thead><tbody>{body}</tbody></table>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The columns by name, as any frame library takes them."""
+        columns = self.sizes, self.outlier_shares, self.radii, self.neighbors, self.separations
+        return dict(
+            zip(_HEADS, (np.arange(len(self.sizes)), *columns, self._mark_texts()), strict=True)
+        )
+
+    def to_frame(self) -> Any:
+        """A pandas frame, indexed by cluster."""
+        with needs_extra("pandas", "pandas"):
+            import pandas
+        return pandas.DataFrame(self.to_dict()).set_index("cluster")
+
+
+def _deviation(residuals: Matrix) -> Vector:
+    """Of each column. Where most residuals are 0, their mean size stands in for the median."""
+    sizes = np.abs(residuals)
+    typical = 1.4826 * np.median(sizes, axis=0)
+    return np.asarray(np.where(typical > 0, typical, 1.2533 * sizes.mean(axis=0)))
+
+
+def _deviations_apart(a: Matrix, b: Matrix, way: Vector) -> float:
+    """`a` and `b` are the rows of two clusters, each less its center."""
+    length = float(row_norms(way[None])[0])
+    if not (len(a) and len(b) and length):
+        return 0.0
+    spread = sum(float(_deviation((rows @ (way / length))[:, None])[0]) for rows in (a, b)) / 2
+    return length / spread if spread else np.inf
+
+
+def cluster_table(X: ArrayLike, result: Clustering | Selection) -> ClusterTable:
+    """Describe the clusters that `result` found in X, which may be a frame or a dask array.
+
+    Sizes and shares count all rows, whatever they weigh. The rest comes from at most 50,000.
+
+    Examples
+    --------
+    >>> from kmedfn import kmedians_offline
+    >>> X = [[0, 5], [1, 6], [2, 4], [10, 5], [11, 6], [12, 4]]
+    >>> cluster_table(X, kmedians_offline(X, 2, init=[[0, 5], [10, 5]])).sizes
+    array([3, 3])
+    """
+    points, labels, outliers, names = shown_rows(X, result, _MOST_TABLE_ROWS)
+    centers, k = result.centers, result.k
+    names = names or tuple(f"column {j}" for j in range(points.shape[1]))
+    points, labels = points[~outliers], labels[~outliers]
+    residuals, members = points - centers[labels], members_by_label(labels, k)
+    pairs = two_nearest(centers, centers)[0]
+    neighbors = np.where(pairs[:, 0] == np.arange(k), pairs[:, 1], pairs[:, 0]) - (k == 1)
+    # A column that is constant within every cluster would otherwise have no unit.
+    whole = _deviation(points - np.median(points, axis=0)) if len(points) else centers[0] * 0
+    units = np.maximum(_deviation(residuals) if len(points) else 0, 0.01 * whole + NEGLIGIBLE)
+    radii, separations, marks = np.zeros(k), np.zeros(k), []
+    some = slice(None, None, 1 + len(points) // 2000)
+    for j, (rows, other) in enumerate(zip(members, neighbors.tolist(), strict=True)):
+        radii[j] = np.median(row_norms(residuals[rows])) if len(rows) else 0
+        way = centers[other] - centers[j]
+        separations[j] = _deviations_apart(residuals[rows], residuals[members[other]], way)
+        rest = points[some][labels[some] != j]
+        shifts = (
+            (centers[j] - np.median(rest, axis=0)) / units * (whole > 0) if len(rest) else 0 * units
+        )
+        largest = np.argsort(-np.abs(shifts), kind="stable")[:_MARKS].tolist()
+        least = max(0.5, np.abs(shifts).max() / 4)
+        marks.append(
+            tuple((names[c], float(shifts[c])) for c in largest if abs(shifts[c]) >= least)
+        )
+    every = np.asarray(result.labels)
+    marked = np.asarray(result.outliers) if isinstance(result, Selection) else every < 0
+    sizes = np.bincount(every[every >= 0], minlength=k)
+    shares = np.bincount(every[marked & (every >= 0)], minlength=k) / np.maximum(sizes, 1)
+    return ClusterTable(sizes, shares, radii, neighbors, separations, tuple(marks))
