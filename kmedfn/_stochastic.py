@@ -10,6 +10,7 @@ import numpy as np
 from ._arguments import as_number
 from ._kernels import nearest, stochastic_steps
 from ._kernels.threads import read_ahead, row_chunks
+from ._progress import count_pass
 from ._rows import ArrayRows
 from ._sampling import draw_rows
 from ._types import Labels, Matrix, Points, Vector
@@ -82,5 +83,6 @@ def walk_rows(
     # The steps are sequential, but a second thread can gather the rows that come next.
     ahead = order is not None and rows.workers > 1 and len(chunks) > 2
     for points, shares, groups in (read_ahead if ahead else iter)(map(load, visits)):
+        count_pass()
         if len(points):
             stochastic_steps(points, shares, groups, *walk, rates, alpha)

@@ -29,8 +29,8 @@ def row_norms(rows: Points) -> Vector:
     """Euclidean norms that neither overflow nor underflow."""
     with np.errstate(all="ignore"):
         norms: Vector = np.sqrt(np.einsum("ij,ij->i", rows, rows, dtype=np.float64))
-        unsafe = ~((norms > 1e-140) & (norms < 1e150))
-        if unsafe.any():
+        if len(norms) and not 1e-140 < norms.min() <= norms.max() < 1e150:
+            unsafe = ~((norms > 1e-140) & (norms < 1e150))
             norms[unsafe] = np.hypot.reduce(np.abs(rows[unsafe], dtype=np.float64), axis=1)
     return norms
 

@@ -5,20 +5,26 @@ from __future__ import annotations
 import operator
 from functools import partial
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arguments import as_workers
-from ._arrays import LARGEST_ENTRY, as_centers, as_shaped, check_entries
+from ._arrays import LARGEST_ENTRY, as_centers, as_shaped, check_entries, nan_remedy_for
 from ._blocks import Block, block_distortion
+from ._containers import column_names
 from ._kernels import nearest
 from ._rows import ArrayRows, Rows, as_rows
-from ._types import Labels, Matrix, Vector
+from ._types import Labels, Matrix, NanPolicy, Vector
 
 __all__ = ["assign", "empirical_distortion"]
 
 
 def assign(
-    X: ArrayLike, centers: ArrayLike, *, workers: int | None = None
+    X: ArrayLike,
+    centers: ArrayLike,
+    *,
+    nan_policy: NanPolicy = "raise",
+    workers: int | None = None,
 ) -> tuple[Labels, Vector]:
     """Each row's nearest center, and the Euclidean distance to it. Ties go to the lowest index.
 
@@ -26,6 +32,8 @@ def assign(
     ----------
     X : array of shape (n, d) or (n,)
     centers : array of shape (k, d)
+    nan_policy : "raise" or "omit"
+        "omit" gives a row with a NaN, missing or masked entry the label -1 and the distance NaN.
 
     Returns
     -------
@@ -36,12 +44,13 @@ def assign(
     >>> assign([[0, 1], [9, 0]], [[0, 0], [7, 0]])
     (array([0, 1]), array([1., 2.]))
     """
-    points = as_shaped(X)
+    remedy, points = nan_remedy_for(nan_policy), as_shaped(X)
     codebook = as_centers(centers, points.shape[1])
     labels, distances = ArrayRows(points, workers=as_workers(workers)).nearest(codebook)
     # A bad entry shows in its distance, which saves reading X once more just to check it.
     if not distances.max() < LARGEST_ENTRY / 2:
-        check_entries(points, "X", getattr(X, "columns", None))
+        check_entries(points, "X", column_names(X), nan_remedy=remedy)
+        labels[np.isnan(distances)] = -1
     return labels, distances
 
 
@@ -50,6 +59,7 @@ def empirical_distortion(
     centers: ArrayLike,
     *,
     weights: ArrayLike | None = None,
+    nan_policy: NanPolicy = "raise",
     workers: int | None = None,
 ) -> float:
     """The paper's W_n: the (weighted) mean distance from a row to its nearest center.
@@ -59,7 +69,7 @@ def empirical_distortion(
     >>> empirical_distortion([[0, 1], [9, 0]], [[0, 0], [7, 0]])
     1.5
     """
-    rows = as_rows(X, weights, workers)
+    rows = as_rows(X, weights, workers, nan_policy)
     return distortion_of_rows(rows, as_centers(centers, rows.d))
 
 

@@ -8,15 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arguments import as_count, as_generator, as_number, as_workers, check_flag, check_option
-from ._arrays import as_shaped, as_weights, check_entries, missing_rows, readable
+from ._arrays import as_shaped, as_weights, check_entries, missing_rows, nan_remedy_for, readable
+from ._containers import column_names
 from ._kernels import group_medians, stochastic_steps
 from ._kernels.threads import map_in_order
 from ._rows import ArrayRows, Rows
 from ._sampling import draw_rows
+from ._span import is_wide, span_median
 from ._stochastic import as_step_rule, default_rate, start_walk, walk_rows
-from ._types import Mask, Matrix, Points, Seed, Vector
+from ._types import Mask, Matrix, NanPolicy, Points, Seed, Vector
 from ._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL, coordinate_median, row_norms
-from .exceptions import ConvergenceWarning, warn
+from .exceptions import ConvergenceWarning, InputWarning, warn
 
 __all__ = ["geometric_median"]
 
@@ -29,7 +31,7 @@ def geometric_median(
     *,
     weights: ArrayLike | None = None,
     method: Literal["weiszfeld", "asg"] = "weiszfeld",
-    nan_policy: Literal["raise", "omit"] = "raise",
+    nan_policy: NanPolicy = "raise",
     tol: float = MEDIAN_TOL,
     max_iter: int = MEDIAN_MAX_ITER,
     c_gamma: float | None = None,
@@ -49,7 +51,8 @@ def geometric_median(
         Accelerated Weiszfeld steps, which are exact to `tol`, or the estimate from one pass of
         averaged stochastic gradient.
     nan_policy : "raise" or "omit"
-        "omit" leaves out each row with a NaN, missing or masked entry.
+        "omit" leaves out each row with a NaN, missing or masked entry. An item of a stack that has
+        no rows left gets a median of NaN, and there is one warning.
     tol, max_iter
         For "weiszfeld": stop when the mean unit vector toward the rows has at most this norm.
     c_gamma, alpha, shuffle, rng
@@ -70,7 +73,6 @@ def geometric_median(
     array([1.58, 1.58])
     """
     check_option("method", method, ("weiszfeld", "asg"))
-    check_option("nan_policy", nan_policy, ("raise", "omit"))
     check_flag("shuffle", shuffle)
     tol, max_iter = as_number("tol", tol), as_count("max_iter", max_iter)
     c_gamma, alpha = as_step_rule(c_gamma, alpha)
@@ -81,7 +83,11 @@ def geometric_median(
     else:
         medians, converged = weiszfeld_medians(points, masses, tol, max_iter, workers)
         warn_unless_converged(converged, tol, max_iter)
-    return medians.reshape(*points.shape[:-2], points.shape[-1])
+    medians = medians.reshape(*points.shape[:-2], points.shape[-1])
+    if masses is not None and (empty := np.asarray(~masses.any(axis=-1))).any():
+        _warn_of_empty_items(empty)
+        medians[empty] = np.nan
+    return medians
 
 
 def warn_unless_converged(converged: Mask, tol: float, max_iter: int) -> None:
@@ -95,16 +101,23 @@ def warn_unless_converged(converged: Mask, tol: float, max_iter: int) -> None:
 
 def _as_stack(X: object, weights: object, nan_policy: str) -> tuple[Points, Vector | None]:
     """The checked points, and a weight for each row, which is 0 where it is omitted."""
-    points = as_shaped(X, stacks=True)
-    remedy = None if nan_policy == "omit" else 'Drop them, or pass nan_policy="omit".'
-    check_entries(points, "X", getattr(X, "columns", None), nan_remedy=remedy)
+    remedy, points = nan_remedy_for(nan_policy), as_shaped(X, stacks=True)
+    check_entries(points, "X", column_names(X), nan_remedy=remedy)
     masses = as_weights(weights, points.shape[:-1])
     if nan_policy == "omit" and points.size and (missing := missing_rows(points)).any():
         masses = np.where(missing, 0.0, 1.0 if masses is None else masses)
-        if not (left := masses.any(axis=-1)).all():
-            item = f" in item {tuple(map(int, np.argwhere(~left)[0]))}" if points.ndim > 2 else ""
-            raise ValueError(f"X has no rows left{item} once those with NaN are omitted.")
+        if points.ndim == 2 and not masses.any():
+            raise ValueError("X has no rows left once those with NaN are omitted.")
     return points, None if masses is None else np.broadcast_to(masses, points.shape[:-1])
+
+
+def _warn_of_empty_items(empty: Mask) -> None:
+    warn(
+        f"{np.count_nonzero(empty)} of the {empty.size} items of X have no rows left once those "
+        f"with NaN are omitted (first: item {tuple(map(int, np.argwhere(empty)[0]))}). Their "
+        "medians are NaN.",
+        InputWarning,
+    )
 
 
 def _small_items(
@@ -178,6 +191,15 @@ def _lies_on_a_line(differences: Matrix) -> bool:
 
 
 def median_of_rows(rows: Rows, tol: float, max_iter: int) -> tuple[Matrix, Mask]:
+    if not rows.n:
+        return np.full((1, rows.d), np.nan), np.ones(1, bool)
+    if (
+        isinstance(rows, ArrayRows)
+        and is_wide(rows)
+        and (found := span_median(rows, tol, max_iter))
+    ):
+        median, solved = found
+        return (median, solved) if solved.all() else rows.medians(None, median, tol, max_iter)
     start, sample = _robust_start(rows)
     if rows.d > 1 and isinstance(rows, ArrayRows) and _lies_on_a_line(sample - start):
         # Medians on a line can fill a segment. The ordinary one is its middle, so start there.
@@ -200,6 +222,9 @@ def _stochastic_medians(
     medians = [np.empty((0, d))]
     if points.ndim == 2 or n * d > _ONE_CALL_ENTRIES:
         for rows in _large_items(points, masses, 1):
+            if not rows.n:
+                medians.append(np.full((1, d), np.nan))
+                continue
             walk = start_walk(_robust_start(rows)[0][None])
             rate = c_gamma or default_rate(rows, walk.averages)
             walk_rows(rows, walk, rate, alpha, order=rng if shuffle else None)
@@ -218,6 +243,7 @@ def _stochastic_medians(
 
 def _walk_stack(stack: Points, weights: Matrix, c_gamma: float | None, alpha: float) -> Matrix:
     count, n, d = stack.shape
+    weights = np.where(weights.any(axis=1, keepdims=True), weights, 1.0)  # its result is not used
     shares = (weights * ((weights > 0).sum(axis=1) / weights.sum(axis=1))[:, None]).ravel()
     borders, labels = np.arange(0, count * n + 1, n), np.repeat(np.arange(count), n)
 

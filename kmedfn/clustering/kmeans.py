@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import as_count, as_generator
-from .._blocks import Partition, add_arrays
+from .._blocks import Partition, add_arrays, sum_block_cells
+from .._progress import progress_bar
 from .._rows import Rows, as_rows
-from .._types import Matrix, Seed
+from .._types import Matrix, NanPolicy, Seed
 from .lloyd import MAX_ITER, alternate, best_fit
 from .result import Clustering, Fit, as_clustering
-from .search import sum_block_cells
 from .seeding import Init, starting_centers
 
 __all__ = ["kmeans"]
@@ -28,6 +28,8 @@ def kmeans(
     weights: ArrayLike | None = None,
     n_init: int | None = None,
     max_iter: int = MAX_ITER,
+    nan_policy: NanPolicy = "raise",
+    progress: bool | None = None,
     rng: Seed = None,
     workers: int | None = None,
 ) -> Clustering:
@@ -40,9 +42,11 @@ def kmeans(
     >>> kmeans([0, 1, 5, 20, 22], 2, init=[0, 20]).centers.ravel()
     array([ 2., 21.])
     """
-    rows, max_iter = as_rows(X, weights, workers), as_count("max_iter", max_iter)
+    rows, max_iter = as_rows(X, weights, workers, nan_policy), as_count("max_iter", max_iter)
     starts = starting_centers(rows, k, init, screen, n_init, as_generator(rng))
-    return as_clustering(rows, best_fit(starts, lambda start: kmeans_fit(rows, start, max_iter)))
+    with progress_bar("kmeans", progress):
+        fit = best_fit(starts, lambda start: kmeans_fit(rows, start, max_iter))
+    return as_clustering(rows, fit)
 
 
 def kmeans_fit(rows: Rows, centers: Matrix, max_iter: int = MAX_ITER) -> Fit:

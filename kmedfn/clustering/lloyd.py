@@ -13,8 +13,8 @@ from .._kernels import nearest
 from .._rows import ArrayRows, Rows
 from .._sampling import draw_rows
 from .._types import Matrix, Vector
+from ..groups.cells import best_cuts
 from .result import Fit
-from .search import best_new_center
 
 MAX_ITER = 500
 # More rows leave more labels to flip, so without this the passes would grow in number with n.
@@ -66,12 +66,12 @@ def _farther(a: tuple[float, Vector], b: tuple[float, Vector]) -> tuple[float, V
 
 def _vacancy(rows: Rows, sample: ArrayRows, centers: Matrix) -> Vector | None:
     """A row with no center on it, in a crowd if there is one. None if every row has a center."""
-    labels, distances = sample.nearest(centers)
+    distances = sample.nearest(centers)[1]
     if distances.any():
-        # Capped, or the farthest outlier would always win.
-        capped = np.minimum(distances, np.quantile(distances[distances > 0], 0.9))
-        place = best_new_center(sample, centers, labels, capped, np.random.default_rng(0))
-        gaps = np.where(distances > 0, sample.nearest(place[None])[1], np.inf)
+        gains, halves = best_cuts(sample, centers)
+        places = halves[gains.argmax()]
+        place = places[[nearest(places, centers)[1].argmax()]]
+        gaps = np.where(distances > 0, sample.nearest(place)[1], np.inf)
         return np.array(sample.source[gaps.argmin()], dtype=np.float64)
     distance, row = rows.fold(partial(_farthest_row, centers), _farther, len(centers))
     return row if distance > 0 else None

@@ -7,13 +7,14 @@ from numpy.typing import ArrayLike
 
 from .._arguments import as_count, as_generator, as_number
 from .._blocks import Partition
+from .._progress import progress_bar
 from .._rows import ArrayRows, Rows, as_rows
 from .._stochastic import as_step_rule, default_rate, start_walk, walk_rows
-from .._types import Matrix, Seed
+from .._types import Matrix, NanPolicy, Seed
 from .._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
+from .descent import descend
 from .lloyd import MAX_ITER, alternate, best_fit
 from .result import Clustering, Fit, as_clustering
-from .search import refit
 from .seeding import Init, starting_centers
 
 __all__ = ["kmedians_offline", "kmedians_semi_online"]
@@ -29,6 +30,8 @@ def kmedians_offline(
     n_init: int | None = None,
     max_iter: int = MAX_ITER,
     tol: float = MEDIAN_TOL,
+    nan_policy: NanPolicy = "raise",
+    progress: bool | None = None,
     rng: Seed = None,
     workers: int | None = None,
 ) -> Clustering:
@@ -42,17 +45,24 @@ def kmedians_offline(
     X : array of shape (n, d) or (n,)
     k : int
     init : "robust", "genie", "random" or an array of shape (k, d)
-        "robust" is a greedy search with swaps, "genie" is the paper's start, and "random" draws
-        distinct rows. All three work on a sample of max(5000, 50 k) rows. An array is used as is.
+        "robust" takes the groups of `select_k` if there are k of them, and otherwise searches by
+        cuts and swaps. "genie" is the paper's start, and "random" draws distinct rows. All three
+        work on a sample of a few thousand rows, or more at large k. An array is used as is.
     screen : bool
-        Keep isolated rows out of the start, so that no center is spent on them. The fit itself
+        Keep outliers out of the start, so that no center is spent on them. The fit itself
         always uses every row.
     weights : array of shape (n,), optional
     n_init : int, optional
         Restarts, of which the lowest distortion wins: by default 1 for "robust", 10 for "random".
     max_iter : int
+        The most times that all rows are assigned and the centers moved. The result's `n_iter`
+        counts those.
     tol : float
         Of each median, as in `geometric_median`.
+    nan_policy : "raise" or "omit"
+        "omit" leaves out each row with a NaN, missing or masked entry, and labels it -1.
+    progress : bool, optional
+        By default a bar appears after a second, in a terminal or notebook, if tqdm is installed.
     rng : anything that numpy.random.default_rng takes
     workers : int, optional
         Threads. They do not change the result.
@@ -63,8 +73,10 @@ def kmedians_offline(
     >>> fit.centers.ravel(), fit.labels
     (array([ 1. , 11.5]), array([0, 0, 0, 1, 1, 1, 1]))
     """
-    rows = as_rows(X, weights, workers)
-    return as_clustering(rows, best_offline_fit(rows, k, init, screen, n_init, max_iter, tol, rng))
+    rows = as_rows(X, weights, workers, nan_policy)
+    with progress_bar("kmedians_offline", progress):
+        fit = best_offline_fit(rows, k, init, screen, n_init, max_iter, tol, rng)
+    return as_clustering(rows, fit)
 
 
 def best_offline_fit(
@@ -92,14 +104,14 @@ def offline_fit(
     hasten: bool = False,
 ) -> Fit:
     """To `hasten` is to get near the fixed point first, by steps that cost one pass each."""
-    if hasten:
-        centers = refit(rows, centers, tol=1e-3 / rows.n, max_steps=max_iter).centers
+    centers, passes = descend(rows, centers, max_iter - 1) if hasten else (centers, 0)
 
     def medians(partition: Partition, starts: Matrix) -> tuple[Matrix, bool]:
         found, converged = rows.medians(partition, starts, tol, MEDIAN_MAX_ITER)
         return found, bool(converged.all())
 
-    return alternate(rows, centers, medians, max_iter)
+    fit = alternate(rows, centers, medians, max_iter - passes)
+    return fit._replace(n_iter=passes + fit.n_iter)
 
 
 def kmedians_semi_online(
@@ -113,6 +125,8 @@ def kmedians_semi_online(
     max_iter: int = MAX_ITER,
     c_gamma: float | None = None,
     alpha: float = 0.75,
+    nan_policy: NanPolicy = "raise",
+    progress: bool | None = None,
     rng: Seed = None,
     workers: int | None = None,
 ) -> Clustering:
@@ -126,12 +140,13 @@ def kmedians_semi_online(
     >>> kmedians_semi_online([0, 1, 2, 10, 11, 12], 2, init=[0, 10], rng=0).labels
     array([0, 0, 0, 1, 1, 1])
     """
-    rows, generator = as_rows(X, weights, workers), as_generator(rng)
+    rows, generator = as_rows(X, weights, workers, nan_policy), as_generator(rng)
     max_iter, (c_gamma, alpha) = as_count("max_iter", max_iter), as_step_rule(c_gamma, alpha)
     starts = starting_centers(rows, k, init, screen, n_init, generator)
-    fit = best_fit(
-        starts, lambda start: semi_online_fit(rows, start, generator, max_iter, c_gamma, alpha)
-    )
+    with progress_bar("kmedians_semi_online", progress):
+        fit = best_fit(
+            starts, lambda start: semi_online_fit(rows, start, generator, max_iter, c_gamma, alpha)
+        )
     return as_clustering(rows, fit)
 
 

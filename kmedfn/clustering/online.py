@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import as_count, as_generator, check_flag
+from .._progress import progress_bar
 from .._rows import ArrayRows, as_rows
 from .._stochastic import as_step_rule, default_rate, start_walk, walk_rows
-from .._types import Matrix, Seed
+from .._types import Matrix, NanPolicy, Seed
 from .lloyd import best_fit, fill_empty
 from .result import Clustering, Fit, as_clustering
 from .seeding import Init, starting_centers
@@ -28,6 +29,8 @@ def kmedians_online(
     weights: ArrayLike | None = None,
     n_init: int | None = None,
     n_passes: int = 1,
+    nan_policy: NanPolicy = "raise",
+    progress: bool | None = None,
     rng: Seed = None,
     workers: int | None = None,
 ) -> Clustering:
@@ -54,12 +57,15 @@ def kmedians_online(
     >>> kmedians_online([0, 1, 2, 10, 11, 12], 2, init=[0, 10], shuffle=False).labels
     array([0, 0, 0, 1, 1, 1])
     """
-    rows, generator = as_rows(X, weights, workers), as_generator(rng)
+    rows, generator = as_rows(X, weights, workers, nan_policy), as_generator(rng)
     n_passes, (c_gamma, alpha) = as_count("n_passes", n_passes), as_step_rule(c_gamma, alpha)
     check_flag("shuffle", shuffle)
     order = generator if shuffle else None
     starts = starting_centers(rows, k, init, screen, n_init, generator)
-    fit = best_fit(starts, lambda start: online_fit(rows, start, order, n_passes, c_gamma, alpha))
+    with progress_bar("kmedians_online", progress):
+        fit = best_fit(
+            starts, lambda start: online_fit(rows, start, order, n_passes, c_gamma, alpha)
+        )
     return as_clustering(rows, fit)
 
 

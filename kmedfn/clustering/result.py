@@ -24,11 +24,11 @@ class Clustering:
     ----------
     centers : ndarray of shape (k, d)
     labels : ndarray of shape (n,)
-        Each row's nearest center.
+        Each row's nearest center, or -1 for a row that nan_policy="omit" left out.
     distortion : float
         The mean distance to the nearest center over all rows; for K-means, the mean square.
     n_iter : int
-        Iterations of Algorithm 1, or passes of Algorithm 2.
+        How often all rows were assigned and the centers moved; for Algorithm 2, its passes.
     converged : bool
     """
 

@@ -13,37 +13,16 @@ from .._arrays import as_centers
 from .._rows import ArrayRows, Rows
 from .._sampling import draw_rows
 from .._types import Matrix
-from .._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL, coordinate_median
+from .._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
 from .genie import cut_hierarchy, genie_merges
-from .screening import screened_sample
-from .search import Codebook, best_new_center, least_useful, refit, with_one_more, without
+from .robust_start import inliers_of, may_have_cut_a_group, middles_of_k_groups, searched_centers
+from .sample import draw_sample, start_sample_size
+from .survey import sample_placeholders
 
 Init: TypeAlias = Literal["robust", "genie", "random"] | ArrayLike
 INITS = ("robust", "genie", "random")
 
-_SAMPLE_ROWS = 5000
-_FAILED_SWAPS = 3
-
-
-def one_center(rows: ArrayRows) -> Codebook:
-    return refit(rows, coordinate_median(rows.source, rows.weights)[None])
-
-
-def robust_centers(rows: ArrayRows, k: int, rng: np.random.Generator) -> Matrix:
-    """Add centers greedily, then swap the least useful for a new one while that helps."""
-    centers = one_center(rows).centers
-    labels, distances = rows.nearest(centers)
-    for index in range(1, k):
-        new = best_new_center(rows, centers, labels, distances, rng)[None]
-        centers, to_new = np.concatenate([centers, new]), rows.nearest(new)[1]
-        labels[to_new < distances], distances = index, np.minimum(distances, to_new)
-    best, failures = refit(rows, centers), 0
-    while k > 1 and failures < _FAILED_SWAPS:
-        grown = with_one_more(rows, best.centers, rng).centers
-        swapped = without(rows, grown, least_useful(rows, grown))
-        failures = 0 if swapped.distortion < best.distortion * (1 - 0.02 / k) else failures + 1
-        best = swapped if swapped.distortion < best.distortion else best
-    return best.centers
+_GENIE_ROWS = 5000
 
 
 def random_centers(rows: ArrayRows, k: int, rng: np.random.Generator) -> Matrix:
@@ -56,7 +35,9 @@ class GenieCenters:
     """The geometric medians of Genie's clusters at any k, from one tree."""
 
     def __init__(self, rows: ArrayRows, most: int, rng: np.random.Generator) -> None:
-        _, points, weights = draw_rows(rows, max(_SAMPLE_ROWS, 20 * most), rng)
+        _, points, weights = draw_rows(rows, max(_GENIE_ROWS, 20 * most), rng)
+        order = np.lexsort(points.T[::-1])  # ties between edges go by this order
+        points, weights = points[order], None if weights is None else weights[order]
         self.rows, self.merges = ArrayRows(points, weights), genie_merges(points, weights)
 
     def at(self, k: int) -> Matrix:
@@ -80,12 +61,25 @@ def starting_centers(
         yield centers
         return
     check_option("init", init, INITS)
-    sample = screened_sample(rows, max(_SAMPLE_ROWS, 50 * k), screen, k, rng).rows
-    if sample.n <= k:  # the spare centers start empty, and the fit finds them rows if it can
-        yield np.resize(sample.source.astype(np.float64), (k, rows.d))
+    size = max(_GENIE_ROWS, 50 * k)
+    if init == "robust":  # its search grows with rows times k
+        size = max(start_sample_size(rows.d), min(50 * k, 5000 + 15 * k))
+    sample = draw_sample(rows, size, rng)
+    marks = sample_placeholders(rows, sample) if screen else None
+    kept = None if marks is None else inliers_of(sample, marks, rows.workers)
+    inliers = sample.rows(rows.workers, kept if kept is not None and kept.sum() >= k else None)
+    if inliers.n <= k:  # the spare centers start empty, and the fit finds them rows if it can
+        yield np.resize(inliers.source.astype(np.float64), (k, rows.d))
     elif init == "genie":
-        yield GenieCenters(sample, k, rng).at(k)
+        yield GenieCenters(inliers, k, rng).at(k)
+    elif init == "random":
+        for _ in range(restarts or 10):
+            yield random_centers(inliers, k, rng)
     else:
-        choose, usual = (robust_centers, 1) if init == "robust" else (random_centers, 10)
-        for _ in range(restarts or usual):
-            yield choose(sample, k, rng)
+        centers = searched_centers(inliers, k)
+        in_doubt = k > 1 and may_have_cut_a_group(inliers, centers)
+        middles = middles_of_k_groups(rows, k, marks, rng) if in_doubt else None
+        yield centers if middles is None else middles
+        for _ in range((restarts or 1) - 1):  # the search draws nothing, so its rows have to differ
+            half = draw_rows(inliers, max(k, inliers.n // 2), rng)[1:]
+            yield searched_centers(ArrayRows(*half), k)

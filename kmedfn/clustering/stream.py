@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import io
 import os
 import zipfile
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._arguments import as_generator, as_number
 from .._arrays import as_numbers, as_points, as_unscaled_weights, check_entries
@@ -23,6 +24,13 @@ from .seeding import Init, starting_centers
 __all__ = ["OnlineState", "online_start", "online_update"]
 
 FORMAT_VERSION = 1
+
+
+def _checked_arrays(file: BinaryIO) -> dict[str, NDArray[Any]]:
+    """Each entry is read to its end before it is parsed: only then is its checksum compared."""
+    with zipfile.ZipFile(file) as archive:
+        entries = {name.removesuffix(".npy"): archive.read(name) for name in archive.namelist()}
+    return {name: np.load(io.BytesIO(data), allow_pickle=False) for name, data in entries.items()}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,20 +100,12 @@ class OnlineState:
         """Read a file that `save` wrote. Nothing in it is unpickled."""
         with open(path, "rb") as file:
             try:
-                stored = np.lib.npyio.NpzFile(file, allow_pickle=False)
+                stored = _checked_arrays(file)
                 version = int(stored["format_version"])
                 if version == FORMAT_VERSION:
                     values: list[Any] = [stored[field.name] for field in fields(cls)]
                     return cls(*(value if value.ndim else value.item() for value in values))
-            except (
-                zipfile.BadZipFile,
-                KeyError,
-                ValueError,
-                TypeError,
-                EOFError,
-                OSError,
-                RuntimeError,
-            ) as error:
+            except Exception as error:  # zipfile and NumPy raise many kinds on damaged bytes
                 raise ValueError(
                     f"path {os.fspath(path)!r} is not a saved OnlineState, or is damaged: {error}"
                 ) from error

@@ -185,3 +185,22 @@ def test_semi_online_does_not_chase_the_last_labels_of_many_rows():
     assert fit.n_iter == 2
     assert fit.distortion == pytest.approx(exact.distortion, rel=1e-5)
     assert np.array_equal(fit.labels, kmedfn.assign(X, fit.centers)[0])
+
+
+def test_n_iter_counts_the_work_and_max_iter_bounds_it():
+    X = np.random.default_rng(0).normal(size=(20_000, 4))
+    full = kmedians_offline(X, 12, rng=0)
+    assert full.converged
+    assert full.n_iter > 5
+    with pytest.warns(kmedfn.ConvergenceWarning):
+        cut_short = kmedians_offline(X, 12, max_iter=3, rng=0)
+    assert cut_short.n_iter == 3
+    assert cut_short.distortion > full.distortion
+
+
+@pytest.mark.parametrize(("n", "d", "k"), [(8000, 3, 20), (3000, 100, 40)])
+def test_overlapping_clusters_still_end_at_a_fixed_point(n, d, k):
+    X = np.random.default_rng(0).normal(size=(n, d)).astype(np.float32) + 1000
+    fit = kmedians_offline(X, k, rng=0)
+    assert_array_equal(fit.labels, all_distances(X, fit.centers).argmin(axis=1))
+    assert max(subgradient_norm(X[fit.labels == c], fit.centers[c]) for c in range(k)) < 1e-9

@@ -97,3 +97,21 @@ def test_refuses_a_truncated_file(tmp_path, length):
     (tmp_path / "s.npz").write_bytes((DATA / "online_state_v1.npz").read_bytes()[:length])
     with pytest.raises(ValueError, match="damaged"):
         OnlineState.load(tmp_path / "s.npz")
+
+
+def test_no_flipped_bit_loads_as_another_state(tmp_path):
+    wide = np.random.default_rng(0).normal(size=(20, 400))
+    state, path = online_start(wide, 2, init=wide[:2]), tmp_path / "s.npz"
+    state.save(path)
+    whole, refused = path.read_bytes(), 0
+    entry = whole.index(b"centers.npy")
+    places = [*range(entry - 40, entry + 200), *range(0, len(whole), 61)]
+    for place in places + list(range(len(whole) - 200, len(whole))):
+        path.write_bytes(
+            whole[:place] + bytes([whole[place] ^ (1 << place % 8)]) + whole[place + 1 :]
+        )
+        try:
+            assert_same_bits(OnlineState.load(path), state)  # the bit was in a date, or the like
+        except ValueError:
+            refused += 1
+    assert refused > 400

@@ -1,0 +1,61 @@
+"""A progress bar for long calls. It counts passes over rows, whose total is not known ahead."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+from ._arguments import check_flag, needs_extra
+
+_PATIENCE_SECONDS = 1.0
+_on_pass: ContextVar[Callable[[], None] | None] = ContextVar("kmedfn_progress", default=None)
+
+
+def count_pass() -> None:
+    if (tick := _on_pass.get()) is not None:
+        tick()
+
+
+def _someone_is_watching() -> bool:
+    return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
+
+
+def _new_bar(title: str, done: int) -> Any:
+    with needs_extra("progress", "tqdm"):
+        tqdm = importlib.import_module("tqdm.auto").tqdm
+    return tqdm(desc=title, unit=" passes", initial=done, leave=False)
+
+
+@contextmanager
+def progress_bar(title: str, progress: bool | None) -> Iterator[None]:
+    """Show the passes made inside this block: always, never or, for None, once they take long."""
+    if progress is not None:
+        check_flag("progress", progress)
+    bar = _new_bar(title, 0) if progress else None
+    waiting = progress is None and _someone_is_watching()
+    started, done = time.monotonic(), 0
+
+    def tick() -> None:
+        nonlocal bar, waiting, done
+        done += 1
+        if bar is not None:
+            bar.update()
+        elif waiting and time.monotonic() - started > _PATIENCE_SECONDS:
+            waiting = False
+            try:
+                bar = _new_bar(title, done)
+            except ImportError:
+                bar = None
+
+    token = _on_pass.set(tick)
+    try:
+        yield
+    finally:
+        _on_pass.reset(token)
+        if bar is not None:
+            bar.close()

@@ -1,0 +1,81 @@
+"""Most of the way to a fixed point of Algorithm 1, in few passes. This is not in the paper.
+
+Weiszfeld's bound turns K-medians into K-means, with each row weighted by one over its distance.
+One pass fixes those weights and collects the rows near borders. Only these rows can change sides,
+so many rounds of K-means then run on them alone.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._blocks import Block, add_arrays, overstep, weiszfeld_steps
+from .._kernels import border_sums, trade_rows, two_nearest
+from .._rows import Rows
+from .._sampling import draw_rows
+from .._types import Matrix, Vector
+from .._weiszfeld import row_norms
+from .sample import draw_sample, start_sample_size
+
+_BORDER_SHARE = 0.1
+_MOST_BORDER_ENTRIES = 1 << 21
+_MARGIN_ROWS = 256
+_REACH = 8.0  # a border is no wider than this many times the last move of a center, along one axis
+_PINNED = 1e6  # times as stiff: a center that rows sit on does not follow the trades
+_WIDE_SWEEPS, _NARROW_SWEEPS = 5, 12
+
+
+def _survey_block(centers: Matrix, width: float, share: float, block: Block) -> tuple[Any, Any]:
+    *sums, rows, pairs, factors = border_sums(block.points, block.weights, centers, width)
+    most = 1000 + int(4 * share * len(block.points))  # in case very many rows tie
+    return tuple(sums), [(block.points.take(rows[:most], axis=0), factors[:most], pairs[:most])]
+
+
+def _add_surveys(a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
+    return add_arrays(a[0], b[0]), a[1] + b[1]
+
+
+def _trade(border: list[Any], width: float, centers: Matrix, stiffness: Vector) -> bool:
+    """Sweep the border rows, and in between only the nearest of them. Whether any changed sides."""
+    points, factors, pairs = map(np.concatenate, zip(*border, strict=True))
+    sweep = partial(trade_rows, points, factors, pairs, np.zeros(len(points)))
+    for done in range(_WIDE_SWEEPS):
+        if not sweep(np.inf, centers, stiffness):
+            return done > 0
+        for _ in range(_NARROW_SWEEPS):
+            if not sweep(width / _NARROW_SWEEPS, centers, stiffness):
+                break
+    return True
+
+
+def descend(rows: Rows, centers: Matrix, max_passes: int) -> tuple[Matrix, int]:
+    """Better centers, and the passes that they took."""
+    if len(centers) == 1:
+        return centers, 0
+    rng = np.random.default_rng(0)
+    if rows.n <= start_sample_size(rows.d):  # so that row order is moot, and weights equal repeats
+        rows = draw_sample(rows, rows.n, rng).rows(rows.workers)
+    probe = draw_rows(rows, _MARGIN_ROWS, rng)[1]
+    share = min(_BORDER_SHARE, _MOST_BORDER_ENTRIES / (rows.n * rows.d))
+    own_pull = len(centers) / rows.n  # about how much of its distance a row draws its center in
+    previous, reach, passes = np.inf, np.inf, 0
+    while passes < max_passes:
+        margins = np.sort(np.diff(two_nearest(probe, centers)[1]).ravel())
+        width = min(margins[int(_BORDER_SHARE * len(probe))] * share / _BORDER_SHARE, reach)
+        task = partial(_survey_block, centers, width, share)
+        (pull, stiffness, held, costs), border = rows.fold(task, _add_surveys, len(centers))
+        passes, cost = passes + 1, float(costs.sum())
+        if not cost < previous:
+            break
+        before, centers = centers, centers + weiszfeld_steps(pull, stiffness, held)
+        stiffness *= np.where(held > 0, _PINNED, 1 / overstep(rows.d))
+        traded = _trade(border, width, centers, stiffness)
+        # Smaller gains come from rows that a fixed point would leave where they are.
+        if previous - cost < cost * (own_pull**2 if traded else max(own_pull**2, 1e-3 / rows.n)):
+            break
+        moved = float(row_norms(centers - before).max()) / np.sqrt(rows.d)
+        previous, reach = cost, _REACH * moved + 2 * own_pull * cost / rows.mass
+    return centers, passes
