@@ -77,6 +77,34 @@ def scaled_spending(rng):
     return robust_scale(np.exp(logs))
 
 
+def around(centers, sizes, rng, spread=1.0):
+    centers = np.repeat(np.array(centers, float), sizes, axis=0)
+    return centers + spread * rng.normal(size=centers.shape)
+
+
+def inks_on_white(rng):
+    ink = around([[220, 30, 30], [30, 30, 200], [20, 160, 60]], 1333, rng, 3)
+    return np.r_[ink, np.full((36_000, 3), 255)].round().astype("u1")
+
+
+def with_placeholders(rng):
+    X = around(8 * np.eye(3, 4), 300, rng)
+    return np.where(rng.random(X.shape) < 0.02, -9999, X)
+
+
+def in_uniform_noise(rng):
+    spreads = np.geomspace(0.5, 2, 12).tolist()
+    X = groups([100] * 12, 30, 14, rng, share=0, spreads=spreads)
+    low, middle, high = np.quantile(X, [0.01, 0.5, 0.99], axis=0)
+    return np.vstack([X, middle + (high - low) * rng.uniform(-1, 1, (200, 30))])
+
+
+def lopsided_islands(rng):
+    clouds = [scaled_spending(rng)[:size] for size in (400, 400, 60)]
+    return np.vstack([cloud + 60 * place for cloud, place in zip(clouds, (0, 1, 30), strict=True)])
+
+
+GRID = [[12 * i, 12 * j] for i in range(3) for j in range(2)]
 KINDS = {
     "elongated, d = 2": (4, partial(groups, [300] * 4, 2, 14, shape="elongated")),
     "elongated, d = 6": (4, partial(groups, [300] * 4, 6, 14, shape="elongated")),
@@ -96,9 +124,24 @@ KINDS = {
         5,
         partial(groups, [1500] * 2 + [60] * 3, 2, 35, spreads=[1, 1, 4, 4, 4]),
     ),
+    "uneven spreads in uniform noise": (12, in_uniform_noise),
     "groups of groups": (9, nested),
     "15 that overlap": (15, partial(groups, [330] * 15, 2, 3.5)),
     "a lattice of 64": (64, partial(lattice, 8)),
+    "five groups 4 deviations apart": (5, partial(around, np.eye(5, 16) * 4 / 2**0.5, 300)),
+    "five groups in 1,000 columns": (5, partial(around, np.eye(5, 1000) * 8 / 2**0.5, 300)),
+    "sizes from 5,000 down to 30": (6, partial(around, GRID, [5000, 1000, 300, 100, 50, 30])),
+    "sizes from 1,000 down to 40, close": (5, partial(groups, [1000, 500, 200, 80, 40], 3, 7)),
+    "a far group of 1%": (2, partial(around, [[0, 0], [30, 0]], [20_000, 200])),
+    "a far group that the sample misses": (
+        3,
+        partial(around, 20 * np.eye(3, 8), [300_000, 200_000, 100]),
+    ),
+    "40 groups of 10 rows": (40, lambda rng: around(rng.normal(size=(40, 128)), 10, rng, 0.3)),
+    "three inks on white": (4, inks_on_white),
+    "five rows, repeated": (5, lambda rng: np.repeat(rng.normal(size=(5, 3)), 40, axis=0)),
+    "2% placeholder cells": (3, with_placeholders),
+    "three lopsided clouds, one small and far": (3, lopsided_islands),
     "one round group": (1, partial(groups, [1000], 2, 1)),
     "one elongated group": (1, partial(groups, [1000], 5, 1, shape="elongated")),
     "one skewed group": (1, partial(groups, [1000], 5, 1, shape="skewed")),
@@ -111,7 +154,6 @@ LIMITS = {
         2,
         lambda rng: datasets.mixture([[0, 0], [2.3, 0]], 1000, rng=rng).X,
     ),
-    "sizes from 1000 down to 40, close": (5, partial(groups, [1000, 500, 200, 80, 40], 3, 7)),
     "a core of 10% contamination, d = 2": (4, partial(around_a_core, 4, 2, 0.1)),
     "one skewed group, rotated": (
         1,

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import as_count, as_generator, as_ks, check_option, require_memory
+from .._progress import progress_bar
 from .._rows import ArrayRows, as_rows
 from .._types import Labels, Seed, Vector
-from ..clustering.screening import screened_sample
+from ..clustering.sample import draw_sample
 from ..clustering.seeding import INITS
 from .path import METHODS, InitName, Method, Path
 
@@ -43,6 +44,7 @@ def gap_statistic(
     n_references: int = GAP_REFERENCES,
     reference: Literal["box", "pca"] = "box",
     weights: ArrayLike | None = None,
+    progress: bool | None = None,
     rng: Seed = None,
     workers: int | None = None,
 ) -> Gap:
@@ -54,7 +56,7 @@ def gap_statistic(
     Parameters
     ----------
     ks : by default 1 to 10
-    method, init : as in `select_k`. The references always take the robust start.
+    method, init, progress : as in `select_k`. The references always take the robust start.
     n_references : the number of uniform samples
     reference : "box" or "pca"
         They fill the bounding box of X, along its columns or along its principal axes.
@@ -78,8 +80,11 @@ def gap_statistic(
     counts = as_ks(range(1, min(10, rows.n) + 1) if ks is None else ks, rows.n)
     require_memory(40.0 * rows.n * rows.d, "The gap statistic of X", "Use a sample of it.")
     require_memory(8.0 * n_references * len(counts), "n_references", "Lower it.")
-    path = Path(screened_sample(rows, rows.n, False, 1, generator).rows, method, init, generator)
-    return gaps_of_path(path, counts, n_references, reference)
+    with progress_bar("gap_statistic", progress):
+        path = Path(
+            draw_sample(rows, rows.n, generator).rows(rows.workers), method, init, generator
+        )
+        return gaps_of_path(path, counts, n_references, reference)
 
 
 def gaps_of_path(
@@ -100,7 +105,6 @@ def gaps_of_path(
     for row in expected:
         uniform = sides * path.rng.random((max(rows.n, 2 * max(ks)), len(sides)))
         row[:] = logs(Path(ArrayRows(uniform, None, rows.workers), path.method, "robust", path.rng))
-        path.tick()
     gaps = expected.mean(axis=0) - observed
     errors = expected.std(axis=0) * np.sqrt(1 + 1 / n_references)
     settled = np.append(gaps[:-1] >= gaps[1:] - errors[1:], True)

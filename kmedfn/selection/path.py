@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Collection, Sequence
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -13,14 +13,15 @@ from ..clustering.kmeans import kmeans_fit
 from ..clustering.offline import offline_fit, semi_online_fit
 from ..clustering.online import online_fit
 from ..clustering.result import Fit
-from ..clustering.search import Codebook, least_useful, with_one_more, without
-from ..clustering.seeding import GenieCenters, one_center, random_centers
+from ..clustering.seeding import GenieCenters, random_centers
+from ..groups.cells import Codebook, climb, grow, refit, rungs
 
 Method: TypeAlias = Literal["offline", "semi_online", "online", "kmeans"]
 InitName: TypeAlias = Literal["robust", "genie", "random"]
 METHODS = ("offline", "semi_online", "online", "kmeans")
 
 _RANDOM_RESTARTS = 10
+_SETTLING_STEPS = 1
 
 
 def fit_by_method(
@@ -36,7 +37,10 @@ def fit_by_method(
 
 
 class Path:
-    """One method's fits on one sample, made when they are first asked for."""
+    """One method's fits on one sample, made when they are first asked for.
+
+    The robust start at k is a rung of `starts` if it has one, or else of a ladder on these rows.
+    """
 
     def __init__(
         self,
@@ -44,45 +48,39 @@ class Path:
         method: str,
         init: str,
         rng: np.random.Generator,
-        tick: Callable[[], object] = lambda: None,
+        starts: dict[int, Matrix] | None = None,
+        supported: Collection[int] = (),
     ) -> None:
-        self.rows, self.method, self.init, self.rng, self.tick = rows, method, init, rng, tick
+        self.rows, self.method, self.init, self.rng = rows, method, init, rng
+        self.starts, self.supported = dict(starts or {}), supported
         self.fits: dict[int, Codebook] = {}
-        self._ladder: list[Codebook] = []
         self._genie: GenieCenters | None = None
 
     def distortions(self, ks: Sequence[int]) -> Vector:
-        if self.init == "robust":
-            self._climb(min(max(ks), self.rows.n))
+        lacking = [k for k in ks if k not in self.starts and k < self.rows.n]
+        if self.init == "robust" and lacking:
+            fits = climb(self.rows, rungs(lacking[-1], lacking))
+            self.starts = {k: fit.centers for k, fit in fits.items()} | self.starts
         for k in ks:
             if k not in self.fits:
                 self.fits[k] = self._fit(k, max(ks))
         return np.array([self.fits[k].distortion for k in ks])
-
-    def _climb(self, top: int) -> None:
-        """Up, adding the best center; then down, in case dropping one gives a better fit."""
-        ladder, reached = self._ladder, len(self._ladder)
-        while len(ladder) < top:
-            grown = with_one_more(self.rows, ladder[-1].centers, self.rng) if ladder else None
-            ladder.append(grown or one_center(self.rows))
-            self.tick()
-        improved = False
-        for k in range(top - 1, 1, -1):
-            if k < reached and not improved:
-                break
-            above = ladder[k].centers
-            shrunk = without(self.rows, above, least_useful(self.rows, above))
-            if improved := shrunk.distortion < ladder[k - 1].distortion:
-                ladder[k - 1] = shrunk
-                self.fits.pop(k, None)
 
     def _fit(self, k: int, top: int) -> Codebook:
         if k >= self.rows.n:
             return Codebook(np.resize(self.rows.source.astype(np.float64), (k, self.rows.d)), 0.0)
         if self.init == "robust":
             if self.method == "offline":
-                return self._ladder[k - 1]
-            starts = [self._ladder[k - 1].centers]
+                fit, below = refit(self.rows, self.starts[k], _SETTLING_STEPS), self.fits.get(k - 1)
+                # A start may have spent its new center on rows that have since become outliers.
+                if (
+                    below
+                    and k not in self.supported
+                    and fit.distortion > (1 - 1e-3 / k) * below.distortion
+                ):
+                    return grow(self.rows, below.centers, k)
+                return fit
+            starts = [self.starts[k]]
         elif self.init == "genie":
             self._genie = self._genie or GenieCenters(self.rows, top, self.rng)
             starts = [self._genie.at(k)]
@@ -92,5 +90,4 @@ class Path:
         best = min(fits, key=lambda fit: fit.distortion)
         if not np.isfinite(best.distortion):
             raise ValueError("X has entries so large that their squares overflow. Rescale it.")
-        self.tick()
         return Codebook(best.centers, best.distortion)

@@ -8,15 +8,28 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import as_count, as_generator
-from .._arrays import as_centers
-from .._rows import as_rows
-from .._types import Labels, Mask, Matrix, Seed, Vector
+from .._arguments import as_count, as_generator, as_workers
+from .._arrays import as_centers, as_points_or_missing
+from .._blocks import labels_or_missing
+from .._containers import column_names
+from .._progress import progress_bar
+from .._rows import ArrayRows, as_rows
+from .._types import Labels, Mask, Matrix, NanPolicy, Seed, Vector
 from ..clustering.result import Clustering, as_clustering
+from ..groups.fence import Fence
 from .path import fit_by_method
 from .slope import Calibration
 
 __all__ = ["Selection"]
+
+_EVIDENCE = {
+    "gaps": "the gaps between the groups",
+    "bend": "a sharp bend of the curve",
+    "segmentation": "the criterion, among the best segmentations",
+    "one group": "the rows, which one smooth group explains",
+    "range": "the range, which lacks a k that the rows bear out",
+    "criterion": "the criterion alone",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,31 +41,44 @@ class Selection:
     k : int
     centers : ndarray of shape (k, d)
     labels : ndarray of shape (n,)
-        The nearest center of every row, outliers included.
+        The nearest center of every row, outliers included; -1 for a row omitted for its NaN.
     outliers : boolean ndarray of shape (n,)
-        The rows that screening set aside. Rows outside the sample are marked by distance: in each
-        cluster, beyond the radius that leaves out as many sampled rows as screening did.
+        The rows outside the `fence`: far from every group, or with a placeholder.
+    evidence : str
+        What decided k. "gaps": groups with valleys between them. "bend": a sharp bend of the
+        curve, which the rows allow. "segmentation": the criterion, among the best ways to cut
+        overlapping groups. "one group": one smooth group explains the rows. "range": the entry of
+        `ks` nearest to a better k. "criterion": the criterion alone, as was asked.
+    levels : tuple of int
+        Other values of k with a sharp bend and a valley at every border: groups of groups.
     distortion : float
         Of `centers`, on all rows.
     ks, distortions, scores : ndarrays of shape (m,)
         The values of k tried, their distortions on X[curve_rows], and the criterion: distortion
-        plus penalty (lowest wins), gap, mean silhouette (0 at k = 1), or SigClust p-value
-        (1 past the k at which its tests stop).
+        plus penalty (lowest wins; infinite at a k that scored better, but that the rows rule
+        out), gap, mean silhouette (0 at k = 1), or SigClust p-value (1 past the k at which its
+        tests stop).
     curve_rows : ndarray of row indices
-        The sample less its outliers. Unless X is larger than `sample_size` or has rows of weight
-        0, these are exactly the rows that are not `outliers`.
+        The sample less its outliers. Unless X is larger than `sample_size` or has rows that are
+        omitted or of weight 0, these are exactly the rows that are not `outliers`.
     path : tuple of ndarrays
         The centers behind each of `distortions`. See also `centers_at` and `fit_at`.
     stabilities : ndarray of shape (m,)
         For each k, the factor by which the penalty can vary and still choose it. See `Calibration`.
     separation : float
         How far the density falls between the two least separated neighboring clusters, in
-        standard errors. At 0 or below it does not fall.
+        standard errors. Chance alone gives 1 or 2.
     runners_up : tuple of int
         The next best values of k, best first.
     calibration : Calibration or None
-        The penalty's constant and the tail slopes, for the slope criterion.
+        For the slope criterion: the penalty's constant, the tail slopes, and the k that the curve
+        alone would give.
     method, criterion : str
+    fence : the balls and the placeholders that define `outliers`. See `predict`.
+    columns : tuple of str, or None
+        The names of the columns, if X had any.
+    n_iter : int
+        Of the last fit, as in `Clustering`.
     """
 
     k: int
@@ -71,6 +97,12 @@ class Selection:
     calibration: Calibration | None
     method: str
     criterion: str
+    # A pickle from before these fields were added has their defaults.
+    evidence: str | None = None
+    levels: tuple[int, ...] = ()
+    fence: Fence | None = None
+    columns: tuple[str, ...] | None = None
+    n_iter: int = 0
 
     @property
     def stability(self) -> float:
@@ -81,9 +113,14 @@ class Selection:
     def well_separated(self) -> bool:
         """Whether there are several clusters, with a clear fall in density between all of them.
 
-        That is a `separation` of at least 2, or of at least 1 where `stability` is 3 or more.
+        That is so if `evidence` is "gaps", and never if it is "segmentation". Otherwise it takes a
+        `separation` of 3, or a "bend" with a `stability` of 3.
         """
-        return self.separation >= (1.0 if self.stability >= 3 else 2.0)
+        if self.evidence is None:  # a result from a release that measured valleys another way
+            return self.separation >= (1.0 if self.stability >= 3 else 2.0)
+        if self.evidence in ("gaps", "segmentation"):
+            return self.evidence == "gaps"
+        return self.separation >= 3 or (self.evidence == "bend" and self.stability >= 3)
 
     def _position(self, k: int) -> int:
         positions = np.flatnonzero(self.ks == as_count("k", k))
@@ -101,14 +138,52 @@ class Selection:
         X: ArrayLike,
         *,
         weights: ArrayLike | None = None,
+        nan_policy: NanPolicy = "raise",
         rng: Seed = 0,
         workers: int | None = None,
     ) -> Clustering:
         """The fit at any k tried, finished on all rows of X as the chosen one was."""
-        rows = as_rows(X, weights, workers)
+        rows = as_rows(X, weights, workers, nan_policy)
         start = as_centers(self.centers_at(k), rows.d, "The selection's centers")
-        fit = fit_by_method(rows, self.method, start, as_generator(rng), hasten=True)
+        with progress_bar("fit_at", None):
+            fit = fit_by_method(rows, self.method, start, as_generator(rng), hasten=True)
         return as_clustering(rows, fit)
+
+    def predict(
+        self, X: ArrayLike, *, nan_policy: NanPolicy = "raise", workers: int | None = None
+    ) -> tuple[Labels, Mask]:
+        """The labels and the outlier mask of new rows, by the rules that gave this result's own."""
+        if self.fence is None:
+            raise ValueError(
+                "This Selection was saved by an earlier kmedfn, and lacks the fence that predict "
+                "needs to mark outliers. Run select_k again, or use assign(X, result.centers)."
+            )
+        points, fence = as_points_or_missing(X, nan_policy)[0], self.fence
+        names, d = column_names(X), self.centers.shape[1]
+        if points.shape[1] != d:
+            raise ValueError(
+                f"X has shape {points.shape}, but the selection has {d} columns. "
+                f"A single row needs shape (1, {d})."
+            )
+        if names and self.columns and names != self.columns:
+            raise ValueError(f"X has the columns {names}, but the selection has {self.columns}.")
+        rows = ArrayRows(points, workers=as_workers(workers))
+        labels = rows.collect(lambda block: labels_or_missing(self.centers, block.points), self.k)
+        return labels, rows.collect(lambda block: fence.outside(block.points), self.k)
+
+    def _decision(self) -> list[str]:
+        if self.evidence is None:
+            return []
+        line = f"  decided by {_EVIDENCE[self.evidence]}"
+        if self.calibration is not None and self.evidence != "criterion":
+            alone = self.calibration.k
+            line += (
+                "; the criterion agrees"
+                if alone == self.k
+                else f"; the rows overrule the criterion's {alone}"
+            )
+        levels = f"  other levels: {', '.join(map(str, self.levels))}"
+        return [line, levels] if self.levels else [line]
 
     def _describe(self, k: int) -> str:
         stability = self.stabilities[self._position(k)]
@@ -123,11 +198,12 @@ class Selection:
             verdict = "the groups are not well separated: read this as a segmentation"
         lines = [
             f"Selection: k = {self._describe(self.k)}; {verdict}",
+            *self._decision(),
             f"  runners-up: {', '.join(map(self._describe, self.runners_up)) or 'none'}",
             f"  {self.criterion} criterion, {self.method} fits, k in {self.ks[0]}..{self.ks[-1]}",
         ]
         if isinstance(self.labels, np.ndarray):  # lazy labels stay lazy
-            sizes = np.bincount(self.labels, minlength=self.k).tolist()
+            sizes = np.bincount(self.labels[self.labels >= 0], minlength=self.k).tolist()
             shown = ", ".join(map(str, sizes[:10])) + ", ..." * (self.k > 10)
             lines.append(f"  sizes: {shown}; outliers: {self.outliers.sum()} of {sum(sizes)} rows")
         return "\n".join(lines)

@@ -10,19 +10,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import as_count, as_generator, as_ks, check_flag, check_option, require_memory
+from .._progress import progress_bar
 from .._rows import ArrayRows, Rows, as_rows
-from .._types import Labels, Mask, Seed, Vector
+from .._types import Labels, Mask, Matrix, NanPolicy, Seed, Vector
 from ..clustering.result import Fit, report_problems
-from ..clustering.screening import Screened, screened_sample
+from ..clustering.sample import Sample, draw_sample, usual_sample_size
 from ..clustering.seeding import INITS
+from ..clustering.survey import sample_groups, sample_placeholders, with_missed_groups
 from ..exceptions import RangeWarning, warn
-from .criteria import RIVAL_CRITERIA, Choice, by_plain_slope, by_rival, by_stable_slope
-from .outliers import OutlierMarker, outlier_marker
+from ..groups.cells import refit
+from ..groups.counting import in_unit
+from ..groups.fence import Fence, bodies
+from ..groups.find import Groups, is_too_thin
+from ..groups.valleys import border_depths
+from .criteria import RIVAL_CRITERIA, Choice, by_plain_slope, by_rival, by_supported_slope
 from .path import METHODS, InitName, Method, Path, fit_by_method
-from .progress import progress_ticks
 from .result import Selection
 from .slope import CALIBRATIONS, LEAST_MODELS, CalibrationName, Curve
-from .verdict import separation
+from .support import Support, supported_ks
 
 __all__ = ["select_k"]
 
@@ -42,14 +47,16 @@ def select_k(
     screen: bool = True,
     weights: ArrayLike | None = None,
     sample_size: int | None = None,
+    nan_policy: NanPolicy = "raise",
     progress: bool | None = None,
     rng: Seed = None,
     workers: int | None = None,
 ) -> Selection:
     """Choose the number of clusters, and cluster X.
 
-    The chosen k minimizes distortion + a * sqrt(k / n), with the constant a taken from the data.
-    The fit at that k is then finished on all rows. The paper's own procedure is
+    The chosen k minimizes the paper's criterion, distortion + a * sqrt(k / n), among the values
+    that the rows bear out. The result's `evidence` says which those were. The fit at that k is
+    then finished on all rows. The paper's own procedure is
     ``select_k(X, range(1, 16), init="genie", screen=False, calibration="ddse")``.
 
     Parameters
@@ -61,25 +68,31 @@ def select_k(
     method : "offline", "semi_online", "online" or "kmeans"
     criterion : "slope", "gap", "silhouette" or "sigclust"
     calibration : "stable", "ddse" or "jump"
-        How the slope criterion finds a. "stable" takes the finest bend of the curve at which the
-        rows thin out between the clusters. The other two use the curve alone: see `calibrate`.
+        "stable" takes a from "ddse", and lets the rows rule out values of k. The other two use
+        the curve alone: see `calibrate`.
     init : "robust", "genie" or "random"
     screen : bool
-        Leave isolated rows out of the curve, and mark them in `outliers`.
+        Mark outliers and placeholders, and leave them out of the curve.
     weights : array of shape (n,), optional
     sample_size : int, optional
         k is chosen on at most this many rows: by default 16,000, and down to 4,000 as d grows
-        from 125 to 500. A cluster needs about 15 rows in the sample to be found.
+        from 125 to 500. A cluster needs about 15 rows in the sample, unless it lies far out.
+    nan_policy : "raise" or "omit"
+        "omit" leaves out each row with a NaN, missing or masked entry, and labels it -1.
     progress : bool, optional
         By default a bar appears after a second, in a terminal or notebook, if tqdm is installed.
     rng : anything that numpy.random.default_rng takes
+        At the defaults it only draws the sample, if X is larger than that.
     workers : int, optional
         Threads. They do not change the result.
 
     Warns
     -----
     RangeWarning
-        If the choice is the largest of `ks`, or the data shows more groups than `ks` allows.
+        If the choice is the largest of `ks`, or the data shows more groups than `ks` or the sample
+        allows.
+    PlaceholderWarning
+        If a few rows share one exact, far value.
 
     Examples
     --------
@@ -88,11 +101,11 @@ def select_k(
     3
     """
     plan = Plan(method, criterion, calibration, init, screen, sample_size, progress)
-    rows = as_rows(X, weights, workers)
+    rows = as_rows(X, weights, workers, nan_policy)
 
-    def label_rows(fit: Fit, marker: OutlierMarker) -> tuple[Labels, Mask]:
+    def label_rows(fit: Fit, fence: Fence) -> tuple[Labels, Mask]:
         outliers = ArrayRows(rows.source, workers=rows.workers).collect(
-            lambda block: marker.mark(block.points, block.first_row), len(fit.centers)
+            lambda block: fence.outside(block.points), len(fence.middles)
         )
         return rows.source_labels(fit.partition, fit.centers), outliers
 
@@ -120,53 +133,76 @@ class Plan:
 
     def rows_to_draw(self, rows: Rows, ks: list[int] | None) -> int:
         if self.sample_size is None:
-            size = max(min(16_000, 2_000_000 // rows.d), 4000, 20 * ks[-1] if ks else 0)
+            size = max(usual_sample_size(rows.d), 20 * ks[-1] if ks else 0)
         else:
             size = as_count("sample_size", self.sample_size, ks[-1] if ks else 1)
         require_memory(40.0 * min(size, rows.n) * rows.d, "The sample", "Lower sample_size.")
         return size
 
 
-def _choose(rows: Rows, ks: list[int] | None, plan: Plan, rng: np.random.Generator) -> Choice:
+def _as_range(ks: Iterable[int] | None, n: int, plan: Plan) -> list[int] | None:
+    asked = None if ks is None else as_ks(ks, n)
     plain_slope = plan.criterion == "slope" and plan.calibration != "stable"
-    if plain_slope and ks and len(ks) < LEAST_MODELS:
+    if plain_slope and asked and len(asked) < LEAST_MODELS:
         raise ValueError(
-            f'ks has {len(ks)} values, and calibration="{plan.calibration}" needs at least '
+            f'ks has {len(asked)} values, and calibration="{plan.calibration}" needs at least '
             f'{LEAST_MODELS}, better 10. Widen ks, or use calibration="stable".'
         )
-    with progress_ticks(plan.progress) as tick:
-
-        def new_path(sample: Screened) -> Path:
-            return Path(sample.rows, plan.method, plan.init, rng, tick)
-
-        size = plan.rows_to_draw(rows, ks)
-        screened = screened_sample(rows, size, plan.screen, ks[0] if ks else 1, rng)
-        if plain_slope:
-            return by_plain_slope(screened, new_path, ks, plan.screen, plan.calibration)
-        if plan.criterion == "slope":
-            return by_stable_slope(screened, new_path, ks, plan.screen)
-        return by_rival(screened, new_path(screened), ks, plan.criterion)
+    return asked
 
 
-def _warn_about_range(choice: Choice) -> None:
-    top = choice.ks[-1]
-    if choice.k == top and len(choice.ks) > 1 and top < choice.path.rows.n:
-        problem = f"The chosen k={top} is at the upper edge of the range"
-    elif choice.cut_short:
-        problem = (
-            f"The data shows more groups than the k={choice.k} chosen from a range up to {top}"
-        )
+def _final_fence(groups: Groups, support: Support, fence: Fence, screen: bool) -> Fence:
+    """A segmentation has parts, such as a sparse arm, that lie outside the ball of their group."""
+    if not screen:
+        return fence._replace(reaches=np.full(len(fence.reaches), np.inf))
+    finest = max(support.reasons)
+    if support.reasons[finest] in ("gaps", "one group"):
+        return fence
+    middles = refit(ArrayRows(groups.points[support.dense]), support.starts[finest], 2).centers
+    reaches = bodies(groups.points, support.dense, middles)[1]
+    return fence._replace(middles=middles * groups.unit, reaches=reaches * groups.unit)
+
+
+def _choose(path: Path, support: Support, asked: list[int] | None, n: int, plan: Plan) -> Choice:
+    if plan.criterion != "slope":
+        return by_rival(path, asked, plan.criterion)
+    if plan.calibration != "stable":
+        return by_plain_slope(path, support, asked, n, plan.calibration)
+    return by_supported_slope(path, support, asked, n)
+
+
+def _warn_about_limits(
+    choice: Choice, rows: Rows, sample: Sample, groups: Groups, finest: int
+) -> None:
+    top, size = choice.ks[-1], len(sample.drawn)
+    if choice.k == finest and choice.evidence == "segmentation":
+        problem, remedy = f"k={finest} is the finest segmentation tried on so few rows", "add rows"
+    elif choice.k == top and len(choice.ks) > 1 and top < len(sample.points):
+        problem, remedy = f"The chosen k={top} is at the upper edge of the range", "widen ks"
+    elif choice.wanted > top:
+        problem, remedy = f"The data shows {choice.wanted} groups, and ks ends at {top}", "widen ks"
+    elif size < rows.n and is_too_thin(groups):
+        problem, remedy = f"The sample of {size} rows has few in each group", "raise sample_size"
     else:
         return
-    warn(f"{problem}. A larger k may be right: widen ks.", RangeWarning)
+    warn(f"{problem}. A larger k may be right: {remedy}.", RangeWarning)
 
 
-def _runners_up(choice: Choice, criterion: str, stabilities: Vector) -> tuple[int, ...]:
+def _runners_up(
+    choice: Choice, criterion: str, stabilities: Vector, first: list[int]
+) -> tuple[int, ...]:
     merits = choice.scores if criterion in ("gap", "silhouette") else stabilities.copy()
     if merits is not choice.scores:
         merits[0] = min(merits[0], 1.0)  # a large enough penalty picks the smallest k on any data
     ranked = [choice.ks[index] for index in np.argsort(-merits, kind="stable")]
+    ranked.sort(key=lambda k: merits is not choice.scores and k not in first)
     return tuple(k for k in ranked if k != choice.k)[:_RUNNERS_UP]
+
+
+def _separation(groups: Groups, dense: Mask, centers: Matrix) -> float:
+    middles = in_unit(centers, groups.unit)
+    members = bodies(groups.points, dense, middles)[0]
+    return float(min(border_depths(groups.points, members, middles), default=0.0))
 
 
 def select_on_rows(
@@ -174,19 +210,34 @@ def select_on_rows(
     ks: Iterable[int] | None,
     plan: Plan,
     rng: np.random.Generator,
-    label_rows: Callable[[Fit, OutlierMarker], tuple[Any, Any]],
+    label_rows: Callable[[Fit, Fence], tuple[Any, Any]],
 ) -> Selection:
     """select_k for any kind of Rows. `label_rows` gives its labels and outliers."""
-    choice = _choose(rows, None if ks is None else as_ks(ks, rows.n), plan, rng)
-    _warn_about_range(choice)
-    screened, fits = choice.screened, choice.path.fits
-    start = fits[choice.k].centers
-    fit = fit_by_method(rows, plan.method, start, rng, hasten=plan.init == "robust")
+    asked = _as_range(ks, rows.n, plan)
+    with progress_bar("select_k", plan.progress):
+        sample = draw_sample(rows, plan.rows_to_draw(rows, asked), rng)
+        marks = sample_placeholders(rows, sample) if plan.screen else None
+        groups, fence = sample_groups(rows, sample, marks)
+        if plan.screen:
+            groups, fence = with_missed_groups(rows, sample, groups, fence)
+        support = supported_ks(groups, asked, rows.workers)
+        fence = _final_fence(groups, support, fence, plan.screen)
+        kept = ~fence.outside(sample.points)
+        kept |= not kept.any()
+        curve_rows = rows.source_rows(sample.drawn[kept[sample.slots]])
+        starts = {k: centers * groups.unit for k, centers in support.starts.items()}
+        path = Path(
+            sample.rows(rows.workers, kept), plan.method, plan.init, rng, starts, support.reasons
+        )
+        choice = _choose(path, support, asked, len(curve_rows), plan)
+        start = path.fits[choice.k].centers
+        fit = fit_by_method(rows, plan.method, start, rng, hasten=plan.init == "robust")
+        labels, outliers = label_rows(fit, fence)
+    _warn_about_limits(choice, rows, sample, groups, support.finest)
     report_problems(fit)
-    marker = outlier_marker(rows, screened, fit.centers, plan.screen)
-    labels, outliers = label_rows(fit, marker)
-    tried, distortions = np.array(choice.ks, dtype=np.intp), choice.path.distortions(choice.ks)
+    tried, distortions = np.array(choice.ks, dtype=np.intp), path.distortions(choice.ks)
     stabilities = (choice.calibration or Curve(tried.astype(float), distortions, 1)).stabilities
+    levels = [k for k in support.levels if k != choice.k and k in choice.ks]
     return Selection(
         k=choice.k,
         centers=fit.centers,
@@ -196,12 +247,17 @@ def select_on_rows(
         ks=tried,
         distortions=distortions,
         scores=choice.scores,
-        curve_rows=marker.drawn[~marker.set_aside],
-        path=tuple(fits[k].centers for k in choice.ks),
+        curve_rows=curve_rows,
+        path=tuple(path.fits[k].centers for k in choice.ks),
         stabilities=stabilities,
-        separation=separation(screened, start),
-        runners_up=_runners_up(choice, plan.criterion, stabilities),
+        separation=_separation(groups, support.dense, start),
+        runners_up=_runners_up(choice, plan.criterion, stabilities, [*levels, *support.reasons]),
         calibration=choice.calibration,
         method=plan.method,
         criterion=plan.criterion,
+        evidence=choice.evidence,
+        levels=tuple(levels),
+        fence=fence,
+        columns=rows.names,
+        n_iter=fit.n_iter,
     )

@@ -186,5 +186,4 @@ def pair_p_values(path: Path, ks: Sequence[int]) -> Vector:
             worst[position] = max(worst[position], known[key])
             if worst[position] > SIGCLUST_LEVEL:
                 return worst
-        path.tick()
     return worst

@@ -7,8 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import kmedfn
-from kmedfn import RangeWarning, datasets, select_k
-from kmedfn.selection import progress
+from kmedfn import RangeWarning, _progress, datasets, select_k
 
 from ..helpers import assert_same_bits, blobs, same_partition, subgradient_norm
 from ..kinds import KINDS, scaled_spending
@@ -16,6 +15,7 @@ from ..kinds import KINDS, scaled_spending
 S2 = datasets.scenario("S2", contamination=0.1, rng=0).X
 
 
+@pytest.mark.filterwarnings("ignore::kmedfn.PlaceholderWarning")
 @pytest.mark.parametrize("kind", KINDS)
 def test_finds_k_in_each_kind_of_data(kind):
     k, draw = KINDS[kind]
@@ -80,13 +80,11 @@ def test_the_fields_mean_what_they_say():
 
 
 def test_weak_structure_is_segmented_and_called_weak():
-    agreeing = 0
     for rng in map(np.random.default_rng, range(4)):
         X = scaled_spending(rng)
         results = [select_k(X, rng=seed) for seed in range(5)]
         assert all(result.k > 1 and not result.well_separated for result in results)
-        agreeing += np.bincount([result.k for result in results]).max()
-    assert agreeing >= 0.9 * 4 * 5
+        assert len({result.k for result in results}) == 1
     assert "not well separated" in repr(results[0])
 
 
@@ -202,7 +200,7 @@ def test_the_numpy_twins_choose_the_same(each_backend):
     ],
 )
 def test_progress_bar(terminal, asked, has_tqdm, shown, capsys, monkeypatch):
-    monkeypatch.setattr(progress, "_PATIENCE_SECONDS", -1)
+    monkeypatch.setattr(_progress, "_PATIENCE_SECONDS", -1)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     if not has_tqdm:
         monkeypatch.setitem(sys.modules, "tqdm.auto", None)
@@ -210,3 +208,15 @@ def test_progress_bar(terminal, asked, has_tqdm, shown, capsys, monkeypatch):
         warnings.simplefilter("error")
         select_k(blobs()[0], progress=asked, rng=0)
     assert ("select_k" in capsys.readouterr().err) == shown
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["kmedians_offline", "kmedians_semi_online", "kmedians_online", "kmeans", "gap_statistic"],
+)
+def test_fits_show_the_same_bar_once_they_take_long(name, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    for patience, shown in ((1e9, False), (-1, True)):
+        monkeypatch.setattr(_progress, "_PATIENCE_SECONDS", patience)
+        getattr(kmedfn, name)(blobs()[0], [1, 2] if name == "gap_statistic" else 3, rng=0)
+        assert (name in capsys.readouterr().err) == shown

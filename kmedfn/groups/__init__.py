@@ -1,0 +1,1 @@
+"""Ours, not the paper's: screening, signal axes, cells, valleys. Arrays in, groups of rows out."""

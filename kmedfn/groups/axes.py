@@ -1,0 +1,51 @@
+"""The principal axes that stand above the noise. On them, 400 columns are as easy as 10."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._types import Matrix, Vector
+from .._weiszfeld import NEGLIGIBLE, row_norms
+
+_FEW_AXES = 3  # always kept, since a weak signal may lie just under the edge
+_ALL_AXES = 10  # so few columns cannot tell the level of the noise
+MOST_AXES = 30  # groups that need more are told apart by the search inside each
+_ROWS_AN_AXIS = 12  # with fewer, chance alone leaves gaps along some direction
+_SUBSPACE_STEPS = 3
+
+
+def leading_axes(points: Matrix, count: int) -> tuple[Vector, Matrix]:
+    """Shares of the variance, descending, and their axes, by power steps from evenly spaced rows.
+
+    Rows beyond the median radius are drawn in to it, so that no few of them make an axis.
+    """
+    n, d = points.shape
+    centered = points - np.median(points[:: max(1, n // 50)], axis=0)
+    radii = np.maximum(row_norms(centered), NEGLIGIBLE)
+    centered /= np.maximum(radii, np.partition(radii, n // 2)[n // 2])[:, None]
+    centered -= centered.mean(axis=0)
+    total, size = np.einsum("ij,ij->", centered, centered), min(n, count + 10)
+    if size < d:
+        rough = centered.astype(np.float32)
+        basis = rough[np.arange(size) * n // size].T
+        for _ in range(_SUBSPACE_STEPS * (size < n)):
+            basis = rough.T @ (rough @ np.linalg.qr(basis)[0])
+        basis = np.linalg.qr(basis.astype(np.float64))[0]
+        centered = centered @ basis
+    squares, turn = np.linalg.eigh(centered.T @ centered)
+    turn = turn[:, ::-1][:, :count]
+    return squares[::-1][:count] / max(total, NEGLIGIBLE), basis @ turn if size < d else turn
+
+
+def signal_axes(points: Matrix) -> Matrix:
+    """Orthonormal columns: the axes whose variance is above the Marchenko-Pastur edge."""
+    n, d = points.shape
+    if d <= _FEW_AXES:
+        return np.eye(d)
+    shares, axes = leading_axes(points, min(d, MOST_AXES, max(2, n // _ROWS_AN_AXIS)))
+    if d <= _ALL_AXES:
+        return axes
+    before = np.arange(len(shares))
+    noise = (1 - np.cumsum(shares) + shares) / (d - before)
+    signal = np.append(shares > noise * (1 + np.sqrt(d / n)) ** 2, False).argmin()
+    return axes[:, : max(signal + 1, _FEW_AXES)]

@@ -1,0 +1,193 @@
+"""Good K-medians centers without random draws: cut cells in two, and drop useless centers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._blocks import Block, add_arrays, sum_block_cells, weiszfeld_steps
+from .._kernels import axis_sums, two_nearest
+from .._rows import ArrayRows
+from .._types import Labels, Matrix, Vector
+from .._weiszfeld import NEGLIGIBLE, row_norms
+
+_POWER_STEPS = 2  # the Lloyd steps that follow a cut mend a rough axis
+_CUT_PLACES = 24
+_SEARCH_STEPS = 3
+_WORTH_ANOTHER = 0.004  # the gain of a round of swaps. Moving rows gains the rest more cheaply
+_RUNG_STEPS = 15
+
+
+class Codebook(NamedTuple):
+    centers: Matrix
+    distortion: float
+
+
+def refit(rows: ArrayRows, centers: Matrix, max_steps: int = 30, tol: float = 2e-3) -> Codebook:
+    """Alternate one assignment with one Weiszfeld step, both from a single pass.
+
+    Stops when a step gains less than `tol` of an average cell's cost.
+    """
+    previous = np.inf
+    for steps_left in range(max_steps, -1, -1):
+        task = partial(sum_block_cells, centers, False)
+        pull, stiffness, held, costs = rows.fold(task, add_arrays, len(centers))
+        cost = float(costs.sum())
+        if not steps_left or previous - cost <= tol * cost / len(centers):
+            break
+        previous, centers = cost, centers + weiszfeld_steps(pull, stiffness, held)
+    return Codebook(centers, cost / rows.mass)
+
+
+def one_center(rows: ArrayRows) -> Codebook:
+    some = rows.source[:: max(1, rows.n // 50)]
+    return refit(rows, np.median(some, axis=0, keepdims=True).astype(np.float64))
+
+
+def _largest_in_each(labels: Labels, values: Vector, k: int) -> Labels:
+    """The row of each cell's largest value; 0 for an empty cell."""
+    largest, rows = np.full(k, -np.inf), np.zeros(k, np.intp)
+    np.maximum.at(largest, labels, values)
+    winners = np.flatnonzero(values == largest[labels])
+    rows[labels[winners]] = winners
+    return rows
+
+
+def _principal_positions(
+    rows: ArrayRows, centers: Matrix, labels: Labels, factors: Vector, axes: Matrix
+) -> tuple[Matrix, Vector]:
+    """Each cell's principal axis, by the power method, and each row's position along it."""
+
+    def sums(block: Block) -> tuple[Vector, Matrix]:
+        part = slice(block.first_row, block.first_row + len(block.points))
+        return axis_sums(block.points, factors[part], labels[part], centers, axes)
+
+    turned = axes
+    for _ in range(_POWER_STEPS + 1):
+        axes = turned / np.maximum(row_norms(turned), NEGLIGIBLE)[:, None]
+        positions, parts = zip(*rows.map(sums), strict=True)
+        turned = sum(parts[1:], parts[0])
+    return axes, np.concatenate(positions)
+
+
+def best_cuts(rows: ArrayRows, centers: Matrix) -> tuple[Vector, Matrix]:
+    """The best cut of each cell across its principal axis: about what it gains, and its 2 centers.
+
+    Squares over distances stand in for distances, as in a Weiszfeld step.
+    """
+    k, (labels, distances) = len(centers), rows.nearest(centers)
+    weights = np.ones(rows.n) if rows.weights is None else rows.weights
+    masses = np.maximum(np.bincount(labels, weights, k), NEGLIGIBLE)
+    radii = np.maximum(np.bincount(labels, weights * distances, k) / masses, NEGLIGIBLE)
+    factors = weights / np.maximum(distances, radii[labels])
+    start = rows.source[_largest_in_each(labels, distances, k)] - centers
+    axes, positions = _principal_positions(rows, centers, labels, factors, start)
+    # Places are close together near the center, and reach to any distance.
+    spreads = np.bincount(labels, weights * np.abs(positions), k) / masses
+    angles = np.arctan2(positions, 2 * spreads[labels]) / np.pi + 0.5
+    bins = labels * _CUT_PLACES + (angles * (_CUT_PLACES - 1e-9)).astype(np.intp)
+    mass, moment = (
+        np.bincount(bins, values, k * _CUT_PLACES).reshape(k, -1)
+        for values in (factors, factors * positions)
+    )
+    below, above = mass.cumsum(axis=1)[:, :-1], mass[:, ::-1].cumsum(axis=1)[:, -2::-1]
+    low = moment.cumsum(axis=1)[:, :-1] / np.maximum(below, NEGLIGIBLE)
+    high = moment[:, ::-1].cumsum(axis=1)[:, -2::-1] / np.maximum(above, NEGLIGIBLE)
+    gains = below * (above / np.maximum(below + above, NEGLIGIBLE)) * (high - low) * (high - low)
+    best = np.arange(k), gains.argmax(axis=1)
+    ends = np.column_stack([low[best], high[best]])
+    return gains[best] / 2, centers[:, None] + ends[:, :, None] * axes[:, None]
+
+
+def _with_cuts(centers: Matrix, halves: Matrix, cut: Labels) -> Matrix:
+    centers = np.concatenate([centers, halves[cut, 1]])
+    centers[cut] = halves[cut, 0]
+    return centers
+
+
+def grow(rows: ArrayRows, centers: Matrix, k: int, max_steps: int = 2) -> Codebook:
+    """Cut the cells that gain most, many at a time, until there are k."""
+    fit = refit(rows, centers, max_steps) if len(centers) >= k else None
+    while fit is None or len(centers) < k:
+        gains, halves = best_cuts(rows, centers)
+        # A cell that gains little waits: the halves of a better one may gain more.
+        order = np.argsort(-gains, kind="stable")
+        worthwhile = np.count_nonzero(gains >= gains[order[len(order) // 20]] / 3)
+        cut = order[: min(k - len(centers), max(worthwhile, 1))]
+        fit = refit(rows, _with_cuts(centers, halves, cut), max_steps)
+        centers = fit.centers
+    return fit
+
+
+def two_nearest_of(rows: ArrayRows, centers: Matrix) -> tuple[Labels, Matrix]:
+    parts = rows.map(lambda block: two_nearest(block.points, centers), len(centers))
+    labels, distances = zip(*parts, strict=True)
+    return np.concatenate(labels), np.concatenate(distances)
+
+
+def shrink(rows: ArrayRows, centers: Matrix, k: int, max_steps: int = 2) -> Codebook:
+    """Drop the centers whose rows lose least by going to their second nearest, until k are left."""
+    fit = refit(rows, centers, max_steps) if len(centers) <= k else None
+    while fit is None or len(centers) > k:
+        pairs, distances = two_nearest_of(rows, centers)
+        weights = 1.0 if rows.weights is None else rows.weights
+        count = len(centers)
+        losses = np.bincount(pairs[:, 0], (distances[:, 1] - distances[:, 0]) * weights, count)
+        # Two centers that cover for each other must not go together.
+        heirs = pairs[_largest_in_each(pairs[:, 0], -np.diff(distances).ravel(), count), 1]
+        kept, needed = np.ones(count, bool), np.zeros(count, bool)
+        for center in np.argsort(losses, kind="stable")[: 2 * (count - k) - 1].tolist():
+            if count > k and not needed[center] and kept[heirs[center]]:
+                kept[center], needed[heirs[center]], count = False, True, count - 1
+        fit = refit(rows, centers[kept], max_steps)
+        centers = fit.centers
+    return fit
+
+
+def improve(rows: ArrayRows, centers: Matrix) -> Codebook:
+    """Add some centers and drop as many, while that helps; then fewer."""
+    k, best = len(centers), refit(rows, centers, _SEARCH_STEPS)
+    spare = min(max(2, k // 8), rows.n - k) * (k > 1)
+    while spare:
+        fit = shrink(rows, grow(rows, best.centers, k + spare).centers, k, _SEARCH_STEPS)
+        if not fit.distortion < best.distortion * (1 - _WORTH_ANOTHER):
+            spare //= 16
+        best = min(best, fit, key=lambda each: each.distortion)
+    return best
+
+
+def rungs(top: int, wanted: Iterable[int] = ()) -> list[int]:
+    """Every k up to 40, then a tenth more each time up to `top`; and the wanted ones."""
+    ks = list(range(1, min(top, 40) + 1))
+    while ks[-1] < top:
+        ks.append(min(ks[-1] * 11 // 10, top))
+    return sorted({*ks, *wanted})
+
+
+def climb(
+    rows: ArrayRows,
+    ks: list[int],
+    fixed: Matrix | None = None,
+    known: dict[int, Codebook] | None = None,
+    keep_fixed: bool = False,
+) -> dict[int, Codebook]:
+    """Fits at ascending ks: up by cuts, then down in case dropping centers gives better ones.
+
+    The way up passes through the `fixed` centers. To `keep_fixed` is to only cut beyond them.
+    """
+    known = known or {}
+    fits, ks = dict(known), sorted({*ks, *known, *([] if fixed is None else [len(fixed)])})
+    for below, k in zip([0, *ks], ks, strict=False):
+        if fixed is not None and k == len(fixed):
+            fits[k] = refit(rows, fixed, 0)
+        elif k not in fits:
+            fits[k] = grow(rows, fits[below].centers, k, _RUNG_STEPS) if below else one_center(rows)
+    for k, above in zip(ks[-2:0:-1], ks[::-1], strict=False):
+        free = fixed is None or k < len(fixed) or (k > len(fixed) and not keep_fixed)
+        if free and k not in known:
+            fit = shrink(rows, fits[above].centers, k, _RUNG_STEPS)
+            fits[k] = min(fits[k], fit, key=lambda each: each.distortion)
+    return dict(sorted(fits.items()))

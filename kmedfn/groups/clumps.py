@@ -1,0 +1,61 @@
+"""Groups among sparse or far rows, which are too few or too thin for the main search."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._kernels import nearest
+from .._types import Labels, Mask, Matrix
+from .._weiszfeld import NEGLIGIBLE
+from .fence import bodies, settled_reach
+from .screen import isolation
+from .search import split
+from .valleys import LEAST_PEAK, middles_of, stands_apart
+
+LEAST_CLUMP = 12  # scattered rows form smaller clumps by chance
+_CLOSE_FENCE = 2.0  # in interquartile ranges: the outer fence would run on through the noise
+_FAILED_SEEDS = 6
+_SEED_REFERENCES = 4000
+
+
+def clumps_among(
+    points: Matrix, known: Matrix, accepts: Callable[[Labels], bool], least: int = LEAST_CLUMP
+) -> list[Labels]:
+    """The accepted parts of sets of rows that their own fence closes off from the rest.
+
+    Each set grows from a seed. Crowded rows far from the `known` middles are tried first.
+    """
+    if len(points) < least:
+        return []
+    crowding = isolation(points, most=_SEED_REFERENCES)
+    rank = crowding * (crowding / np.maximum(nearest(points, known)[1], NEGLIGIBLE))
+    free, clumps, failed = np.arange(len(points)), [], list[int]()
+    while len(failed) < _FAILED_SEEDS and rank[seed := rank.argmin()] < np.inf:
+        rows = free[nearest(points[free], points[[seed]])[1].argsort()[: least - 1]]
+        rank[rows] = rank[seed] = np.inf
+        for _ in range(4):
+            distances = nearest(points[free], middles_of(points, [rows]))[1]
+            order = distances.argsort()
+            rows = free[order[: settled_reach(distances[order], len(rows), _CLOSE_FENCE)[1]]]
+        promising = len(rows) >= least and seed in rows and len(rows) not in failed
+        parts = [rows[part] for part in split(points[rows], level=1)] if promising else []
+        if found := [part for part in parts if len(part) >= least and accepts(part)]:
+            clumps += found
+            taken = np.concatenate(found)
+            free, rank[taken] = np.setdiff1d(free, taken, assume_unique=True), np.inf
+        else:
+            failed.append(len(rows))
+    return clumps
+
+
+def sparse_groups(points: Matrix, dense: Mask, middles: Matrix) -> list[Labels]:
+    """The clumps of isolated rows that have a valley toward each of their neighbors."""
+    sparse, groups = np.flatnonzero(~dense), bodies(points, dense, middles)[0]
+    least = int(np.clip(len(points) // 10, LEAST_PEAK + 2, LEAST_CLUMP))
+
+    def accepts(clump: Labels) -> bool:
+        return stands_apart(points, sparse[clump], groups, middles)
+
+    return [sparse[clump] for clump in clumps_among(points[sparse], middles, accepts, least)]

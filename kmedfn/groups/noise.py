@@ -1,0 +1,72 @@
+"""Groups that are only contamination: a patch of its background, or its dense core."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._kernels import nearest
+from .._types import Labels, Mask, Matrix, Vector
+from .._weiszfeld import NEGLIGIBLE, row_norms
+from .clumps import LEAST_CLUMP
+
+_MINOR = 0.25  # contamination is taken to be under this share of the rows
+_LEAST_BACKGROUND = 0.02  # of the rows: fewer may be only the fringes of the groups
+_OFF_CENTER = 1.8  # standard errors of the sign test: a level of 4% in the plane
+_FRINGE, _HALO = 1.25, 3  # in radii of a group: its own last rows, and those that it may fade into
+# A tail is the log ratio of a far and a near quantile of the distances from a middle.
+_TAIL_QUANTILES = np.array([0.25, 0.85])
+_LONGER_TAIL = 1.25, 0.05  # a factor and a margin that groups of one family seldom differ by
+
+
+def _outside(points: Matrix, groups: list[Labels]) -> Labels:
+    outside = np.ones(len(points), bool)
+    outside[np.concatenate(groups)] = False
+    return np.flatnonzero(outside)
+
+
+def background_patches(
+    points: Matrix, isolation: Vector, groups: list[Labels], middles: Matrix
+) -> Mask:
+    """The groups that are hardly more crowded than the sparse rows around, which are in none."""
+    outside, patches = _outside(points, groups), np.zeros(len(groups), bool)
+    contrast = 1 + 1 / np.sqrt(points.shape[1])  # distances concentrate as the root of the columns
+    loose, usual = points[outside], np.median(isolation)
+    for j, rows in enumerate(groups):
+        if len(outside) >= max(len(rows) / 2, _LEAST_BACKGROUND * len(points)):
+            around = outside[nearest(loose, middles[[j]])[1].argsort()[: len(rows)]]
+            background = max(np.median(isolation[around]), np.median(isolation[outside]))
+            patches[j] = contrast * usual < background < contrast * np.median(isolation[rows])
+    return patches
+
+
+def _tail(distances: Vector) -> float:
+    near, far = np.sort(distances)[(_TAIL_QUANTILES * len(distances)).astype(np.intp)]
+    return float(np.log((far + NEGLIGIBLE) / (near + NEGLIGIBLE)))
+
+
+def contamination_core(points: Matrix, groups: list[Labels], middles: Matrix) -> Mask:
+    """The minor group, if any, that sits at the middle of the stray rows and fades into them.
+
+    Both it, with its halo, and they must have a longer tail than the other groups.
+    """
+    core, sizes = np.zeros(len(groups), bool), np.array([*map(len, groups)])
+    strays, minor = points[_outside(points, groups)], sizes < _MINOR * len(points)
+    if len(groups) < 2 or not (len(strays) and minor.any()):
+        return core
+    own = [nearest(points[rows], middles[[j]])[1] for j, rows in enumerate(groups)]
+    table = np.array([nearest(strays, middle[None])[1] for middle in middles]) + NEGLIGIBLE
+    radii = table / np.array([[distances.max() + NEGLIGIBLE] for distances in own])
+    # A sign test: seen from their middle, the unit vectors toward the strays cancel.
+    pulls = row_norms((1 / table) @ strays - middles * (1 / table).sum(axis=1, keepdims=True))
+    central = minor & (pulls <= _OFF_CENTER * np.sqrt(len(strays)))
+    if not central.any() or radii.min(axis=0).max() < _FRINGE:
+        return core
+    suspect = np.where(central, np.log(radii).sum(axis=1), np.inf).argmin()
+    # A stray is in the halo of the group that is fewest radii away. A small group has too few.
+    homes = radii.argmin(axis=0) == np.arange(len(groups))[:, None]
+    halos = np.where(sizes[:, None] < 3 * LEAST_CLUMP, radii <= 3 * _HALO, homes & (radii <= _HALO))
+    tails = np.array([_tail(np.append(own[j], table[j, halo])) for j, halo in enumerate(halos)])
+    usual = np.median(np.repeat(np.delete(tails, suspect), np.delete(sizes, suspect)))
+    shorter = min(tails[suspect], _tail(table[suspect]) if len(strays) >= LEAST_CLUMP else np.inf)
+    core[suspect] = shorter > _LONGER_TAIL[0] * usual + _LONGER_TAIL[1]
+    return core

@@ -1,0 +1,55 @@
+"""Whether one smooth group explains some rows: are its two halves mirror images?"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._kernels import nearest
+from .._types import Labels, Matrix
+from .._weiszfeld import NEGLIGIBLE, row_norms
+from .axes import signal_axes
+from .find import Groups
+
+# In nats a row. Any symmetric group has 0, and one as skewed as a gamma law of shape 4 under 0.2.
+LOPSIDED = 0.35
+_STANDARD_ERRORS = 3.0  # of Box's M, a level of about 1%
+_ARMS = 3.0  # times the reach
+
+
+def _unlikeness(halves: list[Matrix]) -> float:
+    """What a covariance for each half gains in log likelihood, a row, if significant (Box's M)."""
+    n, p, scatters = sum(map(len, halves)), halves[0].shape[1], []
+    for half in halves:
+        half = half - np.median(half[:: 1 + len(half) // 200], axis=0)
+        radii = np.maximum(row_norms(half), NEGLIGIBLE)
+        half *= np.minimum(1, np.sort(radii)[len(half) * 9 // 10] / radii)[:, None]
+        scatters.append(half.T @ half / len(half))
+    pooled = (scatters[0] + scatters[1]) / 2
+    floor = (1e-6 * np.trace(pooled) / p + 1e-280) * np.eye(p)  # for axes without any spread
+    first, second, both = np.linalg.slogdet(np.array([*scatters, pooled]) + floor)[1]
+    freedom = p * (p + 1) / 2
+    excess = n * (both - (first + second) / 2) - freedom  # a chi-square, less its mean
+    return float(excess / (2 * n)) if excess > _STANDARD_ERRORS * np.sqrt(2 * freedom) else 0.0
+
+
+def lopsidedness(points: Matrix) -> float:
+    """The larger unlikeness of the two halves along the first and the second principal axis."""
+    if len(points) < 24:
+        return 0.0
+    projected = points @ signal_axes(points)
+    orders = (positions.argsort() for positions in projected.T[:2])
+    return max(_unlikeness(np.array_split(projected[order], 2)) for order in orders)
+
+
+def rows_in_question(groups: Groups) -> list[Labels]:
+    """The rows of each group. For a lone one, those around it too: they may be its sparse arms."""
+    if len(groups.middles) > 1:
+        return groups.members
+    return [np.flatnonzero(nearest(groups.points, groups.middles)[1] <= _ARMS * groups.reaches[0])]
+
+
+def is_smooth(groups: Groups) -> bool:
+    """Whether the groups are, on average over the rows of the ten largest."""
+    largest = sorted(rows_in_question(groups), key=len)[-10:]
+    values = [lopsidedness(groups.points[rows]) for rows in largest]
+    return bool(np.average(values, weights=[1 + len(rows) for rows in largest]) < LOPSIDED)

@@ -1,0 +1,150 @@
+"""The one test of a border: do the rows thin out between two groups?"""
+
+from __future__ import annotations
+
+import heapq
+from statistics import NormalDist
+
+import numpy as np
+
+from .._kernels import deepest_window, group_medians, held_out_positions, nearest, two_nearest
+from .._types import Labels, Mask, Matrix, Vector
+
+_BORDER_LEVEL = 0.01  # the nominal chance of a false border among all the cuts of one search
+NO_VALLEY = -1.0
+LEAST_PEAK = 4  # rows
+# The share of rows near borders up to which groups count as apart. Two Gaussians have it when
+# they are 4.5 deviations apart.
+MOST_OVERLAP = 0.035
+# A group's peak lies between these quantiles, counted from its far side: clear of its own tail.
+_PEAK = 0.15, 0.8
+_WINDOW_STEPS = 14
+_NEIGHBORS = 3
+
+
+def cell_count(n: int) -> int:
+    """More cells than n rows usually have groups, and so the number of cuts that are tried."""
+    return max(3, round((n / 2) ** 0.5))
+
+
+def border_bar(n_tests: float) -> float:
+    """The depth that the deepest of `n_tests` cuts through a flat density seldom reaches."""
+    return -NormalDist().inv_cdf(_BORDER_LEVEL / n_tests)
+
+
+def middles_of(points: Matrix, groups: list[Labels]) -> Matrix:
+    """Rough geometric medians."""
+    some = [rows[:: 1 + len(rows) // 400] for rows in groups]
+    borders = np.cumsum([0, *map(len, some)], dtype=np.intp)
+    starts = points[[rows[len(rows) // 2] for rows in some]]
+    return group_medians(points[np.concatenate(some)], None, borders, starts, 1e-2, 20)[0]
+
+
+def valley_depth(points: Matrix, a: Labels, b: Labels, middle_a: Vector, middle_b: Vector) -> float:
+    """How far the density of two groups falls on the line between them, in standard errors."""
+    if min(len(a), len(b)) < LEAST_PEAK:
+        return NO_VALLEY
+    way = middle_b - middle_a
+    from_a = held_out_positions(points, a, middle_a, way)
+    from_b = held_out_positions(points, b, middle_b, -way)
+    from_a.sort()
+    from_b.sort()
+    length = float(way @ way)
+    peak_a = [from_a[round(level * (len(a) - 1))] for level in _PEAK]
+    peak_b = [length - from_b[round(level * (len(b) - 1))] for level in _PEAK]
+    peaks = peak_a + peak_b[::-1]
+    if not peaks[0] < peaks[1] < peaks[2] < peaks[3]:
+        return NO_VALLEY
+    positions = np.concatenate([from_a, length - from_b])
+    positions.sort()
+    return deepest_window(positions, np.array(peaks), _WINDOW_STEPS)
+
+
+def _neighbors_of(middles: Matrix, middle: Vector, count: int) -> dict[int, float]:
+    """The nearest of `middles`, and their squared distances."""
+    offsets = middles - middle
+    squares = np.einsum("ij,ij->i", offsets, offsets)
+    order = squares.argsort(kind="stable")[:count]
+    return dict(zip(order.tolist(), squares[order].tolist(), strict=True))
+
+
+def _gaps(middles: Matrix) -> Matrix:
+    return np.array([nearest(middles, middle[None])[1] for middle in middles])
+
+
+def neighbor_pairs(middles: Matrix) -> list[tuple[int, int]]:
+    """Each middle with its nearest few, unless a third lies between them."""
+    k, gaps = len(middles), _gaps(middles)
+    count = min(_NEIGHBORS, k - 1)
+    a = np.repeat(np.arange(k), count)
+    b = np.argsort(gaps + np.diag(np.full(k, np.inf)), axis=1, kind="stable")[:, :count].ravel()
+    clear = (np.hypot(gaps[a], gaps[b]) >= 0.999 * gaps[a, b][:, None]).all(axis=1)
+    return sorted(
+        {*zip(np.minimum(a, b)[clear].tolist(), np.maximum(a, b)[clear].tolist(), strict=True)}
+    )
+
+
+def border_depths(points: Matrix, groups: list[Labels], middles: Matrix) -> Vector:
+    """The valley between each of `neighbor_pairs`."""
+    pairs = neighbor_pairs(middles)
+    return np.array(
+        [valley_depth(points, groups[a], groups[b], middles[a], middles[b]) for a, b in pairs]
+    )
+
+
+def stands_apart(points: Matrix, clump: Labels, groups: list[Labels], middles: Matrix) -> bool:
+    """Whether some rows have a valley toward each of their neighbors among the groups."""
+    middle, bar = middles_of(points, [clump])[0], border_bar(cell_count(len(points)))
+    return all(
+        valley_depth(points, clump, groups[j], middle, middles[j]) >= bar
+        for j in _neighbors_of(middles, middle, _NEIGHBORS)
+        if len(groups[j]) >= LEAST_PEAK
+    )
+
+
+def near_a_border(points: Matrix, middles: Matrix) -> Mask:
+    """The rows within a tenth of the way between their two nearest middles from the border."""
+    pairs, distances = two_nearest(points, middles)
+    lengths = nearest(middles[pairs[:, 0]] - middles[pairs[:, 1]], 0 * middles[:1])[1]
+    return np.asarray(np.diff(distances**2).ravel() < 0.2 * lengths**2)
+
+
+def islands(points: Matrix, groups: list[Labels], middles: Matrix, reaches: Vector) -> Matrix:
+    """The middles of the sets of groups whose balls touch those of no other set."""
+    touching, names = _gaps(middles) <= reaches[:, None] + reaches, np.arange(len(middles))
+    while ((lowest := np.where(touching, names, len(names)).min(axis=1)) != names).any():
+        names = lowest
+    sets = [np.concatenate([groups[j] for j in np.flatnonzero(names == n)]) for n in set(names)]
+    return middles_of(points, [rows for rows in sets if len(rows)])
+
+
+def join_across_plains(points: Matrix, pieces: list[Labels], bar: float) -> list[Labels]:
+    """Closest first, join neighbors unless the valley between them reaches the bar."""
+    groups, fresh = dict(enumerate(pieces)), len(pieces)
+    middles = middles_of(points, pieces)
+    middles = np.concatenate([middles, np.full(middles.shape, 1e120)])  # far away until in use
+    queue: list[tuple[float, int, int]] = []
+    queued: set[tuple[int, int]] = set()
+
+    def enqueue(a: int) -> None:
+        for b, distance in _neighbors_of(middles, middles[a], _NEIGHBORS + 1).items():
+            pair = min(a, b), max(a, b)
+            if a != b and b in groups and pair not in queued:
+                queued.add(pair)
+                heapq.heappush(queue, (distance, *pair))
+
+    for a in groups:
+        enqueue(a)
+    while queue:
+        _, a, b = heapq.heappop(queue)
+        if a not in groups or b not in groups:
+            continue
+        if valley_depth(points, groups[a], groups[b], middles[a], middles[b]) < bar:
+            rows_a, rows_b = groups.pop(a), groups.pop(b)
+            groups[fresh] = np.concatenate([rows_a, rows_b])
+            share = len(rows_b) / len(groups[fresh])
+            middles[fresh] = middles[a] + share * (middles[b] - middles[a])
+            middles[a] = middles[b] = 1e120
+            enqueue(fresh)
+            fresh += 1
+    return list(groups.values())

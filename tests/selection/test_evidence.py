@@ -1,0 +1,192 @@
+"""What select_k says of its choice, and the rows that it marks."""
+
+import pickle
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import kmedfn
+from kmedfn import PlaceholderWarning, RangeWarning, datasets, select_k
+
+from ..draws import adjusted_rand, single, wild
+from ..helpers import DATA, assert_same_bits, blobs, reference, same_partition
+from ..kinds import KINDS, around, nested, with_placeholders
+
+THREE = [[0, 0], [10, 0], [0, 10]]
+
+
+def test_random_problems():
+    draws = [wild(np.random.default_rng([11, 1, index])) for index in range(12)]
+    assert sum(select_k(X, rng=0).k == y.max() + 1 for X, y, _ in draws) >= 11
+    draws = [single(np.random.default_rng([11, 2, index])) for index in range(20)]
+    assert sum(select_k(X, rng=0).k == 1 for X, _, _ in draws) >= 19
+
+
+def test_five_hundred_groups():
+    rng = np.random.default_rng(0)
+    assert select_k(around(3 * rng.normal(size=(500, 32)), 60, rng), rng=0).k == 500
+
+
+def test_towns_weighted_by_population():
+    for rng in map(np.random.default_rng, range(4)):
+        weights = rng.lognormal(7, 2, 900).round() + 1
+        assert select_k(around(THREE, 300, rng), weights=weights, rng=0).k == 3
+
+
+def test_the_criterion_and_the_rows_can_agree():
+    result = select_k(datasets.scenario("S2", rng=0).X, rng=0)
+    assert (result.evidence, result.calibration.k) == ("gaps", 5)
+    assert np.isfinite(result.scores).all()
+    assert "the criterion agrees" in repr(result)
+
+
+def test_an_overruled_criterion_keeps_its_own_constant():
+    result = select_k(np.random.default_rng(0).normal(size=(1000, 2)), rng=0)
+    ks, W, n = result.ks, result.distortions, len(result.curve_rows)
+    paper = W + kmedfn.slope_penalty(ks, W, n, calibration="ddse")
+    assert (result.k, result.evidence) == (1, "one group")
+    assert result.calibration.k == ks[paper.argmin()] > 1 == ks[result.scores.argmin()]
+    assert_allclose(result.scores, np.where(paper < paper[0], np.inf, paper))
+    assert f"the rows overrule the criterion's {result.calibration.k}" in repr(result)
+
+
+def test_a_sharp_bend_finds_groups_that_are_too_close_for_valleys():
+    results = [select_k(datasets.scenario("S1", 200, rng=seed).X) for seed in range(4)]
+    assert {result.k for result in results} == {4}
+    assert "bend" in {result.evidence for result in results}
+
+
+def test_groups_of_groups_report_both_levels():
+    result = select_k(X := nested(np.random.default_rng(0)), rng=0)
+    assert result.k == 9
+    assert 3 in result.levels
+    assert "other levels: " in repr(result)
+    inside, coarse = ~result.outliers, result.fit_at(3, X).labels
+    assert len(set(zip(result.labels[inside], coarse[inside], strict=True))) == 9
+
+
+def test_rng_only_draws_the_sample():
+    X = blobs()[0]
+    assert_same_bits(select_k(X, rng=0), select_k(X, rng=1))
+
+
+def test_a_sample_that_is_too_thin_warns():
+    rng = np.random.default_rng(0)
+    X = around(3 * rng.normal(size=(300, 16)), 40, rng, 0.5)
+    with pytest.warns(RangeWarning, match="raise sample_size"):
+        select_k(X, sample_size=900, rng=0)
+
+
+@pytest.mark.parametrize("d", [1, 2, 50])
+def test_a_clean_gaussian_has_few_outliers(d):
+    assert select_k(np.random.default_rng(0).normal(size=(5000, d)), rng=0).outliers.mean() < 0.002
+
+
+@pytest.mark.parametrize("d", [1, 3])
+def test_the_tail_of_many_rows_is_no_far_group(d):
+    X = np.random.default_rng(0).standard_t(3, size=(300_000, d))
+    assert select_k(X, rng=0).k == 1
+
+
+@pytest.mark.parametrize(
+    "kind",
+    ["sizes from 5,000 down to 30", "a far group of 1%", "a far group that the sample misses"],
+)
+def test_a_fit_at_the_chosen_k_finds_the_same_groups(kind):
+    k, draw = KINDS[kind]
+    X = draw(np.random.default_rng(0))
+    assert (
+        adjusted_rand(select_k(X, rng=0).labels, kmedfn.kmedians_offline(X, k, rng=0).labels)
+        > 0.999
+    )
+    assert np.bincount(kmedfn.kmedians_offline(X, k, rng=1).labels).min() <= 200
+
+
+def test_placeholders_are_outliers_and_the_warning_names_them():
+    X = with_placeholders(np.random.default_rng(0))
+    with pytest.warns(PlaceholderWarning, match="-9999 in column 'b'"):
+        result = select_k(pd.DataFrame(X, columns=list("abcd")), rng=0)
+    assert result.outliers[(X == -9999).any(axis=1)].all()
+    assert result.outliers[(X != -9999).all(axis=1)].mean() < 0.005
+
+
+def test_a_placeholder_that_the_sample_misses_is_no_group():
+    X = around(THREE, 100_000, np.random.default_rng(0))
+    X[::10_000, 1] = -9999
+    with pytest.warns(PlaceholderWarning, match="-9999 in column 1"):
+        result = select_k(X, rng=0)
+    assert result.k == 3
+    assert result.outliers[::10_000].all()
+
+
+@pytest.mark.parametrize("fit", [kmedfn.kmedians_offline, kmedfn.kmedians_online])
+def test_failed_gps_fixes_take_no_center(fit):
+    towns = around(
+        [[48.85, 2.35], [48.95, 2.55], [48.75, 2.6]], 300, np.random.default_rng(0), 0.015
+    )
+    with pytest.warns(PlaceholderWarning, match="0 in column 0"):
+        labels = fit(np.r_[towns, np.zeros((9, 2))], 3, rng=0).labels
+    assert same_partition(labels[:900], np.arange(900) // 300)
+
+
+def test_a_repeated_row_that_is_much_of_the_data_is_a_cluster():
+    X = np.r_[around(THREE, 300, np.random.default_rng(0)), np.full((500, 2), -50)]
+    result = select_k(X, rng=0)
+    assert (result.k, result.outliers[900:].any()) == (4, False)
+
+
+def test_predict_is_the_rule_of_the_result():
+    data = datasets.scenario("S2", 4000, contamination=0.05, rng=0)
+    result = select_k(data.X, rng=0)
+    assert_same_bits(result.predict(data.X), (result.labels, result.outliers))
+    new = np.r_[result.centers, [[99] * 4], [[np.nan] * 4]]
+    labels, outliers = pickle.loads(pickle.dumps(result)).predict(new, nan_policy="omit")
+    assert labels[[0, 4, 6]].tolist() == [0, 4, -1]
+    assert outliers.tolist() == [False] * 5 + [True, False]
+    with pytest.raises(ValueError, match=r"needs shape \(1, 4\)"):
+        result.predict([1, 2, 3, 4])
+
+
+def test_predict_refuses_columns_in_another_order():
+    frame = pd.DataFrame(blobs()[0], columns=["a", "b"])
+    with pytest.raises(ValueError, match="the selection has"):
+        select_k(frame, rng=0).predict(frame[["b", "a"]])
+
+
+def stored(name):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)
+        return pickle.loads((DATA / f"{name}_0e4a2a6.pickle").read_bytes())
+
+
+def test_the_sample_pickles_open_whole():
+    X, selection, clustering = reference("five_4d")[0], stored("selection"), stored("clustering")
+    for result in (selection, clustering):
+        assert_array_equal(result.labels, kmedfn.assign(X, result.centers)[0])
+        assert result.distortion == pytest.approx(kmedfn.empirical_distortion(X, result.centers))
+        assert kmedfn.cluster_table(X, result).sizes.sum() == 150
+    assert repr(clustering).startswith("Clustering(k=5, n=150")
+    assert repr(selection).startswith("Selection: k = 5 (stability 6.0); the clusters are well")
+    assert (selection.outliers.sum(), selection.runners_up, selection.levels) == (
+        3,
+        (4, 17, 16),
+        (),
+    )
+    assert selection.calibration.k == 5
+    assert selection.fit_at(4, X).k == 4
+    with pytest.raises(ValueError, match="lacks the fence"):
+        selection.predict(X)
+
+
+@pytest.mark.parametrize("seed", range(2, 5))
+def test_one_group_cut_in_two_is_no_background_for_the_rest(seed):
+    k, draw = KINDS["40 groups of 10 rows"]
+    assert select_k(draw(np.random.default_rng(seed))).k == k
+
+
+def test_chance_clumps_among_many_far_rows_are_no_groups():
+    X = datasets.sphere(16, 16, [66_333] * 15 + [5005], contamination=0.05, rng=0).X
+    assert select_k(X, rng=2).k == 16
