@@ -4,23 +4,27 @@ from __future__ import annotations
 
 import operator
 import uuid
+import zlib
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._arguments import as_workers, needs_extra
 from ._arrays import (
-    NAN_REMEDY,
     as_numbers,
     check_entries,
     check_weight_entries,
     missing_rows,
+    nan_remedy_for,
     readable,
     weight_scales,
 )
 from ._blocks import Block, Partition, Tally, add_tallies, assign_block
+from ._kernels import nearest
+from ._progress import count_pass
 from ._rows import Rows
 from ._types import Labels, Mask, Matrix, Points, Vector
 from .exceptions import InputTypeError
@@ -30,55 +34,101 @@ with needs_extra("dask", "Dask"):
     import dask.array as da
 
 _Summary = TypeVar("_Summary")
-_RowFunction: TypeAlias = Callable[[Points, int], Any]
+_RowFunction: TypeAlias = Callable[[Points], Any]
 _FAN_IN = 32
+_FINGERPRINT_ROWS = 2048
+
+
+def with_known_sizes(X: Any, name: str = "X") -> Any:
+    if not isinstance(X, da.Array):
+        raise InputTypeError(
+            f"{name} must be a dask array, not {type(X).__name__}. For a dask frame, pass "
+            "X.to_dask_array(); for a lazy xarray, X.data; for data in memory, use the functions "
+            "of kmedfn itself."
+        )
+    if not hasattr(X, "to_delayed"):
+        raise InputTypeError(
+            f'{name} was made with Dask\'s "array.query-planning" on, which kmedfn does not '
+            "support. Turn it off before dask.array is imported."
+        )
+    X = X.copy().compute_chunk_sizes() if np.isnan(X.shape).any() else X
+    if 0 in X.shape[-2:]:
+        raise ValueError(f"{name} is empty: it has shape {X.shape}. It needs rows and columns.")
+    return X
 
 
 def as_row_blocks(X: Any) -> Any:
     """X in two dimensions, with known block sizes and whole rows in each block."""
-    if not isinstance(X, da.Array):
-        raise InputTypeError(
-            f"X must be a dask array, not {type(X).__name__}. For a dask frame, pass "
-            "X.to_dask_array(); for data in memory, use the functions of kmedfn itself."
-        )
+    X = with_known_sizes(X)
     if X.ndim not in (1, 2):
         raise ValueError(f"X must have shape (n, d) or (n,), not {X.shape}.")
-    if np.isnan(X.shape).any():
-        X = X.copy().compute_chunk_sizes()
-    if 0 in X.shape:
-        raise ValueError(f"X is empty: it has shape {X.shape}. It needs rows and columns.")
     X = X[:, None] if X.ndim == 1 else X
     return X if X.numblocks[1] == 1 else X.rechunk({1: -1})
 
 
 def _as_weight_blocks(weights: Any, X: Any) -> Any:
-    if not isinstance(weights, da.Array):
-        weights = da.from_array(as_numbers(weights, "weights"))
-    elif np.isnan(weights.shape).any():
-        weights = weights.copy().compute_chunk_sizes()
+    lazy = isinstance(weights, da.Array)
+    weights = with_known_sizes(weights, "weights") if lazy else as_numbers(weights, "weights")
     if weights.shape != X.shape[:1]:
         raise ValueError(
             f"weights has shape {weights.shape}, but needs one entry for each row of X: "
             f"{X.shape[:1]}."
         )
-    return weights.rechunk(X.chunks[:1])
+    if lazy:
+        return weights.rechunk(X.chunks[:1])
+    # Persisted, or the graph of every pass would carry them to the workers again.
+    return da.from_array(weights, chunks=X.chunks[:1], name=False).persist()
 
 
-def _points(raw: Any) -> Points:
-    return readable(as_numbers(raw, "X"))
+def as_declared(raw: Any, shape: tuple[int, ...], name: str) -> NDArray[Any]:
+    """The numbers of a block. Dask does not check that it has the shape that its array claims."""
+    block = as_numbers(raw, name)
+    if block.shape != shape:
+        raise ValueError(
+            f"{name} has a block of shape {block.shape} where it declares {shape}. Give "
+            "map_blocks or from_delayed the true chunks, or persist it if its blocks vary."
+        )
+    return block
 
 
-def _usable_block(
-    raw: Any, raw_weights: Any, scale: float, omit: bool, first_row: int, labels: Any
-) -> Block:
-    points = _points(raw)
-    weights = (
-        None if raw_weights is None else as_numbers(raw_weights, "weights") * np.float64(scale)
-    )
-    usable = _usable(points, weights, omit)
-    if usable is not None and not usable.all():
-        points, weights = points[usable], None if weights is None else weights[usable]
-    return Block(points, weights, labels, first_row)
+class _Reader(NamedTuple):
+    """How to get the usable rows of one block."""
+
+    shape: tuple[int, int]
+    remedy: str | None  # for NaN; None to omit such rows
+    scale: float = 1.0  # of the weights
+
+    def whole(self, raw: Any, raw_weights: Any) -> tuple[Points, Vector | None]:
+        points = readable(as_declared(raw, self.shape, "X"))
+        if raw_weights is None:
+            return points, None
+        return points, as_declared(raw_weights, self.shape[:1], "weights").astype(np.float64)
+
+    def block(self, raw: Any, raw_weights: Any, first_row: int) -> Block:
+        points, weights = self.whole(raw, raw_weights)
+        usable = _usable(points, weights, self.remedy is None)
+        if usable is not None and not usable.all():
+            points, weights = points[usable], None if weights is None else weights[usable]
+        return Block(points, None if weights is None else weights * self.scale, None, first_row)
+
+
+class _Assigned(NamedTuple):
+    """What a worker keeps of an assignment."""
+
+    labels: NDArray[Any]
+    tally: Tally
+    centers: Matrix
+    fingerprint: int
+
+    def labels_for(self, points: Points) -> Labels:
+        """A block that is computed anew, as after a shuffle, may have its rows in another order."""
+        if _fingerprint(points) == self.fingerprint:
+            return self.labels.astype(np.intp)
+        return nearest(points, self.centers)[0]
+
+
+def _fingerprint(points: Points) -> int:
+    return zlib.crc32(points[:: 1 + len(points) // _FINGERPRINT_ROWS].tobytes(), len(points))
 
 
 def _usable(points: Points, weights: Vector | None, omit: bool) -> Mask | None:
@@ -88,12 +138,15 @@ def _usable(points: Points, weights: Vector | None, omit: bool) -> Mask | None:
     return usable
 
 
-def _inspect(raw: Any, raw_weights: Any, omit: bool, first_row: int) -> tuple[int, float, float]:
+def _inspect(
+    reader: _Reader, first_row: int, raw: Any, raw_weights: Any
+) -> tuple[int, float, float]:
     """Check a block. Returns the count, and the largest and total weight, of its usable rows."""
-    check_entries(_points(raw), "X", first_row=first_row, nan_remedy=None if omit else NAN_REMEDY)
-    if raw_weights is not None:
-        check_weight_entries(as_numbers(raw_weights, "weights").astype(np.float64), first_row)
-    masses = _usable_block(raw, raw_weights, 1.0, omit, first_row, None).masses()
+    points, weights = reader.whole(raw, raw_weights)
+    check_entries(points, "X", first_row=first_row, nan_remedy=reader.remedy)
+    if weights is not None:
+        check_weight_entries(weights, first_row)
+    masses = reader.block(raw, raw_weights, first_row).masses()
     return len(masses), float(masses.max(initial=0)), float(masses.sum())
 
 
@@ -109,22 +162,21 @@ class _Sealed:
 
 def _run_on_block(
     task: Callable[[Block], _Summary],
-    scale: float,
-    omit: bool,
+    reader: _Reader,
     first_row: int,
     raw: Any,
     raw_weights: Any,
-    assigned: Any,
+    assigned: _Assigned | None,
 ) -> _Summary:
-    labels = None if assigned is None else assigned[0].astype(np.intp)
-    return task(_usable_block(raw, raw_weights, scale, omit, first_row, labels))
+    block = reader.block(raw, raw_weights, first_row)
+    labels = None if assigned is None else assigned.labels_for(block.points)
+    return task(block._replace(labels=labels))
 
 
-def _assign_compactly(
-    centers: Matrix, mass: float, squared: bool, block: Block
-) -> tuple[Any, Tally]:
+def _assign_compactly(centers: Matrix, mass: float, squared: bool, block: Block) -> _Assigned:
     labels, tally = assign_block(centers, mass, squared, block)
-    return labels.astype(np.min_scalar_type(len(centers))), tally
+    narrow = labels.astype(np.min_scalar_type(len(centers)))
+    return _Assigned(narrow, tally, centers, _fingerprint(block.points))
 
 
 def _combine_all(combine: Callable[[_Summary, _Summary], _Summary], *parts: _Summary) -> _Summary:
@@ -135,8 +187,11 @@ def _take_from_block(rows: Labels, block: Block) -> list[tuple[Points, Vector]]:
     return [(block.points[rows], block.masses()[rows])]
 
 
-def _source_rows(rows: Labels, first_row: int, raw_weights: Any) -> Labels:
-    return first_row + np.flatnonzero(as_numbers(raw_weights, "weights") > 0)[rows]
+def _source_rows(
+    rows: Labels, reader: _Reader, first_row: int, raw: Any, raw_weights: Any
+) -> Labels:
+    usable = _usable(*reader.whole(raw, raw_weights), reader.remedy is None)
+    return first_row + (rows if usable is None else np.flatnonzero(usable)[rows])
 
 
 def _lazily(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -146,19 +201,23 @@ def _lazily(function: Callable[..., Any], *arguments: Any) -> Any:
 class DaskRows(Rows):
     """The rows of a dask array. Labels stay on the workers, which recompute any that are lost."""
 
-    def __init__(self, X: Any, weights: Any = None, omit: bool = False) -> None:
-        self.source = as_row_blocks(X)
-        self.d, self.weighted, self.omit = self.source.shape[1], weights is not None, omit
-        self.workers = as_workers(None)
-        sizes = self.source.chunks[0]
+    def __init__(self, X: Any, weights: Any, nan_policy: str) -> None:
+        self.remedy, self.source = nan_remedy_for(nan_policy), as_row_blocks(X)
+        self.d, self.weighted = self.source.shape[1], weights is not None
+        self.workers, sizes = as_workers(None), self.source.chunks[0]
         raw_weights = [None] * len(sizes)
         if weights is not None:
-            raw_weights = _as_weight_blocks(weights, self.source).to_delayed()
+            self.weights = _as_weight_blocks(weights, self.source)  # held, so that they persist
+            raw_weights = self.weights.to_delayed()
         offsets = np.cumsum([0, *sizes]).tolist()
-        blocks = zip(self.source.to_delayed().ravel(), raw_weights, offsets, sizes, strict=False)
-        filled = [(raw, masses, offset) for raw, masses, offset, size in blocks if size]
+        blocks = zip(sizes, offsets, self.source.to_delayed().ravel(), raw_weights, strict=False)
+        filled: list[tuple[_Reader, int, Any, Any]] = [
+            (_Reader((size, self.d), self.remedy), offset, raw, masses)
+            for size, offset, raw, masses in blocks
+            if size
+        ]
         facts = dask.compute(
-            *(_lazily(_inspect, raw, masses, omit, offset) for raw, masses, offset in filled)
+            *(_lazily(partial(_inspect, *block[:2]), *block[2:]) for block in filled)
         )
         counts, largest, totals = zip(*facts, strict=True)
         if not any(counts):
@@ -170,14 +229,18 @@ class DaskRows(Rows):
         self.n, self.mass = sum(counts), sum(totals) * self.scale
 
     def _on_block(self, index: int, task: Callable[[Block], Any], labels: Any = None) -> Any:
-        run = partial(_run_on_block, task, self.scale, self.omit, int(self.borders[index]))
-        return _lazily(run, *self.blocks[index][:2], None if labels is None else labels[index])
+        reader, _, *raw = self.blocks[index]
+        run = partial(
+            _run_on_block, task, reader._replace(scale=self.scale), int(self.borders[index])
+        )
+        return _lazily(run, *raw, None if labels is None else labels[index])
 
     @staticmethod
     def _combined(
         parts: Sequence[Any], combine: Callable[[_Summary, _Summary], _Summary]
     ) -> _Summary:
         """Add up in a fixed tree on the workers, so that one result reaches the client."""
+        count_pass()
         while len(parts) > 1:
             groups = (parts[start : start + _FAN_IN] for start in range(0, len(parts), _FAN_IN))
             parts = [_lazily(partial(_combine_all, combine), *group) for group in groups]
@@ -204,7 +267,7 @@ class DaskRows(Rows):
             *(self._on_block(index, task, old) for index in range(len(self.blocks))),
             optimize_graph=False,
         )
-        tallies = [_lazily(operator.itemgetter(1), pair) for pair in assigned]
+        tallies = [_lazily(operator.attrgetter("tally"), each) for each in assigned]
         return Partition(assigned, self._combined(tallies, add_tallies))
 
     def _by_block(self, indices: Labels) -> list[tuple[int, Labels]]:
@@ -225,25 +288,28 @@ class DaskRows(Rows):
         if self.n == len(self.source):
             return indices
         parts = [
-            _lazily(partial(_source_rows, rows, self.blocks[index][2]), self.blocks[index][1])
+            _lazily(partial(_source_rows, rows, *self.blocks[index][:2]), *self.blocks[index][2:])
             for index, rows in self._by_block(indices)
         ]
         return np.concatenate(dask.compute(*parts))
 
 
 def _run_on_rows(
-    function: _RowFunction, offsets: list[int], dtype: Any, raw: Any, block_id: tuple[int, ...]
+    function: _RowFunction,
+    chunks: tuple[tuple[int, ...], ...],
+    remedy: str | None,
+    dtype: Any,
+    raw: Any,
+    block_id: tuple[int, ...],
 ) -> Any:
-    if not len(raw):
-        return np.empty(0, dtype)
-    points, first_row = _points(raw), offsets[block_id[0]]
-    check_entries(points, "X", first_row=first_row)
-    return function(points, first_row)
+    points = readable(as_declared(raw, (chunks[0][block_id[0]], chunks[1][0]), "X"))
+    check_entries(points, "X", first_row=sum(chunks[0][: block_id[0]]), nan_remedy=remedy)
+    return function(points) if len(points) else np.empty(0, dtype)
 
 
-def map_rows(X: Any, function: _RowFunction, dtype: Any) -> Any:
-    """A lazy array with one entry for each row, from function(points, first_row)."""
-    run = partial(_run_on_rows, function, np.cumsum([0, *X.chunks[0]]).tolist(), dtype)
+def map_rows(X: Any, function: _RowFunction, dtype: Any, remedy: str | None) -> Any:
+    """A lazy array with one entry for each row. A `remedy` of None lets rows with NaN through."""
+    run = partial(_run_on_rows, function, X.chunks, remedy, dtype)
     return X.map_blocks(
         run, drop_axis=1, meta=np.empty(0, dtype), name=f"kmedfn-{uuid.uuid4().hex}"
     )

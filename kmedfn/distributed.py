@@ -14,20 +14,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arguments import as_count, as_generator, as_number, check_option
-from ._arrays import (
-    as_centers,
-)
+from ._arrays import as_centers, nan_remedy_for
+from ._blocks import labels_or_missing
 from ._dask_rows import DaskRows, as_row_blocks, map_rows
+from ._dask_stacks import stack_medians
 from ._kernels import nearest
-from ._types import Labels, Matrix, Points, Seed, Vector
+from ._progress import progress_bar
+from ._types import Matrix, NanPolicy, Points, Seed
 from ._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
 from .clustering.lloyd import MAX_ITER
 from .clustering.offline import best_offline_fit
 from .clustering.result import Clustering, Fit, report_problems
 from .clustering.seeding import Init
 from .distortion import distortion_of_rows
+from .groups.fence import Fence
 from .median import median_of_rows, warn_unless_converged
-from .selection.outliers import OutlierMarker
 from .selection.path import InitName
 from .selection.result import Selection
 from .selection.select import Criterion, Plan, select_on_rows
@@ -38,31 +39,30 @@ __all__ = ["assign", "empirical_distortion", "geometric_median", "kmedians_offli
 _PAIR = np.dtype([("label", np.intp), ("distance", np.float64)])
 
 
-def _labels(centers: Matrix, points: Points, _first_row: int) -> Labels:
-    return nearest(points, centers)[0]
-
-
-def _labels_and_distances(centers: Matrix, points: Points, _first_row: int) -> Any:
+def _labels_and_distances(centers: Matrix, points: Points) -> Any:
     pairs = np.empty(len(points), _PAIR)
     pairs["label"], pairs["distance"] = nearest(points, centers)
+    pairs["label"][np.isnan(pairs["distance"])] = -1
     return pairs
 
 
-def _lazy_labels(X: Any, centers: Matrix) -> Any:
-    return map_rows(X, partial(_labels, centers), np.intp)
+def _lazy_labels(rows: DaskRows, centers: Matrix) -> Any:
+    return map_rows(rows.source, partial(labels_or_missing, centers), np.intp, rows.remedy)
 
 
-def assign(X: Any, centers: ArrayLike) -> tuple[Any, Any]:
+def assign(X: Any, centers: ArrayLike, *, nan_policy: NanPolicy = "raise") -> tuple[Any, Any]:
     """`kmedfn.assign`, as two lazy dask arrays. Bad entries raise when those are computed."""
-    blocks = as_row_blocks(X)
+    remedy, blocks = nan_remedy_for(nan_policy), as_row_blocks(X)
     codebook = as_centers(centers, blocks.shape[1])
-    pairs = map_rows(blocks, partial(_labels_and_distances, codebook), _PAIR)
+    pairs = map_rows(blocks, partial(_labels_and_distances, codebook), _PAIR, remedy)
     return pairs["label"], pairs["distance"]
 
 
-def empirical_distortion(X: Any, centers: ArrayLike, *, weights: Any = None) -> float:
+def empirical_distortion(
+    X: Any, centers: ArrayLike, *, weights: Any = None, nan_policy: NanPolicy = "raise"
+) -> float:
     """`kmedfn.empirical_distortion`. `weights` is a dask or NumPy array."""
-    rows = DaskRows(X, weights)
+    rows = DaskRows(X, weights, nan_policy)
     return distortion_of_rows(rows, as_centers(centers, rows.d))
 
 
@@ -70,18 +70,23 @@ def geometric_median(
     X: Any,
     *,
     weights: Any = None,
-    nan_policy: Literal["raise", "omit"] = "raise",
+    nan_policy: NanPolicy = "raise",
     tol: float = MEDIAN_TOL,
     max_iter: int = MEDIAN_MAX_ITER,
-) -> Vector:
-    """`kmedfn.geometric_median` by Weiszfeld steps, of one (n, d) or (n,) array.
+) -> Any:
+    """`kmedfn.geometric_median` by Weiszfeld steps.
+
+    One (n, d) or (n,) array gives a NumPy array. A stack (..., n, d) gives a lazy one, whose
+    errors and warnings come from each block when it is computed.
 
     Where a whole segment minimizes the sum, as for an even number of rows on a line in two or
     more columns, the result is a point of it, not always its middle.
     """
     check_option("nan_policy", nan_policy, ("raise", "omit"))
     tol, max_iter = as_number("tol", tol), as_count("max_iter", max_iter)
-    medians, converged = median_of_rows(DaskRows(X, weights, nan_policy == "omit"), tol, max_iter)
+    if getattr(X, "ndim", 0) > 2:
+        return stack_medians(X, weights, nan_policy=nan_policy, tol=tol, max_iter=max_iter)
+    medians, converged = median_of_rows(DaskRows(X, weights, nan_policy), tol, max_iter)
     warn_unless_converged(converged, tol, max_iter)
     return medians.ravel()
 
@@ -96,13 +101,16 @@ def kmedians_offline(
     n_init: int | None = None,
     max_iter: int = MAX_ITER,
     tol: float = MEDIAN_TOL,
+    nan_policy: NanPolicy = "raise",
+    progress: bool | None = None,
     rng: Seed = None,
 ) -> Clustering:
     """`kmedfn.kmedians_offline`. The result's `labels` is a lazy dask array."""
-    rows = DaskRows(X, weights)
-    fit = best_offline_fit(rows, k, init, screen, n_init, max_iter, tol, rng)
+    rows = DaskRows(X, weights, nan_policy)
+    with progress_bar("kmedians_offline", progress):
+        fit = best_offline_fit(rows, k, init, screen, n_init, max_iter, tol, rng)
     report_problems(fit)
-    labels = _lazy_labels(rows.source, fit.centers)
+    labels = _lazy_labels(rows, fit.centers)
     return Clustering(fit.centers, labels, fit.distortion, fit.n_iter, fit.converged)
 
 
@@ -117,6 +125,7 @@ def select_k(
     screen: bool = True,
     weights: Any = None,
     sample_size: int | None = None,
+    nan_policy: NanPolicy = "raise",
     progress: bool | None = None,
     rng: Seed = None,
 ) -> Selection:
@@ -127,9 +136,11 @@ def select_k(
     """
     check_option("method", method, ("offline", "kmeans"))
     plan = Plan(method, criterion, calibration, init, screen, sample_size, progress)
-    generator, rows = as_generator(rng), DaskRows(X, weights)
+    generator, rows = as_generator(rng), DaskRows(X, weights, nan_policy)
 
-    def label_rows(fit: Fit, marker: OutlierMarker) -> tuple[Any, Any]:
-        return _lazy_labels(rows.source, fit.centers), map_rows(rows.source, marker.mark, bool)
+    def label_rows(fit: Fit, fence: Fence) -> tuple[Any, Any]:
+        return _lazy_labels(rows, fit.centers), map_rows(
+            rows.source, fence.outside, bool, rows.remedy
+        )
 
     return select_on_rows(rows, ks, plan, generator, label_rows)

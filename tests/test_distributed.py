@@ -1,3 +1,4 @@
+import cloudpickle
 import dask
 import dask.array as da
 import numpy as np
@@ -7,6 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import kmedfn
 from kmedfn import distributed
+
+from .helpers import run_python
 
 DATA = kmedfn.datasets.scenario("S2", 1200, contamination=0.05, rng=0)
 X = DATA.X[np.argsort(DATA.labels)]  # sorted by cluster, so that no block stands for the whole
@@ -159,3 +162,65 @@ def test_a_worker_that_dies_in_mid_fit_changes_nothing(client, monkeypatch):
     assert len(before - set(client.nthreads())) == 1
     assert_array_equal(fit.centers, undisturbed.centers)
     assert_allclose(fit.centers, EXPECTED.centers, rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("change", [lambda b: np.tile(b, 50), lambda b: b[:, :1], lambda b: b[1:]])
+def test_blocks_of_another_shape_than_declared(change):
+    blocks = da.ones((32, 2), chunks=(16, -1)).map_blocks(change, meta=np.empty((0, 0)))
+    with pytest.raises(ValueError, match=r"where it declares \(16, 2\)"):
+        distributed.empirical_distortion(blocks, np.ones((1, 2)))
+    with pytest.raises(ValueError, match=r"where it declares \(16, 2\)"):
+        distributed.assign(blocks, np.ones((1, 2)))[0].compute()
+
+
+def test_rows_that_change_their_order_between_passes():
+    shuffled = da.from_array(X, chunks=(1500, -1)).map_blocks(
+        lambda block: np.random.default_rng().permutation(block), meta=np.empty((0, 0))
+    )
+    fit = distributed.kmedians_offline(shuffled, 5, init=START)
+    assert fit.n_iter == EXPECTED.n_iter
+    assert_allclose(fit.centers, EXPECTED.centers, atol=1e-6)
+
+
+def test_numpy_weights_reach_the_workers_once(client):
+    weights = np.random.default_rng(0).random(len(X)).astype(np.float32)
+    rows = distributed.DaskRows(da.from_array(X, chunks=1500).persist(), weights, "raise")
+    assert len(cloudpickle.dumps(dict(rows._on_block(0, len).dask))) < weights.nbytes / 4
+    assert rows.mass == pytest.approx(weights.sum(dtype=np.float64), rel=1e-12)
+
+
+def test_omitted_rows():
+    holey = np.where(np.arange(len(X))[:, None] % 50 == 7, np.nan, X)
+    blocks, options = da.from_array(holey, chunks=1700), {"nan_policy": "omit", "rng": 0}
+    lazy, eager = distributed.select_k(blocks, **options), kmedfn.select_k(holey, **options)
+    for field in ("labels", "outliers", "curve_rows"):
+        assert_array_equal(np.asarray(getattr(lazy, field)), getattr(eager, field))
+    assert distributed.kmedians_offline(blocks, 5, **options).labels[7].compute() == -1
+    assert distributed.assign(blocks, START, nan_policy="omit")[0][7].compute() == -1
+
+
+@pytest.mark.parametrize("weights", [None, np.arange(1, 10), np.arange(180).reshape(4, 5, 9) + 1])
+def test_a_stack_gives_a_lazy_array(weights):
+    stack = np.random.default_rng(0).normal(size=(4, 5, 9, 3))
+    stack[0, 0, :4] = stack[1, 1] = np.nan
+    blocks, options = (
+        da.from_array(stack, chunks=(2, 2, 3, 2)),
+        {"weights": weights, "nan_policy": "omit"},
+    )
+    lazy = distributed.geometric_median(blocks, **options)
+    assert (type(lazy), lazy.shape) == (da.Array, (4, 5, 3))
+    with pytest.warns(kmedfn.InputWarning):
+        assert_allclose(lazy.compute(), kmedfn.geometric_median(stack, **options))
+    with pytest.raises(ValueError, match="NaN"):
+        distributed.geometric_median(blocks).compute()
+
+
+def test_query_planning_is_refused_by_name():
+    script = (
+        "import dask; dask.config.set({'array.query-planning': True})\n"
+        "import dask.array as da; from kmedfn import distributed\n"
+        "try: print(distributed.geometric_median(da.ones((9, 2))))\n"
+        "except TypeError as error: print(error)"
+    )
+    printed = run_python("-c", script).stdout
+    assert "array.query-planning" in printed or printed == "[1. 1.]\n"  # if Dask has caught up
