@@ -56,7 +56,7 @@ def _k_over_n(k: int, n: int) -> float:
 
 
 def deviation_bound(k: int, n: int, d: int, R: float) -> float:
-    """Theorem 1: E[sup over codebooks of W - W_n] <= 48 R sqrt(k d / n).
+    """Theorem 3.1: E[sup over codebooks of W - W_n] <= 48 R sqrt(k d / n).
 
     Hypotheses: |X| <= R, and 1 <= k <= n. No distortion exceeds 2 R, so the bound is empty
     unless n > 576 k d.
@@ -69,48 +69,84 @@ def deviation_bound(k: int, n: int, d: int, R: float) -> float:
     return 48 * _positive("R", R) * math.sqrt(_k_over_n(k, n) * _count("d", d))
 
 
-def penalty(k: int, n: int, d: int, R: float, *, L: float = _LEAST_L) -> float:
-    """Theorem 2's least penalty, R (48 sqrt(k d / n) + 2 sqrt(x_k / (2 n))), with x_k = L k.
+def _nonnegative(name: str, values: ArrayLike, n: int) -> list[float]:
+    entries = np.asarray(values, dtype=object)
+    if entries.ndim != 1 or not 1 <= len(entries) <= _count("n", n) or np.ma.is_masked(values):
+        raise ValueError(f"{name} must be a sequence of 1 to n={n} unmasked numbers.")
+    for row, value in enumerate(entries):
+        if not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
+            raise ValueError(f"{name} has {value!r} at row {row}. It needs finite numbers >= 0.")
+    return [float(value) for value in entries]
 
-    Hypotheses: those of Theorem 1, and L >= ln 2, which keeps the sum of exp(-x_k) at most 1 for
-    every n. The shape is sqrt(k / n), but the constant is far too large to choose k with.
+
+def _weights(x: ArrayLike, L: float, count: int, n: int) -> list[float]:
+    if L != _LEAST_L:
+        raise ValueError("x and L both set the weights. Pass one of them.")
+    if len(weights := _nonnegative("x", x, n)) < count:
+        raise ValueError(f"x has {len(weights)} weights, and needs one for each k up to {count}.")
+    return weights
+
+
+def _penalty(k: int, n: int, d: int, R: float, x_k: float) -> float:
+    return deviation_bound(k, n, d, R) + 2 * float(R) * math.sqrt(x_k / (2 * int(n)))
+
+
+def _linear_weight(k: int, L: float) -> float:
+    if _positive("L", L) < _LEAST_L:
+        raise ValueError(f"L={L} is below ln 2, where the sum of exp(-L k) can exceed 1.")
+    return float(L) * _count("k", k)
+
+
+def penalty(
+    k: int, n: int, d: int, R: float, *, L: float = _LEAST_L, x: ArrayLike | None = None
+) -> float:
+    """Theorem 3.2's least penalty, R (48 sqrt(k d / n) + 2 sqrt(x_k / (2 n))).
+
+    `x` holds any nonnegative weights x_1, x_2, ... Without it x_k = L k, which gives the shape
+    sqrt(k / n); L >= ln 2 keeps the sum of exp(-x_k) at most 1 for every n. Hypotheses: those of
+    Theorem 3.1. The constant is far too large to choose k with.
 
     Examples
     --------
     >>> round(penalty(k=4, n=1_000_000, d=1, R=1, L=2), 6)
     0.1
+    >>> round(penalty(k=4, n=1_000_000, d=1, R=1, x=[8, 8, 8, 8]), 6)
+    0.1
     """
-    if _positive("L", L) < _LEAST_L:
-        raise ValueError(f"L={L} is below ln 2, where the sum of exp(-L k) can exceed 1.")
-    return deviation_bound(k, n, d, R) + 2 * float(R) * math.sqrt(float(L) * _k_over_n(k, n) / 2)
+    x_k = _linear_weight(k, L) if x is None else _weights(x, L, _count("k", k), n)[k - 1]
+    return _penalty(k, n, d, R, x_k)
 
 
 def oracle_bound(
-    best_distortions: ArrayLike, n: int, d: int, R: float, *, L: float = _LEAST_L
+    best_distortions: ArrayLike,
+    n: int,
+    d: int,
+    R: float,
+    *,
+    L: float = _LEAST_L,
+    x: ArrayLike | None = None,
 ) -> float:
-    """Theorem 2: a bound on E[W] for the codebook that minimizes W_n + `penalty`.
+    """Theorem 3.2: a bound on E[W] for the codebook that minimizes W_n + `penalty`.
 
     It is min over k of (best W at k + penalty) + Sigma R sqrt(pi / (2 n)), where Sigma is the sum
-    of exp(-L k) over k <= n. `best_distortions` has the least W at k = 1, 2, ..., or upper bounds
-    on them; stopping before k = n can only loosen the result. Hypotheses: those of `penalty`.
+    of exp(-x_k) over the k that compete: all k <= n, or with `x`, those that it has weights for.
+    `best_distortions` has the least W at k = 1, 2, ..., or upper bounds on them, such as those of
+    `quantization_bound`. Stopping early can only loosen the result. Hypotheses: those of `penalty`.
 
     Examples
     --------
     >>> round(oracle_bound([0.5, 0.0], n=1_000_000, d=1, R=1), 4)
     0.0708
     """
-    best, radius = np.asarray(best_distortions, dtype=object), _positive("R", R)
-    if best.ndim != 1 or not 1 <= len(best) <= _count("n", n) or np.ma.is_masked(best_distortions):
-        raise ValueError(f"best_distortions must be a sequence of 1 to n={n} unmasked numbers.")
-    for row, value in enumerate(best):
-        if not isinstance(value, numbers.Real) or not 0 <= float(value) <= 2 * radius:
-            raise ValueError(
-                f"best_distortions has {value!r} at row {row}. In a ball of radius R={R}, "
-                "a distortion is a number between 0 and 2 R."
-            )
-    tradeoff = min(float(W) + penalty(k, n, d, R, L=L) for k, W in enumerate(best, 1))
-    sigma = math.exp(-L) * math.expm1(-float(L) * int(n)) / math.expm1(-L)
-    return tradeoff + sigma * radius * math.sqrt(math.pi / (2 * int(n)))
+    best = _nonnegative("best_distortions", best_distortions, n)
+    if x is None:
+        weights = [_linear_weight(k, L) for k in range(1, len(best) + 1)]
+        sigma = math.exp(-L) * math.expm1(-float(L) * int(n)) / math.expm1(-L)
+    else:
+        weights = _weights(x, L, len(best), n)
+        sigma = math.fsum(math.exp(-weight) for weight in weights)
+    tradeoff = min(W + _penalty(k, n, d, R, weights[k - 1]) for k, W in enumerate(best, 1))
+    return tradeoff + sigma * float(R) * math.sqrt(math.pi / (2 * int(n)))
 
 
 def quantization_bound(k: int, d: int, R: float) -> float:
@@ -145,7 +181,7 @@ def log_covering_number(epsilon: float, k: int, d: int, R: float) -> float:
 
 
 def concentration_bound(epsilon: float, n: int, R: float) -> float:
-    """Lemma 5.5, as Theorem 2 uses it: P[Z >= E[Z] + epsilon] <= exp(-n epsilon**2 / (2 R**2)).
+    """Lemma 5.5, as Theorem 3.2 uses it: P[Z >= E[Z] + epsilon] <= exp(-n epsilon**2 / (2 R**2)).
 
     Z is the sup of W - W_n over a countable set of codebooks. Hypotheses: |X| <= R, epsilon > 0.
 
@@ -161,7 +197,7 @@ def concentration_bound(epsilon: float, n: int, R: float) -> float:
 def best_k_order(n: int, d: int) -> float:
     """n**(d / (d + 2)): up to a factor, the k that minimizes `quantization_bound` + `penalty`.
 
-    Hypotheses: those of Theorem 2. This is the best k for quantizing, not a number of clusters.
+    Hypotheses: those of Theorem 3.2. This is the best k for quantizing, not a number of clusters.
 
     Examples
     --------

@@ -22,6 +22,23 @@ def test_values_worked_out_by_hand():
     )
 
 
+def test_general_weights():
+    assert bounds.penalty(2, 7200, 4, 3, x=[0, 4]) == pytest.approx(4.9)
+    remainder = (1 + math.exp(-1)) * math.sqrt(math.pi / 4)
+    assert bounds.oracle_bound([1], 2, 1, 1, x=[0, 1]) == pytest.approx(1 + 48 / 2**0.5 + remainder)
+    linear = math.log(2) * np.arange(1, 51)
+    assert bounds.oracle_bound([1, 0], 50, 2, 1, x=linear) == pytest.approx(
+        bounds.oracle_bound([1, 0], 50, 2, 1)
+    )
+
+
+def test_the_papers_corollary():
+    n, ks = 10**9, range(1, 200)
+    best = [bounds.quantization_bound(k, 2, 1) for k in ks]
+    least = min(4 / k**0.5 + bounds.penalty(k, n, 2, 1) for k in ks)
+    assert bounds.oracle_bound(best, n, 2, 1) == pytest.approx(least + math.sqrt(math.pi / 2 / n))
+
+
 def test_numpy_integers_do_not_overflow():
     assert bounds.deviation_bound(np.int8(100), np.int32(10**9), np.int8(100), 1) == pytest.approx(
         0.15179, rel=1e-4
@@ -36,7 +53,10 @@ def test_numpy_integers_do_not_overflow():
         (bounds.deviation_bound, (1.5, 4, 1, 1), "k must"),
         (bounds.deviation_bound, (1, 4, 1, math.nan), "R must"),
         (lambda: bounds.penalty(1, 4, 1, 1, L=0.5), (), "below ln 2"),
-        (bounds.oracle_bound, ([3], 4, 1, 1), "between 0 and 2 R"),
+        (bounds.oracle_bound, ([-1], 4, 1, 1), "finite numbers >= 0"),
+        (lambda: bounds.penalty(2, 4, 1, 1, x=[1]), (), "one for each k up to 2"),
+        (lambda: bounds.penalty(1, 4, 1, 1, x=[-1]), (), "x has -1"),
+        (lambda: bounds.penalty(1, 4, 1, 1, x=[1], L=2), (), "Pass one of them"),
         (bounds.oracle_bound, ([1, 1], 1, 1, 1), "1 to n=1"),
         (bounds.quantization_bound, (1, 0, 1), "d must"),
         (bounds.log_covering_number, (2.1, 1, 1, 1), "more than 2 R"),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from kmedfn import ConvergenceWarning, geometric_median
+from kmedfn import ConvergenceWarning, InputWarning, geometric_median
 
 from .helpers import FITS, reference, subgradient_norm
 
@@ -87,8 +87,12 @@ def test_omit_drops_whole_rows(n):
     expected = [geometric_median(item[~np.isnan(item).any(axis=1)]) for item in X]
     assert_allclose(geometric_median(X, nan_policy="omit"), expected, atol=1e-9)
     X[1] = np.nan
-    with pytest.raises(ValueError, match=r"no rows left in item \(1,\)"):
-        geometric_median(X, nan_policy="omit")
+    for method in ("weiszfeld", "asg"):
+        with pytest.warns(InputWarning, match=r"1 of the 2 items.*item \(1,\)") as heard:
+            medians = geometric_median(X, method=method, nan_policy="omit")
+        assert (np.isnan(medians).tolist(), len(heard)) == ([[False] * 2, [True] * 2], 1)
+    with pytest.raises(ValueError, match="no rows left"):
+        geometric_median(X[1], nan_policy="omit")
 
 
 @pytest.mark.parametrize("shape", [(4000, 3), (2, 4000, 3)])
@@ -106,3 +110,18 @@ def test_warns_at_the_callers_line_when_it_does_not_converge():
     with pytest.warns(ConvergenceWarning, match="max_iter=1") as caught:
         geometric_median(np.random.default_rng(0).exponential(size=(50, 3)), max_iter=1)
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("case", ["plain", "corrupt", "far", "repeats", "weighted", "on a row"])
+def test_a_few_long_rows(case, dtype):
+    rng = np.random.default_rng(0)
+    X, weights = rng.normal(size=(12, 30_000)) + 1e3 * (case == "far"), np.ones(12)
+    X[:4] *= 1e12 if case == "corrupt" else 1
+    X[1:3] = X[0] if case == "repeats" else X[1:3]
+    weights = {"weighted": np.arange(12) % 4, "on a row": np.r_[20, weights[1:]]}.get(case, weights)
+    X = X.astype(dtype)
+    median = geometric_median(X, weights=weights)
+    assert subgradient_norm(X, median, weights) < 1e-9
+    assert np.array_equal(median, geometric_median(X, weights=weights, workers=1))
+    assert np.array_equal(median, X[0]) == (case == "on a row")
