@@ -1,7 +1,7 @@
 """Robust clustering: the geometric median, K-medians, and the choice of the number of clusters.
 
 The modules plot, estimators, distributed and strategies need optional libraries. They, like
-bounds and datasets, are loaded on first use.
+bounds, datasets and reference, are loaded on first use.
 """
 
 import importlib
@@ -21,36 +21,45 @@ from .exceptions import (
     ConvergenceWarning,
     EmptyClusterWarning,
     InputTypeError,
+    InputWarning,
     KmedfnWarning,
+    PlaceholderWarning,
     RangeWarning,
 )
 from .median import geometric_median
-from .robust import RobustPCA, robust_pca, robust_scale
+from .robust import RobustPCA, robust_pca
+from .scaling import Scaling, robust_scale, robust_scaling
 from .selection.gap import Gap, gap_statistic
 from .selection.result import Selection
 from .selection.select import select_k
 from .selection.sigclust import SigClust, sigclust
 from .selection.silhouette import silhouette
 from .selection.slope import Calibration, calibrate, slope_penalty
+from .table import ClusterTable, cluster_table
 
 __all__ = [
     "BackendWarning",
     "Calibration",
+    "ClusterTable",
     "Clustering",
     "ConvergenceWarning",
     "EmptyClusterWarning",
     "Gap",
     "InputTypeError",
+    "InputWarning",
     "KmedfnWarning",
     "OnlineState",
+    "PlaceholderWarning",
     "RangeWarning",
     "RobustPCA",
+    "Scaling",
     "Selection",
     "SigClust",
     "__version__",
     "assign",
     "backend",
     "calibrate",
+    "cluster_table",
     "empirical_distortion",
     "gap_statistic",
     "genie",
@@ -63,6 +72,7 @@ __all__ = [
     "online_update",
     "robust_pca",
     "robust_scale",
+    "robust_scaling",
     "select_k",
     "sigclust",
     "silhouette",
@@ -71,6 +81,14 @@ __all__ = [
 
 
 def __getattr__(name: str) -> ModuleType:
-    if name in ("bounds", "datasets", "distributed", "estimators", "plot", "strategies"):
+    if name in (
+        "bounds",
+        "datasets",
+        "distributed",
+        "estimators",
+        "plot",
+        "reference",
+        "strategies",
+    ):
         return importlib.import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -9,13 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arguments import as_k, check_option, needs_extra
-from ._arrays import as_numbers, as_unscaled_weights, check_entries, refuse_containers
-from ._types import Labels, Matrix, Points
+from ._arrays import as_numbers, as_unscaled_weights, check_entries, missing_rows, nan_remedy_for
+from ._containers import column_names
+from ._rows import ArrayRows
+from ._stochastic import default_rate
+from ._types import Labels, Matrix, NanPolicy, Points, Vector
 from .clustering.offline import kmedians_offline, kmedians_semi_online
 from .clustering.online import kmedians_online
 from .clustering.result import Clustering
 from .clustering.stream import OnlineState, online_start, online_update
-from .distortion import assign, empirical_distortion
+from .distortion import assign
+from .exceptions import InputTypeError
 from .selection.result import Selection
 from .selection.select import select_k
 
@@ -26,7 +31,12 @@ with needs_extra("sklearn", "scikit-learn"):
         ClusterMixin,
         TransformerMixin,
     )
-    from sklearn.utils.validation import check_is_fitted, validate_data
+    from sklearn.utils.validation import (
+        check_array,
+        check_is_fitted,
+        check_random_state,
+        validate_data,
+    )
 
 __all__ = ["KMedians"]
 
@@ -45,14 +55,17 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     n_clusters : int or "auto"
         "auto" chooses it with `select_k`.
     method : "offline", "semi_online" or "online"
-    init, screen, workers : as in `kmedians_offline`
+    init, screen, workers, nan_policy : as in `kmedians_offline`
     random_state : int, RandomState, Generator or None
+        None follows numpy.random.seed.
 
     Attributes
     ----------
     cluster_centers_, labels_, n_clusters_, n_features_in_, feature_names_in_
     inertia_ : float
         The weighted sum of distances, not squared, to the nearest center.
+    n_iter_ : int
+        That of the fit, plus one for each `partial_fit`.
     selection_ : Selection or None
         The evidence for `n_clusters_`, after a `fit` with "auto".
     state_ : OnlineState or None
@@ -73,6 +86,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         screen: bool = True,
         random_state: Any = None,
         workers: int | None = None,
+        nan_policy: NanPolicy = "raise",
     ) -> None:
         self.n_clusters = n_clusters
         self.method = method
@@ -80,27 +94,43 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         self.screen = screen
         self.random_state = random_state
         self.workers = workers
+        self.nan_policy = nan_policy
 
     def _points(self, X: ArrayLike, reset: bool) -> Points:
-        refuse_containers(X, "X")
-        if np.ma.is_masked(X):  # scikit-learn would drop the mask
-            check_entries(as_numbers(X, "X"), "X")
-        points: Points = validate_data(self, X, reset=reset, dtype=[np.float64, np.float32])
+        omit = nan_remedy_for(self.nan_policy) is None
+        try:
+            array = as_numbers(X, "X")
+        except InputTypeError as error:
+            if "complex" in str(error) or "objects of type" in str(error):
+                check_array(X)  # scikit-learn's checks expect its own words for these
+            raise
+        if not omit and np.ma.is_masked(X):
+            check_entries(array, "X")
+        points: Points = check_array(
+            array,
+            dtype=[np.float64, np.float32],
+            ensure_all_finite="allow-nan" if omit else True,
+            estimator=self,
+            input_name="X",
+        )
+        named = len(column_names(X) or ()) == points.shape[1]
+        validate_data(self, X if named else points, reset=reset, skip_check_array=True)
         return points
 
-    def _options(self, sample_weight: ArrayLike | None) -> dict[str, Any]:
+    def _options(self, weights: Vector | None) -> dict[str, Any]:
         check_option("method", self.method, _FITS)
         if isinstance(self.n_clusters, str):
             check_option("n_clusters", self.n_clusters, ("auto",))
         rng = self.random_state
-        if isinstance(rng, np.random.RandomState):
-            rng = rng.randint(2**31 - 1)
+        if rng is None or isinstance(rng, np.random.RandomState):
+            rng = check_random_state(rng).randint(2**31 - 1)
         shared = {"init": self.init, "screen": self.screen, "workers": self.workers}
-        return {**shared, "weights": sample_weight, "rng": rng}
+        return {**shared, "weights": weights, "rng": rng}
 
-    def _keep(self, centers: Matrix, labels: Labels, inertia: float) -> None:
+    def _keep(self, centers: Matrix, labels: Labels, inertia: float, n_iter: int) -> None:
         self.cluster_centers_, self.labels_, self.inertia_ = centers, labels, inertia
         self.n_clusters_ = self._n_features_out = len(centers)
+        self.n_iter_ = n_iter
 
     def _k(self, points: Points) -> int:
         return as_k(self.n_clusters, len(points), "n_clusters")
@@ -109,16 +139,20 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
     ) -> KMedians:
         """Cluster X, forgetting any earlier fit."""
-        points, options = self._points(X, reset=True), self._options(sample_weight)
+        points = self._points(X, reset=True)
+        weights = _as_sample_weight(sample_weight, len(points))
+        options = {**self._options(weights), "nan_policy": self.nan_policy}
         self.selection_: Selection | None = None
         self.state_: OnlineState | None = None
+        fit: Selection | Clustering
         if self.n_clusters == "auto":
-            options["method"] = self.method
-            self.selection_ = select_k(points, **options)
-            fit: Selection | Clustering = self.selection_
+            fit = select_k(points, method=self.method, **options)  # type: ignore[arg-type]
+            self.selection_ = replace(fit, columns=_names_of(self))
         else:
             fit = _FITS[self.method](points, self._k(points), **options)
-        self._keep(fit.centers, fit.labels, fit.distortion * _total(sample_weight, len(points)))
+        masses = np.where(fit.labels >= 0, 1.0 if weights is None else weights, 0.0)
+        self._keep(fit.centers, fit.labels, fit.distortion * masses.sum(), fit.n_iter)
+        self._resume = _state_after(points, masses, fit)
         return self
 
     def partial_fit(
@@ -126,25 +160,24 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     ) -> KMedians:
         """Learn from one more chunk with the online algorithm, whatever `method` is.
 
-        The start comes from an earlier `fit` or else from the first chunk, which should then show
-        every cluster. `labels_` and `inertia_` describe the latest chunk.
+        It goes on from an earlier `fit`, with that fit's scale and weights. Otherwise the start
+        comes from the first chunk, which should then show every cluster. `labels_` and `inertia_`
+        describe the latest chunk.
         """
         points = self._points(X, reset=not hasattr(self, "cluster_centers_"))
-        state = getattr(self, "state_", None) or self._start_stream(points, sample_weight)
-        self.state_ = state = online_update(state, points, weights=sample_weight)
-        labels, distances = assign(points, state.centers, workers=self.workers)
-        weighted = distances if sample_weight is None else distances * np.asarray(sample_weight)
-        self._keep(state.centers, labels, float(weighted.sum()))
+        weights, whole = _as_sample_weight(sample_weight, len(points)), ~missing_rows(points)
+        rows, masses = points[whole], None if weights is None else weights[whole]
+        state = getattr(self, "state_", None) or getattr(self, "_resume", None)
+        self.state_ = state = online_update(
+            state or self._start(rows, masses), rows, weights=masses
+        )
+        labels, distances = assign(points, state.centers, nan_policy="omit", workers=self.workers)
+        inertia = float((distances[whole] * (1.0 if masses is None else masses)).sum())
+        self._keep(state.centers, labels, inertia, getattr(self, "n_iter_", 0) + 1)
         return self
 
-    def _start_stream(self, points: Points, sample_weight: ArrayLike | None) -> OnlineState:
-        options = self._options(sample_weight)
-        if hasattr(self, "cluster_centers_"):
-            k = self.n_clusters_
-            if len(points) < k:  # the chunk only sets the step size here
-                points, options["weights"] = np.resize(points, (k, points.shape[1])), None
-            state = online_start(points, k, **{**options, "init": self.cluster_centers_})
-            return replace(state, counts=state.counts + np.bincount(self.labels_, minlength=k))
+    def _start(self, points: Points, weights: Vector | None) -> OnlineState:
+        options = self._options(weights)
         self.selection_ = select_k(points, **options) if self.n_clusters == "auto" else None
         if self.selection_ is None:
             return online_start(points, self._k(points), **options)
@@ -152,10 +185,13 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             points, self.selection_.k, **{**options, "init": self.selection_.centers}
         )
 
+    def _assign(self, points: Points, centers: Matrix) -> tuple[Labels, Vector]:
+        return assign(points, centers, nan_policy=self.nan_policy, workers=self.workers)
+
     def predict(self, X: ArrayLike) -> Labels:
         """Each row's nearest center."""
         check_is_fitted(self, "cluster_centers_")
-        return assign(self._points(X, reset=False), self.cluster_centers_, workers=self.workers)[0]
+        return self._assign(self._points(X, reset=False), self.cluster_centers_)[0]
 
     def transform(self, X: ArrayLike) -> Points:
         """Each row's distance to every center."""
@@ -163,7 +199,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         points = self._points(X, reset=False)
         distances = np.empty((len(points), self.n_clusters_), points.dtype)
         for column, center in zip(distances.T, self.cluster_centers_, strict=True):
-            column[:] = assign(points, center[None], workers=self.workers)[1]
+            column[:] = self._assign(points, center[None])[1]
         return distances
 
     def score(
@@ -172,16 +208,31 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         """Minus the weighted sum of distances. It rises with k, so it cannot choose k."""
         check_is_fitted(self, "cluster_centers_")
         points = self._points(X, reset=False)
-        mean = empirical_distortion(
-            points, self.cluster_centers_, weights=sample_weight, workers=self.workers
-        )
-        return -mean * _total(sample_weight, len(points))
+        weights = _as_sample_weight(sample_weight, len(points))
+        distances = self._assign(points, self.cluster_centers_)[1]
+        return -float(np.nansum(distances * (1.0 if weights is None else weights)))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        tags.input_tags.allow_nan = self.nan_policy == "omit"
         return tags
 
 
-def _total(sample_weight: ArrayLike | None, n: int) -> float:
-    return n if sample_weight is None else float(as_unscaled_weights(sample_weight, (n,)).sum())
+def _as_sample_weight(sample_weight: Any, n: int) -> Vector | None:
+    if sample_weight is None:
+        return None
+    is_scalar = isinstance(sample_weight, numbers.Number) or getattr(sample_weight, "ndim", 1) == 0
+    return as_unscaled_weights(np.full(n, sample_weight) if is_scalar else sample_weight, (n,))
+
+
+def _names_of(model: KMedians) -> tuple[str, ...] | None:
+    return tuple(model.feature_names_in_) if hasattr(model, "feature_names_in_") else None
+
+
+def _state_after(points: Points, masses: Vector, fit: Selection | Clustering) -> OnlineState:
+    """The state of a stream that has seen the rows of a fit, and arrived at its centers."""
+    unit = float(masses[masses > 0].mean())
+    counts = np.bincount(np.maximum(fit.labels, 0), masses / unit, fit.k).astype(np.float64)
+    rate = default_rate(ArrayRows(points, masses / unit), fit.centers)
+    return OnlineState(fit.centers, fit.centers, 1 + counts, rate, 0.75, unit, 0)

@@ -1,18 +1,20 @@
 """The paper's figures, and a summary. Needs the `plot` extra.
 
 Each function draws on `ax`, or on a new figure, and returns what it drew on. None calls show().
+X may be a frame, whose column names are then shown, or the dask array that was clustered.
 """
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import as_count, needs_extra
-from ._arrays import as_points, readable
-from ._types import Labels, Mask, Matrix, Vector
+from ._arguments import needs_extra
+from ._shown import shown_rows
+from ._types import Labels, Matrix, Vector
 from .clustering.result import Clustering
 from .exceptions import InputTypeError
 from .robust import robust_pca
@@ -29,6 +31,8 @@ __all__ = ["clusters", "criterion", "distortion", "profiles", "slope", "stabilit
 
 _INK, _CHOSEN, _FAINT = "#33415c", "#d1495b", "#9aa3b2"
 _MOST_PCA_COLUMNS = 300
+_MOST_PANELS = 36
+_FEW_ROWS = 5
 _SCORE_NAMES = {
     "slope": "distortion + penalty",
     "gap": "gap",
@@ -77,11 +81,16 @@ def distortion(selection: Selection, *, ax: Axes | None = None) -> Axes:
 
 
 def criterion(selection: Selection, *, ax: Axes | None = None) -> Axes:
-    """The criterion against k."""
+    """The criterion against k. A cross is a k that scores better, but that the rows rule out."""
     _check_selection(selection)
-    return _against_k(
-        selection, selection.scores, "Criterion", _SCORE_NAMES[selection.criterion], ax
-    )
+    ruled_out = np.isinf(selection.scores)
+    ax = _against_k(selection, selection.scores, "Criterion", _SCORE_NAMES[selection.criterion], ax)
+    if ruled_out.any() and selection.calibration is not None:
+        penalty = selection.calibration.constant * np.sqrt(selection.ks / len(selection.curve_rows))
+        crosses = selection.ks[ruled_out], (selection.distortions + penalty)[ruled_out]
+        ax.scatter(*crosses, marker="x", color=_CHOSEN, label="ruled out by the rows", zorder=3)
+        ax.legend(frameon=False)
+    return ax
 
 
 def slope(selection: Selection, *, ax: Axes | None = None) -> Axes:
@@ -127,27 +136,6 @@ def _colors(k: int) -> Matrix:
     return np.asarray(plt.get_cmap("turbo")(0.05 + 0.9 * (np.arange(k) * 0.618034 % 1)))
 
 
-def _shown_rows(
-    X: ArrayLike, result: Clustering | Selection, max_rows: int
-) -> tuple[Matrix, Labels, Mask]:
-    """A fixed sample of the rows, with their labels and which of them are outliers."""
-    if not isinstance(result, (Clustering, Selection)):
-        raise InputTypeError(
-            f"result must be a Clustering or a Selection, not {type(result).__name__}."
-        )
-    points, fitted = as_points(X), (len(result.labels), result.centers.shape[1])
-    if points.shape != fitted:
-        raise ValueError(f"X has shape {points.shape}, but result was fitted on shape {fitted}.")
-    size = min(as_count("max_rows", max_rows), len(points))
-    rows = np.random.default_rng(0).choice(len(points), size, replace=False)
-    outliers = result.outliers[rows] if isinstance(result, Selection) else np.zeros(size, bool)
-    return (
-        readable(points[rows]).astype(np.float64),
-        np.asarray(result.labels[rows]),
-        np.asarray(outliers),
-    )
-
-
 def _view(values: Any, centers: Any) -> tuple[float, float]:
     """Limits that hold the centers and the bulk, but not far outliers."""
     low, high = np.quantile(values if values.size else centers, [0.05, 0.95])
@@ -158,33 +146,79 @@ def _view(values: Any, centers: Any) -> tuple[float, float]:
     return float(low - margin), float(high + margin)
 
 
+def _anchors(centers: Matrix, labels: Labels) -> Matrix:
+    """The centers that a view must hold: not those of a few far rows, as K-means has."""
+    sizes = np.bincount(labels, minlength=len(centers))
+    return centers[sizes >= min(_FEW_ROWS, sizes.max())]
+
+
 def _near(values: Any, view: tuple[float, float]) -> Any:
     """Far values brought in to where the renderer can clip them."""
     return np.clip(values, view[0] - 100 * (view[1] - view[0]), view[1] + 100 * (view[1] - view[0]))
 
 
-def profiles(
-    X: ArrayLike, result: Clustering | Selection, *, ax: Axes | None = None, max_rows: int = 500
-) -> Axes:
-    """Each row as a line over its columns, colored by cluster, with the centers in bold."""
-    points, labels, outliers = _shown_rows(X, result, max_rows)
-    points, labels, centers = points[~outliers], labels[~outliers], result.centers
-    ax, colors = _axes(ax, "Profiles", "column", "value"), _colors(result.k)
-    view, columns = _view(points, centers), np.arange(points.shape[1], dtype=np.float64)
+def _name_columns(ax: Axes, names: tuple[str, ...] | None, most: int) -> None:
+    if names is None:
+        ax.xaxis.set_major_locator(MaxNLocator(min(most, 8), integer=True, min_n_ticks=1))
+        return
+    ticks = range(0, len(names), -(-len(names) // most))
+    short = [name if len(name) <= 20 else name[:19] + "~" for name in names]
+    ax.set_xticks(ticks, [short[j] for j in ticks], parse_math=False, usetex=False)
+    plt.setp(ax.get_xticklabels(), rotation=60, ha="right", rotation_mode="anchor", fontsize=8)
+    ax.set_xlabel("")
+
+
+def _draw_lines(ax: Axes, rows: Matrix, view: tuple[float, float], **style: Any) -> None:
+    columns = np.arange(rows.shape[1], dtype=np.float64)
     if len(columns) == 1:
-        points, centers, columns = np.tile(points, 2), np.tile(centers, 2), np.array([-0.4, 0.4])
-
-    def draw(rows: Matrix, **style: Any) -> None:
-        lines = np.stack(np.broadcast_arrays(columns, _near(rows, view)), axis=-1)
-        ax.add_collection(LineCollection(list(lines), **style))
-
-    width = 2.0 if result.k <= 10 else 1.0
-    draw(points, colors=colors[labels], linewidths=0.5, alpha=0.2)
-    draw(centers, colors="white", linewidths=2 * width)
-    draw(centers, colors=colors, linewidths=width)
+        rows, columns = np.tile(rows, 2), np.array([-0.4, 0.4])
+    lines = np.stack(np.broadcast_arrays(columns, _near(rows, view)), axis=-1)
+    ax.add_collection(LineCollection(list(lines), **style))
     ax.set(xlim=(columns[0], columns[-1]), ylim=view)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    return ax
+
+
+def _new_panels(count: int) -> list[Axes]:
+    across = min(count, max(3, math.ceil(math.sqrt(count))))
+    down = -(-count // across)
+    figure = plt.figure(figsize=(max(5, 3.2 * across), 1 + 2.4 * down), layout="constrained")
+    return [figure.add_subplot(down, across, at + 1) for at in range(count)]
+
+
+def profiles(
+    X: ArrayLike, result: Clustering | Selection, *, ax: Any = None, max_rows: int = 500
+) -> Axes:
+    """Each row as a line over its columns: one panel a cluster, its center in red, outliers gray.
+
+    `ax` may be k Axes. Given a single one, all clusters share it, without their outliers.
+    Returns the first Axes; `.figure` has them all. A new figure shows the 36 largest clusters.
+    """
+    points, labels, outliers, names = shown_rows(X, result, max_rows)
+    centers, colors = result.centers, _colors(result.k)
+    view = _view(points[~outliers], _anchors(centers, labels))
+    if isinstance(ax, Axes):
+        _axes(ax, "Profiles", "column", "value")
+        width = 2.0 if result.k <= 10 else 1.0
+        own = colors[labels[~outliers]]
+        _draw_lines(ax, points[~outliers], view, colors=own, linewidths=0.5, alpha=0.2)
+        _draw_lines(ax, centers, view, colors="white", linewidths=2 * width)
+        _draw_lines(ax, centers, view, colors=colors, linewidths=width)
+        _name_columns(ax, names, 25)
+        return ax
+    shown = np.arange(result.k)
+    if ax is None:
+        shown = np.sort(np.argsort(-np.bincount(labels, minlength=result.k))[:_MOST_PANELS])
+    panels = _new_panels(len(shown)) if ax is None else np.ravel(ax).tolist()
+    if len(panels) < len(shown) and isinstance(panels[0], Axes):
+        raise ValueError(f"ax has {len(panels)} Axes. It needs 1, or {result.k}: one a cluster.")
+    for panel, j in zip(panels, shown.tolist(), strict=False):
+        _axes(panel, f"Cluster {j}", "column", "value")
+        far, near = (points[(labels == j) & side] for side in (outliers, ~outliers))
+        _draw_lines(panel, far, view, colors=_FAINT, linewidths=0.6, linestyles="--")
+        _draw_lines(panel, near, view, colors=_INK, linewidths=0.5, alpha=0.25)
+        _draw_lines(panel, centers[[j]], view, colors=_CHOSEN, linewidths=2.0)
+        _name_columns(panel, names, 14)
+    first: Axes = panels[0]
+    return first
 
 
 def _plane(points: Matrix, bulk: Matrix, centers: Matrix) -> tuple[Matrix, Matrix]:
@@ -204,10 +238,14 @@ def clusters(
 
     The view holds the bulk of the rows. A note counts the far ones that it leaves out.
     """
-    points, labels, outliers = _shown_rows(X, result, max_rows)
+    points, labels, outliers, names = shown_rows(X, result, max_rows)
     colors, centers, kept = _colors(result.k), result.centers, ~outliers
     if points.shape[1] == 1:
-        ax, views = _axes(ax, "Clusters", "value", "rows"), [_view(points[kept], centers)]
+        ax, views = (
+            _axes(ax, "Clusters", "value", "rows"),
+            [_view(points[kept], _anchors(centers, labels))],
+        )
+        ax.set_xlabel(names[0] if names else "value", parse_math=False, usetex=False)
         groups = [_near(points[labels == cluster, 0], views[0]) for cluster in range(result.k)]
         ax.hist(groups, np.linspace(*views[0], 80).tolist(), stacked=True, color=list(colors))
         ax.vlines(
@@ -216,7 +254,7 @@ def clusters(
     else:
         ax = _axes(ax, "Clusters", "robust component 1", "robust component 2")
         points, centers = _plane(points, points[kept] if kept.any() else points, centers)
-        views = [_view(points[kept, axis], centers[:, axis]) for axis in (0, 1)]
+        views = [_view(points[kept, axis], _anchors(centers, labels)[:, axis]) for axis in (0, 1)]
         x, y = (_near(points[:, axis], views[axis]) for axis in (0, 1))
         size = np.clip(6000 / len(points), 3, 16)
         ax.scatter(x[kept], y[kept], size, colors[labels[kept]], linewidths=0, alpha=0.7)

@@ -26,6 +26,7 @@ Size: TypeAlias = "int | st.SearchStrategy[int]"
 
 _FEW, _SOME, _SEVERAL = st.integers(1, 4), st.integers(1, 8), st.integers(1, 40)
 _CLUSTER_ROWS = st.integers(60, 150)
+_MOST_DRAWN = 200  # entries: many more would fail Hypothesis's health checks
 # Round values make ties, repeated rows and collinear rows common.
 _COORDINATES = st.integers(-4, 4).map(lambda step: step / 4) | st.floats(-1, 1, width=32)
 
@@ -35,12 +36,24 @@ def _size(draw: st.DrawFn, name: str, size: Size) -> int:
 
 
 @st.composite
+def _cubes(draw: st.DrawFn, shape: tuple[int, int]) -> Matrix:
+    """Hypothesis draws, and shrinks, each entry of a small array. A large one grows from a seed."""
+    if shape[0] * shape[1] <= _MOST_DRAWN:
+        return np.asarray(draw(arrays(np.float64, shape, elements=_COORDINATES, fill=st.nothing())))
+    rng = np.random.default_rng(draw(st.integers(0, 2**32 - 1)))
+    cube = rng.uniform(-1, 1, shape)
+    rounded = rng.random(shape[0]) < draw(st.sampled_from([1.0, 0.5, 0.0]))
+    cube[rounded] = np.round(4 * cube[rounded]) / 4
+    return cube[rng.integers(shape[0], size=shape[0])] if draw(st.booleans()) else cube
+
+
+@st.composite
 def points_in_ball(
     draw: st.DrawFn, n: Size = _SEVERAL, d: Size = _FEW, radius: float = 1.0
 ) -> Matrix:
     """Arrays of shape (n, d) whose rows have norm at most `radius`, the theorems' R."""
     shape = (_size(draw, "n", n), _size(draw, "d", d))
-    cube = draw(arrays(np.float64, shape, elements=_COORDINATES, fill=st.nothing()))
+    cube = draw(_cubes(shape))
     norms = np.linalg.norm(cube, axis=1, keepdims=True)
     # Just inside the sphere, so that rounding cannot put a row outside it.
     return np.asarray(cube * (as_number("radius", radius) / np.maximum(1, norms * (1 + 1e-14))))

@@ -79,3 +79,51 @@ def test_partial_fit_goes_on_from_a_fit_even_with_one_row():
 def test_masked_entries_are_not_unmasked():
     with pytest.raises(ValueError, match="masked"):
         KMedians(2).fit(np.ma.masked_greater(X, 20))
+
+
+def test_one_wild_row_after_a_fit_hardly_moves_the_centers():
+    model = KMedians(3, random_state=0).fit(X)
+    before = model.cluster_centers_.copy()
+    assert_allclose(model.partial_fit([[1e6, 0]]).partial_fit(X).cluster_centers_, before, atol=0.2)
+
+
+def test_partial_fit_remembers_the_weights_of_the_fit():
+    weights = np.where(LABELS == 0, 1000, 10.0)
+    model = KMedians(3, random_state=0).fit(X, sample_weight=weights)
+    masses = np.bincount(model.labels_, weights)
+    state = model.partial_fit(X[:1], sample_weight=0).state_
+    assert_allclose((state.counts - 1) * state.unit_weight, masses)
+
+
+def test_no_random_state_follows_the_global_seed():
+    centers = []
+    for seed in (0, 0, 1):
+        np.random.seed(seed)  # noqa: NPY002
+        centers.append(KMedians(3, method="online").fit(X).cluster_centers_)
+    assert np.array_equal(*centers[:2])
+    assert not np.array_equal(*centers[1:])
+
+
+def test_n_iter_and_a_scalar_weight():
+    plain, doubled = (KMedians(3, random_state=0).fit(X, sample_weight=w) for w in (None, 2))
+    assert plain.n_iter_ == kmedfn.kmedians_offline(X, 3, rng=0).n_iter
+    assert doubled.inertia_ == pytest.approx(2 * plain.inertia_)
+    assert doubled.score(X, sample_weight=2) == pytest.approx(-doubled.inertia_)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [(X.astype(str), "text"), (X.astype(int).astype("M8[D]"), "dates"), ([["1", "2"]] * 9, "text")],
+)
+def test_text_and_dates_are_refused(rows, message):
+    with pytest.raises(ValueError, match=message):
+        KMedians(2).fit(rows)
+
+
+def test_omitted_rows():
+    holey = np.vstack([[np.nan, 0], X])
+    model = KMedians(3, random_state=0, nan_policy="omit").fit(holey)
+    assert model.inertia_ == pytest.approx(KMedians(3, random_state=0).fit(X).inertia_)
+    assert model.score(holey) == pytest.approx(-model.inertia_)
+    assert model.labels_[0] == model.predict(holey)[0] == model.partial_fit(holey).labels_[0] == -1
+    assert model.partial_fit(holey[:1]).labels_.tolist() == [-1]

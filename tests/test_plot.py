@@ -1,10 +1,12 @@
+import dask.array as da
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import kmedfn
-from kmedfn import plot
+from kmedfn import distributed, plot
 
 from .helpers import blobs
 
@@ -79,3 +81,45 @@ def test_wrong_arguments():
         plot.slope(X)
     with pytest.raises(ValueError, match="needs 6"):
         plot.summary(X, RESULT, ax=plt.subplots()[1])
+
+
+def test_profiles_has_a_panel_for_each_cluster_with_its_outliers():
+    panels = plot.profiles(X, RESULT).figure.axes
+    drawn = [[len(lines.get_segments()) for lines in panel.collections] for panel in panels]
+    sizes = [
+        np.bincount(RESULT.labels[side], minlength=3)
+        for side in (RESULT.outliers, ~RESULT.outliers)
+    ]
+    assert drawn == np.column_stack([*sizes, [1] * 3]).tolist()
+    assert sizes[0].sum() >= 1
+    ax = plt.subplots()[1]
+    assert plot.profiles(X, RESULT, ax=ax) is ax
+    with pytest.raises(ValueError, match="needs 1, or 3"):
+        plot.profiles(X, RESULT, ax=plt.subplots(1, 2)[1])
+
+
+def test_column_names_are_shown_as_text():
+    names = [r"$\nonsense$", "US$ or HK$"]
+    ax = plot.profiles(pd.DataFrame(X, columns=names), RESULT)
+    ax.figure.canvas.draw()  # as math, the first name would not parse
+    assert [label.get_text() for label in ax.get_xticklabels()] == names
+    column = pd.DataFrame(blobs(d=1)[0], columns=names[:1])
+    plot.summary(column, kmedfn.select_k(column)).canvas.draw()
+
+
+def test_a_result_and_its_dask_array():
+    blocks = da.from_array(X, chunks=70)
+    lazy, eager = plot.clusters(blocks, distributed.select_k(blocks)), plot.clusters(X, RESULT)
+    assert_allclose(
+        lazy.collections[0].get_offsets(), eager.collections[0].get_offsets(), atol=1e-6
+    )
+
+
+def test_the_criterion_shows_what_the_rows_ruled_out():
+    result = kmedfn.select_k(blobs(1, 500)[0])
+    ax = plot.criterion(result)
+    assert np.isfinite(ax.collections[0].get_offsets()).all()
+    assert (
+        ax.collections[0].get_offsets()[:, 0].tolist()
+        == result.ks[np.isinf(result.scores)].tolist()
+    )

@@ -38,6 +38,8 @@ CALLS = {
     "sigclust": "m.sigclust(X, n_simulations=3, rng=0).null_indices",
     "genie": "m.genie(X, 3)",
     "robust_scale": "m.robust_scale(X)",
+    "robust_scaling": "m.robust_scaling(X).transform(X)",
+    "kmeans cluster_table": "m.cluster_table(X, m.kmeans(X, 3, init=X[:3])).radii",
     "robust_pca": "m.robust_pca(X).scores",
 }
 
@@ -99,6 +101,7 @@ def test_the_command_lists_the_valid_names():
     ("file", "module", "call"),
     [
         ("selection/slope.py", kmedfn, CALLS["slope_penalty"]),
+        ("reference.py", kmedfn.reference, "m.select_k(X, range(1, 9)).scores"),
         ("bounds.py", kmedfn.bounds, "m.oracle_bound([1, 0], 10**6, 2, 1)"),
     ],
 )

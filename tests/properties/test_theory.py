@@ -36,7 +36,7 @@ def sup_deviations(law, losses, n, rng, draws=400):
 
 
 @given(grid_models(), st.integers(1, 3), st.integers(10**5, 10**9), SEEDS)
-def test_theorem_1(model, k, n, seed):
+def test_theorem_3_1(model, k, n, seed):
     law, R, losses = model
     bound = bounds.deviation_bound(k, n, law.support.shape[1], R)
     assert bound < R / 2
@@ -63,7 +63,7 @@ def test_the_deviation_decays_as_the_root_of_n(model, seed):
 
 
 @given(grid_models(), st.integers(10**6, 10**10), SEEDS)
-def test_theorem_2(model, n, seed):
+def test_theorem_3_2(model, n, seed):
     law, R, losses = model
     d, table = law.support.shape[1], np.vstack(list(losses.values()))
     penalties = np.concatenate([[bounds.penalty(k, n, d, R)] * len(losses[k]) for k in losses])

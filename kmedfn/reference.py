@@ -1,0 +1,336 @@
+"""The paper, and nothing else, in plain NumPy. This file works when copied alone.
+
+Godichon-Baggioni and Surendran. A penalized criterion for selecting the number of clusters for
+K-medians. arXiv:2209.03597. Section and algorithm numbers are theirs.
+
+Rows are points, and a 1-D array is points on a line. Arguments and fields have the names that
+they have in kmedfn, whose tests hold its fast code against this file.
+
+From kmedfn, under the MIT licence.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+__all__ = [
+    "Clustering",
+    "Selection",
+    "empirical_distortion",
+    "genie",
+    "geometric_median",
+    "kmedians_offline",
+    "kmedians_online",
+    "select_k",
+    "slope_penalty",
+]
+
+Floats: TypeAlias = NDArray[np.float64]
+Labels: TypeAlias = NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class Clustering:
+    """A codebook, each row's nearest center, and W_n."""
+
+    centers: Floats
+    labels: Labels
+    distortion: float
+    n_iter: int
+    converged: bool
+
+    @property
+    def k(self) -> int:
+        return len(self.centers)
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The fit at the chosen k; and for each of `ks`, W_n and the criterion."""
+
+    k: int
+    centers: Floats
+    labels: Labels
+    distortion: float
+    ks: Labels
+    distortions: Floats
+    scores: Floats
+
+
+def _rows(data: ArrayLike, name: str = "X", d: int | None = None) -> Floats:
+    try:
+        array = np.asarray(data)
+        if np.ma.is_masked(data) or array.dtype.kind not in "fiub":
+            raise ValueError("it has masked entries, or a type that is not numeric")
+    except ValueError as error:
+        raise ValueError(f"{name} must be an array of real numbers: {error}.") from error
+    rows = array.astype(np.float64)[:, None] if array.ndim == 1 else array.astype(np.float64)
+    if rows.ndim != 2 or rows.size == 0 or rows.shape[1] != (d or rows.shape[1]):
+        raise ValueError(f"{name} must have shape (rows, {d or 'columns'}), not {array.shape}.")
+    if not (bounded := (np.abs(rows) < 1e150).all(axis=1)).all():  # squares must not overflow
+        raise ValueError(f"{name} has NaN, infinity or a huge entry in row {bounded.argmin()}.")
+    return rows
+
+
+def _count(value: Any, name: str, most: float = np.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, (int, np.integer)) or not 0 < value <= most:
+        raise ValueError(f"{name} must be an integer from 1 to {most}, not {value!r}.")
+    return int(value)
+
+
+def _norms(vectors: Floats) -> Floats:
+    return np.asarray(np.linalg.norm(vectors, axis=-1))
+
+
+def _distances(X: Floats, centers: Floats) -> Floats:
+    return np.column_stack([_norms(X - center) for center in centers])
+
+
+def empirical_distortion(X: ArrayLike, centers: ArrayLike) -> float:
+    """Equation (2): W_n(c) = (1 / n) sum_i min_j |X_i - c_j|.
+
+    >>> empirical_distortion([[0, 1], [9, 0]], [[0, 0], [7, 0]])
+    1.5
+    """
+    X = _rows(X)
+    return float(_distances(X, _rows(centers, "centers", X.shape[1])).min(axis=1).mean())
+
+
+def _pull(X: Floats, m: Floats) -> tuple[Floats, float]:
+    """Over the rows other than m: the sum of unit vectors toward them, and of inverse distances.
+
+    Rows equal to m each cancel one unit of the pull (Vardi and Zhang, 2000). What is left is 0
+    exactly when m is a median.
+    """
+    distances = _norms(X - m)
+    away = distances > 0
+    pull = ((X[away] - m) / distances[away, None]).sum(axis=0)
+    strength, held = float(_norms(pull)), len(X) - int(away.sum())
+    return pull * (1 - held / strength if strength > held else 0), (1 / distances[away]).sum()
+
+
+def geometric_median(X: ArrayLike, *, tol: float = 1e-10, max_iter: int = 100_000) -> Floats:
+    """Section 2.1: argmin_u sum_i |X_i - u|, by Weiszfeld's fixed point iteration.
+
+    The paper's step, to the mean of the rows weighted by 1 / |X_i - m|, is m + pull / stiffness.
+    It stops when the mean pull is at most `tol`.
+
+    >>> geometric_median([[0, 0], [0, 0], [0, 0], [5, 1], [3, 9]])
+    array([0., 0.])
+    """
+    X = _rows(X)
+    start = np.median(X, axis=0)
+    Y, m = X - start, np.zeros(X.shape[1])  # so that small steps are not lost to rounding
+    for _ in range(_count(max_iter, "max_iter")):
+        pull, stiffness = _pull(Y, m)
+        if _norms(pull) <= tol * len(X):
+            break
+        nearest = _norms(Y - m).argmin()  # steps only creep toward a median that is a row
+        if _norms(_pull(Y, Y[nearest])[0]) <= tol * len(X):
+            return np.array(X[nearest])
+        m = m + pull / stiffness
+    else:
+        warnings.warn(f"The median did not converge in max_iter={max_iter} steps.", stacklevel=2)
+    return np.asarray(start + m)
+
+
+def _spanning_tree(X: Floats) -> Labels:
+    """The (n - 1, 2) edges of the minimum spanning tree, shortest first, by Prim's method."""
+    gaps, parents = np.full(len(X), np.inf), np.zeros(len(X), np.intp)
+    outside, newest = np.ones(len(X), bool), 0
+    for _ in range(len(X) - 1):
+        outside[newest], distances = False, _norms(X - X[newest])
+        closer = outside & (distances < gaps)
+        gaps[closer], parents[closer] = distances[closer], newest
+        newest = int(np.where(outside, gaps, np.inf).argmin())
+    rows = np.argsort(gaps, kind="stable")[:-1]  # row 0 is the root
+    return np.column_stack([rows, parents[rows]])
+
+
+def _gini(sizes: Labels) -> float:
+    """sum_{i < j} |c_i - c_j| / ((clusters - 1) n)"""
+    count = len(sizes)
+    return float(np.sort(sizes) @ np.arange(1 - count, count, 2) / ((count - 1) * sizes.sum()))
+
+
+def _genie_cuts(X: Floats, ks: list[int], gini_threshold: float = 0.3) -> dict[int, Labels]:
+    edges, owners, cuts = _spanning_tree(X), np.arange(len(X)), {}
+    for count in range(len(X), min(ks) - 1, -1):
+        if count in ks:
+            cuts[count] = np.unique(owners, return_inverse=True)[1]
+        if count > 1:
+            sizes, ends = np.bincount(owners), owners[edges]
+            allowed = ends[:, 0] != ends[:, 1]
+            if _gini(sizes[sizes > 0]) > gini_threshold:
+                allowed &= sizes[ends].min(axis=1) == sizes[sizes > 0].min()
+            absorbed, absorbing = ends[allowed.argmax()]
+            owners = np.where(owners == absorbed, absorbing, owners)
+    return cuts
+
+
+def genie(X: ArrayLike, k: int, *, gini_threshold: float = 0.3) -> Labels:
+    """The start of section 4: Genie (Gagolewski, Bartoszuk and Cena, 2016).
+
+    Clusters merge along the minimum spanning tree, shortest edge first. While the Gini index of
+    their sizes is above the threshold, the edge has to touch a smallest cluster.
+    """
+    X = _rows(X)
+    return _genie_cuts(X, [_count(k, "k", len(X))], gini_threshold)[k]
+
+
+def _medians(X: Floats, labels: Labels, old: Floats, tol: float = 1e-10) -> Floats:
+    """The median of each cluster. One without rows keeps its old center."""
+    parts = (X[labels == j] for j in range(len(old)))
+    pairs = zip(parts, old, strict=True)
+    return np.array([geometric_median(part, tol=tol) if len(part) else m for part, m in pairs])
+
+
+def _start(X: Floats, k: int, init: str | ArrayLike, rng: Any) -> Floats:
+    k = _count(k, "k", len(X))
+    if not isinstance(init, str):
+        if len(centers := _rows(init, "init", X.shape[1])) != k:
+            raise ValueError(f"init has {len(centers)} centers, but k={k}.")
+        return centers
+    if init == "genie":
+        return _medians(X, genie(X, k), X[:k])
+    if init == "random":
+        return X[np.random.default_rng(rng).choice(len(X), k, replace=False)]
+    raise ValueError(f'init={init!r} is unknown. Use "genie", "random" or a (k, d) array.')
+
+
+def _clustering(X: Floats, centers: Floats, n_iter: int, converged: bool) -> Clustering:
+    labels = _distances(X, centers).argmin(axis=1)
+    return Clustering(centers, labels, empirical_distortion(X, centers), n_iter, converged)
+
+
+def kmedians_offline(
+    X: ArrayLike,
+    k: int,
+    *,
+    init: str | ArrayLike = "genie",
+    max_iter: int = 500,
+    tol: float = 1e-10,
+    rng: Any = None,
+) -> Clustering:
+    """Algorithm 1, with Weiszfeld's medians. `init` is "genie", "random" or the k centers.
+
+    >>> kmedians_offline([0, 1, 2, 10, 11, 12], 2, init=[0, 10]).centers.ravel()
+    array([ 1., 11.])
+    """
+    X = _rows(X)
+    m = _start(X, k, init, rng)
+    clusters = _distances(X, m).argmin(axis=1)
+    for n_iter in range(1, _count(max_iter, "max_iter") + 1):
+        m = _medians(X, clusters, m, tol)
+        before, clusters = clusters, _distances(X, m).argmin(axis=1)
+        if np.array_equal(clusters, before):
+            return _clustering(X, m, n_iter, True)
+    warnings.warn(f"The clusters still change after max_iter={max_iter} rounds.", stacklevel=2)
+    return _clustering(X, m, max_iter, False)
+
+
+def kmedians_online(
+    X: ArrayLike,
+    k: int,
+    *,
+    c_gamma: float = 1.0,
+    alpha: float = 0.75,
+    shuffle: bool = False,
+    init: str | ArrayLike = "genie",
+    rng: Any = None,
+) -> Clustering:
+    """Algorithm 2: one averaged stochastic gradient step a row. c_gamma has the unit of X.
+
+    With k = 1 it is the ASG estimate of the median, from section 2.1.
+    """
+    X, rng = _rows(X), np.random.default_rng(rng)
+    if not (0 < c_gamma < np.inf and 0.5 < alpha < 1):
+        raise ValueError(f"Need c_gamma > 0 and alpha in (1/2, 1), not {c_gamma} and {alpha}.")
+    m = _start(X, k, init, rng)
+    m_bar, n = m.copy(), np.ones(k)
+    for x in rng.permutation(X) if shuffle else X:
+        r = _norms(x - m_bar).argmin()
+        if (distance := _norms(x - m[r])) > 0:
+            m[r] += c_gamma / (n[r] + 1) ** alpha * (x - m[r]) / distance
+        m_bar[r] = (n[r] * m_bar[r] + m[r]) / (n[r] + 1)
+        n[r] += 1
+    return _clustering(X, m_bar, 1, True)
+
+
+def _robust_slope(x: Floats, y: Floats) -> float:
+    """Least squares, reweighted by Tukey's bisquare for at most 20 rounds."""
+
+    def regress(weights: Floats) -> tuple[float, Floats]:
+        dx, dy = x - np.average(x, weights=weights), y - np.average(y, weights=weights)
+        slope = float((weights * dx * dy).sum() / (weights * dx * dx).sum())
+        return slope, dy - slope * dx
+
+    slope, residuals = regress(np.ones(len(x)))
+    for _ in range(20):
+        scale = np.median(np.abs(residuals)) / 0.6745
+        if scale <= 1e-15 * np.ptp(y) or np.ptp(y) == 0:
+            break
+        before = residuals
+        slope, residuals = regress(np.maximum(1 - (before / (4.685 * scale)) ** 2, 0) ** 2)
+        if _norms(residuals - before) <= 1e-4 * _norms(before):
+            break
+    return slope
+
+
+def slope_penalty(
+    ks: ArrayLike, distortions: ArrayLike, n: float, *, calibration: str = "ddse"
+) -> Floats:
+    """Section 3: pen(k) = 2 S sqrt(k / n), where S is the slope of -W_n against sqrt(k / n).
+
+    S is the data-driven slope estimate of Baudry, Maugis and Michel (2012). Each tail of the curve
+    gives a slope, and so picks a k. S is the middle slope of the last run of equal picks that
+    holds 15% of the tails (or of the longest run, if none does).
+    """
+    counts, W = _rows(ks, "ks", 1).ravel(), _rows(distortions, "distortions", 1).ravel()
+    if calibration != "ddse":
+        raise ValueError(f'calibration={calibration!r} is not the paper\'s, which is "ddse".')
+    if not (len(W) == len(counts) == len(set(counts)) >= 3 and counts.min() >= 1 and n > 0):
+        raise ValueError(
+            "Need 3 or more distinct ks of at least 1, as many distortions, and n > 0."
+        )
+    order = np.argsort(counts)
+    shape, W = np.sqrt(counts[order] / n), W[order]
+    slopes = [_robust_slope(shape[tail:], W[-1] - W[tail:]) for tail in range(len(W) - 1)]
+    picks = [np.argmin(W + 2 * slope * shape) for slope in slopes]
+    runs = np.split(np.arange(len(picks)), np.flatnonzero(np.diff(picks)) + 1)
+    enough = min(0.15 * len(picks), max(map(len, runs)))
+    plateau = [run for run in runs if len(run) >= enough][-1]
+    return np.asarray(2 * slopes[plateau[len(plateau) // 2]] * np.sqrt(counts / n))
+
+
+def select_k(
+    X: ArrayLike, ks: Iterable[int] = range(1, 16), *, method: str = "offline"
+) -> Selection:
+    """Section 3: the k that minimizes crit(k) = W_n(c_k) + pen(k), over fits started from Genie.
+
+    `method` is "offline" (Algorithm 1) or "online" (Algorithm 2). `ks` should go well past the
+    true k: the slope is read from the fits beyond it.
+
+    >>> noise = np.random.default_rng(0).normal(size=(90, 4))
+    >>> select_k(noise + np.repeat(12 * np.eye(3, 4), 30, axis=0), range(1, 11)).k
+    3
+    """
+    X = _rows(X)
+    if method not in ("offline", "online"):
+        raise ValueError(f'method={method!r} is unknown. Use "offline" or "online".')
+    tried = sorted({_count(k, "an entry of ks", len(X)) for k in ks})
+    if len(tried) < 3:
+        raise ValueError(f"ks has {len(tried)} values, and a slope needs at least 3.")
+    starts = {k: _medians(X, labels, X[:k]) for k, labels in _genie_cuts(X, tried).items()}
+    algorithm = kmedians_offline if method == "offline" else kmedians_online
+    fits = [algorithm(X, k, init=starts[k]) for k in tried]
+    W = np.array([fit.distortion for fit in fits])
+    crit = W + slope_penalty(tried, W, len(X))
+    best = fits[int(crit.argmin())]
+    return Selection(best.k, best.centers, best.labels, best.distortion, np.array(tried), W, crit)

@@ -1,0 +1,119 @@
+"""The fast package against kmedfn/reference.py, which is the paper and nothing else."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import kmedfn
+from kmedfn import reference
+from kmedfn.strategies import codebooks, contaminated_mixtures, points_in_ball
+
+from .. import helpers
+
+DIMENSION = st.shared(st.integers(1, 4), key="d")
+POINTS, CENTERS = points_in_ball(d=DIMENSION), codebooks(d=DIMENSION)
+MIXTURES = contaminated_mixtures(d=st.integers(2, 4), size=st.integers(20, 40))
+
+
+@given(POINTS, CENTERS)
+def test_distortion(X, centers):
+    expected = reference.empirical_distortion(X, centers)
+    assert kmedfn.empirical_distortion(X, centers) == pytest.approx(expected, abs=1e-12)
+
+
+@given(POINTS)
+def test_the_median_has_the_same_cost(X):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # near a line, plain steps are slow, but the cost is flat
+        expected = reference.geometric_median(X, max_iter=3000)
+    ours, theirs = (
+        kmedfn.empirical_distortion(X, [m]) for m in (kmedfn.geometric_median(X), expected)
+    )
+    assert theirs - 1e-6 <= ours <= theirs + 1e-12
+
+
+@given(points_in_ball(st.integers(3, 30), DIMENSION), st.floats(-1e6, 1e6))
+def test_a_median_that_is_a_row_is_found_exactly(X, shift):
+    X = np.vstack([X, np.tile(X[0], (len(X), 1))]) + shift
+    assert_array_equal(reference.geometric_median(X), X[0])
+    assert_array_equal(kmedfn.geometric_median(X), X[0])
+
+
+def test_a_median_that_is_a_row_and_not_the_start():
+    X = np.array([[0, 0], [10, 1], [-5, 6]]) + 0.1  # its angle at the first row is over 120 degrees
+    assert not np.array_equal(np.median(X, axis=0), X[0])
+    assert_array_equal(reference.geometric_median(X), X[0])
+
+
+@settings(max_examples=25)
+@given(MIXTURES, st.integers(1, 6))
+def test_genie(data, k):
+    assert helpers.same_partition(kmedfn.genie(data.X, k), reference.genie(data.X, k))
+
+
+@settings(max_examples=25)
+@given(MIXTURES, st.integers(1, 4))
+def test_algorithm_1_from_genie(data, k):
+    expected = reference.kmedians_offline(data.X, k)
+    assume(np.bincount(expected.labels, minlength=k).min() > 2)  # two rows have many medians
+    fit = kmedfn.kmedians_offline(data.X, k, init="genie", screen=False)
+    assert helpers.same_partition(fit.labels, expected.labels)
+    assert_allclose(fit.centers[fit.labels], expected.centers[expected.labels], atol=1e-6)
+    assert fit.n_iter == expected.n_iter
+
+
+@pytest.mark.filterwarnings("ignore::kmedfn.EmptyClusterWarning")
+@given(MIXTURES, st.integers(1, 4), st.floats(0.1, 5), st.floats(0.55, 0.95))
+def test_algorithm_2(data, k, c_gamma, alpha):
+    options = {"init": data.X[:k] + 0.5, "c_gamma": c_gamma, "alpha": alpha, "shuffle": False}
+    fit, expected = (module.kmedians_online(data.X, k, **options) for module in (kmedfn, reference))
+    assert_allclose(fit.centers, expected.centers, atol=1e-8)
+    assert_array_equal(fit.labels, expected.labels)
+
+
+@pytest.mark.parametrize("curve", helpers.CURVES)
+def test_the_penalty(curve):
+    W, n = curve["distortions"], curve["n"]
+    ks = np.arange(1, len(W) + 1)
+    penalty = reference.slope_penalty(ks, W, n)
+    assert_allclose(kmedfn.slope_penalty(ks, W, n, calibration="ddse"), penalty, rtol=1e-6)
+    assert ks[np.argmin(W + penalty)] == curve["ddse_k"]
+
+
+@pytest.mark.filterwarnings("ignore::kmedfn.RangeWarning")
+@settings(max_examples=3)
+@given(contaminated_mixtures(k=st.integers(2, 4), d=4, size=30, max_contamination=0.02))
+def test_the_papers_procedure(data):
+    expected = reference.select_k(data.X, range(1, 11))
+    result = kmedfn.select_k(data.X, range(1, 11), init="genie", screen=False, calibration="ddse")
+    assert result.k == expected.k
+    assert_allclose(result.scores, expected.scores, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: reference.geometric_median([[1, np.nan]]), "X has NaN"),
+        (lambda: reference.geometric_median(np.zeros((2, 2, 2))), "X must have shape"),
+        (lambda: reference.geometric_median([[1, 2], [3]]), "X must be an array"),
+        (lambda: reference.geometric_median(["1", "2"]), "X must be an array"),
+        (lambda: reference.empirical_distortion(np.eye(2), np.eye(3)), "centers must have shape"),
+        (lambda: reference.kmedians_offline([1, 2], 3), "k must be an integer from 1 to 2"),
+        (lambda: reference.kmedians_offline([1, 2], 2, init=[1]), "init has 1 centers"),
+        (lambda: reference.kmedians_online([1, 2], 1, alpha=1), "alpha"),
+        (lambda: reference.slope_penalty([1, 2, 2], [3, 2, 1], 9), "distinct ks"),
+        (lambda: reference.select_k(np.arange(9), [1, 2]), "at least 3"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
+
+
+def test_it_is_short_enough_to_review():
+    assert len(Path(reference.__file__).read_text().splitlines()) <= 400
