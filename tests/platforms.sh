@@ -60,7 +60,7 @@ case "${1:-}" in
     oldest=$(sed -n 's/^dependencies = \["numpy>=\(.*\)"\]/\1/p' source/pyproject.toml)
     install --editable ./source "numpy==$oldest" pytest hypothesis tqdm pandas polars scipy
     cd source
-    ../venv/bin/python -m pytest -q tests --ignore=tests/test_{plot,estimators,distributed,docs}.py ;;
+    ../venv/bin/python -m pytest -q tests --ignore=tests/test_{plot,estimators,distributed,docs,containers,table}.py ;;
   sanitize)
     KMEDFN_SANITIZE=1 build_in_place
     # Python's own allocator would hide small overruns, and CPython leaks by design.

@@ -1,71 +1,129 @@
-"""How often select_k finds the true k in each kind of hard data, for docs/accuracy.md.
+"""select_k beside KMeans with the silhouette and HDBSCAN. Prints the tables of docs/accuracy.md.
 
-    python -m tests.benchmarks.accuracy [--trials N] [--seed S] [--data FOLDER]
+    python -m tests.benchmarks.accuracy [--real FOLDER] [--draws N] [--trials N] [part ...]
 
-With --data, the folder of NAME.data.gz and NAME.labels0.gz files from Gagolewski's clustering
-benchmark suite, it also counts how often kmedians_offline finds every cluster at the true k.
+FOLDER has NAME.npz files with rows X and class labels y, where -1 is no class.
 """
 
 import argparse
-import warnings
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
-from sklearn.datasets import load_breast_cancer, load_iris
+from sklearn.cluster import HDBSCAN, KMeans
+from sklearn.decomposition import PCA
+from sklearn.metrics import silhouette_score
 
 import kmedfn
 
-from ..helpers import finds_every_center
-from ..kinds import KINDS, LIMITS, contaminated, scaled_spending
+from ..kinds import KINDS, LIMITS
+from .boards import agreement, pool, problems
 
 
-def shipped(load):
-    return lambda rng: contaminated(kmedfn.robust_scale(load().data), 0.05, rng)
+def by_kmedfn(X):
+    return kmedfn.select_k(X, rng=0).labels
 
 
-def choices(cases, trials, seed, **options):
-    for index, (name, (k, draw)) in enumerate(cases.items()):
-        samples = (draw(np.random.default_rng([seed, index, trial])) for trial in range(trials))
-        found = Counter(
-            kmedfn.select_k(X, rng=trial, **options).k for trial, X in enumerate(samples)
-        )
-        right = found.pop(k, 0)
-        others = ", ".join(f"{other} ({count})" for other, count in found.most_common())
-        print(f"| {name} | {k} | {right} | {others} |", flush=True)
+def by_silhouette(X):
+    """One KMeans fit at each k from 2 to 30, scored on at most 1,000 rows."""
+    fits = [KMeans(k, random_state=0).fit_predict(X) for k in range(2, min(30, len(X) // 3) + 1)]
+    some = np.random.default_rng(0).permutation(len(X))[:1000]
+    table = np.linalg.norm(X[some], axis=1) ** 2
+    table = np.sqrt(np.maximum(table[:, None] + table - 2 * X[some] @ X[some].T, 0))
+    np.fill_diagonal(table, 0)
+
+    def width(labels):
+        several = len(set(labels[some])) > 1
+        return silhouette_score(table, labels[some], metric="precomputed") if several else -1
+
+    return max(fits, key=width)
 
 
-def agreement_on_weak_structure(sets):
-    agreeing = []
-    for rng in map(np.random.default_rng, range(sets)):
-        X = scaled_spending(rng)
-        agreeing.append(max(Counter(kmedfn.select_k(X, rng=seed).k for seed in range(10)).values()))
-    steady = sum(count >= 9 for count in agreeing)
-    print(f"weak structure: 9 of 10 seeds agree on {steady} of {sets} sets; least {min(agreeing)}")
+def by_hdbscan(X):
+    """On at most 20 principal axes, with clusters of 15 rows or more. Its noise is a label."""
+    short = PCA(20, random_state=0).fit_transform(X) if X.shape[1] > 20 else X
+    return HDBSCAN(min_cluster_size=15, copy=True).fit_predict(short)
 
 
-def every_cluster_found(folder):
-    for name in ("s1", "s3", "a1", "a3", "unbalance"):
-        X, labels = (np.loadtxt(folder / f"{name}.{part}.gz") for part in ("data", "labels0"))
-        truth = np.array([X[labels == label].mean(axis=0) for label in np.unique(labels)])
-        fits = (kmedfn.kmedians_offline(X, len(truth), rng=seed) for seed in range(20))
-        hits = sum(finds_every_center(truth, fit.centers) for fit in fits)
-        print(f"{name}: every cluster found in {hits} of 20 seeds")
+METHODS = {"select_k": by_kmedfn, "KMeans, silhouette": by_silhouette, "HDBSCAN": by_hdbscan}
+
+
+def outcomes(problem):
+    """For each method, the k that it finds and its adjusted Rand index; and the true k."""
+    X, y, k = problem.draw()
+    found = np.full((len(METHODS), 2), np.nan)
+    for row, method in zip(found, METHODS.values(), strict=True):
+        if method is not by_silhouette or problem.board != "single":
+            labels = method(X)
+            row[:] = max(1, len(set(labels[labels >= 0]))), agreement(y, labels)
+    return found, k
+
+
+def on_a_subsample(problem):
+    X = problem.draw()[0]
+    rngs = map(np.random.default_rng, range(3))
+    return [kmedfn.select_k(X[rng.random(len(X)) < 0.9], rng=0).k for rng in rngs]
+
+
+def chosen_k(problem):
+    return kmedfn.select_k(problem.draw()[0], rng=0).k
+
+
+def print_row(*cells, header=False):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+    if header:
+        print("|---" * len(cells) + "|")
+
+
+def real(workers, cases):
+    if not (cases := cases["real"]):
+        return
+    results, shaken = workers.map(outcomes, cases, 1), workers.map(on_a_subsample, cases, 1)
+    print_row("set", "rows x columns", "classes", *METHODS, "k on 90% of the rows", header=True)
+    for case, (found, k), ks in zip(cases, results, shaken, strict=True):
+        shape = "{:,} x {:,}".format(*case.draw()[0].shape)
+        cells = (f"{index:.2f} ({count:.0f})" for count, index in found)
+        print_row(case.source.stem, shape, k, *cells, ", ".join(map(str, ks)))
+    means = np.mean([found[:, 1] for found, _ in results], axis=0)
+    print_row("**mean**", "", "", *(f"**{mean:.3f}**" for mean in means), "")
+
+
+def random(workers, cases):
+    print_row("problems", *METHODS, header=True)
+    for board in ("wild", "single"):
+        found, ks = map(np.array, zip(*workers.map(outcomes, cases[board], 1), strict=True))
+        right = (found[:, :, 0] == ks[:, None]).mean(axis=0)
+        able = ~np.isnan(found[0, :, 0])
+        print_row(f"{board}: right k", *np.where(able, [f"{s:.1%}" for s in right], "cannot say 1"))
+        if board == "wild":
+            print_row(
+                "wild: adjusted Rand index", *(f"{m:.3f}" for m in found[:, :, 1].mean(axis=0))
+            )
+
+
+def kinds(workers, cases):
+    print_row("kind", "true k", "right", "other choices", header=True)
+    for name, (k, _) in (KINDS | LIMITS).items():
+        trials = [case for case in cases["kinds"] if case.source == name]
+        found = Counter(workers.map(chosen_k, trials, 1))
+        right = f"{found.pop(k, 0)} of {len(trials)}"
+        print_row(name, k, right, ", ".join(f"{j} ({count})" for j, count in found.most_common()))
 
 
 if __name__ == "__main__":
+    parts = {"real": real, "random": random, "kinds": kinds}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--trials", type=int, default=20)
+    parser.add_argument("parts", nargs="*", metavar="part", help=", ".join(parts))
+    parser.add_argument("--real", type=Path)
+    parser.add_argument("--draws", type=int, default=100)
+    parser.add_argument("--trials", type=int, default=10)
     parser.add_argument("--seed", type=int, default=2026)
-    parser.add_argument("--data", type=Path)
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore", kmedfn.RangeWarning)
-    real = {
-        "Wisconsin breast cancer": (2, shipped(load_breast_cancer)),
-        "iris": (3, shipped(load_iris)),
-    }
-    print(f"| kind | true k | right, of {arguments.trials} | other choices |\n|---|---|---|---|")
-    choices(KINDS | LIMITS | real, arguments.trials, arguments.seed)
-    agreement_on_weak_structure(arguments.trials)
-    if arguments.data:
-        every_cluster_found(arguments.data)
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"unknown part: {', '.join(unknown)}")
+    every = problems(options.seed, options.draws, options.trials, options.real, KINDS | LIMITS)
+    boards = {b: [p for p in every if p.board == b] for b in ("real", "kinds", "wild", "single")}
+    with pool() as workers:
+        for part in options.parts or parts:
+            parts[part](workers, boards)
+            print()

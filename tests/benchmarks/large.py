@@ -78,22 +78,24 @@ def memmap():
 def count_traffic(blocks):
     """For each kind of pass: how many, and the bytes to and from each block in one."""
     passes, sizes, on_block = Counter(), {}, distributed.DaskRows._on_block
-    sample = Block(rows(1600, 0), None, np.arange(1600) % 16, 0)
+    sample = Block(rows(10**6, 0), None, np.arange(10**6) % 16, 0)
 
     def record(self, index, task, labels=None):
         if index == 0:
             name = task.func.__name__
             passes[name] += 1
-            if name != "_take_from_block":
-                reply = task(sample)[1] if name == "_assign_compactly" else task(sample)
-                sizes[name] = len(pickle.dumps(task)), len(pickle.dumps(reply))
+            if name not in ("_take_from_block", "_far_rows"):
+                reply = task(sample).tally if name == "_assign_compactly" else task(sample)
+                sizes.setdefault(name, []).append(
+                    (len(pickle.dumps(task)), len(pickle.dumps(reply)))
+                )
         return on_block(self, index, task, labels)
 
     with mock.patch.object(distributed.DaskRows, "_on_block", record):
         distributed.kmedians_offline(blocks, 16, rng=0)
     for name, count in passes.items():
         print(
-            f"  {name}: {count} passes; bytes to and from a block: {sizes.get(name, 'the sample')}"
+            f"  {name}: {count} passes; bytes to and from a block: {sizes.get(name, 'some rows')}"
         )
 
 

@@ -1,6 +1,6 @@
 """Reproduce the paper's two tables and its customer study. Prints the tables of docs/paper.md.
 
-    python tests/benchmarks/paper.py [--quick] [--wholesale path/to/wholesale.csv] [part ...]
+    python tests/benchmarks/paper.py [--quick] [--default-only] [--wholesale FILE] [part ...]
 
 Each cell stands beside the paper's own figure. Trials run in parallel, one to a process.
 """
@@ -92,12 +92,14 @@ def in_parallel(trial, jobs, title):
         return list(tqdm(pool.imap(trial, jobs), title, len(jobs)))
 
 
-def run(trial, cells, trials):
+def run(trial, cells, options):
     """For each cell and trial, the results of the paper's procedure and of our default."""
+    trials = options.trials
     jobs = [(*cell, index) for cell in cells for index in range(trials)]
-    theirs = in_parallel(trial, [(True, *job) for job in jobs], "the paper's procedure")
-    ours = in_parallel(trial, [(False, *job) for job in jobs], "the default")
-    results = [a | b for a, b in zip(theirs, ours, strict=True)]
+    results = in_parallel(trial, [(False, *job) for job in jobs], "the default")
+    if not options.default_only:
+        theirs = in_parallel(trial, [(True, *job) for job in jobs], "the paper's procedure")
+        results = [a | b for a, b in zip(theirs, results, strict=True)]
     return {cell: results[at * trials : (at + 1) * trials] for at, cell in enumerate(cells)}
 
 
@@ -108,7 +110,7 @@ def print_row(*cells, header=False):
 
 
 def table_1(options):
-    results = run(scenario_trial, list(product(TRUE_K, (0, 0.1))), options.trials)
+    results = run(scenario_trial, list(product(TRUE_K, (0, 0.1))), options)
     print(f"\nRight choices out of {options.trials} (mean k); the paper's are out of 50.\n")
     titles = [f"{name}, {share:.0%}" for name, share in results]
     print_row("criterion", "algorithm", "source", *titles, header=True)
@@ -120,14 +122,15 @@ def table_1(options):
 
     for (criterion, method), published in PAPER_TABLE_1.items():
         print_row(criterion, method, "paper", *published.split(", "))
-        print_row("", "", "our run", *ours((criterion, method)))
+        if not options.default_only:
+            print_row("", "", "our run", *ours((criterion, method)))
         if criterion == "slope":
             print_row("", "", "**default**", *ours(("default", method)))
 
 
 def table_2(options):
     cells = [cell for cell in product((100, 200), (1, 2), SHARES) if cell[1:] != (2, 0)]
-    results = run(sphere_trial, cells, options.trials)
+    results = run(sphere_trial, cells, options)
     print(f"\nMean k (mean ARI on the clean rows) over {options.trials} trials.\n")
     print_row("data", "criterion", "source", *(f"{share:.0%}" for share in SHARES), header=True)
 
@@ -140,7 +143,8 @@ def table_2(options):
 
     for (d, df, criterion), published in PAPER_TABLE_2.items():
         print_row(f"d = {d}, T{df}", criterion, "paper", *published.split(", "))
-        print_row("", "", "our run", *ours(d, df, criterion))
+        if not options.default_only:
+            print_row("", "", "our run", *ours(d, df, criterion))
         if criterion == "slope":
             print_row("", "", "**default**", *ours(d, df, "default"))
 
@@ -178,6 +182,7 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", metavar="part", help=", ".join(parts))
     parser.add_argument("--trials", type=int, default=50)
     parser.add_argument("--quick", dest="trials", action="store_const", const=2, help="2 trials")
+    parser.add_argument("--default-only", action="store_true", help='skip the rows "our run"')
     parser.add_argument("--wholesale", help="the UCI Wholesale customers file, as CSV")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):

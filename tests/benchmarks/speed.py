@@ -1,10 +1,12 @@
 """kmedfn beside its peers, in one run on the same cores. Prints the tables of docs/speed.md.
 
-    env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE python tests/benchmarks/speed.py [section ...]
+    env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE python tests/benchmarks/speed.py \\
+        [--real FOLDER] [--rounds N] [section ...]
 
 Every answer is checked, and a wrong one stops the run. Exits 1 if a float64 target is missed.
 """
 
+import argparse
 import os
 import platform
 import signal
@@ -14,8 +16,10 @@ import time
 import tracemalloc
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
+import overlap
 import sklearn
 from sklearn.cluster import KMeans
 from sklearn.linear_model._theil_sen import _spatial_median
@@ -268,6 +272,14 @@ def scaling():
 SECTIONS = (medians, assignment, fits, selection, silhouettes, passes, scaling)
 
 if __name__ == "__main__":
+    names = [section.__name__ for section in (*SECTIONS, *overlap.SECTIONS)]
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("sections", nargs="*", metavar="section", help=", ".join(names))
+    parser.add_argument("--real", type=Path, help="a folder of NAME.npz files with X")
+    parser.add_argument("--rounds", type=int, default=3, help="of the work that overlaps")
+    options = parser.parse_args()
+    if unknown := set(options.sections) - set(names):
+        parser.error(f"unknown section: {', '.join(unknown)}")
     warnings.simplefilter("ignore", sklearn.exceptions.ConvergenceWarning)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     print(
@@ -281,6 +293,9 @@ if __name__ == "__main__":
         + "|"
     )
     for section in SECTIONS:
-        if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+        if section.__name__ in (options.sections or names):
             section()
+    for section in overlap.SECTIONS:
+        if section.__name__ in (options.sections or names):
+            MISSES += section(options.real, options.rounds)
     sys.exit(f"Missed: {'; '.join(MISSES)}" if MISSES else 0)
