@@ -3,6 +3,7 @@
 import re
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 import kmedfn
@@ -49,3 +50,35 @@ def test_the_wine_example(tmp_path):
     assert float(re.search(r"Rand index\): (\S+)", printed)[1]) >= 0.8
     assert f"backend: {kmedfn.backend()}" in printed
     assert (tmp_path / "wine_summary.png").stat().st_size > 10_000
+
+
+def test_the_digits_example(tmp_path):
+    printed = run_python(ROOT / "docs/examples/digits.py", cwd=tmp_path).stdout
+    assert 9 <= int(re.search(r"k = (\d+)", printed)[1]) <= 20
+    assert float(re.search(r"Rand index (\S+)", printed)[1]) >= 0.5
+    digits, static = map(int, re.search(r"(\d+)% of new digits, (\d+)%", printed).groups())
+    assert digits <= 5 < 90 <= static
+    assert (tmp_path / "digits.png").stat().st_size > 3000
+
+
+def test_the_palette_example(tmp_path):
+    printed = run_python(ROOT / "docs/examples/palette.py", cwd=tmp_path).stdout
+    few, many = map(float, re.findall(r"(\S+) with", printed))
+    assert many < 16 < few
+    assert (tmp_path / "palette.png").stat().st_size > 10_000
+
+
+def test_the_papers_figures(tmp_path):
+    spending = np.random.default_rng(0).lognormal(size=(60, 5))
+    np.savetxt(
+        tmp_path / "w.csv", spending, delimiter=",", header="Channel,Region,a,b,c", comments=""
+    )
+    script = ROOT / "docs/examples/paper_figures.py"
+    ks = dict(
+        re.findall(
+            r"(.*): k = (\d+)", run_python(script, "--wholesale", "w.csv", cwd=tmp_path).stdout
+        )
+    )
+    assert ks["K-medians, clean"] == ks["Our default, 5% Cauchy rows"] == "6"
+    assert 6 <= int(ks["K-medians, 5% Cauchy rows"]) <= 7 < int(ks["K-means, 5% Cauchy rows"])
+    assert len(list(tmp_path.glob("*.png"))) == 9

@@ -1,0 +1,78 @@
+"""The figures of the paper's section 4.1 and of its customer study, by the paper's own procedure.
+
+    python docs/examples/paper_figures.py [--folder FOLDER] [--wholesale path/to/wholesale.csv]
+
+The paper's customer data is private. The UCI Wholesale customers set stands in for it.
+"""
+
+import argparse
+import warnings
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+
+import kmedfn
+from kmedfn import datasets, plot
+
+PAPER = {"init": "genie", "screen": False, "calibration": "ddse", "rng": 0}
+
+
+def save_clusters(X, result, title, path):
+    """One panel of profiles for each cluster, beside the robust principal components."""
+    across = min(result.k, 3 if result.k <= 9 else 6)
+    down = -(-result.k // across)
+    figure = plt.figure(figsize=(13, max(4.2, 0.6 + 2.1 * down)), layout="constrained")
+    left, right = figure.subfigures(1, 2, width_ratios=[5, 3])
+    plot.profiles(
+        X,
+        result,
+        ax=[left.add_subplot(down, across, j + 1) for j in range(result.k)],
+        max_rows=3000,
+    )
+    plot.clusters(X, result, ax=right.add_subplot())
+    figure.suptitle(f"{title}: k = {result.k}")
+    figure.savefig(path, dpi=65)
+    plt.close(figure)
+    print(f"{title}: k = {result.k}")
+
+
+def simulation(folder):
+    clean = datasets.sphere(k=6, d=5, size=500, rng=1).X
+    dirty = datasets.contaminate(clean, 0.05, rng=0).X
+    result = kmedfn.select_k(clean, range(1, 26), **PAPER)
+    figure, panels = plt.subplots(1, 3, figsize=(13, 3.6), layout="constrained")
+    for draw, panel in zip((plot.slope, plot.distortion, plot.criterion), panels, strict=True):
+        draw(result, ax=panel)
+    figure.savefig(folder / "slope.png", dpi=65)
+    save_clusters(clean, result, "K-medians, clean", folder / "kmedians_clean.png")
+    print(f"K-means, clean: k = {kmedfn.select_k(clean, range(1, 26), method='kmeans', **PAPER).k}")
+    for method, name in (("offline", "K-medians"), ("kmeans", "K-means")):
+        result = kmedfn.select_k(dirty, range(1, 26), method=method, **PAPER)
+        path = folder / f"{name.lower().replace('-', '')}_contaminated.png"
+        save_clusters(dirty, result, f"{name}, 5% Cauchy rows", path)
+    default = kmedfn.select_k(dirty)
+    save_clusters(
+        dirty, default, "Our default, 5% Cauchy rows", folder / "default_contaminated.png"
+    )
+
+
+def customers(file, folder):
+    spending = pd.read_csv(file).drop(columns=["Channel", "Region"])
+    X = pd.DataFrame(kmedfn.robust_scale(spending), columns=spending.columns)
+    for criterion in ("slope", "silhouette", "gap"):
+        result = kmedfn.select_k(X, range(1, 16), criterion=criterion, **PAPER)
+        save_clusters(X, result, f"Customers, {criterion}", folder / f"customers_{criterion}.png")
+    save_clusters(X, kmedfn.select_k(X), "Customers, our default", folder / "customers_default.png")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--folder", type=Path, default=Path())
+    parser.add_argument("--wholesale", help="the UCI Wholesale customers file, as CSV")
+    options = parser.parse_args()
+    options.folder.mkdir(parents=True, exist_ok=True)
+    warnings.simplefilter("ignore", kmedfn.RangeWarning)
+    simulation(options.folder)
+    if options.wholesale:
+        customers(options.wholesale, options.folder)
