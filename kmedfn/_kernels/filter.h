@@ -41,6 +41,7 @@ static TARGET void AT(tile_scores)(Filter *f, const void *rows, int single, ptrd
 {
     const ptrdiff_t d = f->d, stride = f->stride, padded = f->padded;
     const double scale = f->scale, *RESTRICT shift = f->shift;
+    ptrdiff_t done = 0;
     for (ptrdiff_t i = 0; i < count; i++) {
         float *RESTRICT row = f->rows + i * stride;
         const float *narrow = (const float *)rows + i * d;
@@ -53,28 +54,37 @@ static TARGET void AT(tile_scores)(Filter *f, const void *rows, int single, ptrd
                 FVEC_AT(row + j) = entries;
                 square += entries * entries;
             }
-        const ptrdiff_t done = j;
+        f->squares[i] = j ? FADD_LANES(square) : 0;
+        done = j;
         if (single)
             for (; j < d; j++)
                 row[j] = (float)((narrow[j] - shift[j]) * scale);
         else
             for (; j < d; j++)
                 row[j] = (float)((((const double *)rows)[i * d + j] - shift[j]) * scale);
-        for (j = done; j < d; j += FLANES)
-            square += FVEC_AT(row + j) * FVEC_AT(row + j);
-        f->squares[i] = FADD_LANES(square);
     }
-    for (ptrdiff_t c = 0; c < padded; c += 3 * FLANES)
+    /* Apart from the loop above, since a vector that was just stored in pieces is slow to load. */
+    for (ptrdiff_t i = 0; done < d && i < count; i++) {
+        FVEC square = {0};
+        for (ptrdiff_t j = done; j < d; j += FLANES)
+            square += FVEC_AT(f->rows + i * stride + j) * FVEC_AT(f->rows + i * stride + j);
+        f->squares[i] += FADD_LANES(square);
+    }
+    for (ptrdiff_t c = 0, width; c < padded; c += width * FLANES) {
+        /* A lone vector has too few sums to hide their latency, so four go as two and two. */
+        width = (padded - c) / FLANES;
+        width = width == 4 ? 2 : width > 3 ? 3 : width;
         for (ptrdiff_t i = 0; i < count; i += BLOCK_ROWS) {
             const float *block = f->rows + i * stride, *packed = f->packed + c * d;
             float *scores = f->scores + i * padded + c;
-            if (padded - c == FLANES)
+            if (width == 1)
                 AT(score_block)(block, stride, d, packed, f->halves + c, 1, scores, padded);
-            else if (padded - c == 2 * FLANES)
+            else if (width == 2)
                 AT(score_block)(block, stride, d, packed, f->halves + c, 2, scores, padded);
             else
                 AT(score_block)(block, stride, d, packed, f->halves + c, 3, scores, padded);
         }
+    }
 }
 
 /* Lists, ascending, the centers that may be among the `depth` nearest to row i of the tile. */
@@ -102,9 +112,14 @@ static ALWAYS_INLINE TARGET ptrdiff_t AT(shortlist)(const Filter *f, ptrdiff_t i
             f->listed[listed] = listed;
         return listed;
     }
-    for (ptrdiff_t c = 0; c < f->padded; c += FLANES)
-        for (unsigned bits = FBITS_LESS(FVEC_AT(scores + c), zero + limit); bits; bits &= bits - 1)
-            f->listed[listed++] = c + LOWEST_BIT(bits);
+    /* A branch for each vector would often be mispredicted, so one word serves several. */
+    for (ptrdiff_t first = 0; first < f->padded; first += WORD_BITS) {
+        unsigned long long bits = 0;
+        for (ptrdiff_t c = 0; c < WORD_BITS && first + c < f->padded; c += FLANES)
+            bits |= (unsigned long long)FBITS_LESS(FVEC_AT(scores + first + c), zero + limit) << c;
+        for (; bits; bits &= bits - 1)
+            f->listed[listed++] = first + LOWEST_BIT(bits);
+    }
     return listed;
 }
 

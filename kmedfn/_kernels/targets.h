@@ -10,12 +10,14 @@
 #define ALWAYS_INLINE inline __attribute__((always_inline))
 #define PREFETCH(address) __builtin_prefetch((const void *)(address), 0, 2)
 #define UNROLL_TWICE _Pragma("GCC unroll 2")
-#define LOWEST_BIT __builtin_ctz
+#define WORD_BITS 64
+#define LOWEST_BIT __builtin_ctzll
 #else
 #define ALWAYS_INLINE inline
 #define PREFETCH(address) ((void)0)
 #define UNROLL_TWICE
-#define LOWEST_BIT(bits) 0 /* of a single lane */
+#define WORD_BITS 1
+#define LOWEST_BIT(bits) 0
 #endif
 #define RESTRICT __restrict
 
