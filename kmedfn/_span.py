@@ -7,30 +7,29 @@ from functools import reduce
 
 import numpy as np
 
-from ._kernels import group_medians, nearest, total_distances
+from ._arrays import readable
+from ._kernels import gram_about, group_medians, mix_rows, nearest, total_distances
 from ._kernels.threads import map_in_order
 from ._rows import ArrayRows
-from ._types import Mask, Matrix, Vector
+from ._types import Mask, Matrix, Points, Vector
 
 _MOST_SPANNING = 300  # beyond this, the Gram matrix costs more than the passes that it saves
-_STRIP_ENTRIES = 1 << 16  # a strip of columns stays in the cache
-_STRIPS_A_TASK = 16
+_STRIP_ENTRIES = 1 << 17  # a strip of columns stays in the cache
+_STRIPS_A_TASK = 8
 
 
 def is_wide(rows: ArrayRows) -> bool:
     return 2 < rows.n <= _MOST_SPANNING and rows.d >= max(100 * rows.n, 10_000)
 
 
-def _over_strips(rows: ArrayRows, origin: int, task: Callable[[Matrix, slice], Matrix]) -> Matrix:
-    """The sum of a task over strips of columns, given as differences from one row."""
+def _over_strips(rows: ArrayRows, task: Callable[[Points, slice], Matrix]) -> Matrix:
+    """The sum of a task over strips of columns."""
     width, kept = _STRIP_ENTRIES // rows.n, slice(None) if rows.index is None else rows.index
 
     def run(starts: range) -> Matrix:
         def one(start: int) -> Matrix:
             columns = slice(start, start + width)
-            strip = rows.source[kept, columns].astype(np.float64, order="C")
-            strip -= strip[origin].copy()
-            return task(strip, columns)
+            return task(readable(rows.source[kept, columns]), columns)
 
         with np.errstate(all="ignore"):
             return reduce(np.add, map(one, starts))
@@ -51,7 +50,7 @@ def span_median(rows: ArrayRows, tol: float, max_iter: int) -> tuple[Matrix, Mas
     """The median, and whether the rows themselves confirm it. None where products cannot serve."""
     weights = np.ones(rows.n) if rows.weights is None else rows.weights
     origin = _typical_row(rows, weights)
-    gram = _over_strips(rows, origin, lambda strip, _: strip @ strip.T)
+    gram = _over_strips(rows, lambda strip, _: gram_about(strip, strip[origin].astype(np.float64)))
     lengths = np.sqrt(np.diag(gram))
     if not 1e-100 < lengths.max() < 1e100:
         return None
@@ -64,15 +63,13 @@ def span_median(rows: ArrayRows, tol: float, max_iter: int) -> tuple[Matrix, Mas
     gaps = nearest(points, group_medians(points, weights, borders, cold, tol / 8, max_iter)[0])[1]
     shares = weights / gaps if gaps.all() else (gaps == 0) * 1.0
     mixture, median = shares / shares.sum(), np.empty((1, rows.d))
-    source_origin = rows.source[rows.source_rows(np.array([origin]))[0]]
 
-    def combine(strip: Matrix, columns: slice) -> Matrix:
-        offset = np.einsum("i,ij->j", mixture, strip)
-        median[0, columns] = source_origin[columns] + offset
-        strip -= offset
-        return np.asarray(np.einsum("ij,ij->i", strip, strip))
+    def combine(strip: Points, columns: slice) -> Vector:
+        offset, squares = mix_rows(strip, strip[origin].astype(np.float64), mixture)
+        median[0, columns] = strip[origin] + offset
+        return squares
 
-    distances = np.sqrt(_over_strips(rows, origin, combine))
+    distances = np.sqrt(_over_strips(rows, combine))
     # The rows' pulls cancel exactly under `shares`, so only the true distances can unbalance them.
     imbalance = np.abs(weights - shares * distances).sum()
     return median, np.array([gaps.all() and imbalance <= tol * rows.mass])

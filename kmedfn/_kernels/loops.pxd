@@ -9,6 +9,7 @@ cdef extern from "shapes.h" nogil:
         TILE
         FEW_COLUMNS
         MOST_FILTER_COLUMNS
+        GRAM_COLUMNS
     const double LEAST_SAFE
     const double MOST_SAFE
 
@@ -55,6 +56,7 @@ cdef extern from "shapes.h" nogil:
         void filtered_nearest(
             Filter*, const void*, int, ptrdiff_t, const double*, ptrdiff_t, ptrdiff_t*,
             double*) noexcept nogil
+        void add_products(const double*, ptrdiff_t, double*) noexcept nogil
         int float_lanes
 
 

@@ -13,6 +13,8 @@
 #define MOST_SAFE 1e150
 /* Beyond this, the rounding of a float32 product is too coarse for the bound in filter.h. */
 #define MOST_FILTER_COLUMNS 65536
+/* Whole cache lines, and no power of 2, which would put all rows in the same sets of the cache. */
+#define GRAM_COLUMNS 264
 
 /* The centers as filter.h reads them, and its room for one tile of rows. */
 typedef struct {
@@ -47,6 +49,7 @@ typedef struct {
     void (*add_difference)(const void *, int, const double *, double, double *, ptrdiff_t);
     void (*filtered_nearest)(Filter *, const void *, int, ptrdiff_t, const double *, ptrdiff_t,
                              ptrdiff_t *, double *);
+    void (*add_products)(const double *, ptrdiff_t, double *);
     int float_lanes;
 } Loops;
 

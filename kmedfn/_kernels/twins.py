@@ -127,6 +127,25 @@ def axis_sums(
     return positions, _add_rows_by_label(labels, pulls, len(centers))
 
 
+def label_sums(points: Points, labels: Labels, k: int) -> Matrix:
+    """The sum of the rows of each label."""
+    return np.array([points[labels == c].sum(axis=0, dtype=np.float64) for c in range(k)])
+
+
+def gram_about(points: Points, origin: Vector) -> Matrix:
+    """The products of the rows' differences from the origin. They may overflow."""
+    differences = points - origin
+    return differences @ differences.T
+
+
+def mix_rows(points: Points, origin: Vector, shares: Vector) -> tuple[Vector, Vector]:
+    """A mixture of the rows, as an offset from the origin, and each row's square distance to it."""
+    differences = points - origin
+    offset = np.einsum("i,ij->j", shares, differences)
+    differences -= offset
+    return offset, np.einsum("ij,ij->i", differences, differences)
+
+
 def held_out_positions(points: Points, rows: Labels, middle: Vector, way: Vector) -> Vector:
     """(row - middle) . way for each of `rows`, where the way leads from their middle to another.
 

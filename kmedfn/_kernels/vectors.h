@@ -367,12 +367,13 @@ static TARGET void AT(add_difference)(const void *row, int single, const double 
 }
 
 #include "filter.h"
+#include "gram.h"
 
 static const Loops AT(loops) = {
     AT(load_tile),       AT(tile_squares), AT(tile_nearest),   AT(tile_smallest),
     AT(tile_total),      AT(tile_pull),    AT(row_distances),  AT(add_differences),
     AT(pair_squares),    AT(position_along), AT(add_difference), AT(filtered_nearest),
-    FLANES,
+    AT(add_products),    FLANES,
 };
 
 #undef VECS

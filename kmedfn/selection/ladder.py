@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._kernels import label_sums
 from .._rows import ArrayRows
 from .._types import Matrix, Points
 from .._weiszfeld import NEGLIGIBLE
@@ -58,15 +59,18 @@ class Ladder:
         some = self.points[:: 1 + len(self.points) // _SILHOUETTE_ROWS].copy()
         signal = some[:, : self.signal]
         squares = np.einsum("ij,ij->i", signal, signal)
-        table = squares[:, None] + squares - 2 * (signal @ signal.T)
+        table = signal @ (-2 * signal.T)
+        table += squares
+        table += squares[:, None]
         np.fill_diagonal(table, 0)
-        return ArrayRows(some), np.sqrt(np.clip(table, 0, 1e30, out=table).astype(np.float32))
+        rough = np.clip(table, 0, 1e30, out=table).astype(np.float32)
+        return ArrayRows(some), np.sqrt(rough, out=rough)
 
     def silhouette(self, k: int) -> float:
         rows, table = self._some
         labels = rows.nearest(self.fits[k].centers)[0]
         own, sizes = (np.arange(rows.n), labels), np.bincount(labels, minlength=k)
-        totals = table @ np.eye(k, dtype=np.float32)[labels]
+        totals = label_sums(table, labels, k).T
         inner = totals[own] / np.maximum(sizes[labels] - 1, 1)
         totals[own] = totals[:, sizes == 0] = np.inf
         outer = (totals / np.maximum(sizes, 1)).min(axis=1)

@@ -142,6 +142,22 @@ def test_axis_sums_and_held_out_positions(level, problem):
     compare(level, "held_out_positions", (points, rows, centers[0], centers[-1]), [scale**2])
 
 
+@given(problems())
+def test_label_sums(level, problem):
+    points, _, centers, scale, rng = problem
+    labels = rng.integers(len(centers), size=len(points)).astype(np.intp)
+    compare(level, "label_sums", (points, labels, len(centers)), [scale])
+
+
+@given(problems(), st.sampled_from([1, 8]))
+def test_gram_about_and_mix_rows(level, problem, repeats):
+    points, _, centers, scale, rng = problem
+    assume(1e-100 < scale < 1e100)
+    points, origin = np.tile(points, repeats), np.tile(centers[0], repeats)
+    compare(level, "gram_about", (points, origin), [scale**2])
+    compare(level, "mix_rows", (points, origin, rng.random(len(points))), (scale, scale**2))
+
+
 @given(st.integers(0, 2**32 - 1), st.integers(8, 300), st.integers(2, 20))
 def test_deepest_window(level, seed, n, steps):
     rng = np.random.default_rng(seed)
@@ -163,6 +179,9 @@ def test_every_kernel_checks_its_shapes(level):
         "cell_sums": (X, w, C, False),
         "border_sums": (X, w, C, 1.0),
         "axis_sums": (X, w, labels, C, C),
+        "label_sums": (X, labels, 2),
+        "gram_about": (X, C[0]),
+        "mix_rows": (X, C[0], w),
         "held_out_positions": (X, labels, C[0], C[1]),
         "trade_rows": (X, w, pairs, 0 * w, 1.0, C, two),
         "deepest_window": (np.arange(9.0), np.arange(4.0), 4),
@@ -173,7 +192,7 @@ def test_every_kernel_checks_its_shapes(level):
     assert set(calls) == {
         name for name, kernel in vars(_kernels).items() if hasattr(kernel, "__wrapped__")
     }
-    any_length = {("deepest_window", 0), ("held_out_positions", 1)}
+    any_length = {("deepest_window", 0), ("held_out_positions", 1), ("label_sums", 0)}
     with use_backend(level):
         for name, arguments in calls.items():
             getattr(_kernels, name)(*copy.deepcopy(arguments))
