@@ -1,4 +1,4 @@
-"""Whether one smooth group explains some rows: are its two halves mirror images?"""
+"""Whether one smooth group explains some rows: one peak, whose halves are mirror images."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ from .find import Groups
 LOPSIDED = 0.35
 _STANDARD_ERRORS = 3.0  # of Box's M, a level of about 1%
 _ARMS = 3.0  # times the reach
+_FLATTER_THAN_FLAT = 1.645  # standard errors: a level of 5% for a uniform law, and less for others
+_LEAST_FOR_A_SHAPE = 24  # rows
 
 
 def _unlikeness(halves: list[Matrix]) -> float:
@@ -34,11 +36,27 @@ def _unlikeness(halves: list[Matrix]) -> float:
 
 def lopsidedness(points: Matrix) -> float:
     """The larger unlikeness of the two halves along the first and the second principal axis."""
-    if len(points) < 24:
+    if len(points) < _LEAST_FOR_A_SHAPE:
         return 0.0
     projected = points @ signal_axes(points)
     orders = (positions.argsort() for positions in projected.T[:2])
     return max(_unlikeness(np.array_split(projected[order], 2)) for order in orders)
+
+
+def has_two_humps(points: Matrix) -> bool:
+    """Whether one cut of the first principal axis explains more variance than one peak allows.
+
+    A uniform law sets the limit, 3/4 (Gauss-Winckler). This needs fewer rows than a valley does.
+    """
+    n = len(points)
+    if n < _LEAST_FOR_A_SHAPE:
+        return False
+    positions = np.sort(points @ signal_axes(points)[:, 0])
+    positions -= positions.mean()
+    left = np.arange(1, n)
+    between = np.cumsum(positions)[:-1] ** 2 * n / (left * (n - left))
+    error = np.sqrt(3 / 40 / n)  # of the share, for a uniform law, by the delta method
+    return bool(between.max() > (3 / 4 + _FLATTER_THAN_FLAT * error) * (positions @ positions))
 
 
 def rows_in_question(groups: Groups) -> list[Labels]:
@@ -50,6 +68,8 @@ def rows_in_question(groups: Groups) -> list[Labels]:
 
 def is_smooth(groups: Groups) -> bool:
     """Whether the groups are, on average over the rows of the ten largest."""
+    if len(groups.middles) == 1 and has_two_humps(groups.points[groups.members[0]]):
+        return False
     largest = sorted(rows_in_question(groups), key=len)[-10:]
     values = [lopsidedness(groups.points[rows]) for rows in largest]
     return bool(np.average(values, weights=[1 + len(rows) for rows in largest]) < LOPSIDED)

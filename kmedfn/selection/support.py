@@ -63,6 +63,12 @@ def has_a_doubtful_border(groups: Groups) -> bool:
     return bool(((depths > 0) & (depths < _bar(groups) + _DOUBT)).any())
 
 
+def finest_parted(ladder: Ladder, ks: list[int], groups: Groups) -> int | None:
+    """The largest of `ks`, up to the number of groups, at which every border holds."""
+    few = (k for k in reversed(ks) if k <= len(groups.middles))
+    return next((k for k in few if ladder.shallowest(k) >= _bar(groups)), None)
+
+
 def _as_found(groups: Groups, asked: list[int] | None, workers: int) -> Support:
     """The groups, unless the curve bends sharply at another k that the rows allow.
 
@@ -85,7 +91,10 @@ def _as_found(groups: Groups, asked: list[int] | None, workers: int) -> Support:
 
 
 def _segmented(groups: Groups, asked: list[int] | None, workers: int) -> Support:
-    """The best silhouette, and the finer fits that are nearly as good: it leans to coarse ones."""
+    """The best silhouette, and the finer fits that are nearly as good: it leans to coarse ones.
+
+    None may be coarser than a fit whose borders all hold.
+    """
     apart = islands(groups.points, groups.members, groups.middles, groups.reaches)
     dense = groups.dense.copy()
     dense[np.concatenate(rows_in_question(groups))] = True
@@ -104,6 +113,8 @@ def _segmented(groups: Groups, asked: list[int] | None, workers: int) -> Support
         if asked or 3 * good[-1] <= 2 * ks[-1] or ks[-1] >= min(finest, groups.distinct):
             break
         ks = rungs(min(2 * ks[-1], 3 * finest // 2, groups.distinct))
+    if parted := finest_parted(ladder, [k for k in allowed if k > good[0]], groups):
+        good = [parted, *(k for k in good if k > parted)]
     bends = sharp_bends(ladder)
     reasons = {k: "bend" for k in bends if k >= good[0]} or dict.fromkeys(good, "segmentation")
     if len(apart) in reasons:

@@ -32,8 +32,10 @@ STEPS = {
     "heavy rows": ("groups.find.with_heavy_rows", lambda groups, *_: groups),
     "missed groups": ("selection.select.with_missed_groups", lambda *a: a[2:]),
     "segmentation": ("selection.support.is_smooth", lambda groups: True),
+    "two humps": ("groups.smooth.has_two_humps", lambda points: False),
     "islands": ("selection.support.islands", lambda points, groups, middles, _: middles[:1]),
     "finer segmentations": ("selection.support._NEARLY_AS_GOOD", 1.0),
+    "parted fits": ("selection.support.finest_parted", lambda *_: None),
     "bends": ("selection.support.sharp_bends", lambda ladder: {}),
     "doubt": ("selection.support.has_a_doubtful_border", lambda groups: False),
 }

@@ -13,7 +13,7 @@ from kmedfn import PlaceholderWarning, RangeWarning, datasets, select_k
 
 from ..draws import adjusted_rand, single, wild
 from ..helpers import DATA, assert_same_bits, blobs, reference, same_partition
-from ..kinds import KINDS, around, nested, with_placeholders
+from ..kinds import KINDS, around, nested, scaled_spending, with_placeholders
 
 THREE = [[0, 0], [10, 0], [0, 10]]
 
@@ -57,6 +57,20 @@ def test_a_sharp_bend_finds_groups_that_are_too_close_for_valleys():
     results = [select_k(datasets.scenario("S1", 200, rng=seed).X) for seed in range(4)]
     assert {result.k for result in results} == {4}
     assert "bend" in {result.evidence for result in results}
+
+
+def test_a_few_rows_in_two_humps_are_not_one_group():
+    centers = [[0, 0, 0, 0], [5, -1.25, 0, 0], [5, 1.25, 0, 0]]
+    for rng in map(np.random.default_rng, range(20)):
+        assert select_k(around(centers, [22, 15, 15], rng)).k in (2, 3)
+
+
+def test_a_far_cloud_does_not_hide_the_valley_between_two_near_ones():
+    def draw(rng):
+        places = 0, np.array([2.5, -2.5, 0, 0, 0]), 10
+        return np.vstack([scaled_spending(rng)[:300] + place for place in places])
+
+    assert sum(select_k(draw(np.random.default_rng(seed))).k == 3 for seed in range(20)) >= 13
 
 
 def test_groups_of_groups_report_both_levels():
