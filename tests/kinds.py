@@ -104,6 +104,15 @@ def lopsided_islands(rng):
     return np.vstack([cloud + 60 * place for cloud, place in zip(clouds, (0, 1, 30), strict=True)])
 
 
+def lopsided_neighbors(rng):
+    places = 0, np.array([2.5, -2.5, 0, 0, 0]), 10
+    return np.vstack([scaled_spending(rng)[:300] + place for place in places])
+
+
+def lopsided_and_few(rng):
+    return np.vstack([*(scaled_spending(rng) for _ in range(6)), scaled_spending(rng)[:30] - 15])
+
+
 GRID = [[12 * i, 12 * j] for i in range(3) for j in range(2)]
 KINDS = {
     "elongated, d = 2": (4, partial(groups, [300] * 4, 2, 14, shape="elongated")),
@@ -142,6 +151,7 @@ KINDS = {
     "five rows, repeated": (5, lambda rng: np.repeat(rng.normal(size=(5, 3)), 40, axis=0)),
     "2% placeholder cells": (3, with_placeholders),
     "three lopsided clouds, one small and far": (3, lopsided_islands),
+    "30 rows far from a lopsided cloud": (2, lopsided_and_few),
     "one round group": (1, partial(groups, [1000], 2, 1)),
     "one elongated group": (1, partial(groups, [1000], 5, 1, shape="elongated")),
     "one skewed group": (1, partial(groups, [1000], 5, 1, shape="skewed")),
@@ -155,6 +165,7 @@ LIMITS = {
         lambda rng: datasets.mixture([[0, 0], [2.3, 0]], 1000, rng=rng).X,
     ),
     "a core of 10% contamination, d = 2": (4, partial(around_a_core, 4, 2, 0.1)),
+    "three lopsided clouds, two of them close": (3, lopsided_neighbors),
     "one skewed group, rotated": (
         1,
         lambda rng: (

@@ -20,8 +20,13 @@ _FAILED_SEEDS = 6
 _SEED_REFERENCES = 4000
 
 
+def beyond_chance(scattered: int) -> int:
+    """The least size of a clump. The largest that chance forms grows with the log of the rows."""
+    return max(LEAST_CLUMP, round(3 * np.log(scattered + 1)))
+
+
 def clumps_among(
-    points: Matrix, known: Matrix, accepts: Callable[[Labels], bool], least: int = LEAST_CLUMP
+    points: Matrix, known: Matrix, accepts: Callable[[Labels], bool], least: int
 ) -> list[Labels]:
     """The accepted parts of sets of rows that their own fence closes off from the rest.
 
@@ -53,7 +58,7 @@ def clumps_among(
 def sparse_groups(points: Matrix, dense: Mask, middles: Matrix) -> list[Labels]:
     """The clumps of isolated rows that have a valley toward each of their neighbors."""
     sparse, groups = np.flatnonzero(~dense), bodies(points, dense, middles)[0]
-    least = int(np.clip(len(points) // 10, LEAST_PEAK + 2, LEAST_CLUMP))
+    least = int(np.clip(len(points) // 10, LEAST_PEAK + 2, beyond_chance(len(sparse))))
 
     def accepts(clump: Labels) -> bool:
         return stands_apart(points, sparse[clump], groups, middles)

@@ -9,7 +9,7 @@ import numpy as np
 from .._kernels import nearest, smallest_distances
 from .._types import Labels, Mask, Matrix, Vector
 from .._weiszfeld import NEGLIGIBLE
-from .clumps import LEAST_CLUMP, clumps_among, sparse_groups
+from .clumps import LEAST_CLUMP, beyond_chance, clumps_among, sparse_groups
 from .counting import countable_rows, in_unit, is_a_few_values, spike_at, unit_of
 from .fence import bodies, quartiles
 from .noise import background_patches, contamination_core
@@ -119,9 +119,7 @@ def with_far_groups(known: Groups, far_rows: Matrix) -> Groups:
         rows = len(known.points) + clump
         return not is_tail and stands_apart(together, rows, known.members, known.middles)
 
-    # The largest clump that chance forms grows with the log of the number of rows.
-    least = max(LEAST_CLUMP, round(3 * np.log(len(far_rows) + 1)))
-    for clump in clumps_among(far_rows, known.middles, accepts, least):
+    for clump in clumps_among(far_rows, known.middles, accepts, beyond_chance(len(far_rows))):
         groups = groups.with_group(far_rows[clump[:: 1 + len(clump) // 200]])
     return groups
 

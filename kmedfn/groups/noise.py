@@ -11,8 +11,9 @@ from .clumps import LEAST_CLUMP
 
 _MINOR = 0.25  # contamination is taken to be under this share of the rows
 _LEAST_BACKGROUND = 0.02  # of the rows: fewer may be only the fringes of the groups
+_SPARSE = 2  # times the usual isolation: a group that is only somewhat wider than others is data
 _OFF_CENTER = 1.8  # standard errors of the sign test: a level of 4% in the plane
-_FRINGE, _HALO = 1.25, 3  # in radii of a group: its own last rows, and those that it may fade into
+_HALO = 3  # in radii of a group. Of the Cauchy rows beyond one radius, 2/3 are within it
 # A tail is the log ratio of a far and a near quantile of the distances from a middle.
 _TAIL_QUANTILES = np.array([0.25, 0.85])
 _LONGER_TAIL = 1.25, 0.05  # a factor and a margin that groups of one family seldom differ by
@@ -35,7 +36,8 @@ def background_patches(
         if len(outside) >= max(len(rows) / 2, _LEAST_BACKGROUND * len(points)):
             around = outside[nearest(loose, middles[[j]])[1].argsort()[: len(rows)]]
             background = max(np.median(isolation[around]), np.median(isolation[outside]))
-            patches[j] = contrast * usual < background < contrast * np.median(isolation[rows])
+            own = np.median(isolation[rows])
+            patches[j] = own > _SPARSE * usual and background < contrast * own
     return patches
 
 
@@ -59,7 +61,8 @@ def contamination_core(points: Matrix, groups: list[Labels], middles: Matrix) ->
     # A sign test: seen from their middle, the unit vectors toward the strays cancel.
     pulls = row_norms((1 / table) @ strays - middles * (1 / table).sum(axis=1, keepdims=True))
     central = minor & (pulls <= _OFF_CENTER * np.sqrt(len(strays)))
-    if not central.any() or radii.min(axis=0).max() < _FRINGE:
+    central &= np.median(radii, axis=1) <= 2 * _HALO
+    if not central.any() or radii.min(axis=0).max() < _HALO:
         return core
     suspect = np.where(central, np.log(radii).sum(axis=1), np.inf).argmin()
     # A stray is in the halo of the group that is fewest radii away. A small group has too few.

@@ -1,10 +1,11 @@
 """Switch off each of our steps in turn, and print what select_k loses. For docs/accuracy.md.
 
-python -m tests.benchmarks.ablation [--real FOLDER] [--draws N] [--seed S] [step ...]
+python -m tests.benchmarks.ablation [--real FOLDER] [--draws N] [--trials N] [--seed S] [step ...]
 """
 
 import argparse
 import time
+from collections import Counter
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
@@ -14,6 +15,7 @@ import numpy as np
 
 import kmedfn
 
+from ..kinds import KINDS, LIMITS
 from .boards import agreement, pool, problems
 
 NO_MARKS = np.empty(0, np.intp), np.empty(0)
@@ -54,14 +56,15 @@ if __name__ == "__main__":
     parser.add_argument("steps", nargs="*", metavar="step", help=", ".join(STEPS))
     parser.add_argument("--real", type=Path, help="a folder of NAME.npz files with X and y")
     parser.add_argument("--draws", type=int, default=100)
+    parser.add_argument("--trials", type=int, default=5, help="of each kind")
     parser.add_argument("--seed", type=int, default=7)
     options = parser.parse_args()
     if unknown := set(options.steps) - set(STEPS):
         parser.error(f"unknown step: {', '.join(unknown)}")
-    cases = problems(options.seed, options.draws, 1, options.real)
+    cases = problems(options.seed, options.draws, options.trials, options.real, KINDS | LIMITS)
     boards = np.array([case.board for case in cases])
     print(
-        "| without | real: ARI | wild: right | single: right | seconds | kinds missed |\n"
+        "| without | real: ARI | wild: right | single: right | seconds | kinds: more misses |\n"
         + "|---" * 6
         + "|"
     )
@@ -71,6 +74,10 @@ if __name__ == "__main__":
             scores = np.array(workers.map(partial(outcome, step), cases, 1))
             real = f"{scores[boards == 'real'].mean():.3f}" if options.real else ""
             right = " | ".join(f"{scores[boards == b].sum():.0f}" for b in ("wild", "single"))
-            missed = [cases[j].source for j in np.flatnonzero((boards == "kinds") & (scores == 0))]
+            wrong = np.flatnonzero((boards == "kinds") & (scores == 0))
+            misses = Counter(cases[j].source for j in wrong)
+            if step == "nothing":
+                usual = misses
+            missed = [f"{kind} ({count})" for kind, count in (misses - usual).items()]
             took = time.perf_counter() - start
             print(f"| {step} | {real} | {right} | {took:.0f} | {'; '.join(missed)} |", flush=True)

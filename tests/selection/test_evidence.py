@@ -13,7 +13,7 @@ from kmedfn import PlaceholderWarning, RangeWarning, datasets, select_k
 
 from ..draws import adjusted_rand, single, wild
 from ..helpers import DATA, assert_same_bits, blobs, reference, same_partition
-from ..kinds import KINDS, around, nested, scaled_spending, with_placeholders
+from ..kinds import KINDS, LIMITS, around, nested, with_placeholders
 
 THREE = [[0, 0], [10, 0], [0, 10]]
 
@@ -66,11 +66,8 @@ def test_a_few_rows_in_two_humps_are_not_one_group():
 
 
 def test_a_far_cloud_does_not_hide_the_valley_between_two_near_ones():
-    def draw(rng):
-        places = 0, np.array([2.5, -2.5, 0, 0, 0]), 10
-        return np.vstack([scaled_spending(rng)[:300] + place for place in places])
-
-    assert sum(select_k(draw(np.random.default_rng(seed))).k == 3 for seed in range(20)) >= 13
+    k, draw = LIMITS["three lopsided clouds, two of them close"]
+    assert sum(select_k(draw(np.random.default_rng(seed))).k == k for seed in range(20)) >= 13
 
 
 def test_groups_of_groups_report_both_levels():
@@ -199,6 +196,19 @@ def test_the_sample_pickles_open_whole():
 def test_one_group_cut_in_two_is_no_background_for_the_rest(seed):
     k, draw = KINDS["40 groups of 10 rows"]
     assert select_k(draw(np.random.default_rng(seed))).k == k
+
+
+def test_a_small_group_at_the_middle_of_far_strays_is_not_their_core():
+    def draw(rng):
+        X = around([[0, 0], [9, 0], [-9, 0], [0, 9], [0, -9]], 45, rng)
+        return np.r_[X, 100 * rng.standard_t(1, (30, 2))]
+
+    assert {select_k(draw(np.random.default_rng(seed))).k for seed in range(40)} == {5}
+
+
+def test_a_group_that_is_only_wider_than_the_rest_is_no_background():
+    X, y, _ = wild(np.random.default_rng([31, 1, 139]))  # 400 columns, with uniform noise
+    assert select_k(X, rng=0).k == y.max() + 1
 
 
 def test_chance_clumps_among_many_far_rows_are_no_groups():
