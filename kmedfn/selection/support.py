@@ -112,7 +112,7 @@ def _segmented(groups: Groups, asked: list[int] | None, workers: int) -> Support
         good = [allowed[j] for j in np.flatnonzero(widths >= enough) if j >= widths.argmax()]
         if asked or 3 * good[-1] <= 2 * ks[-1] or ks[-1] >= min(finest, groups.distinct):
             break
-        ks = rungs(min(2 * ks[-1], 3 * finest // 2, groups.distinct))
+        ks = rungs(min(3 * ks[-1] // 2, 3 * finest // 2, groups.distinct))
     if parted := finest_parted(ladder, [k for k in allowed if k > good[0]], groups):
         good = [parted, *(k for k in good if k > parted)]
     bends = sharp_bends(ladder)
