@@ -128,6 +128,10 @@ KINDS = {
     "20% contamination, d = 2": (5, partial(groups, [300] * 5, 2, 6, share=0.2)),
     "20% contamination, d = 20": (5, partial(groups, [300] * 5, 20, 6, share=0.2)),
     "a core of 20% contamination, d = 5": (5, partial(around_a_core, 5, 5, 0.2)),
+    "a core among 16,000 rows, d = 30": (
+        10,
+        lambda rng: datasets.sphere(10, 30, 1600, contamination=0.1, rng=rng).X,
+    ),
     "a core of 10% contamination, d = 3": (6, partial(around_a_core, 6, 3, 0.1)),
     "sparse beside dense": (
         5,

@@ -13,6 +13,7 @@ _MINOR = 0.25  # contamination is taken to be under this share of the rows
 _LEAST_BACKGROUND = 0.02  # of the rows: fewer may be only the fringes of the groups
 _SPARSE = 2  # times the usual isolation: a group that is only somewhat wider than others is data
 _OFF_CENTER = 1.8  # standard errors of the sign test: a level of 4% in the plane
+_MOST_SIGNS = 100  # more would detect the strays that the groups hide, which are never quite even
 _HALO = 3  # in radii of a group. Of the Cauchy rows beyond one radius, 2/3 are within it
 # A tail is the log ratio of a far and a near quantile of the distances from a middle.
 _TAIL_QUANTILES = np.array([0.25, 0.85])
@@ -60,7 +61,7 @@ def contamination_core(points: Matrix, groups: list[Labels], middles: Matrix) ->
     radii = table / np.array([[distances.max() + NEGLIGIBLE] for distances in own])
     # A sign test: seen from their middle, the unit vectors toward the strays cancel.
     pulls = row_norms((1 / table) @ strays - middles * (1 / table).sum(axis=1, keepdims=True))
-    central = minor & (pulls <= _OFF_CENTER * np.sqrt(len(strays)))
+    central = minor & (pulls / len(strays) <= _OFF_CENTER / np.sqrt(min(len(strays), _MOST_SIGNS)))
     central &= np.median(radii, axis=1) <= 2 * _HALO
     if not central.any() or radii.min(axis=0).max() < _HALO:
         return core
