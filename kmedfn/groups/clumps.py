@@ -61,6 +61,6 @@ def sparse_groups(points: Matrix, dense: Mask, middles: Matrix) -> list[Labels]:
     least = int(np.clip(len(points) // 10, LEAST_PEAK + 2, beyond_chance(len(sparse))))
 
     def accepts(clump: Labels) -> bool:
-        return stands_apart(points, sparse[clump], groups, middles)
+        return stands_apart(points, sparse[clump], groups, middles, np.zeros(len(middles)))
 
     return [sparse[clump] for clump in clumps_among(points[sparse], middles, accepts, least)]

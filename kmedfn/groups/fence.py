@@ -34,14 +34,10 @@ class Fence(NamedTuple):
         return np.asarray((far[:, 0] & far[:, 1]) | marked)
 
 
-def quartiles(ordered: Vector) -> tuple[float, float]:
-    return float(ordered[(len(ordered) - 1) // 4]), float(ordered[3 * len(ordered) // 4])
-
-
 def settled_reach(ordered: Vector, count: int, far_out: float = _FAR_OUT) -> tuple[float, int]:
     """The fence of the `count` smallest distances, renewed on those inside it; and their number."""
     for _ in range(20):
-        low, high = quartiles(ordered[:count])
+        low, high = float(ordered[(count - 1) // 4]), float(ordered[3 * count // 4])
         reach = max(high + far_out * (high - low), _LEAST_REACH * high)
         if count == (count := int(ordered.searchsorted(reach, "right"))):
             break

@@ -11,7 +11,7 @@ from .._types import Labels, Mask, Matrix, Vector
 from .._weiszfeld import NEGLIGIBLE
 from .clumps import LEAST_CLUMP, beyond_chance, clumps_among, sparse_groups
 from .counting import countable_rows, in_unit, is_a_few_values, spike_at, unit_of
-from .fence import bodies, quartiles
+from .fence import bodies
 from .noise import background_patches, contamination_core
 from .screen import MUCH_OF_THE_DATA, isolated_rows, isolation
 from .search import confirm, split
@@ -113,11 +113,8 @@ def with_far_groups(known: Groups, far_rows: Matrix) -> Groups:
     together = np.concatenate([known.points, far_rows])
 
     def accepts(clump: Labels) -> bool:
-        home = nearest(middles_of(far_rows, [clump]), known.middles)[0][0]
-        low, high = quartiles(np.sort(nearest(far_rows[clump], known.middles[[home]])[1]))
-        is_tail = low - known.reaches[home] <= high - low  # which piles up against its fence
         rows = len(known.points) + clump
-        return not is_tail and stands_apart(together, rows, known.members, known.middles)
+        return stands_apart(together, rows, known.members, known.middles, known.reaches)
 
     for clump in clumps_among(far_rows, known.middles, accepts, beyond_chance(len(far_rows))):
         groups = groups.with_group(far_rows[clump[:: 1 + len(clump) // 200]])

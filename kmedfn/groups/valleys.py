@@ -9,6 +9,7 @@ import numpy as np
 
 from .._kernels import deepest_window, group_medians, held_out_positions, nearest, two_nearest
 from .._types import Labels, Mask, Matrix, Vector
+from .._weiszfeld import NEGLIGIBLE
 
 _BORDER_LEVEL = 0.01  # the nominal chance of a false border among all the cuts of one search
 NO_VALLEY = -1.0
@@ -40,8 +41,19 @@ def middles_of(points: Matrix, groups: list[Labels]) -> Matrix:
     return group_medians(points[np.concatenate(some)], None, borders, starts, 1e-2, 20)[0]
 
 
-def valley_depth(points: Matrix, a: Labels, b: Labels, middle_a: Vector, middle_b: Vector) -> float:
-    """How far the density of two groups falls on the line between them, in standard errors."""
+def valley_depth(
+    points: Matrix,
+    a: Labels,
+    b: Labels,
+    middle_a: Vector,
+    middle_b: Vector,
+    strays: Labels | None = None,
+    hidden: float = 0.0,
+) -> float:
+    """How far the density of two groups falls on the line between them, in standard errors.
+
+    `strays` are other rows that may fill the valley. It must lie over `hidden` from `middle_b`.
+    """
     if min(len(a), len(b)) < LEAST_PEAK:
         return NO_VALLEY
     way = middle_b - middle_a
@@ -52,10 +64,13 @@ def valley_depth(points: Matrix, a: Labels, b: Labels, middle_a: Vector, middle_
     length = float(way @ way)
     peak_a = [from_a[round(level * (len(a) - 1))] for level in _PEAK]
     peak_b = [length - from_b[round(level * (len(b) - 1))] for level in _PEAK]
+    if hidden:
+        peak_b[1] = min(peak_b[1], length - hidden * length**0.5)
     peaks = peak_a + peak_b[::-1]
     if not peaks[0] < peaks[1] < peaks[2] < peaks[3]:
         return NO_VALLEY
-    positions = np.concatenate([from_a, length - from_b])
+    others = [] if strays is None else [(points[strays] - middle_a) @ way]
+    positions = np.concatenate([from_a, length - from_b, *others])
     positions.sort()
     return deepest_window(positions, np.array(peaks), _WINDOW_STEPS)
 
@@ -92,14 +107,31 @@ def border_depths(points: Matrix, groups: list[Labels], middles: Matrix) -> Vect
     )
 
 
-def stands_apart(points: Matrix, clump: Labels, groups: list[Labels], middles: Matrix) -> bool:
-    """Whether some rows have a valley toward each of their neighbors among the groups."""
+def _squares_off_line(points: Matrix, middle: Vector, toward: Vector) -> Vector:
+    way = (toward - middle) / max(float(np.linalg.norm(toward - middle)), NEGLIGIBLE)
+    return np.asarray(nearest(points, middle[None])[1] ** 2 - (points @ way - middle @ way) ** 2)
+
+
+def stands_apart(
+    points: Matrix, clump: Labels, groups: list[Labels], middles: Matrix, thinned: Vector
+) -> bool:
+    """Whether some rows have a valley toward each of their neighbors among the groups.
+
+    Rows in no group count if they are as near the line, or any stretch of a long tail would pass.
+    Within `thinned` of each middle fewer rows were drawn, so a valley there proves nothing.
+    """
     middle, bar = middles_of(points, [clump])[0], border_bar(cell_count(len(points)))
-    return all(
-        valley_depth(points, clump, groups[j], middle, middles[j]) >= bar
-        for j in _neighbors_of(middles, middle, _NEIGHBORS)
-        if len(groups[j]) >= LEAST_PEAK
-    )
+    loose = np.ones(len(points), bool)
+    loose[np.concatenate([clump, *groups])] = False
+
+    def depth(j: int) -> float:
+        squares = _squares_off_line(points, middle, middles[j])
+        strays = np.flatnonzero(loose & (squares <= squares[clump].max()))
+        hidden = np.sqrt(max(thinned[j] ** 2 - np.median(np.abs(squares[clump])), 0))
+        return valley_depth(points, clump, groups[j], middle, middles[j], strays, hidden)
+
+    neighbors = _neighbors_of(middles, middle, _NEIGHBORS)
+    return all(depth(j) >= bar for j in neighbors if len(groups[j]) >= LEAST_PEAK)
 
 
 def near_a_border(points: Matrix, middles: Matrix) -> Mask:

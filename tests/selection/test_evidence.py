@@ -211,6 +211,19 @@ def test_a_group_that_is_only_wider_than_the_rest_is_no_background():
     assert select_k(X, rng=0).k == y.max() + 1
 
 
+@pytest.mark.parametrize(("name", "k"), [("S1", 4), ("S2", 5)])
+def test_the_arms_of_much_contamination_are_no_groups(name, k):
+    for seed in range(2):
+        assert (
+            select_k(datasets.scenario(name, 10_000, contamination=0.1, rng=seed).X, rng=0).k == k
+        )
+
+
+def test_a_missed_group_in_many_columns_can_be_nearer_than_the_fence():
+    X = around([[0] * 200, [15] + [0] * 199], [60_000, 60], np.random.default_rng(0))
+    assert select_k(X, sample_size=2000, rng=0).k == 2
+
+
 def test_chance_clumps_among_many_far_rows_are_no_groups():
     X = datasets.sphere(16, 16, [66_333] * 15 + [5005], contamination=0.05, rng=0).X
     assert select_k(X, rng=2).k == 16
