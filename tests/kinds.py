@@ -132,6 +132,10 @@ KINDS = {
         10,
         lambda rng: datasets.sphere(10, 30, 1600, contamination=0.1, rng=rng).X,
     ),
+    "a core of Student rows, 2 degrees, d = 100": (
+        10,
+        lambda rng: datasets.sphere(10, 100, 100, contamination=0.1, df=2, rng=rng).X,
+    ),
     "a core of 10% contamination, d = 3": (6, partial(around_a_core, 6, 3, 0.1)),
     "sparse beside dense": (
         5,

@@ -14,6 +14,7 @@ _LEAST_BACKGROUND = 0.02  # of the rows: fewer may be only the fringes of the gr
 _SPARSE = 2  # times the usual isolation: a group that is only somewhat wider than others is data
 _OFF_CENTER = 1.8  # standard errors of the sign test: a level of 4% in the plane
 _MOST_SIGNS = 100  # more would detect the strays that the groups hide, which are never quite even
+_FRINGE = 1.25  # in radii of a group: its own last rows
 _HALO = 3  # in radii of a group. Of the Cauchy rows beyond one radius, 2/3 are within it
 # A tail is the log ratio of a far and a near quantile of the distances from a middle.
 _TAIL_QUANTILES = np.array([0.25, 0.85])
@@ -62,13 +63,14 @@ def contamination_core(points: Matrix, groups: list[Labels], middles: Matrix) ->
     # A sign test: seen from their middle, the unit vectors toward the strays cancel.
     pulls = row_norms((1 / table) @ strays - middles * (1 / table).sum(axis=1, keepdims=True))
     central = minor & (pulls / len(strays) <= _OFF_CENTER / np.sqrt(min(len(strays), _MOST_SIGNS)))
-    central &= np.median(radii, axis=1) <= 2 * _HALO
-    if not central.any() or radii.min(axis=0).max() < _HALO:
+    small = sizes < 3 * LEAST_CLUMP  # its few rows understate its radius
+    central &= np.median(radii, axis=1) <= 2 * np.where(small, 3 * _HALO, _HALO)
+    if not central.any() or radii.min(axis=0).max() < _FRINGE:
         return core
     suspect = np.where(central, np.log(radii).sum(axis=1), np.inf).argmin()
     # A stray is in the halo of the group that is fewest radii away. A small group has too few.
     homes = radii.argmin(axis=0) == np.arange(len(groups))[:, None]
-    halos = np.where(sizes[:, None] < 3 * LEAST_CLUMP, radii <= 3 * _HALO, homes & (radii <= _HALO))
+    halos = np.where(small[:, None], radii <= 3 * _HALO, homes & (radii <= _HALO))
     tails = np.array([_tail(np.append(own[j], table[j, halo])) for j, halo in enumerate(halos)])
     usual = np.median(np.repeat(np.delete(tails, suspect), np.delete(sizes, suspect)))
     shorter = min(tails[suspect], _tail(table[suspect]) if len(strays) >= LEAST_CLUMP else np.inf)
