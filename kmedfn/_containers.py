@@ -61,6 +61,8 @@ def unwrapped(data: Any, name: str, warn_of_codes: bool = True) -> Any:
     if _library(data) == "xarray" and hasattr(data, "data_vars"):
         raise InputTypeError(f"{name} is an xarray Dataset. Pass a DataArray, with rows first.")
     if _is_tensor(data):
+        if "sparse" in str(getattr(data, "layout", "")):
+            raise InputTypeError(f"{name} is a sparse tensor. Pass a dense one: {name}.to_dense().")
         return _from_torch(data).numpy()
     if isinstance(data, (list, tuple)) and len(data) and _is_tensor(data[0]):
         return [unwrapped(row, name) for row in data]

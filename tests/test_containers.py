@@ -71,6 +71,13 @@ def test_containers_give_the_result_of_an_array(form, by_chunks, monkeypatch):
     assert kmedfn.geometric_median(FORMS[form]) == pytest.approx(kmedfn.geometric_median(X))
 
 
+def test_a_sparse_tensor_is_refused_by_name():
+    tensor = Tensor()
+    tensor.layout = "torch.sparse_coo"
+    with pytest.raises(TypeError, match=r"X is a sparse tensor.*X\.to_dense"):
+        kmedfn.geometric_median(tensor)
+
+
 @pytest.mark.parametrize(
     ("data", "message"),
     [
