@@ -173,6 +173,9 @@ def stored(name):
         return pickle.loads((DATA / f"{name}_0e4a2a6.pickle").read_bytes())
 
 
+@pytest.mark.skipif(
+    np.lib.NumpyVersion(np.__version__) < "1.26.1", reason="cannot read arrays pickled by NumPy 2"
+)
 def test_the_sample_pickles_open_whole():
     X, selection, clustering = reference("five_4d")[0], stored("selection"), stored("clustering")
     for result in (selection, clustering):
