@@ -45,9 +45,10 @@ def kmedians_offline(
     X : array of shape (n, d) or (n,)
     k : int
     init : "robust", "genie", "random" or an array of shape (k, d)
-        "robust" takes the groups of `select_k` if there are k of them, and otherwise searches by
-        cuts and swaps. "genie" is the paper's start, and "random" draws distinct rows. All three
-        work on a sample of a few thousand rows, or more at large k. An array is used as is.
+        "robust" searches by cuts and swaps. If that seems to have cut a group in two, it takes
+        the groups of `select_k`, provided there are k of them. "genie" is the paper's start, and
+        "random" draws distinct rows. All three work on a sample of a few thousand rows, or more
+        at large k. An array is used as is.
     screen : bool
         Keep outliers out of the start, so that no center is spent on them. The fit itself
         always uses every row.
