@@ -43,7 +43,8 @@ def _typical_row(rows: ArrayRows, weights: Vector) -> int:
     """The medoid, on some of the columns. Products about it lose little to cancellation."""
     kept = slice(None) if rows.index is None else rows.index
     some = rows.source[kept, :: rows.d // 1000].astype(np.float64, order="C")
-    return int(total_distances(some, some, weights).argmin())
+    one_cluster = np.zeros((rows.n, 1), np.intp)
+    return int(total_distances(some, some, weights, one_cluster, 1).argmin())
 
 
 def span_median(rows: ArrayRows, tol: float, max_iter: int) -> tuple[Matrix, Mask] | None:

@@ -3,7 +3,6 @@ from .._types import Labels, Matrix, Points, Vector
 def axis_sums(
     level: int, points: Points, weights: Vector, labels: Labels, centers: Matrix, axes: Matrix
 ) -> tuple[Vector, Matrix]: ...
-def label_sums(level: int, points: Points, labels: Labels, k: int) -> Matrix: ...
 def trade_rows(
     level: int,
     points: Points,

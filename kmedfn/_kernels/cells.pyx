@@ -33,22 +33,6 @@ def axis_sums(
     return result
 
 
-def label_sums(
-    int level, const floating[:, ::1] points, const Py_ssize_t[::1] labels, Py_ssize_t k
-):
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], i
-    check_size("labels", labels.shape[0], n)
-    check_labels(labels, n, k)
-    result = np.zeros((k, d))
-    cdef double[:, ::1] sums = result
-    cdef double[::1] origin = np.zeros(d)
-    cdef const Loops* loops = loops_at(level)
-    with nogil:
-        for i in range(n):
-            add_difference(loops, &points[i, 0], &origin[0], 1, &sums[labels[i], 0], d)
-    return result
-
-
 def trade_rows(
     int level, const floating[:, ::1] points, const double[::1] factors, Py_ssize_t[:, ::1] pairs,
     double[::1] leads, double width, double[:, ::1] centers, double[::1] stiffness,

@@ -5,10 +5,11 @@ import numpy as np
 cimport cython
 from cython cimport floating
 from libc.math cimport INFINITY, fabs, frexp, ldexp, sqrt
+from libc.string cimport memset
 
 from .loops cimport (
-    MOST_FILTER_COLUMNS, TILE, Filter, Loops, add_difference, aligned, check_rows, check_size,
-    check_weights, is_negligible, loops_at, same_row, scaled_distance, squares_safely,
+    MOST_FILTER_COLUMNS, TILE, Filter, Loops, add_difference, aligned, check_labels, check_rows,
+    check_size, check_weights, is_negligible, loops_at, same_row, scaled_distance, squares_safely,
 )
 
 cdef enum:
@@ -268,31 +269,42 @@ def border_sums(
 
 def total_distances(
     int level, const floating[:, ::1] points, const double[:, ::1] others,
-    const double[::1] weights,
+    const double[::1] weights, const Py_ssize_t[:, ::1] clusters, Py_ssize_t k,
 ):
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], k = others.shape[0]
-    cdef Py_ssize_t start = 0, count, i, c
-    check_rows("others", others, k, d)
-    check_size("weights", weights.shape[0], k)
-    result = np.zeros(n)
-    cdef double[::1] out = result, scratch = np.empty(TILE * d + 8)
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], m = others.shape[0]
+    cdef Py_ssize_t width = clusters.shape[1], start = 0, count, i, j, c
+    check_rows("others", others, m, d)
+    check_size("weights", weights.shape[0], m)
+    check_size("clusters", clusters.shape[0], m)
+    check_size("clusterings", min(width, 1), 1)
+    check_labels(np.ravel(clusters), m * width, k)
+    result = np.zeros((n, k))
+    cdef double[:, ::1] out = result
+    cdef double[::1] scratch = np.empty(TILE * (d + k) + 8)
     cdef double* tile = aligned(&scratch[0])
+    cdef double* totals = tile + TILE * d
     cdef const Loops* loops = loops_at(level)
-    cdef double totals[TILE]
-    cdef double mass = 0
+    cdef double mass = 0, whole, distance
     with nogil:
-        for c in range(k):
-            mass += weights[c]
+        for j in range(m):
+            mass += weights[j] * width
         while start < n:
             count = min(<Py_ssize_t>TILE, n - start)
             loops.load_tile(&points[start, 0], floating is float, count, d, tile)
-            loops.tile_total(tile, d, &others[0, 0], &weights[0], k, totals)
+            memset(totals, 0, TILE * k * sizeof(double))
+            loops.tile_total(
+                tile, d, &others[0, 0], &weights[0], m, <ptrdiff_t*>&clusters[0, 0], width, totals)
             for i in range(count):
-                if squares_safely(totals[i] / mass):
-                    out[start + i] = totals[i]
-                    continue
+                whole = 0
                 for c in range(k):
-                    out[start + i] += weights[c] * scaled_distance(
-                        &points[start + i, 0], &others[c, 0], NULL, d)
+                    out[start + i, c] = totals[c * TILE + i]
+                    whole += totals[c * TILE + i]
+                if squares_safely(whole / mass):
+                    continue
+                memset(&out[start + i, 0], 0, k * sizeof(double))
+                for j in range(m):
+                    distance = scaled_distance(&points[start + i, 0], &others[j, 0], NULL, d)
+                    for c in range(width):
+                        out[start + i, clusters[j, c]] += weights[j] * distance
             start += TILE
     return result

@@ -36,8 +36,8 @@ cdef extern from "shapes.h" nogil:
         void tile_smallest(
             const double*, ptrdiff_t, const double*, ptrdiff_t, ptrdiff_t, double*) noexcept nogil
         void tile_total(
-            const double*, ptrdiff_t, const double*, const double*, ptrdiff_t,
-            double*) noexcept nogil
+            const double*, ptrdiff_t, const double*, const double*, ptrdiff_t, const ptrdiff_t*,
+            ptrdiff_t, double*) noexcept nogil
         double tile_pull(
             const double*, ptrdiff_t, const double*, const double*, double, double*, double*,
             double*, double*) noexcept nogil

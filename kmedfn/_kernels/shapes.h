@@ -37,7 +37,7 @@ typedef struct {
     void (*tile_smallest)(const double *, ptrdiff_t, const double *, ptrdiff_t, ptrdiff_t,
                           double *);
     void (*tile_total)(const double *, ptrdiff_t, const double *, const double *, ptrdiff_t,
-                       double *);
+                       const ptrdiff_t *, ptrdiff_t, double *);
     double (*tile_pull)(const double *, ptrdiff_t, const double *, const double *, double,
                         double *, double *, double *, double *);
     void (*row_distances)(const void *, int, ptrdiff_t, ptrdiff_t, const ptrdiff_t *,

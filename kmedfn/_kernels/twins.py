@@ -127,11 +127,6 @@ def axis_sums(
     return positions, _add_rows_by_label(labels, pulls, len(centers))
 
 
-def label_sums(points: Points, labels: Labels, k: int) -> Matrix:
-    """The sum of the rows of each label."""
-    return np.array([points[labels == c].sum(axis=0, dtype=np.float64) for c in range(k)])
-
-
 def gram_about(points: Points, origin: Vector) -> Matrix:
     """The products of the rows' differences from the origin. They may overflow."""
     differences = points - origin
@@ -192,12 +187,17 @@ def smallest_distances(points: Points, others: Matrix, depth: int) -> Matrix:
     return smallest
 
 
-def total_distances(points: Points, others: Matrix, weights: Vector) -> Vector:
-    """Each point's weighted sum of distances to `others`."""
-    totals = np.zeros(len(points))
-    for other, weight in zip(others, weights, strict=True):
-        totals += weight * row_norms(points - other)
-    return totals
+def total_distances(
+    points: Points, others: Matrix, weights: Vector, clusters: Labels, k: int
+) -> Matrix:
+    """Each point's weighted sum of distances to the `others` in each of k clusters.
+
+    `clusters` has a row for each of `others`, so that one distance serves several clusterings.
+    """
+    totals = np.zeros((k, len(points)))
+    for other, weight, own in zip(others, weights, clusters, strict=True):
+        np.add.at(totals, own, weight * row_norms(points - other))
+    return totals.T
 
 
 def median_sums(

@@ -162,18 +162,23 @@ static TARGET void AT(tile_smallest)(const double *tile, ptrdiff_t d, const doub
         VEC_AT(out + i) = ROOT(VEC_AT(out + i));
 }
 
+/* Adds the weighted distances to each of `others` to the rows of `out` that its clusters name. */
 static TARGET void AT(tile_total)(const double *tile, ptrdiff_t d, const double *others,
-                                  const double *weights, ptrdiff_t k, double *out)
+                                  const double *weights, ptrdiff_t k, const ptrdiff_t *clusters,
+                                  ptrdiff_t width, double *out)
 {
-    for (int i = 0; i < TILE; i++)
-        out[i] = 0.0;
     for (ptrdiff_t c = 0; c < k; c += GROUP) {
-        VEC squares[GROUP][VECS];
+        VEC squares[GROUP][VECS], terms[VECS];
         AT(group_squares)(tile, d, others, c, k, 0, 0, squares);
-        for (int g = 0; g < GROUP; g++)
-            if (c + g < k)
+        for (int g = 0; g < GROUP && c + g < k; g++) {
+            for (int v = 0; v < VECS; v++)
+                terms[v] = SPLAT(weights[c + g]) * ROOT(squares[g][v]);
+            for (ptrdiff_t at = 0; at < width; at++) {
+                double *total = out + clusters[(c + g) * width + at] * TILE;
                 for (int v = 0; v < VECS; v++)
-                    VEC_AT(out + v * LANES) += SPLAT(weights[c + g]) * ROOT(squares[g][v]);
+                    VEC_AT(total + v * LANES) += terms[v];
+            }
+        }
     }
 }
 

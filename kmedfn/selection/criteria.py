@@ -10,7 +10,7 @@ from .._types import Vector
 from .gap import gaps_of_path
 from .path import Path
 from .sigclust import SIGCLUST_LEVEL, pair_p_values
-from .silhouette import mean_silhouette
+from .silhouette import mean_silhouettes
 from .slope import LEAST_MODELS, Calibration, CalibrationName, Curve, calibrate
 from .support import FIRST_TOP, Support
 
@@ -74,9 +74,7 @@ def _by_gap(path: Path, ks: list[int]) -> tuple[int, Vector]:
 def _by_silhouette(path: Path, ks: list[int]) -> tuple[int, Vector]:
     path.distortions(ks)
     rows = path.rows
-    scores = np.array(
-        [mean_silhouette(rows, rows.nearest(path.fits[k].centers)[0]) if k > 1 else 0.0 for k in ks]
-    )
+    scores = mean_silhouettes(rows, [rows.nearest(path.fits[k].centers)[0] for k in ks])
     return ks[int(scores.argmax())], scores
 
 

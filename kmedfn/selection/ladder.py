@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
-from .._kernels import label_sums
 from .._rows import ArrayRows
-from .._types import Matrix, Points
-from .._weiszfeld import NEGLIGIBLE
+from .._types import Matrix
 from ..groups.axes import signal_axes
 from ..groups.cells import Codebook, climb
 from ..groups.fence import members_by_label
 from ..groups.valleys import border_depths
+from .silhouette import mean_silhouettes
 from .slope import Curve
 
 _SILHOUETTE_ROWS = 1500
@@ -53,28 +50,8 @@ class Ladder:
         members = members_by_label(self.rows.nearest(centers)[0], k)
         return float(border_depths(self.points, members, centers).min())
 
-    @cached_property
-    def _some(self) -> tuple[ArrayRows, Points]:
-        """Evenly spaced rows, and their distances on the signal axes, which serve every k."""
+    def silhouettes(self, ks: list[int]) -> dict[int, float]:
         some = self.points[:: 1 + len(self.points) // _SILHOUETTE_ROWS].copy()
-        signal = some[:, : self.signal]
-        squares = np.einsum("ij,ij->i", signal, signal)
-        table = signal @ (-2 * signal.T)
-        table += squares
-        table += squares[:, None]
-        np.fill_diagonal(table, 0)
-        rough = np.clip(table, 0, 1e30, out=table).astype(np.float32)
-        return ArrayRows(some), np.sqrt(rough, out=rough)
-
-    def silhouette(self, k: int) -> float:
-        rows, table = self._some
-        labels = rows.nearest(self.fits[k].centers)[0]
-        own, sizes = (np.arange(rows.n), labels), np.bincount(labels, minlength=k)
-        totals = label_sums(table, labels, k).T
-        inner = totals[own] / np.maximum(sizes[labels] - 1, 1)
-        totals[own] = totals[:, sizes == 0] = np.inf
-        outer = (totals / np.maximum(sizes, 1)).min(axis=1)
-        if np.isinf(outer).any():  # these rows all fell in one cluster
-            return 0.0
-        widths = (outer - inner) / np.maximum(np.maximum(inner, outer), NEGLIGIBLE)
-        return float(np.mean(widths * (sizes[labels] > 1)))
+        labels = [ArrayRows(some).nearest(self.fits[k].centers)[0] for k in ks]
+        signal = ArrayRows(some[:, : self.signal].copy())
+        return dict(zip(ks, mean_silhouettes(signal, labels).tolist(), strict=True))

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import as_labels
-from .._blocks import Block
 from .._kernels import total_distances
-from .._kernels.threads import row_chunks
+from .._kernels.threads import map_in_order, row_chunks
+from .._progress import count_pass
 from .._rows import ArrayRows, as_rows
-from .._types import Labels, Matrix, Vector
+from .._types import Labels, Vector
 
 __all__ = ["silhouette"]
+
+_BLOCK_OPERATIONS, _BLOCK_TOTALS = 1 << 28, 1 << 17
 
 
 def silhouette(
@@ -36,31 +38,38 @@ def silhouette(
     groups = groups if rows.index is None else groups[rows.index]
     if groups.min() == groups.max():
         raise ValueError("labels has a single cluster. A silhouette needs at least 2.")
-    return mean_silhouette(rows, groups)
+    return float(mean_silhouettes(rows, [np.unique(groups, return_inverse=True)[1]])[0])
 
 
-def _block_totals(others: Matrix, weights: Vector, block: Block) -> Vector:
-    return total_distances(block.points, others, weights)
+def mean_silhouettes(rows: ArrayRows, clusterings: Sequence[Labels]) -> Vector:
+    """The mean width under each clustering, from one distance for each pair of rows.
 
-
-def mean_silhouette(rows: ArrayRows, labels: Labels) -> float:
+    A clustering with a single cluster has 0.
+    """
     weights = np.ones(rows.n) if rows.weights is None else rows.weights
     # What a row is to itself: one of its repeats or, if weights are not counts, all of its weight.
     selves = np.ones(rows.n) if (weights == np.round(weights)).all() else weights
-    inner, outer, alone = np.zeros(rows.n), np.full(rows.n, np.inf), np.zeros(rows.n, bool)
-    for cluster in np.unique(labels):
-        members = np.flatnonzero(labels == cluster)
-        totals, mass = np.zeros(rows.n), weights[members].sum()
-        for part in row_chunks(len(members), rows.d):
-            others = rows.take(members[part])[0].astype(np.float64, copy=False)
-            totals += rows.collect(
-                partial(_block_totals, others, weights[members[part]]), len(others)
-            )
-        company = mass - selves[members]
-        alone[members] = company <= 0
-        inner[members] = totals[members] / np.where(company > 0, company, 1.0)
-        totals[members] = np.inf
-        outer = np.minimum(outer, totals / mass)
-    larger = np.maximum(inner, outer)
-    scored = ~alone & (larger > 0) & np.isfinite(larger)
-    return float((weights[scored] * ((outer - inner)[scored] / larger[scored])).sum() / rows.mass)
+    firsts = np.cumsum([0, *(labels.max() + 1 for labels in clusterings)])
+    clusters, k = np.column_stack(clusterings) + firsts[:-1], int(firsts[-1])
+    masses = np.bincount(clusters.ravel(), weights.repeat(len(clusterings)), k)
+
+    def summed_widths(block: slice) -> Vector:
+        points, own = rows.take(block)[0], clusters[block]
+        totals = np.zeros((len(points), k))
+        for part in row_chunks(rows.n, rows.d):
+            others = rows.take(part)[0].astype(np.float64, copy=False)
+            totals += total_distances(points, others, weights[part], clusters[part], k)
+        company = masses[own] - selves[block, None]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            inner = np.take_along_axis(totals, own, 1) / company
+            means = np.divide(totals, masses, out=totals)  # NaN for an empty cluster
+            np.put_along_axis(means, own, np.nan, 1)
+            outer = np.fmin.reduceat(means, firsts[:-1], axis=1)
+            widths = (outer - inner) / np.maximum(inner, outer)
+        widths[(company <= 0) | np.isnan(widths)] = 0
+        return np.asarray((weights[block, None] * widths).sum(axis=0))
+
+    size = 16 * max(1, min(_BLOCK_OPERATIONS // (rows.n * rows.d), _BLOCK_TOTALS // k, 256) // 16)
+    blocks = [slice(start, start + size) for start in range(0, rows.n, size)]
+    count_pass()
+    return np.asarray(sum(map_in_order(summed_widths, blocks, rows.workers)) / rows.mass)

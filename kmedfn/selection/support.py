@@ -101,12 +101,11 @@ def _segmented(groups: Groups, asked: list[int] | None, workers: int) -> Support
     ladder = Ladder(groups.points[dense], apart if len(apart) > 1 else None, workers)
     ks = first = _first_rungs(groups, len(apart), asked)
     finest = max(2, math.isqrt(ladder.rows.n), len(apart))
-    known: dict[int, float] = {}
     while True:
         ladder.climb(ks, keep_fixed=True)
         allowed = [k for k in ladder.fits if max(2, len(apart)) <= k <= finest]
         allowed = [k for k in allowed if k in (asked or ())] or allowed
-        known |= {k: ladder.silhouette(k) for k in allowed if k not in known}
+        known = ladder.silhouettes(allowed)
         widths = np.array([known[k] for k in allowed])
         enough = widths.max() - (1 - _NEARLY_AS_GOOD) * abs(widths.max())
         good = [allowed[j] for j in np.flatnonzero(widths >= enough) if j >= widths.argmax()]

@@ -142,13 +142,6 @@ def test_axis_sums_and_held_out_positions(level, problem):
     compare(level, "held_out_positions", (points, rows, centers[0], centers[-1]), [scale**2])
 
 
-@given(problems())
-def test_label_sums(level, problem):
-    points, _, centers, scale, rng = problem
-    labels = rng.integers(len(centers), size=len(points)).astype(np.intp)
-    compare(level, "label_sums", (points, labels, len(centers)), [scale])
-
-
 @given(problems(), st.sampled_from([1, 8]))
 def test_gram_about_and_mix_rows(level, problem, repeats):
     points, _, centers, scale, rng = problem
@@ -175,11 +168,10 @@ def test_every_kernel_checks_its_shapes(level):
         "nearest": (X, C),
         "two_nearest": (X, C),
         "smallest_distances": (X, C, 3),
-        "total_distances": (X, C, two),
+        "total_distances": (X, C, two, pairs[:2, :1].copy(), 1),
         "cell_sums": (X, w, C, False),
         "border_sums": (X, w, C, 1.0),
         "axis_sums": (X, w, labels, C, C),
-        "label_sums": (X, labels, 2),
         "gram_about": (X, C[0]),
         "mix_rows": (X, C[0], w),
         "held_out_positions": (X, labels, C[0], C[1]),
@@ -192,7 +184,7 @@ def test_every_kernel_checks_its_shapes(level):
     assert set(calls) == {
         name for name, kernel in vars(_kernels).items() if hasattr(kernel, "__wrapped__")
     }
-    any_length = {("deepest_window", 0), ("held_out_positions", 1), ("label_sums", 0)}
+    any_length = {("deepest_window", 0), ("held_out_positions", 1)}
     with use_backend(level):
         for name, arguments in calls.items():
             getattr(_kernels, name)(*copy.deepcopy(arguments))
@@ -214,7 +206,9 @@ def test_smallest_distances(level, problem, depth):
 @given(problems())
 def test_total_distances(level, problem):
     points, _, others, scale, rng = problem
-    compare(level, "total_distances", (points, others, rng.random(len(others))), [scale])
+    clusters = rng.integers(5, size=(len(others), rng.integers(1, 4))).astype(np.intp)
+    arguments = points, others, rng.random(len(others)), clusters, 5
+    compare(level, "total_distances", arguments, [scale])
 
 
 @given(problems(), st.booleans(), st.booleans())
