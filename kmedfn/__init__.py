@@ -13,6 +13,7 @@ from .clustering.genie import genie
 from .clustering.kmeans import kmeans
 from .clustering.offline import kmedians_offline, kmedians_semi_online
 from .clustering.online import kmedians_online
+from .clustering.path import Path, kmedians_path
 from .clustering.result import Clustering
 from .clustering.stream import OnlineState, online_start, online_update
 from .distortion import assign, empirical_distortion
@@ -26,10 +27,12 @@ from .exceptions import (
     PlaceholderWarning,
     RangeWarning,
 )
+from .groups.find import Groups, find_groups
 from .median import geometric_median
 from .robust import RobustPCA, robust_pca
 from .scaling import Scaling, robust_scale, robust_scaling
 from .selection.gap import Gap, gap_statistic
+from .selection.resample import Resampling, resample_k
 from .selection.result import Selection
 from .selection.select import select_k
 from .selection.sigclust import SigClust, sigclust
@@ -45,12 +48,15 @@ __all__ = [
     "ConvergenceWarning",
     "EmptyClusterWarning",
     "Gap",
+    "Groups",
     "InputTypeError",
     "InputWarning",
     "KmedfnWarning",
     "OnlineState",
+    "Path",
     "PlaceholderWarning",
     "RangeWarning",
+    "Resampling",
     "RobustPCA",
     "Scaling",
     "Selection",
@@ -61,15 +67,18 @@ __all__ = [
     "calibrate",
     "cluster_table",
     "empirical_distortion",
+    "find_groups",
     "gap_statistic",
     "genie",
     "geometric_median",
     "kmeans",
     "kmedians_offline",
     "kmedians_online",
+    "kmedians_path",
     "kmedians_semi_online",
     "online_start",
     "online_update",
+    "resample_k",
     "robust_pca",
     "robust_scale",
     "robust_scaling",

@@ -36,6 +36,20 @@ class Partition(NamedTuple):
     tally: Tally
 
 
+class Fit(NamedTuple):
+    """Centers and their distortion. A quick fit, which only serves as a start, has no more."""
+
+    centers: Matrix
+    distortion: float
+    partition: Any = None  # a Partition
+    n_iter: int = 0
+    converged: bool = False
+
+
+def fit_of(centers: Matrix, partition: Partition, n_iter: int, converged: bool) -> Fit:
+    return Fit(centers, partition.tally.distortion, partition, n_iter, converged)
+
+
 def block_distortion(distances: Vector, block: Block, mass: float, squared: bool) -> float:
     """The block's share of the distortion of rows that weigh `mass` in all."""
     with np.errstate(over="ignore"):
@@ -124,3 +138,9 @@ def members_of(clusters: Mask, block: Block) -> list[tuple[Points, Vector, Label
     labels = np.asarray(block.labels)
     rows = clusters[labels]
     return [(block.points[rows], block.masses()[rows], labels[rows])]
+
+
+def order_by_size(centers: Matrix, masses: Vector) -> Labels:
+    """The clusters from the heaviest to the lightest, with ties in the order of their centers."""
+    by_center = np.array(sorted(range(len(centers)), key=lambda j: centers[j].tolist()), np.intp)
+    return by_center[np.argsort(-masses[by_center], kind="stable")]

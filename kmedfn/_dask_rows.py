@@ -293,6 +293,9 @@ class DaskRows(Rows):
         ]
         return np.concatenate(dask.compute(*parts))
 
+    def map_source(self, function: _RowFunction, dtype: type, k: int) -> Any:
+        return map_rows(self.source, function, dtype, self.remedy)
+
 
 def _run_on_rows(
     function: _RowFunction,

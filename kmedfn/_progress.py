@@ -25,18 +25,24 @@ def _someone_is_watching() -> bool:
     return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
 
 
-def _new_bar(title: str, done: int) -> Any:
+def _new_bar(title: str, done: int, steps: int | None) -> Any:
     with needs_extra("progress", "tqdm"):
         tqdm = importlib.import_module("tqdm.auto").tqdm
-    return tqdm(desc=title, unit=" passes", initial=done, leave=False)
+    unit = " passes" if steps is None else " runs"
+    return tqdm(desc=title, total=steps, unit=unit, initial=done, leave=False)
 
 
 @contextmanager
-def progress_bar(title: str, progress: bool | None) -> Iterator[None]:
-    """Show the passes made inside this block: always, never or, for None, once they take long."""
+def progress_bar(
+    title: str, progress: bool | None, steps: int | None = None
+) -> Iterator[Callable[[], None]]:
+    """Show the passes made inside this block: always, never or, for None, once they take long.
+
+    Given a number of `steps`, it counts those instead, through the function that it yields.
+    """
     if progress is not None:
         check_flag("progress", progress)
-    bar = _new_bar(title, 0) if progress else None
+    bar = _new_bar(title, 0, steps) if progress else None
     waiting = progress is None and _someone_is_watching()
     started, done = time.monotonic(), 0
 
@@ -48,13 +54,13 @@ def progress_bar(title: str, progress: bool | None) -> Iterator[None]:
         elif waiting and time.monotonic() - started > _PATIENCE_SECONDS:
             waiting = False
             try:
-                bar = _new_bar(title, done)
+                bar = _new_bar(title, done, steps)
             except ImportError:
                 bar = None
 
-    token = _on_pass.set(tick)
+    token = _on_pass.set(tick if steps is None else None)
     try:
-        yield
+        yield tick
     finally:
         _on_pass.reset(token)
         if bar is not None:

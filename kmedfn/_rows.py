@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from copy import copy
 from functools import partial, reduce
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -83,6 +84,14 @@ class Rows(ABC):
     def source_rows(self, indices: Labels) -> Labels:
         """The positions of these rows in the user's array, where absent rows count too."""
 
+    @abstractmethod
+    def map_source(self, function: Callable[[Points], Any], dtype: type, k: int) -> Any:
+        """An entry for each row of the user's array, the absent ones too. It may be lazy."""
+
+    def source_labels(self, partition: Partition, centers: Matrix) -> Any:
+        """A label for each row of the user's array: -1 for one with NaN."""
+        return self.map_source(partial(labels_or_missing, centers), np.intp, len(centers))
+
     def medians(
         self, partition: Partition | None, starts: Matrix, tol: float, max_iter: int
     ) -> tuple[Matrix, Mask]:
@@ -137,6 +146,14 @@ class ArrayRows(Rows):
         else:
             points = self.source.take(rows, axis=0)
         return readable(points), None if self.weights is None else self.weights[indices]
+
+    def subset(self, indices: Labels) -> ArrayRows:
+        """The rows at ascending indices, without a copy of them."""
+        part = copy(self)
+        part.index, part.n = self.source_rows(indices), len(indices)
+        part.weights = None if self.weights is None else self.weights[indices]
+        part.mass = float(part.n if part.weights is None else part.weights.sum())
+        return part
 
     def map(
         self, task: Callable[[Block], _Summary], k: int = 1, labels: Labels | None = None
@@ -222,14 +239,14 @@ class ArrayRows(Rows):
     def source_rows(self, indices: Labels) -> Labels:
         return indices if self.index is None else self.index[indices]
 
-    def source_labels(self, partition: Partition, centers: Matrix) -> Labels:
-        """A label for each row of the source, the absent ones too: -1 for one with NaN."""
-        labels: Labels = partition.labels
+    def map_source(self, function: Callable[[Points], Any], dtype: type, k: int) -> Any:
+        every_row = ArrayRows(self.source, workers=self.workers)
+        return every_row.collect(lambda block: function(block.points), k)
+
+    def source_labels(self, partition: Partition, centers: Matrix) -> Any:
         if self.index is None:
-            return labels
-        return ArrayRows(self.source, workers=self.workers).collect(
-            lambda block: labels_or_missing(centers, block.points), len(centers)
-        )
+            return partition.labels
+        return super().source_labels(partition, centers)
 
 
 def as_rows(

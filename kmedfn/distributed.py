@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 
 from ._arguments import as_count, as_generator, as_number, check_option
 from ._arrays import as_centers, nan_remedy_for
-from ._blocks import labels_or_missing
 from ._dask_rows import DaskRows, as_row_blocks, map_rows
 from ._dask_stacks import stack_medians
 from ._kernels import nearest
@@ -24,14 +23,14 @@ from ._types import Matrix, NanPolicy, Points, Seed
 from ._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
 from .clustering.lloyd import MAX_ITER
 from .clustering.offline import best_offline_fit
-from .clustering.result import Clustering, Fit, report_problems
+from .clustering.path import InitName
+from .clustering.result import Clustering, as_clustering
 from .clustering.seeding import Init
 from .distortion import distortion_of_rows
-from .groups.fence import Fence
 from .median import median_of_rows, warn_unless_converged
-from .selection.path import InitName
+from .selection.options import Criterion, Plan, Procedure, with_the_papers_options
 from .selection.result import Selection
-from .selection.select import Criterion, Plan, select_on_rows
+from .selection.select import select_and_warn
 from .selection.slope import CalibrationName
 
 __all__ = ["assign", "empirical_distortion", "geometric_median", "kmedians_offline", "select_k"]
@@ -44,10 +43,6 @@ def _labels_and_distances(centers: Matrix, points: Points) -> Any:
     pairs["label"], pairs["distance"] = nearest(points, centers)
     pairs["label"][np.isnan(pairs["distance"])] = -1
     return pairs
-
-
-def _lazy_labels(rows: DaskRows, centers: Matrix) -> Any:
-    return map_rows(rows.source, partial(labels_or_missing, centers), np.intp, rows.remedy)
 
 
 def assign(X: Any, centers: ArrayLike, *, nan_policy: NanPolicy = "raise") -> tuple[Any, Any]:
@@ -109,15 +104,15 @@ def kmedians_offline(
     rows = DaskRows(X, weights, nan_policy)
     with progress_bar("kmedians_offline", progress):
         fit = best_offline_fit(rows, k, init, screen, n_init, max_iter, tol, rng)
-    report_problems(fit)
-    labels = _lazy_labels(rows, fit.centers)
-    return Clustering(fit.centers, labels, fit.distortion, fit.n_iter, fit.converged)
+    return as_clustering(rows, fit)
 
 
+@with_the_papers_options
 def select_k(
     X: Any,
     ks: Iterable[int] | None = None,
     *,
+    procedure: Procedure = "robust",
     method: Literal["offline", "kmeans"] = "offline",
     criterion: Criterion = "slope",
     calibration: CalibrationName = "stable",
@@ -135,12 +130,6 @@ def select_k(
     since they visit the rows one after another.
     """
     check_option("method", method, ("offline", "kmeans"))
-    plan = Plan(method, criterion, calibration, init, screen, sample_size, progress)
+    plan = Plan(procedure, method, criterion, calibration, init, screen, sample_size)
     generator, rows = as_generator(rng), DaskRows(X, weights, nan_policy)
-
-    def label_rows(fit: Fit, fence: Fence) -> tuple[Any, Any]:
-        return _lazy_labels(rows, fit.centers), map_rows(
-            rows.source, fence.outside, bool, rows.remedy
-        )
-
-    return select_on_rows(rows, ks, plan, generator, label_rows)
+    return select_and_warn(rows, ks, plan, generator, progress)

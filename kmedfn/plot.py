@@ -18,6 +18,7 @@ from ._types import Labels, Matrix, Vector
 from .clustering.result import Clustering
 from .exceptions import InputTypeError
 from .robust import robust_pca
+from .selection.resample import Resampling
 from .selection.result import Selection
 
 with needs_extra("plot", "matplotlib"):
@@ -27,7 +28,16 @@ with needs_extra("plot", "matplotlib"):
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter
 
-__all__ = ["clusters", "criterion", "distortion", "profiles", "slope", "stability", "summary"]
+__all__ = [
+    "clusters",
+    "criterion",
+    "distortion",
+    "profiles",
+    "resampling",
+    "slope",
+    "stability",
+    "summary",
+]
 
 _INK, _CHOSEN, _FAINT = "#33415c", "#d1495b", "#9aa3b2"
 _MOST_PCA_COLUMNS = 300
@@ -81,14 +91,13 @@ def distortion(selection: Selection, *, ax: Axes | None = None) -> Axes:
 
 
 def criterion(selection: Selection, *, ax: Axes | None = None) -> Axes:
-    """The criterion against k. A cross is a k that scores better, but that the rows rule out."""
+    """The criterion against k. For the slope that is `penalized`, with its own minimum marked."""
     _check_selection(selection)
-    ruled_out = np.isinf(selection.scores)
-    ax = _against_k(selection, selection.scores, "Criterion", _SCORE_NAMES[selection.criterion], ax)
-    if ruled_out.any() and selection.calibration is not None:
-        penalty = selection.calibration.constant * np.sqrt(selection.ks / len(selection.curve_rows))
-        crosses = selection.ks[ruled_out], (selection.distortions + penalty)[ruled_out]
-        ax.scatter(*crosses, marker="x", color=_CHOSEN, label="ruled out by the rows", zorder=3)
+    by_slope = selection.criterion == "slope"
+    values = selection.penalized if by_slope else selection.scores
+    ax = _against_k(selection, values, "Criterion", _SCORE_NAMES[selection.criterion], ax)
+    if by_slope and (lowest := selection.ks[values.argmin()]) != selection.k:
+        ax.scatter([lowest], [values.min()], marker="x", color=_CHOSEN, label="lowest", zorder=3)
         ax.legend(frameon=False)
     return ax
 
@@ -300,5 +309,31 @@ def summary(X: ArrayLike, selection: Selection, *, ax: Any = None) -> Figure:
         panels[5].set_axis_off()
     else:
         slope(selection, ax=panels[5])
+    drawn_on: Figure = panels[0].figure
+    return drawn_on
+
+
+def resampling(result: Resampling, *, ax: Any = None) -> Figure:
+    """How often each k was chosen, and each cluster's overlap. `ax` may be any two Axes."""
+    if not isinstance(result, Resampling):
+        raise InputTypeError(f"result must come from resample_k, not be a {type(result).__name__}.")
+    if ax is None:
+        ax = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")[1]
+    if len(panels := np.ravel(ax)) != 2:
+        raise ValueError(f"ax has {len(panels)} Axes. It needs 2, as from plt.subplots(1, 2).")
+    left = _axes(panels[0], "k on subsamples", "k", "subsamples")
+    left.bar(result.k, np.sum(result.ks == result.k), color=_CHOSEN, label="k on all rows")
+    values, counts = np.unique(result.ks[result.ks != result.k], return_counts=True)
+    if len(values):
+        left.bar(values, counts, color=_INK, label="another k")
+    left.set_xlim(min(result.k, *result.ks) - 1.5, max(result.k, *result.ks) + 1.5)
+    left.yaxis.set_major_locator(MaxNLocator(integer=True))
+    right = _axes(panels[1], "Stability of each cluster", "cluster", "mean Jaccard overlap")
+    right.bar(np.arange(result.k), result.jaccards, color=_INK, label="overlap with its best match")
+    right.axhline(0.5, color=_FAINT, linestyle="--", label="dissolved, at or below")
+    right.set(ylim=(0, 1.25), yticks=np.linspace(0, 1, 5))
+    for panel in (left, right):
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        panel.legend(frameon=False, fontsize=8)
     drawn_on: Figure = panels[0].figure
     return drawn_on

@@ -113,6 +113,22 @@ def lopsided_and_few(rng):
     return np.vstack([*(scaled_spending(rng) for _ in range(6)), scaled_spending(rng)[:30] - 15])
 
 
+def faces(k, rng):
+    return around(rng.normal(size=(k, 128)), rng.integers(4, 6, k), rng, 0.3)
+
+
+def poster(rng, colors=14):
+    return np.repeat(rng.integers(256, size=(colors, 3)), rng.integers(500, 5000, colors), axis=0)
+
+
+def black_ink(rng):
+    return np.r_[around([[235, 230, 215]], 18_000, rng, 4), np.zeros((2000, 3))].round()
+
+
+def near_copies(copies, error, rng):
+    return around(around(rng.normal(size=(3, 64)), 60, rng, 0.2), copies, rng, error)
+
+
 GRID = [[12 * i, 12 * j] for i in range(3) for j in range(2)]
 KINDS = {
     "elongated, d = 2": (4, partial(groups, [300] * 4, 2, 14, shape="elongated")),
@@ -159,10 +175,17 @@ KINDS = {
     "five rows, repeated": (5, lambda rng: np.repeat(rng.normal(size=(5, 3)), 40, axis=0)),
     "2% placeholder cells": (3, with_placeholders),
     "three lopsided clouds, one small and far": (3, lopsided_islands),
-    "30 rows far from a lopsided cloud": (2, lopsided_and_few),
+    "six numbers": (2, lambda rng: np.array([1.0, 2, 3, 101, 102, 103])[:, None]),
+    "three groups of three": (3, lambda rng: around(rng.normal(size=(3, 192)), 3, rng, 0.1)),
+    "25 groups of 4 or 5 rows": (25, partial(faces, 25)),
+    "150 groups of 4 or 5 rows": (150, partial(faces, 150)),
+    "4 rows far from 2,000": (3, partial(around, [[0, 0], [12, 0], [0, 90]], [1500, 500, 4])),
+    "14 flat colors": (14, poster),
+    "black ink on a tenth of a page": (2, black_ink),
+    "8 near copies of every row": (3, partial(near_copies, 8, 1e-7)),
+    "3 rougher copies of every row": (3, partial(near_copies, 3, 1e-4)),
     "one round group": (1, partial(groups, [1000], 2, 1)),
     "one elongated group": (1, partial(groups, [1000], 5, 1, shape="elongated")),
-    "one skewed group": (1, partial(groups, [1000], 5, 1, shape="skewed")),
     "one uniform square": (1, partial(groups, [1000], 2, 1, shape="uniform")),
     "one rounded group": (1, lambda rng: groups([1000], 2, 1, rng).round()),
 }
@@ -173,6 +196,10 @@ LIMITS = {
         lambda rng: datasets.mixture([[0, 0], [2.3, 0]], 1000, rng=rng).X,
     ),
     "a core of 10% contamination, d = 2": (4, partial(around_a_core, 4, 2, 0.1)),
+    "30 rows far from a lopsided cloud": (2, lopsided_and_few),
+    "64 flat colors": (64, partial(poster, colors=64)),
+    "4 copies of every row, each off by 0.1%": (3, partial(near_copies, 4, 1e-3)),
+    "one skewed group": (1, partial(groups, [1000], 5, 1, shape="skewed")),
     "three lopsided clouds, two of them close": (3, lopsided_neighbors),
     "one skewed group, rotated": (
         1,

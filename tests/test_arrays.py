@@ -33,6 +33,9 @@ TAKE_WEIGHTS = {
     "asg": lambda X, **options: kmedfn.geometric_median(X, method="asg", rng=0, **options),
     "empirical_distortion": lambda X, **options: kmedfn.empirical_distortion(X, CENTERS, **options),
     "select_k": lambda X, **options: kmedfn.select_k(X, **{"rng": 0, **options}),
+    "find_groups": kmedfn.find_groups,
+    "kmedians_path": lambda X, **options: kmedfn.kmedians_path(X, [1, 2], rng=0, **options),
+    "resample_k": lambda X, **options: kmedfn.resample_k(X, n_resamples=1, rng=0, **options),
     "silhouette": lambda X, **options: kmedfn.silhouette(X, LABELS, **options),
     "gap_statistic": lambda X, **options: kmedfn.gap_statistic(
         X, [1, 2], n_references=2, rng=0, **options

@@ -9,7 +9,9 @@ import kmedfn
 from kmedfn import distributed, plot
 
 from .helpers import blobs
+from .kinds import around
 
+RNG = np.random.default_rng(0)
 X = blobs()[0]
 X[0] = 1e300
 RESULT = kmedfn.select_k(X, rng=0)
@@ -26,7 +28,7 @@ def never_show(monkeypatch):
     ("draw", "x", "y"),
     [
         (plot.distortion, RESULT.ks, RESULT.distortions),
-        (plot.criterion, RESULT.ks, RESULT.scores),
+        (plot.criterion, RESULT.ks, RESULT.penalized),
         (plot.slope, np.sqrt(RESULT.ks / len(RESULT.curve_rows)), -RESULT.distortions),
     ],
 )
@@ -115,11 +117,18 @@ def test_a_result_and_its_dask_array():
     )
 
 
-def test_the_criterion_shows_what_the_rows_ruled_out():
-    result = kmedfn.select_k(blobs(1, 500)[0])
+def test_the_criterion_is_drawn_whole_with_its_own_minimum():
+    result = kmedfn.select_k(around([[0, 0], [10, 0], [0, 10]], [3000, 2000, 30], RNG))
     ax = plot.criterion(result)
-    assert np.isfinite(ax.collections[0].get_offsets()).all()
-    assert (
-        ax.collections[0].get_offsets()[:, 0].tolist()
-        == result.ks[np.isinf(result.scores)].tolist()
+    assert np.isinf(result.scores).any()
+    assert_allclose(ax.lines[0].get_ydata(), result.penalized)
+    assert ax.collections[0].get_offsets()[0, 0] == result.calibration.k != result.k
+
+
+def test_resampling_shows_the_counts_and_the_overlaps():
+    result = kmedfn.Resampling(3, np.array([3, 3, 5, 3, 2, 5]), np.array([0.9, 0.7, 0.4]))
+    counts, overlaps = (
+        {bar.get_center()[0].round(): bar.get_height() for bar in ax.patches}
+        for ax in plot.resampling(result).axes
     )
+    assert (counts, overlaps) == ({2: 1, 3: 3, 5: 2}, {0: 0.9, 1: 0.7, 2: 0.4})

@@ -31,6 +31,9 @@ CALLS = {
     "online_start online_update": "m.online_update(m.online_start(X, 3, rng=0), X).centers",
     "select_k": "[(r.k, r.distortion, r.outliers, r.fit_at(3, X).distortion)"
     " for r in [m.select_k(X, rng=0)]]",
+    "kmedians_path": "m.kmedians_path(X, [1, 3], rng=0).distortions",
+    "find_groups": "m.find_groups(X).labels",
+    "resample_k": "m.resample_k(X, n_resamples=1, rng=0).jaccards",
     "calibrate": f"m.calibrate({CURVE}).slopes",
     "slope_penalty": f"m.slope_penalty({CURVE})",
     "silhouette": "m.silhouette(X, LABELS)",

@@ -15,10 +15,10 @@ import numpy as np
 from .._blocks import Block, add_arrays, overstep, weiszfeld_steps
 from .._kernels import border_sums, trade_rows, two_nearest
 from .._rows import Rows
+from .._sample import draw_sample, start_sample_size
 from .._sampling import draw_rows
 from .._types import Matrix, Vector
 from .._weiszfeld import row_norms
-from .sample import draw_sample, start_sample_size
 
 _BORDER_SHARE = 0.1
 _MOST_BORDER_ENTRIES = 1 << 21

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import as_count, as_generator
-from .._blocks import Partition, add_arrays, sum_block_cells
+from .._blocks import Fit, Partition, add_arrays, sum_block_cells
 from .._progress import progress_bar
 from .._rows import Rows, as_rows
 from .._types import Matrix, NanPolicy, Seed
 from .lloyd import MAX_ITER, alternate, best_fit
-from .result import Clustering, Fit, as_clustering
+from .result import Clustering, as_clustering
 from .seeding import Init, starting_centers
 
 __all__ = ["kmeans"]

@@ -8,13 +8,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._blocks import Block, Partition
+from .._blocks import Block, Fit, Partition, fit_of
+from .._cells import best_cuts
 from .._kernels import nearest
 from .._rows import ArrayRows, Rows
 from .._sampling import draw_rows
 from .._types import Matrix, Vector
-from ..groups.cells import best_cuts
-from .result import Fit
 
 MAX_ITER = 500
 # More rows leave more labels to flip, so without this the passes would grow in number with n.
@@ -40,14 +39,16 @@ def alternate(
         centers, solved = update(partition, centers)
         partition = rows.partition(centers, partition, squared)
         if not partition.tally.changed:
-            return Fit(centers, partition, n_iter, solved)
+            return fit_of(centers, partition, n_iter, solved)
         may_stop, after = noisy and n_iter > 1, partition.tally.distortion
         if may_stop and after >= before:
-            return Fit(old_centers, rows.partition(old_centers, partition, squared), n_iter, True)
+            return fit_of(
+                old_centers, rows.partition(old_centers, partition, squared), n_iter, True
+            )
         centers, partition = fill_empty(rows, centers, partition, squared)
         if may_stop and after > (1 - _LEAST_NOISY_GAIN) * before:
-            return Fit(centers, partition, n_iter, True)
-    return Fit(centers, partition, max_iter, False)
+            return fit_of(centers, partition, n_iter, True)
+    return fit_of(centers, partition, max_iter, False)
 
 
 def best_fit(starts: Iterable[Matrix], fit_from: Callable[[Matrix], Fit]) -> Fit:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import as_count, as_generator, as_number
-from .._blocks import Partition
+from .._blocks import Fit, Partition
 from .._progress import progress_bar
 from .._rows import ArrayRows, Rows, as_rows
 from .._stochastic import as_step_rule, default_rate, start_walk, walk_rows
@@ -14,7 +14,7 @@ from .._types import Matrix, NanPolicy, Seed
 from .._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
 from .descent import descend
 from .lloyd import MAX_ITER, alternate, best_fit
-from .result import Clustering, Fit, as_clustering
+from .result import Clustering, as_clustering
 from .seeding import Init, starting_centers
 
 __all__ = ["kmedians_offline", "kmedians_semi_online"]
@@ -93,8 +93,8 @@ def best_offline_fit(
     max_iter, tol = as_count("max_iter", max_iter), as_number("tol", tol)
     starts = starting_centers(rows, k, init, screen, n_init, as_generator(rng))
     # Other starts follow Algorithm 1 to the letter, so that they end where the paper's do.
-    hasten = isinstance(init, str) and init == "robust"
-    return best_fit(starts, lambda start: offline_fit(rows, start, max_iter, tol, hasten))
+    accelerate = isinstance(init, str) and init == "robust"
+    return best_fit(starts, lambda start: offline_fit(rows, start, max_iter, tol, accelerate))
 
 
 def offline_fit(
@@ -102,10 +102,10 @@ def offline_fit(
     centers: Matrix,
     max_iter: int = MAX_ITER,
     tol: float = MEDIAN_TOL,
-    hasten: bool = False,
+    accelerate: bool = False,
 ) -> Fit:
-    """To `hasten` is to get near the fixed point first, by steps that cost one pass each."""
-    centers, passes = descend(rows, centers, max_iter - 1) if hasten else (centers, 0)
+    """To `accelerate` is to get near the fixed point first, by steps that cost one pass each."""
+    centers, passes = descend(rows, centers, max_iter - 1) if accelerate else (centers, 0)
 
     def medians(partition: Partition, starts: Matrix) -> tuple[Matrix, bool]:
         found, converged = rows.medians(partition, starts, tol, MEDIAN_MAX_ITER)

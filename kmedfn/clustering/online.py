@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import as_count, as_generator, check_flag
+from .._blocks import Fit, fit_of
 from .._progress import progress_bar
 from .._rows import ArrayRows, as_rows
 from .._stochastic import as_step_rule, default_rate, start_walk, walk_rows
 from .._types import Matrix, NanPolicy, Seed
 from .lloyd import best_fit, fill_empty
-from .result import Clustering, Fit, as_clustering
+from .result import Clustering, as_clustering
 from .seeding import Init, starting_centers
 
 __all__ = ["kmedians_online"]
@@ -83,4 +84,4 @@ def online_fit(
     centers, partition = walk.averages, rows.partition(walk.averages)
     if order is not None:
         centers, partition = fill_empty(rows, centers, partition)
-    return Fit(centers, partition, n_passes, True)
+    return fit_of(centers, partition, n_passes, True)

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from .._blocks import Partition
-from .._rows import ArrayRows
+from .._blocks import Fit
+from .._rows import Rows
 from .._types import Labels, Matrix, Points
 from ..exceptions import ConvergenceWarning, EmptyClusterWarning, warn
 
@@ -49,19 +48,6 @@ class Clustering:
         )
 
 
-class Fit(NamedTuple):
-    """A Clustering whose labels are still held by the Rows that it was fitted on."""
-
-    centers: Matrix
-    partition: Partition
-    n_iter: int
-    converged: bool
-
-    @property
-    def distortion(self) -> float:
-        return self.partition.tally.distortion
-
-
 def report_problems(fit: Fit) -> None:
     if not math.isfinite(fit.distortion):
         raise ValueError("X has entries so large that their squares overflow. Rescale it.")
@@ -84,7 +70,7 @@ def warn_if_too_few_rows(points: Points, k: int) -> None:
         warn(f"k={k} is more than the {distinct} distinct rows of X. Lower k.", EmptyClusterWarning)
 
 
-def as_clustering(rows: ArrayRows, fit: Fit) -> Clustering:
+def as_clustering(rows: Rows, fit: Fit) -> Clustering:
     report_problems(fit)
     labels = rows.source_labels(fit.partition, fit.centers)
     return Clustering(fit.centers, labels, fit.distortion, fit.n_iter, fit.converged)

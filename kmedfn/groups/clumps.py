@@ -9,10 +9,10 @@ import numpy as np
 from .._kernels import nearest
 from .._types import Labels, Mask, Matrix
 from .._weiszfeld import NEGLIGIBLE
-from .fence import bodies, settled_reach
+from .fence import members_and_radii, settled_radius
 from .screen import isolation
 from .search import split
-from .valleys import LEAST_PEAK, middles_of, stands_apart
+from .valleys import LEAST_PEAK, centers_of, stands_apart
 
 LEAST_CLUMP = 12  # scattered rows form smaller clumps by chance
 _CLOSE_FENCE = 2.0  # in interquartile ranges: the outer fence would run on through the noise
@@ -30,7 +30,7 @@ def clumps_among(
 ) -> list[Labels]:
     """The accepted parts of sets of rows that their own fence closes off from the rest.
 
-    Each set grows from a seed. Crowded rows far from the `known` middles are tried first.
+    Each set grows from a seed. Crowded rows far from the `known` centers are tried first.
     """
     if len(points) < least:
         return []
@@ -41,9 +41,9 @@ def clumps_among(
         rows = free[nearest(points[free], points[[seed]])[1].argsort()[: least - 1]]
         rank[rows] = rank[seed] = np.inf
         for _ in range(4):
-            distances = nearest(points[free], middles_of(points, [rows]))[1]
+            distances = nearest(points[free], centers_of(points, [rows]))[1]
             order = distances.argsort()
-            rows = free[order[: settled_reach(distances[order], len(rows), _CLOSE_FENCE)[1]]]
+            rows = free[order[: settled_radius(distances[order], len(rows), _CLOSE_FENCE)[1]]]
         promising = len(rows) >= least and seed in rows and len(rows) not in failed
         parts = [rows[part] for part in split(points[rows], level=1)] if promising else []
         if found := [part for part in parts if len(part) >= least and accepts(part)]:
@@ -55,12 +55,12 @@ def clumps_among(
     return clumps
 
 
-def sparse_groups(points: Matrix, dense: Mask, middles: Matrix) -> list[Labels]:
+def sparse_groups(points: Matrix, dense: Mask, centers: Matrix) -> list[Labels]:
     """The clumps of isolated rows that have a valley toward each of their neighbors."""
-    sparse, groups = np.flatnonzero(~dense), bodies(points, dense, middles)[0]
+    sparse, groups = np.flatnonzero(~dense), members_and_radii(points, dense, centers)[0]
     least = int(np.clip(len(points) // 10, LEAST_PEAK + 2, beyond_chance(len(sparse))))
 
     def accepts(clump: Labels) -> bool:
-        return stands_apart(points, sparse[clump], groups, middles, np.zeros(len(middles)))
+        return stands_apart(points, sparse[clump], groups, centers, np.zeros(len(centers)))
 
-    return [sparse[clump] for clump in clumps_among(points[sparse], middles, accepts, least)]
+    return [sparse[clump] for clump in clumps_among(points[sparse], centers, accepts, least)]

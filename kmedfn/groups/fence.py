@@ -8,11 +8,11 @@ import numpy as np
 
 from .._kernels import nearest, two_nearest
 from .._types import Labels, Mask, Matrix, Points, Vector
-from .screen import holds_any
+from .placeholders import holds_any, no_placeholders
 
 _FAR_OUT = 3.0  # Tukey's outer fence, in interquartile ranges: 0.03% of a Gaussian lies beyond
 # In many columns the distances of a few rows vary less than those of fresh rows will.
-_LEAST_REACH = 1.25
+_LEAST_RADIUS = 1.25
 
 
 class Fence(NamedTuple):
@@ -21,27 +21,32 @@ class Fence(NamedTuple):
     Pickled results hold one, so its module, name and fields are a stored format.
     """
 
-    middles: Matrix
-    reaches: Vector
+    middles: Matrix  # the centers
+    reaches: Vector  # the radii
     columns: Labels
     values: Vector
 
     def outside(self, points: Points) -> Mask:
-        """Beyond the reach of both nearest groups, or with a placeholder. A row with NaN is not."""
+        """Outside the balls of both nearest groups, or with a placeholder; never with NaN."""
         pairs, distances = two_nearest(points, self.middles)
         far = distances > self.reaches[pairs]
-        marked = holds_any(points, self.columns, self.values) & ~np.isnan(distances[:, 0])
+        # A row that repeats enough to be a center may share a value with the placeholders.
+        marked = holds_any(points, self.columns, self.values) & (distances[:, 0] > 0)
         return np.asarray((far[:, 0] & far[:, 1]) | marked)
 
 
-def settled_reach(ordered: Vector, count: int, far_out: float = _FAR_OUT) -> tuple[float, int]:
+def endless_fence(d: int) -> Fence:
+    return Fence(np.zeros((1, d)), np.full(1, np.inf), *no_placeholders())
+
+
+def settled_radius(ordered: Vector, count: int, far_out: float = _FAR_OUT) -> tuple[float, int]:
     """The fence of the `count` smallest distances, renewed on those inside it; and their number."""
     for _ in range(20):
         low, high = float(ordered[(count - 1) // 4]), float(ordered[3 * count // 4])
-        reach = max(high + far_out * (high - low), _LEAST_REACH * high)
-        if count == (count := int(ordered.searchsorted(reach, "right"))):
+        radius = max(high + far_out * (high - low), _LEAST_RADIUS * high)
+        if count == (count := int(ordered.searchsorted(radius, "right"))):
             break
-    return reach, count
+    return radius, count
 
 
 def members_by_label(labels: Labels, k: int) -> list[Labels]:
@@ -49,15 +54,20 @@ def members_by_label(labels: Labels, k: int) -> list[Labels]:
     return np.split(order, np.cumsum(np.bincount(labels, minlength=k))[:-1])
 
 
-def bodies(points: Matrix, dense: Mask, middles: Matrix) -> tuple[list[Labels], Vector]:
-    """For each middle: the rows of its cell within its reach, nearest first; and that reach."""
-    labels, distances = nearest(points, middles)
-    members, reaches = members_by_label(labels, len(middles)), np.zeros(len(middles))
+def members_and_radii(points: Matrix, dense: Mask, centers: Matrix) -> tuple[list[Labels], Vector]:
+    """For each center: the rows of its cell within its radius, nearest first; and that radius."""
+    labels, distances = nearest(points, centers)
+    members, radii = members_by_label(labels, len(centers)), np.zeros(len(centers))
     for index, rows in enumerate(members):
         if len(rows):
             rows = rows[distances[rows].argsort()]
             start = int(np.count_nonzero(dense[rows])) or len(rows)
             # From the inner rows outward, so that the fence closes before any noise beyond.
-            reaches[index], count = settled_reach(distances[rows], max(start // 4, min(start, 20)))
+            radii[index], count = settled_radius(distances[rows], max(start // 4, min(start, 20)))
             members[index] = rows[:count]
-    return members, reaches
+    return members, radii
+
+
+def fence_around(points: Matrix, centers: Matrix) -> Fence:
+    radii = members_and_radii(points, np.ones(len(points), bool), centers)[1]
+    return Fence(centers, radii, *no_placeholders())

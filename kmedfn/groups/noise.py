@@ -16,9 +16,10 @@ _OFF_CENTER = 1.8  # standard errors of the sign test: a level of 4% in the plan
 _MOST_SIGNS = 100  # more would detect the strays that the groups hide, which are never quite even
 _FRINGE = 1.25  # in radii of a group: its own last rows
 _HALO = 3  # in radii of a group. Of the Cauchy rows beyond one radius, 2/3 are within it
-# A tail is the log ratio of a far and a near quantile of the distances from a middle.
+# A tail is the log ratio of a far and a near quantile of the distances from a center.
 _TAIL_QUANTILES = np.array([0.25, 0.85])
-_LONGER_TAIL = 1.25, 0.05  # a factor and a margin that groups of one family seldom differ by
+# Factors by which the tails of one family seldom differ: in groups of many rows, and of few.
+_LONGER_TAIL, _LONGER_TAIL_OF_FEW, _FEW_ROWS = 1.3, 2.0, 100
 
 
 def _outside(points: Matrix, groups: list[Labels]) -> Labels:
@@ -28,7 +29,7 @@ def _outside(points: Matrix, groups: list[Labels]) -> Labels:
 
 
 def background_patches(
-    points: Matrix, isolation: Vector, groups: list[Labels], middles: Matrix
+    points: Matrix, isolation: Vector, groups: list[Labels], centers: Matrix
 ) -> Mask:
     """The groups that are hardly more crowded than the sparse rows around, which are in none."""
     outside, patches = _outside(points, groups), np.zeros(len(groups), bool)
@@ -36,7 +37,7 @@ def background_patches(
     loose, usual = points[outside], np.median(isolation)
     for j, rows in enumerate(groups):
         if len(outside) >= max(len(rows) / 2, _LEAST_BACKGROUND * len(points)):
-            around = outside[nearest(loose, middles[[j]])[1].argsort()[: len(rows)]]
+            around = outside[nearest(loose, centers[[j]])[1].argsort()[: len(rows)]]
             background = max(np.median(isolation[around]), np.median(isolation[outside]))
             own = np.median(isolation[rows])
             patches[j] = own > _SPARSE * usual and background < contrast * own
@@ -48,8 +49,8 @@ def _tail(distances: Vector) -> float:
     return float(np.log((far + NEGLIGIBLE) / (near + NEGLIGIBLE)))
 
 
-def contamination_core(points: Matrix, groups: list[Labels], middles: Matrix) -> Mask:
-    """The minor group, if any, that sits at the middle of the stray rows and fades into them.
+def contamination_core(points: Matrix, groups: list[Labels], centers: Matrix) -> Mask:
+    """The minor group, if any, that sits at the center of the stray rows and fades into them.
 
     Both it, with its halo, and they must have a longer tail than the other groups.
     """
@@ -57,11 +58,11 @@ def contamination_core(points: Matrix, groups: list[Labels], middles: Matrix) ->
     strays, minor = points[_outside(points, groups)], sizes < _MINOR * len(points)
     if len(groups) < 2 or not (len(strays) and minor.any()):
         return core
-    own = [nearest(points[rows], middles[[j]])[1] for j, rows in enumerate(groups)]
-    table = np.array([nearest(strays, middle[None])[1] for middle in middles]) + NEGLIGIBLE
+    own = [nearest(points[rows], centers[[j]])[1] for j, rows in enumerate(groups)]
+    table = np.array([nearest(strays, center[None])[1] for center in centers]) + NEGLIGIBLE
     radii = table / np.array([[distances.max() + NEGLIGIBLE] for distances in own])
-    # A sign test: seen from their middle, the unit vectors toward the strays cancel.
-    pulls = row_norms((1 / table) @ strays - middles * (1 / table).sum(axis=1, keepdims=True))
+    # A sign test: seen from their center, the unit vectors toward the strays cancel.
+    pulls = row_norms((1 / table) @ strays - centers * (1 / table).sum(axis=1, keepdims=True))
     central = minor & (pulls / len(strays) <= _OFF_CENTER / np.sqrt(min(len(strays), _MOST_SIGNS)))
     small = sizes < 3 * LEAST_CLUMP  # its few rows understate its radius
     central &= np.median(radii, axis=1) <= 2 * np.where(small, 3 * _HALO, _HALO)
@@ -74,5 +75,6 @@ def contamination_core(points: Matrix, groups: list[Labels], middles: Matrix) ->
     tails = np.array([_tail(np.append(own[j], table[j, halo])) for j, halo in enumerate(halos)])
     usual = np.median(np.repeat(np.delete(tails, suspect), np.delete(sizes, suspect)))
     shorter = min(tails[suspect], _tail(table[suspect]) if len(strays) >= LEAST_CLUMP else np.inf)
-    core[suspect] = shorter > _LONGER_TAIL[0] * usual + _LONGER_TAIL[1]
+    factor = _LONGER_TAIL_OF_FEW if sizes[suspect] < _FEW_ROWS else _LONGER_TAIL
+    core[suspect] = shorter > factor * usual
     return core

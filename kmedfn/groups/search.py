@@ -6,19 +6,19 @@ import math
 
 import numpy as np
 
+from .._cells import grow, one_center
 from .._kernels import nearest
 from .._rows import ArrayRows
 from .._types import Labels, Mask, Matrix
 from .._weiszfeld import NEGLIGIBLE
 from .axes import signal_axes
-from .cells import grow, one_center
-from .fence import bodies, members_by_label
+from .fence import members_and_radii, members_by_label
 from .valleys import (
     LEAST_PEAK,
     border_bar,
     cell_count,
-    join_across_plains,
-    middles_of,
+    centers_of,
+    merge_without_valleys,
     neighbor_pairs,
     valley_depth,
 )
@@ -35,14 +35,14 @@ def split(points: Matrix, level: int = 0) -> list[Labels]:
     rows = ArrayRows(projected := points @ signal_axes(points))
     # Cells that each hold several groups would all be joined, so the first cut is the finest.
     count = max(cell_count(n), 0 if level else min(n // _ROWS_A_CELL, 2 * math.isqrt(n)))
-    centers = grow(rows, one_center(rows).centers, count).centers
-    cells = [cell for cell in members_by_label(rows.nearest(centers)[0], count) if len(cell)]
-    groups = join_across_plains(projected, cells, border_bar(len(cells)))
+    cell_centers = grow(rows, one_center(rows).centers, count).centers
+    cells = [cell for cell in members_by_label(rows.nearest(cell_centers)[0], count) if len(cell)]
+    groups = merge_without_valleys(projected, cells, border_bar(len(cells)))
     if len(groups) == 1:
         return groups
-    middles, found = middles_of(projected, groups), []
-    spans = np.bincount(nearest(centers, middles)[0], minlength=len(middles))
-    members = members_by_label(rows.nearest(middles)[0], len(middles))
+    centers, found = centers_of(projected, groups), []
+    spans = np.bincount(nearest(cell_centers, centers)[0], minlength=len(centers))
+    members = members_by_label(rows.nearest(centers)[0], len(centers))
     for group, span in zip(members, spans.tolist(), strict=True):
         if rows.d == points.shape[1] and span >= cell_count(len(group)):
             found.append(group)  # a search inside would have the same axes, and no finer cells
@@ -51,38 +51,38 @@ def split(points: Matrix, level: int = 0) -> list[Labels]:
     return [group for group in found if len(group)]
 
 
-def _recentered(points: Matrix, dense: Mask, middles: Matrix) -> Matrix:
-    groups = bodies(points, dense, middles)[0]
-    filled, moved = [len(rows) > 0 for rows in groups], middles.copy()
-    moved[filled] = middles_of(points, [rows for rows in groups if len(rows)])
+def _recentered(points: Matrix, dense: Mask, centers: Matrix) -> Matrix:
+    groups = members_and_radii(points, dense, centers)[0]
+    filled, moved = [len(rows) > 0 for rows in groups], centers.copy()
+    moved[filled] = centers_of(points, [rows for rows in groups if len(rows)])
     return moved
 
 
-def confirm(points: Matrix, dense: Mask, middles: Matrix) -> Matrix:
+def confirm(points: Matrix, dense: Mask, centers: Matrix) -> Matrix:
     """Test each border on all columns and rows. Where one fails, the thinner group is dissolved.
 
     A border that has held is not tested again. Otherwise one wrong union, being wide, would show
     no valley to its neighbors, and swallow them one by one.
     """
-    bar, names, held = border_bar(cell_count(len(points))), np.arange(len(middles)), set()
-    while len(middles) > 1:
-        middles = _recentered(points, dense, middles)
-        groups, reaches = bodies(points, dense, middles)
+    bar, names, held = border_bar(cell_count(len(points))), np.arange(len(centers)), set()
+    while len(centers) > 1:
+        centers = _recentered(points, dense, centers)
+        groups, radii = members_and_radii(points, dense, centers)
         sizes = np.array([*map(len, groups)])
-        heights = (sizes >= LEAST_PEAK) * sizes / np.maximum(reaches, NEGLIGIBLE)
+        heights = (sizes >= LEAST_PEAK) * sizes / np.maximum(radii, NEGLIGIBLE)
         failed = []
-        for a, b in neighbor_pairs(middles):
+        for a, b in neighbor_pairs(centers):
             if (names[a], names[b]) in held:
                 continue
-            if valley_depth(points, groups[a], groups[b], middles[a], middles[b]) >= bar:
+            if valley_depth(points, groups[a], groups[b], centers[a], centers[b]) >= bar:
                 held.add((names[a], names[b]))
             else:
                 failed.append(sorted([(heights[a], a), (heights[b], b)]))
         if not failed:
             break
-        kept, grown = np.ones(len(middles), bool), set()
+        kept, grown = np.ones(len(centers), bool), set()
         for (_, thinner), (_, thicker) in sorted(failed):
             kept[thinner] &= thinner in grown
             grown.add(thicker)
-        names, middles = names[kept], _recentered(points, dense, middles[kept])
-    return middles
+        names, centers = names[kept], _recentered(points, dense, centers[kept])
+    return centers

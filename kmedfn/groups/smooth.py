@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from .._kernels import nearest
-from .._types import Labels, Matrix
+from .._types import Matrix
 from .._weiszfeld import NEGLIGIBLE, row_norms
 from .axes import signal_axes
-from .find import Groups
+from .fence import members_by_label
 
 # In nats a row. Any symmetric group has 0, and one as skewed as a gamma law of shape 4 under 0.2.
 LOPSIDED = 0.35
+_LOPSIDED_ALONE = 0.1  # a lone group that shows more is usually classes that overlap
 _STANDARD_ERRORS = 3.0  # of Box's M, a level of about 1%
-_ARMS = 3.0  # times the reach
 _FLATTER_THAN_FLAT = 1.645  # standard errors: a level of 5% for a uniform law, and less for others
 _LEAST_FOR_A_SHAPE = 24  # rows
 
@@ -59,17 +59,11 @@ def has_two_humps(points: Matrix) -> bool:
     return bool(between.max() > (3 / 4 + _FLATTER_THAN_FLAT * error) * (positions @ positions))
 
 
-def rows_in_question(groups: Groups) -> list[Labels]:
-    """The rows of each group. For a lone one, those around it too: they may be its sparse arms."""
-    if len(groups.middles) > 1:
-        return groups.members
-    return [np.flatnonzero(nearest(groups.points, groups.middles)[1] <= _ARMS * groups.reaches[0])]
-
-
-def is_smooth(groups: Groups) -> bool:
-    """Whether the groups are, on average over the rows of the ten largest."""
-    if len(groups.middles) == 1 and has_two_humps(groups.points[groups.members[0]]):
-        return False
-    largest = sorted(rows_in_question(groups), key=len)[-10:]
-    values = [lopsidedness(groups.points[rows]) for rows in largest]
-    return bool(np.average(values, weights=[1 + len(rows) for rows in largest]) < LOPSIDED)
+def are_smooth(points: Matrix, centers: Matrix) -> bool:
+    """Whether the clusters are, on average over the rows of the ten largest."""
+    if len(centers) == 1:
+        return not has_two_humps(points) and lopsidedness(points) < _LOPSIDED_ALONE
+    clusters = members_by_label(nearest(points, centers)[0], len(centers))
+    largest = sorted(clusters, key=len)[-10:]
+    values = [lopsidedness(points[rows]) for rows in largest]
+    return bool(np.average(values, weights=[len(rows) for rows in largest]) < LOPSIDED)

@@ -10,6 +10,7 @@ import numpy as np
 from .._kernels import deepest_window, group_medians, held_out_positions, nearest, two_nearest
 from .._types import Labels, Mask, Matrix, Vector
 from .._weiszfeld import NEGLIGIBLE
+from .fence import members_by_label
 
 _BORDER_LEVEL = 0.01  # the nominal chance of a false border among all the cuts of one search
 NO_VALLEY = -1.0
@@ -33,7 +34,7 @@ def border_bar(n_tests: float) -> float:
     return -NormalDist().inv_cdf(_BORDER_LEVEL / n_tests)
 
 
-def middles_of(points: Matrix, groups: list[Labels]) -> Matrix:
+def centers_of(points: Matrix, groups: list[Labels]) -> Matrix:
     """Rough geometric medians."""
     some = [rows[:: 1 + len(rows) // 400] for rows in groups]
     borders = np.cumsum([0, *map(len, some)], dtype=np.intp)
@@ -45,20 +46,20 @@ def valley_depth(
     points: Matrix,
     a: Labels,
     b: Labels,
-    middle_a: Vector,
-    middle_b: Vector,
+    center_a: Vector,
+    center_b: Vector,
     strays: Labels | None = None,
     hidden: float = 0.0,
 ) -> float:
     """How far the density of two groups falls on the line between them, in standard errors.
 
-    `strays` are other rows that may fill the valley. It must lie over `hidden` from `middle_b`.
+    `strays` are other rows that may fill the valley. It must lie over `hidden` from `center_b`.
     """
     if min(len(a), len(b)) < LEAST_PEAK:
         return NO_VALLEY
-    way = middle_b - middle_a
-    from_a = held_out_positions(points, a, middle_a, way)
-    from_b = held_out_positions(points, b, middle_b, -way)
+    way = center_b - center_a
+    from_a = held_out_positions(points, a, center_a, way)
+    from_b = held_out_positions(points, b, center_b, -way)
     from_a.sort()
     from_b.sort()
     length = float(way @ way)
@@ -69,27 +70,27 @@ def valley_depth(
     peaks = peak_a + peak_b[::-1]
     if not peaks[0] < peaks[1] < peaks[2] < peaks[3]:
         return NO_VALLEY
-    others = [] if strays is None else [(points[strays] - middle_a) @ way]
+    others = [] if strays is None else [(points[strays] - center_a) @ way]
     positions = np.concatenate([from_a, length - from_b, *others])
     positions.sort()
     return deepest_window(positions, np.array(peaks), _WINDOW_STEPS)
 
 
-def _neighbors_of(middles: Matrix, middle: Vector, count: int) -> dict[int, float]:
-    """The nearest of `middles`, and their squared distances."""
-    offsets = middles - middle
+def _neighbors_of(centers: Matrix, center: Vector, count: int) -> dict[int, float]:
+    """The nearest of `centers`, and their squared distances."""
+    offsets = centers - center
     squares = np.einsum("ij,ij->i", offsets, offsets)
     order = squares.argsort(kind="stable")[:count]
     return dict(zip(order.tolist(), squares[order].tolist(), strict=True))
 
 
-def _gaps(middles: Matrix) -> Matrix:
-    return np.array([nearest(middles, middle[None])[1] for middle in middles])
+def _gaps(centers: Matrix) -> Matrix:
+    return np.array([nearest(centers, center[None])[1] for center in centers])
 
 
-def neighbor_pairs(middles: Matrix) -> list[tuple[int, int]]:
-    """Each middle with its nearest few, unless a third lies between them."""
-    k, gaps = len(middles), _gaps(middles)
+def neighbor_pairs(centers: Matrix) -> list[tuple[int, int]]:
+    """Each center with its nearest few, unless a third lies between them."""
+    k, gaps = len(centers), _gaps(centers)
     count = min(_NEIGHBORS, k - 1)
     a = np.repeat(np.arange(k), count)
     b = np.argsort(gaps + np.diag(np.full(k, np.inf)), axis=1, kind="stable")[:, :count].ravel()
@@ -99,67 +100,50 @@ def neighbor_pairs(middles: Matrix) -> list[tuple[int, int]]:
     )
 
 
-def border_depths(points: Matrix, groups: list[Labels], middles: Matrix) -> Vector:
-    """The valley between each of `neighbor_pairs`."""
-    pairs = neighbor_pairs(middles)
-    return np.array(
-        [valley_depth(points, groups[a], groups[b], middles[a], middles[b]) for a, b in pairs]
-    )
-
-
-def _squares_off_line(points: Matrix, middle: Vector, toward: Vector) -> Vector:
-    way = (toward - middle) / max(float(np.linalg.norm(toward - middle)), NEGLIGIBLE)
-    return np.asarray(nearest(points, middle[None])[1] ** 2 - (points @ way - middle @ way) ** 2)
+def _squares_off_line(points: Matrix, center: Vector, toward: Vector) -> Vector:
+    way = (toward - center) / max(float(np.linalg.norm(toward - center)), NEGLIGIBLE)
+    return np.asarray(nearest(points, center[None])[1] ** 2 - (points @ way - center @ way) ** 2)
 
 
 def stands_apart(
-    points: Matrix, clump: Labels, groups: list[Labels], middles: Matrix, thinned: Vector
+    points: Matrix, clump: Labels, groups: list[Labels], centers: Matrix, thinned: Vector
 ) -> bool:
     """Whether some rows have a valley toward each of their neighbors among the groups.
 
     Rows in no group count if they are as near the line, or any stretch of a long tail would pass.
-    Within `thinned` of each middle fewer rows were drawn, so a valley there proves nothing.
+    Within `thinned` of each center fewer rows were drawn, so a valley there proves nothing.
     """
-    middle, bar = middles_of(points, [clump])[0], border_bar(cell_count(len(points)))
+    center, bar = centers_of(points, [clump])[0], border_bar(cell_count(len(points)))
     loose = np.ones(len(points), bool)
     loose[np.concatenate([clump, *groups])] = False
 
     def depth(j: int) -> float:
-        squares = _squares_off_line(points, middle, middles[j])
+        squares = _squares_off_line(points, center, centers[j])
         strays = np.flatnonzero(loose & (squares <= squares[clump].max()))
         hidden = np.sqrt(max(thinned[j] ** 2 - np.median(np.abs(squares[clump])), 0))
-        return valley_depth(points, clump, groups[j], middle, middles[j], strays, hidden)
+        return valley_depth(points, clump, groups[j], center, centers[j], strays, hidden)
 
-    neighbors = _neighbors_of(middles, middle, _NEIGHBORS)
+    neighbors = _neighbors_of(centers, center, _NEIGHBORS)
     return all(depth(j) >= bar for j in neighbors if len(groups[j]) >= LEAST_PEAK)
 
 
-def near_a_border(points: Matrix, middles: Matrix) -> Mask:
-    """The rows within a tenth of the way between their two nearest middles from the border."""
-    pairs, distances = two_nearest(points, middles)
-    lengths = nearest(middles[pairs[:, 0]] - middles[pairs[:, 1]], 0 * middles[:1])[1]
+def near_a_border(points: Matrix, centers: Matrix) -> Mask:
+    """The rows within a tenth of the way between their two nearest centers from the border."""
+    pairs, distances = two_nearest(points, centers)
+    lengths = nearest(centers[pairs[:, 0]] - centers[pairs[:, 1]], 0 * centers[:1])[1]
     return np.asarray(np.diff(distances**2).ravel() < 0.2 * lengths**2)
 
 
-def islands(points: Matrix, groups: list[Labels], middles: Matrix, reaches: Vector) -> Matrix:
-    """The middles of the sets of groups whose balls touch those of no other set."""
-    touching, names = _gaps(middles) <= reaches[:, None] + reaches, np.arange(len(middles))
-    while ((lowest := np.where(touching, names, len(names)).min(axis=1)) != names).any():
-        names = lowest
-    sets = [np.concatenate([groups[j] for j in np.flatnonzero(names == n)]) for n in set(names)]
-    return middles_of(points, [rows for rows in sets if len(rows)])
-
-
-def join_across_plains(points: Matrix, pieces: list[Labels], bar: float) -> list[Labels]:
+def merge_without_valleys(points: Matrix, pieces: list[Labels], bar: float) -> list[Labels]:
     """Closest first, join neighbors unless the valley between them reaches the bar."""
     groups, fresh = dict(enumerate(pieces)), len(pieces)
-    middles = middles_of(points, pieces)
-    middles = np.concatenate([middles, np.full(middles.shape, 1e120)])  # far away until in use
+    centers = centers_of(points, pieces)
+    centers = np.concatenate([centers, np.full(centers.shape, 1e120)])  # far away until in use
     queue: list[tuple[float, int, int]] = []
     queued: set[tuple[int, int]] = set()
 
     def enqueue(a: int) -> None:
-        for b, distance in _neighbors_of(middles, middles[a], _NEIGHBORS + 1).items():
+        for b, distance in _neighbors_of(centers, centers[a], _NEIGHBORS + 1).items():
             pair = min(a, b), max(a, b)
             if a != b and b in groups and pair not in queued:
                 queued.add(pair)
@@ -171,12 +155,22 @@ def join_across_plains(points: Matrix, pieces: list[Labels], bar: float) -> list
         _, a, b = heapq.heappop(queue)
         if a not in groups or b not in groups:
             continue
-        if valley_depth(points, groups[a], groups[b], middles[a], middles[b]) < bar:
+        if valley_depth(points, groups[a], groups[b], centers[a], centers[b]) < bar:
             rows_a, rows_b = groups.pop(a), groups.pop(b)
             groups[fresh] = np.concatenate([rows_a, rows_b])
             share = len(rows_b) / len(groups[fresh])
-            middles[fresh] = middles[a] + share * (middles[b] - middles[a])
-            middles[a] = middles[b] = 1e120
+            centers[fresh] = centers[a] + share * (centers[b] - centers[a])
+            centers[a] = centers[b] = 1e120
             enqueue(fresh)
             fresh += 1
     return list(groups.values())
+
+
+def least_valley(points: Matrix, centers: Matrix) -> float:
+    """The shallowest valley between neighboring clusters, or 0 if some two have none."""
+    groups = members_by_label(nearest(points, centers)[0], len(centers))
+    depths = [
+        valley_depth(points, groups[a], groups[b], centers[a], centers[b])
+        for a, b in neighbor_pairs(centers)
+    ]
+    return max(0.0, min(depths, default=0.0))

@@ -1,98 +1,121 @@
-"""Each criterion's choice of k from the fits."""
+"""Each criterion's choice of k from a path: the paper's, and its rivals."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from .._rows import ArrayRows, Rows
+from .._sampling import draw_rows
 from .._types import Vector
+from ..clustering.path import Path, converged_path, path_for_criteria, path_starts
+from .decision import USUAL_TOP, Decision
 from .gap import gaps_of_path
-from .path import Path
+from .options import Plan
 from .sigclust import SIGCLUST_LEVEL, pair_p_values
 from .silhouette import mean_silhouettes
-from .slope import LEAST_MODELS, Calibration, CalibrationName, Curve, calibrate
-from .support import FIRST_TOP, Support
+from .slope import LEAST_MODELS, STABLE_FACTOR, Calibration, Curve, penalized_curve
 
-_LAST_TOP = 320
+_MOST_SILHOUETTE_ROWS = 4000  # it compares every pair
+_RUNNERS_UP = 3
 
 
 class Choice(NamedTuple):
     k: int
-    ks: list[int]
-    scores: Vector
-    calibration: Calibration | None
     evidence: str
-    wanted: int  # the k that a range without limits would give, as far as is known
+    path: Path
+    scores: Vector
+    penalized: Vector
+    calibration: Calibration | None = None
+    rivals: Sequence[int] = ()  # values of k with some support, best first
+    levels: Sequence[int] = ()
+
+    def stabilities(self) -> Vector:
+        return Curve(self.path.ks.astype(np.float64), self.path.distortions, 1).stabilities
+
+    def runners_up(self, n: int) -> tuple[int, ...]:
+        """The rivals and the stable values of k; or else the one that a larger penalty picks."""
+        ks, stabilities = self.path.ks, self.stabilities()
+        # Beyond sqrt(n), chance makes some values stable.
+        stable = (stabilities >= STABLE_FACTOR) & (ks > ks[0]) & (ks * ks <= n)
+        by_stability = ks[stable][np.argsort(-stabilities[stable], kind="stable")]
+        candidates = dict.fromkeys([*self.rivals, *by_stability.tolist()])
+        supported = [k for k in candidates if k != self.k and k in ks]
+        coarser = ks[(stabilities > 0) & (ks < self.k)].tolist()
+        return tuple(supported[:_RUNNERS_UP] or coarser[-1:] or ks[1:2].tolist())
 
 
-def _penalized(path: Path, ks: list[int], n: int, constant: float) -> Vector:
-    return np.asarray(path.distortions(ks) + constant * np.sqrt(np.array(ks) / n))
+def _by_slope(path: Path, n: int, plan: Plan) -> Choice:
+    calibration, penalized = penalized_curve(path.ks, path.distortions, n, plan.calibration)
+    k = int(path.ks[penalized.argmin()])
+    return Choice(k, "criterion", path, penalized.copy(), penalized, calibration)
 
 
-def _at_least_three(ks: list[int]) -> list[int]:
-    return sorted({*ks, *range(1, LEAST_MODELS + 1)})
+def by_the_paper(rows: Rows, ks: list[int], plan: Plan, rng: np.random.Generator) -> Choice:
+    starts = path_starts(rows, ks, plan.init, plan.screen, rng)
+    return _by_slope(converged_path(rows, ks, plan.method, starts, rng), rows.n, plan)
 
 
-def by_supported_slope(path: Path, support: Support, asked: list[int] | None, n: int) -> Choice:
-    """The paper's criterion, with the paper's constant, among the k that the rows bear out.
-
-    The constant comes from a curve that starts at 1, so a short or uneven range does not bend it,
-    and from its first stretch, since ddse would chase a range that grew.
-    """
-    whole, ks = _at_least_three([*support.starts, *(asked or ())]), asked or sorted(support.starts)
-    first = [k for k in whole if k <= max(support.first_top, LEAST_MODELS)]
-    paper = calibrate(first, path.distortions(first), n, calibration="ddse")
-    supported = sorted(support.reasons)
-    wanted = supported[int(_penalized(path, supported, n, paper.constant).argmin())]
-    candidates = [k for k in ks if k in supported] or [min(ks, key=lambda k: abs(k - wanted))]
-    k = candidates[int(_penalized(path, candidates, n, paper.constant).argmin())]
-    scores = _penalized(path, ks, n, paper.constant)
-    own_choice = ks[int(scores.argmin())]
-    scores[(scores <= scores[ks.index(k)]) & (np.array(ks) != k)] = np.inf
-    curve = Curve(np.array(whole, np.float64), path.distortions(whole), n)
-    stabilities = curve.stabilities[np.searchsorted(whole, ks)]
-    calibration = Calibration(own_choice, paper.constant, paper.slope, paper.slopes, stabilities)
-    return Choice(k, ks, scores, calibration, support.reasons.get(k, "range"), wanted)
-
-
-def by_plain_slope(
-    path: Path, support: Support, asked: list[int] | None, n: int, name: CalibrationName
-) -> Choice:
-    """The paper's choice, from the curve alone. It would chase a range that grew after it."""
-    ks = asked or _at_least_three(list(support.starts))
-    calibration = calibrate(ks, path.distortions(ks), n, calibration=name)
-    scores = _penalized(path, ks, n, calibration.constant)
-    return Choice(calibration.k, ks, scores, calibration, "criterion", calibration.k)
-
-
-def _by_gap(path: Path, ks: list[int]) -> tuple[int, Vector]:
-    gap = gaps_of_path(path, ks)
+def _by_gap(
+    rows: ArrayRows, path: Path, method: str, rng: np.random.Generator
+) -> tuple[int, Vector]:
+    gap = gaps_of_path(rows, path, method, rng)
     return gap.k, gap.gaps
 
 
-def _by_silhouette(path: Path, ks: list[int]) -> tuple[int, Vector]:
-    path.distortions(ks)
-    rows = path.rows
-    scores = mean_silhouettes(rows, [rows.nearest(path.fits[k].centers)[0] for k in ks])
-    return ks[int(scores.argmax())], scores
+def _by_silhouette(
+    rows: ArrayRows, path: Path, method: str, rng: np.random.Generator
+) -> tuple[int, Vector]:
+    some = ArrayRows(*draw_rows(rows, _MOST_SILHOUETTE_ROWS, rng)[1:], rows.workers)
+    widths = mean_silhouettes(some, [some.nearest(centers)[0] for centers in path.centers])
+    return int(path.ks[widths.argmax()]), widths
 
 
-def _by_sigclust(path: Path, ks: list[int]) -> tuple[int, Vector]:
-    p_values = pair_p_values(path, ks)
+def _by_sigclust(
+    rows: ArrayRows, path: Path, method: str, rng: np.random.Generator
+) -> tuple[int, Vector]:
+    p_values = pair_p_values(rows, path, rng)
     first_merge = int(np.append(p_values > SIGCLUST_LEVEL, True).argmax())
-    return ks[max(first_merge - 1, 0)], p_values
+    return int(path.ks[max(first_merge - 1, 0)]), p_values
 
 
-RIVAL_CRITERIA = {"gap": _by_gap, "silhouette": _by_silhouette, "sigclust": _by_sigclust}
+_RIVALS = {"gap": _by_gap, "silhouette": _by_silhouette, "sigclust": _by_sigclust}
 
 
-def by_rival(path: Path, asked: list[int] | None, name: str) -> Choice:
-    ceiling = min(path.rows.n, max(FIRST_TOP, min(_LAST_TOP, path.rows.n // 3)))
-    top = min(FIRST_TOP, ceiling)
-    while True:
-        ks = asked or list(range(1, top + 1))
-        k, scores = RIVAL_CRITERIA[name](path, ks)
-        if asked or 3 * k <= 2 * top or top == ceiling:
-            return Choice(k, ks, scores, None, "criterion", k)
-        top = min(2 * top, ceiling)
+def by_criterion(
+    rows: ArrayRows,
+    n: int,
+    decision: Decision,
+    asked: list[int] | None,
+    plan: Plan,
+    rng: np.random.Generator,
+) -> Choice:
+    """Measure the decision's fits on the n inliers, and apply the criterion that was asked for."""
+
+    least = LEAST_MODELS if plan.criterion == "slope" else 1
+    usual = range(1, min(USUAL_TOP, max(rows.n, least)) + 1)
+
+    def path_up_to(top: int) -> Path:
+        ks = asked or sorted({*usual, *(k for k in decision.starts if k <= top)})
+        return path_for_criteria(rows, ks, plan.method, plan.init, rng, decision.starts)
+
+    top = max(USUAL_TOP, 3 * len(decision.supported.centers) // 2 + 3, *decision.levels)
+    choice = _by_slope(path_up_to(top), n, plan)._replace(levels=decision.levels)
+    if plan.by_slope_alone:
+        return choice
+    if plan.criterion == "slope":
+        chosen = choice.path.ks == decision.k
+        scores = np.where(~chosen & (choice.scores <= choice.scores[chosen]), np.inf, choice.scores)
+        return choice._replace(
+            k=decision.k, evidence=decision.evidence, scores=scores, rivals=decision.rivals
+        )
+    k, scores = _RIVALS[plan.criterion](rows, choice.path, plan.method, rng)
+    while not asked and 3 * k > 2 * top and top < max(decision.starts):
+        top *= 2
+        choice = _by_slope(path_up_to(top), n, plan)._replace(levels=decision.levels)
+        k, scores = _RIVALS[plan.criterion](rows, choice.path, plan.method, rng)
+    ranked = choice.path.ks[np.argsort(-scores, kind="stable")].tolist()
+    rivals = [] if plan.criterion == "sigclust" else ranked
+    return choice._replace(k=k, scores=scores, calibration=None, rivals=rivals)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from .._arguments import as_count, as_generator, as_ks, check_option, require_memory
 from .._progress import progress_bar
 from .._rows import ArrayRows, as_rows
+from .._sample import draw_sample
 from .._types import Labels, Seed, Vector
-from ..clustering.sample import draw_sample
+from ..clustering.path import METHODS, InitName, Method, Path, path_for_criteria
 from ..clustering.seeding import INITS
-from .path import METHODS, InitName, Method, Path
 
 __all__ = ["Gap", "gap_statistic"]
 
@@ -81,16 +81,20 @@ def gap_statistic(
     require_memory(40.0 * rows.n * rows.d, "The gap statistic of X", "Use a sample of it.")
     require_memory(8.0 * n_references * len(counts), "n_references", "Lower it.")
     with progress_bar("gap_statistic", progress):
-        path = Path(
-            draw_sample(rows, rows.n, generator).rows(rows.workers), method, init, generator
-        )
-        return gaps_of_path(path, counts, n_references, reference)
+        distinct = draw_sample(rows, rows.n, generator).rows(rows.workers)
+        path = path_for_criteria(distinct, counts, method, init, generator)
+        return gaps_of_path(distinct, path, method, generator, n_references, reference)
 
 
 def gaps_of_path(
-    path: Path, ks: Sequence[int], n_references: int = GAP_REFERENCES, reference: str = "box"
+    rows: ArrayRows,
+    path: Path,
+    method: str,
+    rng: np.random.Generator,
+    n_references: int = GAP_REFERENCES,
+    reference: str = "box",
 ) -> Gap:
-    rows = path.rows
+    ks = path.ks.tolist()
     points = rows.source - rows.source[0]
     if reference == "pca" and points.any():
         unit = np.abs(points).max()
@@ -99,13 +103,14 @@ def gaps_of_path(
     sides = np.ptp(points, axis=0)
 
     def logs(fits: Path) -> Vector:
-        return np.log(np.maximum(fits.distortions(ks), np.finfo(np.float64).tiny))
+        return np.log(np.maximum(fits.distortions, np.finfo(np.float64).tiny))
 
     observed, expected = logs(path), np.empty((n_references, len(ks)))
     for row in expected:
-        uniform = sides * path.rng.random((max(rows.n, 2 * max(ks)), len(sides)))
-        row[:] = logs(Path(ArrayRows(uniform, None, rows.workers), path.method, "robust", path.rng))
+        uniform = sides * rng.random((max(rows.n, 2 * max(ks)), len(sides)))
+        uniform_rows = ArrayRows(uniform, None, rows.workers)
+        row[:] = logs(path_for_criteria(uniform_rows, ks, method, "robust", rng))
     gaps = expected.mean(axis=0) - observed
     errors = expected.std(axis=0) * np.sqrt(1 + 1 / n_references)
     settled = np.append(gaps[:-1] >= gaps[1:] - errors[1:], True)
-    return Gap(ks[int(settled.argmax())], np.array(ks, dtype=np.intp), gaps, errors)
+    return Gap(ks[int(settled.argmax())], path.ks, gaps, errors)

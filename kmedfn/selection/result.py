@@ -4,30 +4,31 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import as_count, as_generator, as_workers
+from .._arguments import as_generator, as_workers
 from .._arrays import as_centers, as_points_or_missing
 from .._blocks import labels_or_missing
 from .._containers import column_names
 from .._progress import progress_bar
 from .._rows import ArrayRows, as_rows
 from .._types import Labels, Mask, Matrix, NanPolicy, Seed, Vector
+from ..clustering.path import fit_by_method, position_of
 from ..clustering.result import Clustering, as_clustering
 from ..groups.fence import Fence
-from .path import fit_by_method
-from .slope import Calibration
+from .slope import Calibration, penalized_curve
 
 __all__ = ["Selection"]
 
 _EVIDENCE = {
     "gaps": "the gaps between the groups",
     "bend": "a sharp bend of the curve",
-    "segmentation": "the criterion, among the best segmentations",
+    "segmentation": "the best segmentation",
     "one group": "the rows, which one smooth group explains",
-    "range": "the range, which lacks a k that the rows bear out",
+    "range": "the range, which lacks a k that the rows bear out",  # only in stored results
     "criterion": "the criterion alone",
 }
 
@@ -46,18 +47,22 @@ class Selection:
         The rows outside the `fence`: far from every group, or with a placeholder.
     evidence : str
         What decided k. "gaps": groups with valleys between them. "bend": a sharp bend of the
-        curve, which the rows allow. "segmentation": the criterion, among the best ways to cut
-        overlapping groups. "one group": one smooth group explains the rows. "range": the entry of
-        `ks` nearest to a better k. "criterion": the criterion alone, as was asked.
+        curve, which the rows allow. "segmentation": the best way to cut groups that overlap, or
+        the best within a `ks` that lacks their number. "one group": one smooth group explains the
+        rows. "criterion": the criterion alone, as was asked.
     levels : tuple of int
         Other values of k with a sharp bend and a valley at every border: groups of groups.
     distortion : float
         Of `centers`, on all rows.
-    ks, distortions, scores : ndarrays of shape (m,)
-        The values of k tried, their distortions on X[curve_rows], and the criterion: distortion
-        plus penalty (lowest wins; infinite at a k that scored better, but that the rows rule
-        out), gap, mean silhouette (0 at k = 1), or SigClust p-value (1 past the k at which its
-        tests stop).
+    ks, distortions : ndarrays of shape (m,)
+        The values of k tried, and their distortions on X[curve_rows]. At the defaults these are
+        quick fits, a few percent above converged ones. `kmedians_path` converges each.
+    penalized : ndarray of shape (m,)
+        The paper's criterion at every k: distortions + slope_penalty(ks, distortions, n).
+    scores : ndarray of shape (m,)
+        What was compared. For the slope, the lowest is at k: it is `penalized`, but infinite
+        where that is lower still. Or the gap, the mean silhouette (0 at k = 1), or SigClust's
+        p-value (1 past the k at which its tests stop).
     curve_rows : ndarray of row indices
         The sample less its outliers. Unless X is larger than `sample_size` or has rows that are
         omitted or of weight 0, these are exactly the rows that are not `outliers`.
@@ -66,14 +71,15 @@ class Selection:
     stabilities : ndarray of shape (m,)
         For each k, the factor by which the penalty can vary and still choose it. See `Calibration`.
     separation : float
-        How far the density falls between the two least separated neighboring clusters, in
-        standard errors. Chance alone gives 1 or 2.
+        The depth of the shallowest valley between two neighboring clusters, in standard errors.
+        Chance alone gives 1 or 2, and it is 0 for clusters of under 4 distinct rows. A
+        `ClusterTable` measures another thing: the distance between centers.
     runners_up : tuple of int
-        The next best values of k, best first.
+        Up to 3 other values of k that have some support, best first. If none has, the next
+        coarser one that the criterion can pick.
     calibration : Calibration or None
-        For the slope criterion: the penalty's constant, the tail slopes, and the k that the curve
-        alone would give.
-    method, criterion : str
+        For the slope criterion on 3 or more values of k: that of `penalized`.
+    procedure, method, criterion, init : str
     fence : the balls and the placeholders that define `outliers`. See `predict`.
     columns : tuple of str, or None
         The names of the columns, if X had any.
@@ -103,11 +109,24 @@ class Selection:
     fence: Fence | None = None
     columns: tuple[str, ...] | None = None
     n_iter: int = 0
+    procedure: str = "robust"
+    init: str = "robust"
+    penalized: Vector = None  # type: ignore[assignment]  # see __setstate__
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "penalized" not in state:
+            n, calibration = len(self.curve_rows), self.calibration
+            if calibration is None:
+                penalized = penalized_curve(self.ks, self.distortions, n, "stable")[1]
+            else:
+                penalized = self.distortions + calibration.constant * np.sqrt(self.ks / n)
+            vars(self)["penalized"] = penalized
 
     @property
     def stability(self) -> float:
         """Of the chosen k. A single smooth group reaches 2 or 3; clear clusters, 5 and more."""
-        return float(self.stabilities[self._position(self.k)])
+        return float(self.stabilities[position_of(self.k, self.ks)])
 
     @property
     def well_separated(self) -> bool:
@@ -122,15 +141,9 @@ class Selection:
             return self.evidence == "gaps"
         return self.separation >= 3 or (self.evidence == "bend" and self.stability >= 3)
 
-    def _position(self, k: int) -> int:
-        positions = np.flatnonzero(self.ks == as_count("k", k))
-        if not len(positions):
-            raise ValueError(f"k={k} was not tried. The values tried are {self.ks.tolist()}.")
-        return int(positions[0])
-
     def centers_at(self, k: int) -> Matrix:
         """The centers that were fitted on X[curve_rows] at any k tried."""
-        return self.path[self._position(k)].copy()
+        return self.path[position_of(k, self.ks)].copy()
 
     def fit_at(
         self,
@@ -146,7 +159,7 @@ class Selection:
         rows = as_rows(X, weights, workers, nan_policy)
         start = as_centers(self.centers_at(k), rows.d, "The selection's centers")
         with progress_bar("fit_at", None):
-            fit = fit_by_method(rows, self.method, start, as_generator(rng), hasten=True)
+            fit = fit_by_method(rows, self.method, start, as_generator(rng), self.init == "robust")
         return as_clustering(rows, fit)
 
     def predict(
@@ -174,19 +187,14 @@ class Selection:
     def _decision(self) -> list[str]:
         if self.evidence is None:
             return []
-        line = f"  decided by {_EVIDENCE[self.evidence]}"
-        if self.calibration is not None and self.evidence != "criterion":
-            alone = self.calibration.k
-            line += (
-                "; the criterion agrees"
-                if alone == self.k
-                else f"; the rows overrule the criterion's {alone}"
-            )
-        levels = f"  other levels: {', '.join(map(str, self.levels))}"
-        return [line, levels] if self.levels else [line]
+        reason = "the paper's procedure" if self.procedure == "paper" else _EVIDENCE[self.evidence]
+        lines = [f"  decided by {reason}"]
+        if self.levels:
+            lines.append(f"  other levels: {', '.join(map(str, self.levels))}")
+        return lines
 
     def _describe(self, k: int) -> str:
-        stability = self.stabilities[self._position(k)]
+        stability = self.stabilities[position_of(k, self.ks)]
         return f"{k} (stability {stability:.1f})" if 0 < stability < math.inf else str(k)
 
     def __repr__(self) -> str:

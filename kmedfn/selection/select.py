@@ -2,44 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import as_count, as_generator, as_ks, check_flag, check_option, require_memory
+from .._arguments import as_generator
+from .._blocks import Fit
 from .._progress import progress_bar
-from .._rows import ArrayRows, Rows, as_rows
-from .._types import Labels, Mask, Matrix, NanPolicy, Seed, Vector
-from ..clustering.result import Fit, report_problems
-from ..clustering.sample import Sample, draw_sample, usual_sample_size
-from ..clustering.seeding import INITS
-from ..clustering.survey import sample_groups, sample_placeholders, with_missed_groups
+from .._rows import Rows, as_rows
+from .._sample import Sample, as_sample_size, draw_sample
+from .._types import NanPolicy, Seed
+from ..clustering.path import InitName, Method, fit_by_method
+from ..clustering.result import report_problems
 from ..exceptions import RangeWarning, warn
-from ..groups.cells import refit
-from ..groups.counting import in_unit
-from ..groups.fence import Fence, bodies
-from ..groups.find import Groups, is_too_thin
-from ..groups.valleys import border_depths
-from .criteria import RIVAL_CRITERIA, Choice, by_plain_slope, by_rival, by_supported_slope
-from .path import METHODS, InitName, Method, Path, fit_by_method
+from ..groups.fence import endless_fence
+from ..groups.placeholders import warn_of_placeholders
+from ..groups.survey import Survey, survey_sample, with_missed_groups
+from .criteria import by_criterion, by_the_paper
+from .decision import decide
+from .options import Criterion, Plan, Procedure, with_the_papers_options
 from .result import Selection
-from .slope import CALIBRATIONS, LEAST_MODELS, CalibrationName, Curve
-from .support import Support, supported_ks
+from .slope import CalibrationName
 
 __all__ = ["select_k"]
 
-Criterion: TypeAlias = Literal["slope", "gap", "silhouette", "sigclust"]
 
-_RUNNERS_UP = 3
-
-
+@with_the_papers_options
 def select_k(
     X: ArrayLike,
     ks: Iterable[int] | None = None,
     *,
+    procedure: Procedure = "robust",
     method: Method = "offline",
     criterion: Criterion = "slope",
     calibration: CalibrationName = "stable",
@@ -54,22 +48,26 @@ def select_k(
 ) -> Selection:
     """Choose the number of clusters, and cluster X.
 
-    The chosen k minimizes the paper's criterion, distortion + a * sqrt(k / n), among the values
-    that the rows bear out. The result's `evidence` says which those were. The fit at that k is
-    then finished on all rows. The paper's own procedure is
-    ``select_k(X, range(1, 16), init="genie", screen=False, calibration="ddse")``.
+    The default is our method, built on the paper's criterion, distortion + a * sqrt(k / n). It
+    counts the groups with valleys between them, finds the k that the criterion picks over the
+    widest range of a, and takes the finer answer. Groups that overlap get the best segmentation.
+    procedure="paper" is the method of Godichon-Baggioni and Surendran itself.
 
     Parameters
     ----------
     X : array of shape (n, d) or (n,)
         Distances are Euclidean, so columns need comparable units: see `robust_scale`.
     ks : integers, optional
-        The values to choose from. By default 1 to 20, and further if the data calls for it.
+        The values to choose from. If they lack the k that the rows bear out, the result is the best
+        segmentation among them. By default any k; for the paper's procedure, 1 to 15.
+    procedure : "robust" or "paper"
+        "paper" is `kmedians_path` on all rows with init="genie" and screen=False, and then
+        `slope_penalty` with calibration="ddse". An option that contradicts this is an error.
     method : "offline", "semi_online", "online" or "kmeans"
     criterion : "slope", "gap", "silhouette" or "sigclust"
     calibration : "stable", "ddse" or "jump"
-        "stable" takes a from "ddse", and lets the rows rule out values of k. The other two use
-        the curve alone: see `calibrate`.
+        How `calibrate` sets the constant a of the result's `penalized`. With "ddse" or "jump", as
+        with another `criterion`, that criterion alone decides.
     init : "robust", "genie" or "random"
     screen : bool
         Mark outliers and placeholders, and leave them out of the curve.
@@ -86,6 +84,11 @@ def select_k(
     workers : int, optional
         Threads. They do not change the result.
 
+    Returns
+    -------
+    Selection
+        With `k`, `centers` of shape (k, d), and `labels` and `outliers` of shape (n,).
+
     Warns
     -----
     RangeWarning
@@ -100,164 +103,87 @@ def select_k(
     >>> select_k(noise + np.repeat([[0, 0], [9, 0], [0, 9]], 100, axis=0), rng=0).k
     3
     """
-    plan = Plan(method, criterion, calibration, init, screen, sample_size, progress)
+    plan = Plan(procedure, method, criterion, calibration, init, screen, sample_size)
     rows = as_rows(X, weights, workers, nan_policy)
-
-    def label_rows(fit: Fit, fence: Fence) -> tuple[Labels, Mask]:
-        outliers = ArrayRows(rows.source, workers=rows.workers).collect(
-            lambda block: fence.outside(block.points), len(fence.middles)
-        )
-        return rows.source_labels(fit.partition, fit.centers), outliers
-
-    return select_on_rows(rows, ks, plan, as_generator(rng), label_rows)
+    return select_and_warn(rows, ks, plan, as_generator(rng), progress)
 
 
-@dataclass(frozen=True)
-class Plan:
-    """select_k's options, checked."""
-
-    method: str
-    criterion: str
-    calibration: CalibrationName
-    init: str
-    screen: bool
-    sample_size: int | None
-    progress: bool | None
-
-    def __post_init__(self) -> None:
-        check_option("method", self.method, METHODS)
-        check_option("criterion", self.criterion, ("slope", *RIVAL_CRITERIA))
-        check_option("calibration", self.calibration, CALIBRATIONS)
-        check_option("init", self.init, INITS)
-        check_flag("screen", self.screen)
-
-    def rows_to_draw(self, rows: Rows, ks: list[int] | None) -> int:
-        if self.sample_size is None:
-            size = max(usual_sample_size(rows.d), 20 * ks[-1] if ks else 0)
-        else:
-            size = as_count("sample_size", self.sample_size, ks[-1] if ks else 1)
-        require_memory(40.0 * min(size, rows.n) * rows.d, "The sample", "Lower sample_size.")
-        return size
-
-
-def _as_range(ks: Iterable[int] | None, n: int, plan: Plan) -> list[int] | None:
-    asked = None if ks is None else as_ks(ks, n)
-    plain_slope = plan.criterion == "slope" and plan.calibration != "stable"
-    if plain_slope and asked and len(asked) < LEAST_MODELS:
-        raise ValueError(
-            f'ks has {len(asked)} values, and calibration="{plan.calibration}" needs at least '
-            f'{LEAST_MODELS}, better 10. Widen ks, or use calibration="stable".'
-        )
-    return asked
-
-
-def _final_fence(groups: Groups, support: Support, fence: Fence, screen: bool) -> Fence:
-    """A segmentation has parts, such as a sparse arm, that lie outside the ball of their group."""
-    if not screen:
-        return fence._replace(reaches=np.full(len(fence.reaches), np.inf))
-    finest = max(support.reasons)
-    if support.reasons[finest] in ("gaps", "one group"):
-        return fence
-    middles = refit(ArrayRows(groups.points[support.dense]), support.starts[finest], 2).centers
-    reaches = bodies(groups.points, support.dense, middles)[1]
-    return fence._replace(middles=middles * groups.unit, reaches=reaches * groups.unit)
-
-
-def _choose(path: Path, support: Support, asked: list[int] | None, n: int, plan: Plan) -> Choice:
-    if plan.criterion != "slope":
-        return by_rival(path, asked, plan.criterion)
-    if plan.calibration != "stable":
-        return by_plain_slope(path, support, asked, n, plan.calibration)
-    return by_supported_slope(path, support, asked, n)
-
-
-def _warn_about_limits(
-    choice: Choice, rows: Rows, sample: Sample, groups: Groups, finest: int
-) -> None:
-    top, size = choice.ks[-1], len(sample.drawn)
-    if choice.k == finest and choice.evidence == "segmentation":
-        problem, remedy = f"k={finest} is the finest segmentation tried on so few rows", "add rows"
-    elif choice.k == top and len(choice.ks) > 1 and top < len(sample.points):
-        problem, remedy = f"The chosen k={top} is at the upper edge of the range", "widen ks"
-    elif choice.wanted > top:
-        problem, remedy = f"The data shows {choice.wanted} groups, and ks ends at {top}", "widen ks"
-    elif size < rows.n and is_too_thin(groups):
-        problem, remedy = f"The sample of {size} rows has few in each group", "raise sample_size"
-    else:
-        return
-    warn(f"{problem}. A larger k may be right: {remedy}.", RangeWarning)
-
-
-def _runners_up(
-    choice: Choice, criterion: str, stabilities: Vector, first: list[int]
-) -> tuple[int, ...]:
-    merits = choice.scores if criterion in ("gap", "silhouette") else stabilities.copy()
-    if merits is not choice.scores:
-        merits[0] = min(merits[0], 1.0)  # a large enough penalty picks the smallest k on any data
-    ranked = [choice.ks[index] for index in np.argsort(-merits, kind="stable")]
-    ranked.sort(key=lambda k: merits is not choice.scores and k not in first)
-    return tuple(k for k in ranked if k != choice.k)[:_RUNNERS_UP]
-
-
-def _separation(groups: Groups, dense: Mask, centers: Matrix) -> float:
-    middles = in_unit(centers, groups.unit)
-    members = bodies(groups.points, dense, middles)[0]
-    return float(min(border_depths(groups.points, members, middles), default=0.0))
-
-
-def select_on_rows(
+def select_and_warn(
     rows: Rows,
     ks: Iterable[int] | None,
     plan: Plan,
     rng: np.random.Generator,
-    label_rows: Callable[[Fit, Fence], tuple[Any, Any]],
+    progress: bool | None,
 ) -> Selection:
-    """select_k for any kind of Rows. `label_rows` gives its labels and outliers."""
-    asked = _as_range(ks, rows.n, plan)
-    with progress_bar("select_k", plan.progress):
-        sample = draw_sample(rows, plan.rows_to_draw(rows, asked), rng)
-        marks = sample_placeholders(rows, sample) if plan.screen else None
-        groups, fence = sample_groups(rows, sample, marks)
-        if plan.screen:
-            groups, fence = with_missed_groups(rows, sample, groups, fence)
-        support = supported_ks(groups, asked, rows.workers)
-        fence = _final_fence(groups, support, fence, plan.screen)
-        kept = ~fence.outside(sample.points)
-        kept |= not kept.any()
-        curve_rows = rows.source_rows(sample.drawn[kept[sample.slots]])
-        starts = {k: centers * groups.unit for k, centers in support.starts.items()}
-        path = Path(
-            sample.rows(rows.workers, kept), plan.method, plan.init, rng, starts, support.reasons
-        )
-        choice = _choose(path, support, asked, len(curve_rows), plan)
-        start = path.fits[choice.k].centers
-        fit = fit_by_method(rows, plan.method, start, rng, hasten=plan.init == "robust")
-        labels, outliers = label_rows(fit, fence)
-    _warn_about_limits(choice, rows, sample, groups, support.finest)
+    asked = plan.range_for(ks, rows.n)
+    with progress_bar("select_k", progress):
+        selection, fit, doubt = select_on_rows(rows, asked, plan, rng)
+    if selection.fence is not None:
+        warn_of_placeholders(selection.fence.columns, selection.fence.values, rows.names)
+    if doubt:
+        warn(f"{doubt}. A larger k may be right.", RangeWarning)
     report_problems(fit)
-    tried, distortions = np.array(choice.ks, dtype=np.intp), path.distortions(choice.ks)
-    stabilities = (choice.calibration or Curve(tried.astype(float), distortions, 1)).stabilities
-    levels = [k for k in support.levels if k != choice.k and k in choice.ks]
-    return Selection(
+    return selection
+
+
+def select_on_rows(
+    rows: Rows, asked: list[int] | None, plan: Plan, rng: np.random.Generator
+) -> tuple[Selection, Fit, str | None]:
+    """The selection, its fit, and any reason to think that a larger k is right."""
+    paper = by_the_paper(rows, asked, plan, rng) if asked and plan.procedure == "paper" else None
+    sample = draw_sample(rows, as_sample_size(plan.sample_size, rows, max(asked or [1])), rng)
+    survey = survey_sample(sample, plan.screen, rows.workers)
+    if plan.screen:
+        survey = with_missed_groups(rows, sample, survey)
+    if paper:  # the survey only serves to measure its separation
+        choice, curve_rows, fence = paper, np.arange(rows.n), endless_fence(rows.d)
+    else:
+        decision = decide(survey, asked, rows.workers)
+        survey = decision.supported
+        fence = survey.fence(sample) if plan.screen else endless_fence(rows.d)
+        inside = ~fence.outside(sample.points)
+        curve_rows = sample.drawn[inside[sample.slots]]
+        inliers = sample.rows(rows.workers, inside)
+        choice = by_criterion(inliers, len(curve_rows), decision, asked, plan, rng)
+    path, start = choice.path, choice.path.centers_at(choice.k)
+    fit = fit_by_method(rows, plan.method, start, as_generator(0), plan.init == "robust")
+    selection = Selection(
         k=choice.k,
         centers=fit.centers,
-        labels=labels,
-        outliers=outliers,
+        labels=rows.source_labels(fit.partition, fit.centers),
+        outliers=rows.map_source(fence.outside, bool, len(fence.middles)),
         distortion=fit.distortion,
-        ks=tried,
-        distortions=distortions,
+        ks=path.ks,
+        distortions=path.distortions,
         scores=choice.scores,
-        curve_rows=curve_rows,
-        path=tuple(path.fits[k].centers for k in choice.ks),
-        stabilities=stabilities,
-        separation=_separation(groups, support.dense, start),
-        runners_up=_runners_up(choice, plan.criterion, stabilities, [*levels, *support.reasons]),
+        penalized=choice.penalized,
+        curve_rows=rows.source_rows(curve_rows),
+        path=path.centers,
+        stabilities=choice.stabilities(),
+        separation=survey.separation(start),
+        runners_up=choice.runners_up(len(curve_rows)),
         calibration=choice.calibration,
+        procedure=plan.procedure,
         method=plan.method,
         criterion=plan.criterion,
+        init=plan.init,
         evidence=choice.evidence,
-        levels=tuple(levels),
+        levels=tuple(k for k in choice.levels if k != choice.k and k in path.ks),
         fence=fence,
         columns=rows.names,
         n_iter=fit.n_iter,
     )
+    return selection, fit, _doubt(selection, rows, sample, survey)
+
+
+def _doubt(selection: Selection, rows: Rows, sample: Sample, survey: Survey) -> str | None:
+    top, supported, size = int(selection.ks[-1]), len(survey.centers), len(sample.drawn)
+    if selection.k == top and len(selection.ks) > 1 and selection.distortions[-1] > 0:
+        return f"The chosen k={top} is at the upper edge of the range: widen ks"
+    if selection.procedure == "paper":
+        return None
+    if supported > top:
+        return f"The data shows {supported} groups, and ks ends at {top}: widen ks"
+    if size < rows.n and survey.is_too_thin():
+        return f"The sample of {size} rows has few in each group: raise sample_size"
+    return None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -13,9 +12,10 @@ from numpy.typing import ArrayLike
 from .._arguments import as_count, as_generator, require_memory
 from .._arrays import as_labels, as_points
 from .._kernels import cell_sums
+from .._rows import ArrayRows
 from .._types import Labels, Matrix, Points, Seed, Vector
 from .._weiszfeld import row_norms
-from .path import Path
+from ..clustering.path import Path
 
 __all__ = ["SigClust", "sigclust"]
 
@@ -165,24 +165,23 @@ def _pair_p_value(points: Points, rng: np.random.Generator) -> float:
             return 0.5 * math.erfc(-score / math.sqrt(2))
 
 
-def pair_p_values(path: Path, ks: Sequence[int]) -> Vector:
+def pair_p_values(rows: ArrayRows, path: Path, rng: np.random.Generator) -> Vector:
     """At each k, the largest p-value of a pair, until one is above the level; from then on, 1."""
-    path.distortions(ks)
-    rows, known, worst = path.rows, dict[bytes, float](), np.ones(len(ks))
+    known, worst = dict[bytes, float](), np.ones(len(path.ks))
     chosen = np.arange(rows.n)
     if rows.weights is not None:  # the test has no weights, so rows are repeated in proportion
         size = int(np.clip(rows.mass, rows.n, 5 * rows.n + 1000))
         chosen = np.cumsum(rows.weights).searchsorted((np.arange(size) + 0.5) * rows.mass / size)
     points = rows.source[chosen]
-    for position, k in enumerate(ks):
-        centers, worst[position] = path.fits[k].centers, 0.0
+    for position, centers in enumerate(path.centers):
+        k, worst[position] = len(centers), 0.0
         labels = rows.nearest(centers)[0][chosen]
         pairs = np.array(list(combinations(range(k), 2)), dtype=np.intp).reshape(-1, 2)
         for a, b in pairs[np.argsort(row_norms(centers[pairs[:, 0]] - centers[pairs[:, 1]]))]:
             members = np.flatnonzero((labels == a) | (labels == b))
             key = np.packbits([labels == a, labels == b]).tobytes()
             if key not in known:
-                known[key] = _pair_p_value(points[members], path.rng)
+                known[key] = _pair_p_value(points[members], rng)
             worst[position] = max(worst[position], known[key])
             if worst[position] > SIGCLUST_LEVEL:
                 return worst

@@ -21,7 +21,7 @@ CALIBRATIONS = ("stable", "ddse", "jump")
 LEAST_MODELS = 3
 
 _Floats: TypeAlias = NDArray[np.float64]
-_STABLE_FACTOR = 2.0
+STABLE_FACTOR = 2.0
 _PLATEAU_SHARE = 0.15
 _BISQUARE = 4.685
 _MOST_MODELS = 5000  # the tails fill an m-by-m array
@@ -89,7 +89,7 @@ def calibrate(
     slope = curve.plateau_slope(slopes)
     constant = curve.jump_constant() if calibration == "jump" else 2 * slope
     if calibration == "stable":
-        stable = np.flatnonzero(curve.stabilities[: curve.pick(constant) + 1] >= _STABLE_FACTOR)
+        stable = np.flatnonzero(curve.stabilities[: curve.pick(constant) + 1] >= STABLE_FACTOR)
         constant = curve.constant_for(int(stable[-1]), constant)
     k = int(curve.ks[curve.pick(constant)])
     return Calibration(k, constant, slope, slopes, curve.stabilities[np.argsort(order)])
@@ -108,6 +108,16 @@ def slope_penalty(
     """
     constant = calibrate(ks, distortions, n, calibration=calibration).constant
     return constant * np.sqrt(_as_series("ks", ks) / n)
+
+
+def penalized_curve(
+    ks: NDArray[np.intp], distortions: _Floats, n: int, name: CalibrationName
+) -> tuple[Calibration | None, _Floats]:
+    """The paper's criterion at every k. A curve that is too short for a slope has no penalty."""
+    if len(ks) < LEAST_MODELS:
+        return None, distortions.copy()
+    calibration = calibrate(ks, distortions, n, calibration=name)
+    return calibration, distortions + calibration.constant * np.sqrt(ks / n)
 
 
 def _as_series(name: str, data: ArrayLike) -> _Floats:

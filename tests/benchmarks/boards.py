@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..draws import adjusted_rand, single, wild
+from ..draws import adjusted_rand, plain, single, wild, with_cauchy_rows
 from ..kinds import KINDS, LIMITS
+
+GENERATORS = {"plain": plain, "wild": wild, "single": single}
 
 
 class Problem(NamedTuple):
-    board: str  # "real", "wild", "single" or "kinds"
+    board: str  # "real", "dirty", "kinds", or one of GENERATORS
     source: object  # a file, the name of a kind, or None
     seed: tuple[int, ...]
 
@@ -22,22 +24,47 @@ class Problem(NamedTuple):
         if self.board == "kinds":
             k, draw = (KINDS | LIMITS)[self.source]
             return draw(rng), None, k
-        if self.board == "real":
+        if self.board in GENERATORS:
+            X, y, _ = GENERATORS[self.board](rng)
+        else:
             with np.load(self.source) as data:
                 X, y = data["X"].astype(np.float64), data["y"]
-        else:
-            X, y, _ = (wild if self.board == "wild" else single)(rng)
+            if self.board == "dirty":
+                X, y = with_cauchy_rows(X, y, rng)
         return X, y, len(set(y[y >= 0]))
 
+    def excuses(self, result):
+        """A skewed cloud may be called a segmentation: classes that overlap look the same."""
+        if self.board != "single" or result.evidence != "segmentation":
+            return False
+        return single(np.random.default_rng(self.seed)).traits["tails"] == "skewed"
 
-def problems(seed, draws, trials, real, kinds=KINDS):
-    files = sorted(real.glob("*.npz")) if real else []
-    return [
-        *(Problem("real", file, (seed,)) for file in files),
-        *(Problem("kinds", name, (seed, 3, trial)) for name in kinds for trial in range(trials)),
-        *(Problem("wild", None, (seed, 1, index)) for index in range(draws)),
-        *(Problem("single", None, (seed, 2, index)) for index in range(draws)),
+
+def problems(seed, draws, trials, real, dirty_draws=1):
+    """By board. `real` is a folder of NAME.npz files, or None."""
+    files = list(enumerate(sorted(real.glob("*.npz")))) if real else []
+    boards = {
+        name: [Problem(name, None, (seed, stream, index)) for index in range(draws)]
+        for stream, name in enumerate(GENERATORS)
+    }
+    boards["real"] = [Problem("real", file, (seed,)) for _, file in files]
+    boards["dirty"] = [
+        Problem("dirty", file, (seed + turn, 3, index))
+        for turn in range(dirty_draws)
+        for index, file in files
     ]
+    boards["kinds"] = [
+        Problem("kinds", name, (seed, 3, trial))
+        for name in KINDS | LIMITS
+        for trial in range(trials)
+    ]
+    return boards
+
+
+def print_row(*cells, header=False):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+    if header:
+        print("|---" * len(cells) + "|")
 
 
 def agreement(y, labels):

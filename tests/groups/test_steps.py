@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from kmedfn import _cells as cells
 from kmedfn._rows import ArrayRows
-from kmedfn.groups import axes, cells, counting, screen, search, smooth, valleys
+from kmedfn.groups import axes, counting, placeholders, search, smooth, valleys
 
 from ..helpers import finds_every_center, same_partition
 from ..kinds import around, scaled_spending
@@ -13,7 +14,7 @@ from ..kinds import around, scaled_spending
 
 def depth_of_halves(X):
     halves = [np.flatnonzero(X[:, 0] < 0), np.flatnonzero(X[:, 0] >= 0)]
-    return valleys.valley_depth(X, *halves, *valleys.middles_of(X, halves))
+    return valleys.valley_depth(X, *halves, *valleys.centers_of(X, halves))
 
 
 def test_a_flat_density_seldom_reaches_the_bar():
@@ -29,7 +30,7 @@ def test_a_valley_deepens_with_the_gap_and_a_peak_has_none():
 
 
 def test_a_cut_through_noise_in_many_columns_is_no_valley():
-    """Each row draws its own middle toward itself, which alone would part the two halves."""
+    """Each row draws its own center toward itself, which alone would part the two halves."""
     X = np.random.default_rng(0).normal(size=(60, 2000))
     halves = [np.arange(30), np.arange(30, 60)]
     assert valleys.valley_depth(X, *halves, X[:30].mean(axis=0), X[30:].mean(axis=0)) < 2
@@ -71,19 +72,24 @@ def test_symmetric_groups_are_smooth_and_spending_is_not(law):
     assert smooth.lopsidedness(X) < smooth.LOPSIDED < smooth.lopsidedness(scaled_spending(rng))
 
 
+def in_the_unit_of_the_data(points, weights):
+    rows = counting.count_rows(points, weights, 16_000)
+    return rows.points * rows.unit
+
+
 def test_counts_on_a_grid_become_rows_and_other_weights_do_not():
     grid, weights = np.arange(9.0)[:, None], np.array([1, 5, 20, 60, 90, 60, 20, 5, 1.0])
-    rows = counting.countable_rows(grid, weights, 1.0)
+    rows = in_the_unit_of_the_data(grid, weights)
     assert_array_equal(np.bincount(rows.round().astype(int).ravel()), weights)
     assert len(np.unique(rows)) == len(rows)
     towns = np.random.default_rng(0).normal(size=(9, 1))
-    rows = counting.countable_rows(towns, weights, 1.0).ravel()
+    rows = in_the_unit_of_the_data(towns, weights).ravel()
     assert len(set(rows)) == len(rows)
 
 
 def found_in(column):
     X = np.column_stack([np.random.default_rng(1).normal(size=len(column)), column])
-    columns, values = screen.placeholders(X, np.ones(len(X)), np.arange(len(X)))
+    columns, values = placeholders.find_placeholders(X, np.ones(len(X)), np.arange(len(X)))
     return dict(zip(values.tolist(), columns.tolist(), strict=True))
 
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import kmedfn
-from kmedfn import RangeWarning, _progress, datasets, select_k
+from kmedfn import RangeWarning, _progress, _sample, datasets, select_k
 
 from ..helpers import assert_same_bits, blobs, same_partition, subgradient_norm
 from ..kinds import KINDS, scaled_spending
@@ -58,6 +58,45 @@ def test_the_papers_procedure_is_its_parts():
     assert (result.k, result.outliers.any()) == (5, False)
 
 
+@pytest.mark.parametrize("method", ["offline", "online", "kmeans"])
+def test_procedure_paper_is_the_path_and_the_penalty_on_all_rows(method, monkeypatch):
+    monkeypatch.setattr(_sample, "usual_sample_size", lambda d: 500)
+    ks, options = range(1, 13), {"method": method, "rng": 3}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RangeWarning)
+        result = select_k(S2, ks, procedure="paper", **options)
+    path = kmedfn.kmedians_path(S2, ks, init="genie", screen=False, **options)
+    penalized = path.distortions + kmedfn.slope_penalty(
+        ks, path.distortions, len(S2), calibration="ddse"
+    )
+    assert_same_bits((result.distortions, result.path), (path.distortions, path.centers))
+    assert_same_bits((result.penalized, result.scores), (penalized, penalized))
+    assert (result.k, result.outliers.any()) == (ks[penalized.argmin()], False)
+    assert_array_equal(result.curve_rows, np.arange(len(S2)))
+
+
+@pytest.mark.parametrize("select", [select_k, kmedfn.resample_k])
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"init": "robust"},
+        {"init": "random"},
+        {"screen": True},
+        {"calibration": "stable"},
+        {"criterion": "gap"},
+        {"sample_size": 100},
+    ],
+)
+def test_an_option_that_contradicts_the_paper_is_an_error(select, option):
+    with pytest.raises(ValueError, match=f"^{next(iter(option))}=.* contradicts"):
+        select(S2, procedure="paper", **option)
+
+
+def test_the_papers_options_may_be_spelled_out():
+    options = {"init": "genie", "screen": False, "calibration": "ddse"}
+    assert select_k(S2[:300], procedure="paper", **options).ks.tolist() == [*range(1, 16)]
+
+
 def test_the_fields_mean_what_they_say():
     result = select_k(S2, rng=0)
     assert_array_equal(result.curve_rows, np.flatnonzero(~result.outliers))
@@ -71,8 +110,7 @@ def test_the_fields_mean_what_they_say():
     assert subgradient_norm(S2[result.labels == 0], result.centers[0]) < 1e-9
     assert_same_bits(result.fit_at(5, S2).centers, result.centers)
     assert result.fit_at(3, S2).k == 3
-    ranked = [result.stabilities[k - 1] for k in result.runners_up]
-    assert result.stability > 5 > ranked[0] >= ranked[1] >= ranked[2]
+    assert (result.runners_up, result.stability > 5) == ((4,), True)
     assert_same_bits(pickle.loads(pickle.dumps(result)), result)
     assert repr(result).startswith("Selection: k = 5")
     with pytest.raises(ValueError, match="k=99 was not tried"):

@@ -4,29 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from .._blocks import Block, add_arrays, sum_block_cells, weiszfeld_steps
-from .._kernels import axis_sums, two_nearest
-from .._rows import ArrayRows
-from .._types import Labels, Matrix, Vector
-from .._weiszfeld import NEGLIGIBLE, row_norms
+from ._blocks import Block, Fit, add_arrays, sum_block_cells, weiszfeld_steps
+from ._kernels import axis_sums, two_nearest
+from ._rows import ArrayRows
+from ._types import Labels, Matrix, Vector
+from ._weiszfeld import NEGLIGIBLE, row_norms
 
 _POWER_STEPS = 2  # the Lloyd steps that follow a cut mend a rough axis
 _CUT_PLACES = 24
 _SEARCH_STEPS = 3
 _WORTH_ANOTHER = 0.004  # the gain of a round of swaps. Moving rows gains the rest more cheaply
-_RUNG_STEPS = 15
+_PATH_STEPS = 15
+_SMALL_K = 12
 
 
-class Codebook(NamedTuple):
-    centers: Matrix
-    distortion: float
-
-
-def refit(rows: ArrayRows, centers: Matrix, max_steps: int = 30, tol: float = 2e-3) -> Codebook:
+def refit(rows: ArrayRows, centers: Matrix, max_steps: int = 30, tol: float = 2e-3) -> Fit:
     """Alternate one assignment with one Weiszfeld step, both from a single pass.
 
     Stops when a step gains less than `tol` of an average cell's cost.
@@ -39,10 +34,10 @@ def refit(rows: ArrayRows, centers: Matrix, max_steps: int = 30, tol: float = 2e
         if not steps_left or previous - cost <= tol * cost / len(centers):
             break
         previous, centers = cost, centers + weiszfeld_steps(pull, stiffness, held)
-    return Codebook(centers, cost / rows.mass)
+    return Fit(centers, cost / rows.mass)
 
 
-def one_center(rows: ArrayRows) -> Codebook:
+def one_center(rows: ArrayRows) -> Fit:
     some = rows.source[:: max(1, rows.n // 50)]
     return refit(rows, np.median(some, axis=0, keepdims=True).astype(np.float64))
 
@@ -108,7 +103,7 @@ def _with_cuts(centers: Matrix, halves: Matrix, cut: Labels) -> Matrix:
     return centers
 
 
-def grow(rows: ArrayRows, centers: Matrix, k: int, max_steps: int = 2) -> Codebook:
+def grow(rows: ArrayRows, centers: Matrix, k: int, max_steps: int = 2) -> Fit:
     """Cut the cells that gain most, many at a time, until there are k."""
     fit = refit(rows, centers, max_steps) if len(centers) >= k else None
     while fit is None or len(centers) < k:
@@ -128,7 +123,7 @@ def two_nearest_of(rows: ArrayRows, centers: Matrix) -> tuple[Labels, Matrix]:
     return np.concatenate(labels), np.concatenate(distances)
 
 
-def shrink(rows: ArrayRows, centers: Matrix, k: int, max_steps: int = 2) -> Codebook:
+def shrink(rows: ArrayRows, centers: Matrix, k: int, max_steps: int = 2) -> Fit:
     """Drop the centers whose rows lose least by going to their second nearest, until k are left."""
     fit = refit(rows, centers, max_steps) if len(centers) <= k else None
     while fit is None or len(centers) > k:
@@ -147,7 +142,7 @@ def shrink(rows: ArrayRows, centers: Matrix, k: int, max_steps: int = 2) -> Code
     return fit
 
 
-def improve(rows: ArrayRows, centers: Matrix) -> Codebook:
+def improve(rows: ArrayRows, centers: Matrix) -> Fit:
     """Add some centers and drop as many, while that helps; then fewer."""
     k, best = len(centers), refit(rows, centers, _SEARCH_STEPS)
     spare = min(max(2, k // 8), rows.n - k) * (k > 1)
@@ -159,7 +154,7 @@ def improve(rows: ArrayRows, centers: Matrix) -> Codebook:
     return best
 
 
-def rungs(top: int, wanted: Iterable[int] = ()) -> list[int]:
+def ks_up_to(top: int, wanted: Iterable[int] = ()) -> list[int]:
     """Every k up to 40, then a tenth more each time up to `top`; and the wanted ones."""
     ks = list(range(1, min(top, 40) + 1))
     while ks[-1] < top:
@@ -167,27 +162,20 @@ def rungs(top: int, wanted: Iterable[int] = ()) -> list[int]:
     return sorted({*ks, *wanted})
 
 
-def climb(
-    rows: ArrayRows,
-    ks: list[int],
-    fixed: Matrix | None = None,
-    known: dict[int, Codebook] | None = None,
-    keep_fixed: bool = False,
-) -> dict[int, Codebook]:
-    """Fits at ascending ks: up by cuts, then down in case dropping centers gives better ones.
+def quick_fits(rows: ArrayRows, ks: list[int]) -> list[Fit]:
+    """At ks that ascend from 1: up by cuts, then down by dropping centers, which often does better.
 
-    The way up passes through the `fixed` centers. To `keep_fixed` is to only cut beyond them.
+    The way up takes the small k one by one, and then goes straight to a little past the last.
     """
-    known = known or {}
-    fits, ks = dict(known), sorted({*ks, *known, *([] if fixed is None else [len(fixed)])})
-    for below, k in zip([0, *ks], ks, strict=False):
-        if fixed is not None and k == len(fixed):
-            fits[k] = refit(rows, fixed, 0)
-        elif k not in fits:
-            fits[k] = grow(rows, fits[below].centers, k, _RUNG_STEPS) if below else one_center(rows)
-    for k, above in zip(ks[-2:0:-1], ks[::-1], strict=False):
-        free = fixed is None or k < len(fixed) or (k > len(fixed) and not keep_fixed)
-        if free and k not in known:
-            fit = shrink(rows, fits[above].centers, k, _RUNG_STEPS)
-            fits[k] = min(fits[k], fit, key=lambda each: each.distortion)
-    return dict(sorted(fits.items()))
+    fit = one_center(rows)
+    fits = {1: fit}
+    for k in ks[1:]:
+        if k <= _SMALL_K:
+            fit = fits[k] = grow(rows, fit.centers, k, _PATH_STEPS)
+    fit = grow(rows, fit.centers, min(ks[-1] * 9 // 8 + 1, rows.n))
+    for k in ks[:0:-1]:
+        fit = shrink(rows, fit.centers, k, _PATH_STEPS)
+        if k in fits and fits[k].distortion < fit.distortion:
+            fit = fits[k]
+        fits[k] = fit
+    return [fits[k] for k in ks]

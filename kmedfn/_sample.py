@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._rows import ArrayRows, Rows
-from .._sampling import draw_rows
-from .._types import Labels, Mask, Matrix, Vector
+from ._arguments import as_count, require_memory
+from ._rows import ArrayRows, Rows
+from ._sampling import draw_rows
+from ._types import Labels, Mask, Matrix, Vector
 
 
 class Sample(NamedTuple):
@@ -18,6 +19,7 @@ class Sample(NamedTuple):
     weights: Vector
     drawn: Labels  # the rows of the data that were drawn
     slots: Labels  # where each of those is in `points`
+    size: int  # the most rows that its weights may stand for
 
     def rows(self, workers: int, kept: Mask | None = None) -> ArrayRows:
         part = slice(None) if kept is None or kept.all() else kept
@@ -27,6 +29,15 @@ class Sample(NamedTuple):
 
 def usual_sample_size(d: int) -> int:
     return max(min(16_000, 2_000_000 // d), 4000)
+
+
+def as_sample_size(sample_size: object, rows: Rows, largest_k: int = 1) -> int:
+    if sample_size is None:
+        size = max(usual_sample_size(rows.d), 20 * largest_k)
+    else:
+        size = as_count("sample_size", sample_size, largest_k)
+    require_memory(40.0 * min(size, rows.n) * rows.d, "The sample", "Lower sample_size.")
+    return size
 
 
 def start_sample_size(d: int) -> int:
@@ -52,4 +63,10 @@ def draw_sample(rows: Rows, size: int, rng: np.random.Generator) -> Sample:
     slots = np.empty(len(order), np.intp)
     slots[order] = np.cumsum(fresh) - 1
     weights = np.bincount(slots, weights).astype(np.float64)
-    return Sample(points if fresh.all() else points[fresh], weights, drawn, slots)
+    return Sample(
+        points if fresh.all() else points[fresh],
+        weights,
+        drawn,
+        slots,
+        min(size, max(rows.n, 16_000)),
+    )

@@ -1,0 +1,198 @@
+"""Fits over a range of k."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arguments import as_count, as_generator, as_ks, check_option
+from .._blocks import Fit
+from .._cells import grow, ks_up_to, quick_fits, refit
+from .._progress import progress_bar
+from .._rows import ArrayRows, Rows, as_rows
+from .._types import Labels, Matrix, NanPolicy, Seed, Vector
+from ..groups.placeholders import warn_of_placeholders
+from .kmeans import kmeans_fit
+from .lloyd import best_fit
+from .offline import offline_fit, semi_online_fit
+from .online import online_fit
+from .result import report_problems
+from .seeding import Starts
+
+__all__ = ["Path", "kmedians_path"]
+
+Method: TypeAlias = Literal["offline", "semi_online", "online", "kmeans"]
+InitName: TypeAlias = Literal["robust", "genie", "random"]
+METHODS = ("offline", "semi_online", "online", "kmeans")
+
+# One tree serves every k, so a path can afford more rows than a single fit.
+_PATH_GENIE_ROWS = 20_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Path:
+    """A fit at each of several k.
+
+    Attributes
+    ----------
+    ks : ndarray of shape (m,)
+        Ascending.
+    distortions : ndarray of shape (m,)
+        The paper's W_n at each; for K-means, the mean square.
+    centers : tuple of m ndarrays of shape (k, d)
+    """
+
+    ks: Labels
+    distortions: Vector
+    centers: tuple[Matrix, ...]
+
+    def centers_at(self, k: int) -> Matrix:
+        """The centers at one of `ks`, as a copy of shape (k, d)."""
+        return self.centers[position_of(k, self.ks)].copy()
+
+    def __repr__(self) -> str:
+        return f"Path(ks={self.ks[0]}..{self.ks[-1]}, d={self.centers[0].shape[1]})"
+
+
+def position_of(k: int, ks: Labels) -> int:
+    positions = np.flatnonzero(ks == as_count("k", k))
+    if not len(positions):
+        raise ValueError(f"k={k} was not tried. The values tried are {ks.tolist()}.")
+    return int(positions[0])
+
+
+def path_of(fits: Iterable[Fit]) -> Path:
+    centers, distortions = zip(*((fit.centers, fit.distortion) for fit in fits), strict=True)
+    if not np.isfinite(distortions).all():
+        raise ValueError("X has entries so large that their squares overflow. Rescale it.")
+    return Path(np.array([*map(len, centers)], np.intp), np.array(distortions), centers)
+
+
+def quick_path(rows: ArrayRows, ks: Sequence[int]) -> Path:
+    """Fits by cuts and a few steps. They are good starts, but not converged."""
+    wanted = set(ks)
+    fits = quick_fits(rows, ks_up_to(ks[-1], wanted))
+    return path_of(fit for fit in fits if len(fit.centers) in wanted)
+
+
+def fit_by_method(
+    rows: Rows, method: str, start: Matrix, rng: np.random.Generator, accelerate: bool = False
+) -> Fit:
+    if method == "offline":
+        return offline_fit(rows, start, accelerate=accelerate)
+    if method == "kmeans":
+        return kmeans_fit(rows, start)
+    if not isinstance(rows, ArrayRows):
+        raise ValueError(f'method="{method}" visits rows one by one. Use "offline" or "kmeans".')
+    return (semi_online_fit if method == "semi_online" else online_fit)(rows, start, rng)
+
+
+def path_for_criteria(
+    rows: ArrayRows,
+    ks: Sequence[int],
+    method: str,
+    init: str,
+    rng: np.random.Generator,
+    starts: dict[int, Matrix] | None = None,
+) -> Path:
+    """A path on the distinct rows of a sample.
+
+    The robust starts are those of a `quick_path`, unless given, and "offline" takes just one more
+    step from them.
+    """
+    if init != "robust":
+        return converged_path(rows, ks, method, Starts(rows, ks[-1], init, False, rng), rng)
+    if starts is None or any(k < rows.n and k not in starts for k in ks):
+        quick = quick_path(rows, [1, *(k for k in ks if k < rows.n)])
+        starts = {len(centers): centers for centers in quick.centers} | (starts or {})
+
+    def fit(k: int) -> Fit:
+        if k >= rows.n and k not in starts:
+            return Fit(np.resize(rows.source.astype(np.float64), (k, rows.d)), 0.0)
+        if method == "offline":
+            return refit(rows, starts[k], 1)
+        return fit_by_method(rows, method, starts[k], rng)
+
+    return path_of(map(fit, ks))
+
+
+def converged_path(
+    rows: Rows,
+    ks: Sequence[int],
+    method: str,
+    starts: Starts,
+    rng: np.random.Generator,
+    inspect: Callable[[Fit], None] = lambda fit: None,
+) -> Path:
+    """Each k as a fit at that k alone would have it. `inspect` sees each fit with its labels."""
+    robust = starts.init == "robust"
+
+    def fit_from(start: Matrix) -> Fit:
+        return fit_by_method(rows, method, start, rng, accelerate=robust)
+
+    fits: list[Fit] = []
+    for k in ks:
+        fit = best_fit(starts.at(k), fit_from)
+        if robust and fits and fit.distortion > fits[-1].distortion:
+            fit = fit_from(grow(starts.inliers, fits[-1].centers, k, 0).centers)
+        inspect(fit)
+        fits.append(fit._replace(partition=None))
+    return path_of(fits)
+
+
+def path_starts(
+    rows: Rows, ks: Sequence[int], init: str, screen: bool, rng: np.random.Generator
+) -> Starts:
+    return Starts(rows, ks[-1], init, screen, rng, _PATH_GENIE_ROWS)
+
+
+def kmedians_path(
+    X: ArrayLike,
+    ks: Iterable[int],
+    *,
+    method: Method = "offline",
+    init: InitName = "robust",
+    screen: bool = True,
+    weights: ArrayLike | None = None,
+    nan_policy: NanPolicy = "raise",
+    progress: bool | None = None,
+    rng: Seed = None,
+    workers: int | None = None,
+) -> Path:
+    """A converged fit at each of `ks`, and its distortion on all rows.
+
+    With init="genie" and screen=False, followed by `slope_penalty` with calibration="ddse", this
+    is the paper's procedure.
+
+    Parameters
+    ----------
+    X : array of shape (n, d) or (n,)
+    ks : integers
+    method : "offline", "semi_online", "online" or "kmeans"
+    init : "robust", "genie" or "random"
+        Genie's tree is built once, on at most 20,000 rows. From the robust start, a fit that comes
+        out worse than the one before is redone from that one's centers.
+
+    The other arguments are as in `kmedians_offline`.
+
+    Returns
+    -------
+    Path
+        With `ks` (sorted) and `distortions` of shape (m,), and `centers`: m arrays of shape (k, d).
+
+    Examples
+    --------
+    >>> kmedians_path([0, 1, 2, 10, 11, 12], [1, 2]).distortions.round(2)
+    array([5.  , 0.67])
+    """
+    check_option("method", method, METHODS)
+    rows, generator = as_rows(X, weights, workers, nan_policy), as_generator(rng)
+    counts = as_ks(ks, rows.n)
+    with progress_bar("kmedians_path", progress):
+        starts = path_starts(rows, counts, init, screen, generator)
+        warn_of_placeholders(*starts.placeholders, rows.names)
+        return converged_path(rows, counts, method, starts, generator, report_problems)

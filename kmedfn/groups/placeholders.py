@@ -1,0 +1,89 @@
+"""Placeholders: exact values such as -9999 that a few rows repeat, far from all others."""
+
+from __future__ import annotations
+
+from typing import TypeAlias
+
+import numpy as np
+
+from .._types import Labels, Mask, Matrix, Points, Vector
+from ..exceptions import PlaceholderWarning, warn
+from .counting import heavy_rows, is_a_few_values
+
+Placeholders: TypeAlias = tuple[Labels, Vector]  # columns, and a value in each
+
+_LEAST_REPEATS = 5
+_MUCH_OF_A_COLUMN = 0.15  # a repeated value with this share of the weight is data, not dirt
+_MOST_IN_A_COLUMN = 3  # more are outliers that happen to be repeated
+_MOST_NAMED = 5
+
+
+def no_placeholders() -> Placeholders:
+    return np.empty(0, np.intp), np.empty(0)
+
+
+def holds_any(points: Points, columns: Labels, values: Vector) -> Mask:
+    return np.asarray((points[:, columns] == values).any(axis=1))
+
+
+def _stands_alone(ordered: Vector, value: float) -> bool:
+    """Whether few other values are near, by the column's spread or by the value's own distance."""
+    others = ordered[ordered != value]
+    low, median, high = others[[len(others) // 10, len(others) // 2, -1 - len(others) // 10]]
+    spread = high - low or others[-1] - others[0]
+    radius = max(spread, abs(value - median) / 2)
+    near = others.searchsorted(value + radius, "right") - others.searchsorted(value - radius)
+    return bool(spread > 0 and 10 * near <= len(ordered) - len(others))
+
+
+def _far_repeats(ordered: Vector) -> list[float]:
+    """The values of a sorted column that repeat, and stand alone beyond its quartiles."""
+    n = len(ordered)
+    low, median, high = ordered[[n // 4, n // 2, -1 - n // 4]]
+    values, repeats = np.unique(ordered, return_counts=True)
+    distances = np.abs(values - median)
+    # A quick look first: most far values have many others within half their distance.
+    near = ordered.searchsorted(values + distances / 2) - ordered.searchsorted(
+        values - distances / 2
+    )
+    likely = (repeats >= max(_LEAST_REPEATS, n // 2000)) & (distances > high - low)
+    return [v for v in values[likely & (10 * near <= 11 * repeats)] if _stands_alone(ordered, v)]
+
+
+def find_placeholders(points: Matrix, weights: Vector, slots: Labels) -> Placeholders:
+    """Those of the rows points[slots]. Rows that repeat enough to be clusters do not count."""
+    heavy = heavy_rows(weights)
+    table = np.sort(points.T.take(slots[~heavy[slots]], axis=1), axis=1)
+    if table.shape[1] <= 4 * _LEAST_REPEATS or is_a_few_values(points, weights):
+        return no_placeholders()
+    repeating = (table[:, _LEAST_REPEATS - 1 :] == table[:, : 1 - _LEAST_REPEATS]).any(axis=1)
+    found_columns, found_values = [], []
+    for column in np.flatnonzero(repeating):
+        values = [
+            value
+            for value in _far_repeats(table[column])
+            if weights[~heavy & (points[:, column] == value)].sum()
+            < _MUCH_OF_A_COLUMN * weights.sum()
+        ]
+        if len(values) <= _MOST_IN_A_COLUMN:
+            found_columns += [column] * len(values)
+            found_values += values
+    found = np.array(found_columns, np.intp), np.array(found_values, np.float64)
+    return no_placeholders() if holds_any(points, *found).all() else found
+
+
+def warn_of_placeholders(columns: Labels, values: Vector, names: tuple[str, ...] | None) -> None:
+    if not len(columns):
+        return
+    places = []
+    for column, value in zip(columns[:_MOST_NAMED].tolist(), values, strict=False):
+        title = repr(names[column]) if names else column
+        places.append(f"{value:.12g} in column {title}")
+    if len(columns) > _MOST_NAMED:
+        places.append(f"and {len(columns) - _MOST_NAMED} more")
+    warn(
+        f"X repeats a far value that looks like a placeholder: {', '.join(places)}. Its rows count "
+        'as outliers. If it means "missing", replace it by NaN and pass nan_policy="omit". If it '
+        "is real, pass screen=False.",
+        PlaceholderWarning,
+    )

@@ -1,0 +1,79 @@
+"""select_k's options, and their checks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import wraps
+from typing import Literal, ParamSpec, TypeAlias, TypeVar, get_args
+
+from .._arguments import as_ks, check_flag, check_option
+from ..clustering.path import METHODS
+from ..clustering.seeding import INITS
+from .slope import CALIBRATIONS, LEAST_MODELS, CalibrationName
+
+Criterion: TypeAlias = Literal["slope", "gap", "silhouette", "sigclust"]
+Procedure: TypeAlias = Literal["robust", "paper"]
+
+_Options = ParamSpec("_Options")
+_Returned = TypeVar("_Returned")
+_PAPERS_TOP = 15
+_PAPERS_OPTIONS = {
+    "criterion": "slope",
+    "calibration": "ddse",
+    "init": "genie",
+    "screen": False,
+    "sample_size": None,
+}
+
+
+def with_the_papers_options(select: Callable[_Options, _Returned]) -> Callable[_Options, _Returned]:
+    """Fill in what procedure="paper" implies. Only here can a default be told from a request."""
+
+    @wraps(select)
+    def filled_in(*args: _Options.args, **options: _Options.kwargs) -> _Returned:
+        procedure = options.get("procedure", "robust")
+        check_option("procedure", procedure, get_args(Procedure))
+        for name, needed in _PAPERS_OPTIONS.items() if procedure == "paper" else ():
+            given = options.setdefault(name, needed)
+            if str(given) != str(needed):
+                raise ValueError(
+                    f'{name}={given!r} contradicts procedure="paper", which has {name}={needed!r}. '
+                    "Leave out one of the two."
+                )
+        return select(*args, **options)
+
+    return filled_in
+
+
+@dataclass(frozen=True)
+class Plan:
+    procedure: str
+    method: str
+    criterion: str
+    calibration: CalibrationName
+    init: str
+    screen: bool
+    sample_size: int | None
+
+    def __post_init__(self) -> None:
+        check_option("method", self.method, METHODS)
+        check_option("criterion", self.criterion, get_args(Criterion))
+        check_option("calibration", self.calibration, CALIBRATIONS)
+        check_option("init", self.init, INITS)
+        check_flag("screen", self.screen)
+
+    @property
+    def by_slope_alone(self) -> bool:
+        return self.criterion == "slope" and self.calibration != "stable"
+
+    def range_for(self, ks: Iterable[int] | None, n: int) -> list[int] | None:
+        if ks is None and self.procedure == "paper":
+            ks = range(1, min(_PAPERS_TOP, n) + 1)
+        asked = None if ks is None else as_ks(ks, n)
+        if self.by_slope_alone and asked and len(asked) < LEAST_MODELS:
+            raise ValueError(
+                f'ks has {len(asked)} values, and calibration="{self.calibration}" needs at least '
+                f"{LEAST_MODELS}, better 10. Widen ks, or leave select_k at its defaults."
+            )
+        return asked
