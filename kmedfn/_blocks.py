@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._kernels import cell_sums, median_sums, nearest
-from ._types import Labels, Mask, Matrix, Points, Vector
+from ._types import Candidates, Labels, Mask, Matrix, Points, Vector
 from ._weiszfeld import MedianSums
 
 
@@ -17,6 +17,7 @@ class Block(NamedTuple):
     weights: Vector | None
     labels: Labels | None
     first_row: int
+    candidates: Candidates | None = None
 
     def masses(self) -> Vector:
         return np.ones(len(self.points)) if self.weights is None else self.weights
@@ -58,7 +59,7 @@ def block_distortion(distances: Vector, block: Block, mass: float, squared: bool
 
 
 def assign_block(centers: Matrix, mass: float, squared: bool, block: Block) -> tuple[Labels, Tally]:
-    labels, distances = nearest(block.points, centers)
+    labels, distances = nearest(block.points, centers, block.candidates)
     changed = len(labels) if block.labels is None else np.count_nonzero(labels != block.labels)
     sizes = np.bincount(labels, minlength=len(centers))
     masses = sizes if block.weights is None else np.bincount(labels, block.weights, len(centers))

@@ -37,6 +37,12 @@ def refit(rows: ArrayRows, centers: Matrix, max_steps: int = 30, tol: float = 2e
     return Fit(centers, cost / rows.mass)
 
 
+def stepped(rows: ArrayRows, centers: Matrix) -> Matrix:
+    """The centers after one assignment and one Weiszfeld step."""
+    sums = rows.fold(partial(sum_block_cells, centers, False), add_arrays, len(centers))
+    return centers + weiszfeld_steps(*sums[:3])
+
+
 def one_center(rows: ArrayRows) -> Fit:
     some = rows.source[:: max(1, rows.n // 50)]
     return refit(rows, np.median(some, axis=0, keepdims=True).astype(np.float64))

@@ -31,10 +31,10 @@ from ._blocks import (
     middle_of_even_splits,
 )
 from ._containers import column_names
-from ._kernels import group_medians, nearest
+from ._kernels import group_medians, nearest, nearest_few
 from ._kernels.threads import map_in_order, row_chunks
 from ._progress import count_pass
-from ._types import Labels, Mask, Matrix, Points, Vector
+from ._types import Candidates, Labels, Mask, Matrix, Points, Vector
 from ._weiszfeld import MedianSums, add_median_sums, solve_medians
 
 _Summary = TypeVar("_Summary")
@@ -44,6 +44,7 @@ _LARGEST_GATHERED = 1 << 20
 _BATCH_ENTRIES = 1 << 17
 # Small clusters can have many medians (two rows, rows on a line). A cold start picks the usual one.
 _COLD_START_ROWS = 32
+_CANDIDATES, _LEAST_LISTED_CENTERS, _LEAST_LISTED_COLUMNS = 8, 64, 32
 
 
 def _is_small(partition: Partition) -> Mask:
@@ -88,6 +89,13 @@ class Rows(ABC):
     def map_source(self, function: Callable[[Points], Any], dtype: type, k: int) -> Any:
         """An entry for each row of the user's array, the absent ones too. It may be lazy."""
 
+    def shortlisted(self, centers: Matrix) -> Rows:
+        """These rows, but each compared only with the few centers that are now nearest to it.
+
+        Where that would not pay, or there is no memory for each row, it is these rows themselves.
+        """
+        return self
+
     def source_labels(self, partition: Partition, centers: Matrix) -> Any:
         """A label for each row of the user's array: -1 for one with NaN."""
         return self.map_source(partial(labels_or_missing, centers), np.intp, len(centers))
@@ -120,6 +128,8 @@ class Rows(ABC):
 class ArrayRows(Rows):
     """Rows of a checked array. Those outside `kept`, or of weight 0, are as good as absent."""
 
+    candidates: Candidates | None = None  # see `shortlisted`
+
     def __init__(
         self,
         points: Points,
@@ -147,11 +157,24 @@ class ArrayRows(Rows):
             points = self.source.take(rows, axis=0)
         return readable(points), None if self.weights is None else self.weights[indices]
 
+    def gains_by_shortlists(self, k: int) -> bool:
+        return self.d >= _LEAST_LISTED_COLUMNS and k >= _LEAST_LISTED_CENTERS
+
+    def shortlisted(self, centers: Matrix) -> ArrayRows:
+        if not self.gains_by_shortlists(len(centers)):
+            return self
+        listed = copy(self)
+        listed.candidates = self.collect(
+            lambda block: nearest_few(block.points, centers, _CANDIDATES), len(centers)
+        )
+        return listed
+
     def subset(self, indices: Labels) -> ArrayRows:
         """The rows at ascending indices, without a copy of them."""
         part = copy(self)
         part.index, part.n = self.source_rows(indices), len(indices)
         part.weights = None if self.weights is None else self.weights[indices]
+        part.candidates = None if self.candidates is None else self.candidates[indices]
         part.mass = float(part.n if part.weights is None else part.weights.sum())
         return part
 
@@ -159,12 +182,14 @@ class ArrayRows(Rows):
         self, task: Callable[[Block], _Summary], k: int = 1, labels: Labels | None = None
     ) -> Iterator[_Summary]:
         def run(rows: slice) -> _Summary:
-            return task(
-                Block(*self.take(rows), None if labels is None else labels[rows], rows.start)
-            )
+            own = None if labels is None else labels[rows]
+            candidates = None if self.candidates is None else self.candidates[rows]
+            return task(Block(*self.take(rows), own, rows.start, candidates))
 
         count_pass()
-        return map_in_order(run, row_chunks(self.n, self.d, k), self.workers)
+        compared = k if self.candidates is None else self.candidates.shape[1]
+        chunks = row_chunks(self.n, self.d, compared, k)
+        return map_in_order(run, chunks, self.workers, 8 * k * self.d)
 
     def fold(
         self,

@@ -23,22 +23,25 @@ def _rows_at_marks(before: dict[int, float], marks: Vector, block: Block) -> lis
     return [block.first_row + np.minimum(rows, len(block.points) - 1)]
 
 
+def draw_indices(rows: Rows, size: int, rng: np.random.Generator) -> tuple[Labels, Vector | None]:
+    """At most `size` rows that stand for all and, if they were drawn by weight, how often each."""
+    if rows.n <= size:
+        return np.arange(rows.n), None
+    if not rows.weighted:
+        return np.sort(rng.choice(rows.n, size, replace=False, shuffle=False)), None
+    firsts, masses = zip(*rows.fold(_block_mass, list.__add__), strict=True)
+    before = dict(zip(firsts, np.cumsum([0, *masses[:-1]]), strict=True))
+    # One draw from each equal slice of the weight, so that no heavy row is missed.
+    marks = (np.arange(size) + rng.random(size)) * (rows.mass / size)
+    drawn = np.concatenate(rows.fold(partial(_rows_at_marks, before, marks), list.__add__))
+    indices, counts = np.unique(drawn, return_counts=True)
+    return indices, counts.astype(np.float64)
+
+
 def draw_rows(
     rows: Rows, size: int, rng: np.random.Generator
 ) -> tuple[Labels, Matrix, Vector | None]:
-    """At most `size` rows that stand for all: their indices, points and weights."""
-    if rows.n <= size:
-        indices = np.arange(rows.n)
-        points, weights = rows.take(indices)
-    elif not rows.weighted:
-        indices = np.sort(rng.choice(rows.n, size, replace=False, shuffle=False))
-        points, weights = rows.take(indices)
-    else:
-        firsts, masses = zip(*rows.fold(_block_mass, list.__add__), strict=True)
-        before = dict(zip(firsts, np.cumsum([0, *masses[:-1]]), strict=True))
-        # One draw from each equal slice of the weight, so that no heavy row is missed.
-        marks = (np.arange(size) + rng.random(size)) * (rows.mass / size)
-        drawn = np.concatenate(rows.fold(partial(_rows_at_marks, before, marks), list.__add__))
-        indices, counts = np.unique(drawn, return_counts=True)
-        points, weights = rows.take(indices)[0], counts.astype(np.float64)
-    return indices, points.astype(np.float64, copy=False), weights
+    """The indices of `draw_indices`, with their points and weights."""
+    indices, counts = draw_indices(rows, size, rng)
+    points, weights = rows.take(indices)
+    return indices, points.astype(np.float64, copy=False), weights if counts is None else counts

@@ -12,6 +12,7 @@ Points: TypeAlias = NDArray[np.floating[Any]]  # (n, d), float32 or float64
 Matrix: TypeAlias = NDArray[np.float64]
 Vector: TypeAlias = NDArray[np.float64]
 Labels: TypeAlias = NDArray[np.intp]
+Candidates: TypeAlias = NDArray[np.intc]  # (n, m): for each row, the centers worth a look
 Mask: TypeAlias = NDArray[np.bool_]
 NanPolicy: TypeAlias = Literal["raise", "omit"]
 # A string, so that importing the package does not load numpy.random.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,7 +34,7 @@ class RobustPCA:
     eigenvalues : ndarray of shape (n_components,)
         Descending. They order the components, but are smaller than variances.
     covariation : ndarray of shape (d, d)
-        The median covariation matrix.
+        The median covariation matrix. With fewer rows than columns, it is formed on first use.
     scores : ndarray of shape (n, n_components)
         The rows of X on the components.
     """
@@ -43,6 +44,16 @@ class RobustPCA:
     eigenvalues: Vector
     covariation: Matrix
     scores: Matrix
+
+    if not TYPE_CHECKING:  # which would then accept any attribute
+
+        def __getattr__(self, name: str) -> Matrix:
+            if name != "covariation" or "_in_span" not in vars(self):
+                raise AttributeError(f"'RobustPCA' object has no attribute {name!r}")
+            basis, inner = vars(self)["_in_span"]
+            require_memory(16.0 * len(basis) ** 2, "covariation", "Use components instead.")
+            covariation = basis @ (inner / 2) @ basis.T
+            return vars(self).setdefault(name, covariation + covariation.T)
 
     def transform(self, X: ArrayLike) -> Matrix:
         """Other rows on the components."""
@@ -70,8 +81,8 @@ def robust_pca(
     """The leading eigenvectors (by default all) of the median covariation matrix.
 
     That matrix is the geometric median, in Frobenius norm, of the products (x - m)(x - m)', where
-    m is the geometric median of X. The products are never formed: memory is O(d**2) beyond the
-    scores.
+    m is the geometric median of X. The products are never formed, and with fewer rows than columns
+    the work is done in their span.
 
     References
     ----------
@@ -89,23 +100,41 @@ def robust_pca(
     if count > d:
         raise ValueError(f"n_components={count} is more than the {d} columns of X.")
     tol, max_iter = as_number("tol", tol), as_count("max_iter", max_iter)
-    needed = 8.0 * (8 * d * d + 2 * rows.n * count)
+    rank = min(rows.n, d)
+    needed = 8.0 * (8 * rank * d + 2 * (rows.n + d) * count)
     require_memory(needed, f"robust_pca on X with {d} columns", "Use fewer columns or components.")
     center = weiszfeld_medians(*rows.take(slice(None)))[0][0]
     radii = rows.nearest(center[None])[1]
     unit = float(coordinate_median(radii[:, None], rows.weights)[0])
-    covariation = (
-        _median_covariation(rows, center, unit, tol, max_iter) if unit else np.zeros((d, d))
-    )
-    values, vectors = np.linalg.eigh(covariation)
-    components = vectors.T[::-1][:count]
-    signs = np.sign(components[np.arange(count), np.abs(components).argmax(axis=1)])
-    components = components * signs[:, None] + 0.0
     if unit > 1e153:
         raise ValueError("X has entries so large that their squares overflow. Rescale it.")
+    basis, spanned, origin = None, rows, center
+    if rank < d:  # the matrix lies in the span of the centered rows
+        basis, triangle = np.linalg.qr((rows.take(slice(None))[0] - center).T)
+        spanned, origin = ArrayRows(triangle.T.copy(), rows.weights), np.zeros(rank)
+    inner = np.zeros((rank, rank))
+    if unit:
+        inner = _median_covariation(spanned, origin, unit, tol, max_iter)
+    values, vectors = np.linalg.eigh(inner)
+    values, vectors = np.pad(values[::-1], (0, d - rank)), vectors[:, ::-1][:, :count]
+    components = (vectors if basis is None else _completed(basis @ vectors, count)).T
+    signs = np.sign(components[np.arange(count), np.abs(components).argmax(axis=1)])
+    components = components * signs[:, None] + 0.0
     scores = _project(ArrayRows(rows.source), center, components)
-    eigenvalues = np.maximum(values[::-1][:count], 0) * unit**2
-    return RobustPCA(center, components, eigenvalues, covariation * unit**2, scores)
+    eigenvalues = np.maximum(values[:count], 0) * unit**2
+    result = RobustPCA(center, components, eigenvalues, inner * unit**2, scores)
+    if basis is not None:
+        vars(result)["_in_span"] = basis, vars(result).pop("covariation")
+    return result
+
+
+def _completed(axes: Matrix, count: int) -> Matrix:
+    """Orthonormal columns, with any others added until there are `count`."""
+    d, known = axes.shape
+    if known == count:
+        return axes
+    others = np.linalg.qr(np.hstack([axes, np.eye(d, count - known)]))[0]
+    return np.hstack([axes, others[:, known:]])
 
 
 def _median_covariation(

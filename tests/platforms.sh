@@ -5,7 +5,7 @@
 #   tests/platforms.sh oldest-numpy          the core tests on the declared NumPy (PYTHON=python3.10)
 #   tests/platforms.sh sanitize              the kernel tests with bounds checks and AddressSanitizer
 #   tests/platforms.sh clang                 the kernel tests, built with clang
-#   tests/platforms.sh aarch64               cross-compile the kernels (gcc-aarch64-linux-gnu)
+#   tests/platforms.sh aarch64               the kernel tests under qemu, and NEON in the assembly
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
@@ -70,7 +70,11 @@ case "${1:-}" in
     CC=clang LDSHARED="clang -shared" build_in_place
     python -m pytest -q "${kernel_tests[@]}" ;;
   aarch64)
-    CC=aarch64-linux-gnu-gcc LDSHARED="aarch64-linux-gnu-gcc -shared" build_in_place
-    for module in kmedfn/_kernels/*.so; do readelf -h "$module" | grep AArch64; done ;;
+    . "$root/tests/aarch64.sh"
+    unpack_arm_python
+    cross_compile
+    check_neon
+    arm_python -c "import kmedfn, platform; assert (platform.machine(), kmedfn.backend()) == ('aarch64', 'baseline')"
+    arm_python -m pytest -q tests/properties/test_kernels.py tests/test_median.py tests/test_distortion.py ;;
   *) sed -n '2,8s/^# //p' "$root/tests/platforms.sh" >&2; exit 2 ;;
 esac

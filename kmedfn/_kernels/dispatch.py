@@ -19,7 +19,7 @@ _LEVELS = {"baseline": 0, "avx2": 1, "avx512": 2}
 
 def _load_compiled() -> tuple[dict[str, object], tuple[str, ...]]:
     try:
-        from . import cells, distance, loops, median, online
+        from . import cells, distance, line, loops, median, online, products
     except ImportError as error:
         # A vendored folder has another name, and is expected to have no compiled part.
         asked = (
@@ -35,7 +35,9 @@ def _load_compiled() -> tuple[dict[str, object], tuple[str, ...]]:
             )
         return {}, ("numpy",)
     levels = tuple(_LEVELS)[: loops.highest_level() + 1]
-    return {**vars(cells), **vars(distance), **vars(median), **vars(online)}, ("numpy", *levels)
+    modules = cells, distance, line, median, online, products
+    kernels = {name: kernel for module in modules for name, kernel in vars(module).items()}
+    return kernels, ("numpy", *levels)
 
 
 _COMPILED, BACKENDS = _load_compiled()

@@ -23,17 +23,10 @@ cdef enum:
 cdef class Finder:
     """Finds the `depth` nearest centers for a tile of rows, in rows of `labels` and `distances`."""
 
-    cdef const Loops* loops
-    cdef const double* centers
-    cdef Py_ssize_t k, d, depth
-    cdef bint filtered
-    cdef Filter filter
-    cdef double* tile
-    cdef double* distances
-    cdef Py_ssize_t* labels
-    cdef list buffers
-
-    def __cinit__(self, int level, const double[:, ::1] centers, Py_ssize_t d, Py_ssize_t depth):
+    def __cinit__(
+        self, int level, const double[:, ::1] centers, Py_ssize_t d, Py_ssize_t depth,
+        const int[:, ::1] candidates=None, bint with_all_labels=False,
+    ):
         check_rows("centers", centers, centers.shape[0], d)
         if depth < 1:
             raise ValueError(f"depth: a kernel got {depth}, and needs at least 1.")
@@ -45,7 +38,10 @@ cdef class Finder:
             LEAST_FILTER_COLUMNS <= d <= MOST_FILTER_COLUMNS and self.k >= LEAST_FILTER_CENTERS
             and self.k * d >= LEAST_FILTER_ENTRIES_A_LANE * self.loops.float_lanes
         )
-        if self.filtered:
+        self.filtered |= with_all_labels
+        if candidates is not None:
+            self.candidates, self.n_candidates = &candidates[0, 0], candidates.shape[1]
+        elif self.filtered:
             self.make_filter()
         else:
             self.tile = self.zeros(TILE * (d + max(depth, 4)))
@@ -64,6 +60,7 @@ cdef class Finder:
         f.shift, f.listed = self.zeros(f.d), <ptrdiff_t*>self.zeros(f.padded)
         f.narrow_shift = <float*>self.zeros(f.d // 2 + 1)
         f.packed = <float*>self.zeros(f.padded * f.d // 2 + 1)
+        f.moved = <float*>self.zeros(f.stride // 2)
         f.halves = <float*>self.zeros(f.padded)
         f.rows = <float*>self.zeros(TILE * f.stride // 2)
         f.scores = <float*>self.zeros(TILE * f.padded // 2)
@@ -127,14 +124,25 @@ cdef void rank_with_scaling(
 
 
 cdef inline void find(Finder finder, const floating* rows, Py_ssize_t count) noexcept nogil:
-    """Beyond a depth of 2, only the distances are set."""
+    """For the next tile of rows. Beyond a depth of 2, only the filter sets labels."""
     cdef Py_ssize_t d = finder.d, depth = finder.depth, i, rank
     cdef Py_ssize_t last = min(depth, finder.k) - 1
     cdef bint safe
     cdef Py_ssize_t* labels = finder.labels
     cdef double* distances = finder.distances
     cdef double* ranked = finder.tile + TILE * d
-    if finder.filtered:
+    cdef ptrdiff_t pair[2]
+    cdef double squares[2]
+    if finder.candidates:
+        for i in range(count):
+            finder.loops.two_of_listed(
+                rows + i * d, floating is float, finder.centers, d, finder.candidates,
+                finder.n_candidates, pair, squares)
+            finder.candidates += finder.n_candidates
+            for rank in range(depth):
+                labels[i * depth + rank] = pair[rank]
+                distances[i * depth + rank] = sqrt(squares[rank])
+    elif finder.filtered:
         finder.loops.filtered_nearest(
             &finder.filter, rows, floating is float, count, finder.centers, depth,
             <ptrdiff_t*>labels, distances)
@@ -173,11 +181,22 @@ cdef inline void find(Finder finder, const floating* rows, Py_ssize_t count) noe
         distances += depth
 
 
+cdef int check_candidates(const int[:, ::1] candidates, Py_ssize_t n, Py_ssize_t k) except -1:
+    if candidates is None:
+        return 0
+    check_size("candidates", candidates.shape[0], n)
+    if candidates.shape[1] < 2 or (n and not 0 <= np.min(candidates) <= np.max(candidates) < k):
+        raise ValueError(f"candidates: a kernel needs 2 or more a row, from 0 to {k - 1}.")
+    return 0
+
+
 cdef tuple find_all(
-    int level, const floating[:, ::1] points, const double[:, ::1] centers, Py_ssize_t depth
+    int level, const floating[:, ::1] points, const double[:, ::1] centers, Py_ssize_t depth,
+    bint with_all_labels, object candidates,
 ):
     cdef Py_ssize_t n = points.shape[0], start = 0, count, i
-    cdef Finder finder = Finder(level, centers, points.shape[1], depth)
+    check_candidates(candidates, n, centers.shape[0])
+    cdef Finder finder = Finder(level, centers, points.shape[1], depth, candidates, with_all_labels)
     result = np.empty(n * depth, np.intp), np.empty(n * depth)
     cdef Py_ssize_t[::1] labels = result[0]
     cdef double[::1] distances = result[1]
@@ -192,28 +211,39 @@ cdef tuple find_all(
     return result
 
 
-def nearest(int level, const floating[:, ::1] points, const double[:, ::1] centers):
-    return find_all(level, points, centers, 1)
+def nearest(
+    int level, const floating[:, ::1] points, const double[:, ::1] centers, candidates=None
+):
+    return find_all(level, points, centers, 1, False, candidates)
+
+
+def nearest_few(
+    int level, const floating[:, ::1] points, const double[:, ::1] centers, Py_ssize_t depth
+):
+    check_size("depth", depth, min(depth, centers.shape[0]))
+    labels = find_all(level, points, centers, depth, True, None)[0]
+    return labels.reshape(-1, depth).astype(np.intc)
 
 
 def two_nearest(int level, const floating[:, ::1] points, const double[:, ::1] centers):
-    labels, distances = find_all(level, points, centers, 2)
+    labels, distances = find_all(level, points, centers, 2, False, None)
     return labels.reshape(-1, 2), distances.reshape(-1, 2)
 
 
 def smallest_distances(
     int level, const floating[:, ::1] points, const double[:, ::1] others, Py_ssize_t depth
 ):
-    return find_all(level, points, others, depth)[1].reshape(-1, depth)
+    return find_all(level, points, others, depth, False, None)[1].reshape(-1, depth)
 
 
 cdef tuple sum_cells(
     int level, const floating[:, ::1] points, const double[::1] weights,
-    const double[:, ::1] centers, bint squared, bint with_border, double width,
+    const double[:, ::1] centers, bint squared, bint with_border, double width, object candidates,
 ):
     cdef Py_ssize_t n = points.shape[0], d = points.shape[1], k = centers.shape[0]
     cdef Py_ssize_t start = 0, count, i, label, found = 0, depth = 1 + with_border
-    cdef Finder finder = Finder(level, centers, d, depth)
+    check_candidates(candidates, n, k)
+    cdef Finder finder = Finder(level, centers, d, depth, candidates)
     check_weights(weights, n)
     sums = np.zeros((k, d)), np.zeros(k), np.zeros(k), np.zeros(k)
     cdef double[:, ::1] pull = sums[0]
@@ -257,14 +287,14 @@ def cell_sums(
     int level, const floating[:, ::1] points, const double[::1] weights,
     const double[:, ::1] centers, bint squared,
 ):
-    return sum_cells(level, points, weights, centers, squared, False, 0)
+    return sum_cells(level, points, weights, centers, squared, False, 0, None)
 
 
 def border_sums(
     int level, const floating[:, ::1] points, const double[::1] weights,
-    const double[:, ::1] centers, double width,
+    const double[:, ::1] centers, double width, candidates=None,
 ):
-    return sum_cells(level, points, weights, centers, False, True, width)
+    return sum_cells(level, points, weights, centers, False, True, width, candidates)
 
 
 def total_distances(

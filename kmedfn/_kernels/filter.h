@@ -157,4 +157,49 @@ static TARGET void AT(filtered_nearest)(Filter *f, const void *rows, int single,
     }
 }
 
+/* The center that is nearest to row i of a scored tile, or -1 if their squares are out of range. */
+static TARGET ptrdiff_t AT(nearest_by_scores)(const Filter *f, ptrdiff_t i, const void *row,
+                                              int single, const double *centers)
+{
+    const ptrdiff_t listed = AT(shortlist)(f, i, 1);
+    ptrdiff_t label = f->listed[0];
+    double least = INFINITY;
+    if (listed == 1)
+        return label;
+    for (ptrdiff_t at = 0; at < listed; at++) {
+        double square = AT(square_between)(row, single, centers + f->listed[at] * f->d, f->d);
+        if (square < least)
+            least = square, label = f->listed[at];
+    }
+    return LEAST_SAFE * LEAST_SAFE < least && least < MOST_SAFE * MOST_SAFE ? label : -1;
+}
+
+/* Packs center c anew, and renews its scores for the rows from `first` to before `count`.
+ * Returns 0 if it has moved too far for the filter's scale. */
+static TARGET int AT(follow_center)(Filter *f, ptrdiff_t c, const double *center, ptrdiff_t first,
+                                    ptrdiff_t count)
+{
+    const ptrdiff_t d = f->d;
+    const double scale = f->scale, *RESTRICT shift = f->shift;
+    const double length = sqrt(AT(square_to)(center, 0, shift, d)) * scale;
+    float *RESTRICT moved = f->moved, *RESTRICT lane = f->packed + c / FLANES * FLANES * d + c % FLANES;
+    if (!(length < 1e6 && 1e-100 < scale && scale < 1e100))
+        return 0;
+    for (ptrdiff_t j = 0; j < d; j++)
+        moved[j] = (float)((center[j] - shift[j]) * scale);
+    for (ptrdiff_t j = 0; j < d; j++)
+        lane[j * FLANES] = moved[j];
+    f->halves[c] = (float)((0.5 - f->rounding) * length * length);
+    /* Whole blocks of rows, so that several sums are under way at once. */
+    for (ptrdiff_t block = first / 4 * 4; block < count; block += 4) {
+        FVEC sums[4] = {0};
+        for (ptrdiff_t j = 0; j < d; j += FLANES)
+            for (int i = 0; i < 4; i++)
+                sums[i] += FVEC_AT(f->rows + (block + i) * f->stride + j) * FVEC_AT(moved + j);
+        for (int i = 0; i < 4; i++)
+            f->scores[(block + i) * f->padded + c] = f->halves[c] - FADD_LANES(sums[i]);
+    }
+    return 1;
+}
+
 #undef FVEC_AT

@@ -22,6 +22,7 @@ cdef extern from "shapes.h" nogil:
         float rounding
         float* packed
         float* halves
+        float* moved
         float* rows
         float* scores
         ptrdiff_t* listed
@@ -57,6 +58,22 @@ cdef extern from "shapes.h" nogil:
             Filter*, const void*, int, ptrdiff_t, const double*, ptrdiff_t, ptrdiff_t*,
             double*) noexcept nogil
         void add_products(const double*, ptrdiff_t, double*) noexcept nogil
+        void add_wide_product(
+            const double*, ptrdiff_t, ptrdiff_t, ptrdiff_t, const double*, ptrdiff_t, ptrdiff_t,
+            double*) noexcept nogil
+        void add_narrow_product(
+            const float*, ptrdiff_t, ptrdiff_t, ptrdiff_t, const float*, ptrdiff_t, ptrdiff_t,
+            float*) noexcept nogil
+        void tile_scores(Filter*, const void*, int, ptrdiff_t) noexcept nogil
+        ptrdiff_t nearest_by_scores(
+            const Filter*, ptrdiff_t, const void*, int, const double*) noexcept nogil
+        bint follow_center(Filter*, ptrdiff_t, const double*, ptrdiff_t, ptrdiff_t) noexcept nogil
+        void step_toward(
+            const void*, int, double, double, double, double*, double*, ptrdiff_t) noexcept nogil
+        double square_between(const void*, int, const double*, ptrdiff_t) noexcept nogil
+        void two_of_listed(
+            const void*, int, const double*, ptrdiff_t, const int*, ptrdiff_t, ptrdiff_t*,
+            double*) noexcept nogil
         int float_lanes
 
 

@@ -10,9 +10,8 @@ from libc.math cimport INFINITY, fabs, isnan
 from libc.string cimport memcpy, memset
 
 from .loops cimport (
-    FEW_COLUMNS, GRAM_COLUMNS, LEAST_SAFE, TILE, Loops, aligned, check_labels, check_rows,
-    check_size, check_weights, dot, is_negligible, loops_at, norm, same_row, scaled_distance,
-    squares_safely,
+    FEW_COLUMNS, LEAST_SAFE, TILE, Loops, check_labels, check_rows, check_size, check_weights, dot,
+    is_negligible, loops_at, norm, same_row, scaled_distance, squares_safely,
 )
 
 cdef enum:
@@ -430,51 +429,4 @@ def group_medians(
                 for j in range(d):
                     medians[g, j] = column_median(&s, j, column, column + longest)
             converged[g] = solve(&s, &medians[g, 0], max_iter)
-    return result
-
-
-def gram_about(int level, const floating[:, ::1] points, const double[::1] origin):
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], start = 0, count, i, j
-    check_size("origin", origin.shape[0], d)
-    result = np.zeros((n + 3, n + 3))
-    cdef double[:, ::1] gram = result
-    cdef double[::1] scratch = np.zeros((n + 3) * GRAM_COLUMNS + 8)
-    cdef double* rows = aligned(&scratch[0])
-    cdef const Loops* loops = loops_at(level)
-    with nogil:
-        while start < d:
-            count = min(<Py_ssize_t>GRAM_COLUMNS, d - start)
-            memset(rows, 0, n * GRAM_COLUMNS * sizeof(double))
-            for i in range(n):
-                loops.add_difference(
-                    &points[i, start], floating is float, &origin[start], 1,
-                    rows + i * GRAM_COLUMNS, count)
-            loops.add_products(rows, n, &gram[0, 0])
-            start += GRAM_COLUMNS
-        for i in range(n):
-            for j in range(i):
-                gram[j, i] = gram[i, j]
-    return result[:n, :n]
-
-
-def mix_rows(
-    int level, const floating[:, ::1] points, const double[::1] origin, const double[::1] shares
-):
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], i, first = 0
-    check_size("origin", origin.shape[0], d)
-    check_size("shares", shares.shape[0], n)
-    result = np.zeros(d), np.empty(n)
-    cdef double[::1] offset = result[0], squares = result[1]
-    cdef const Loops* loops = loops_at(level)
-    cdef double distances[TILE]
-    cdef double inverses[TILE]
-    with nogil:
-        for i in range(n):
-            loops.add_difference(
-                &points[i, 0], floating is float, &origin[0], shares[i], &offset[0], d)
-        for i in range(n):
-            loops.row_distances(
-                &points[i, 0], floating is float, 1, d, <ptrdiff_t*>&first, &origin[0], &offset[0],
-                distances, inverses)
-            squares[i] = distances[0] * distances[0]
     return result

@@ -25,6 +25,7 @@ typedef struct {
     float rounding;
     float *packed; /* by vector of centers, then column, then lane */
     float *halves; /* L(c) for a row at the origin; infinite in the padding */
+    float *moved; /* one center, as a row */
     float *rows, *scores, squares[TILE];
     ptrdiff_t *listed;
 } Filter;
@@ -50,6 +51,17 @@ typedef struct {
     void (*filtered_nearest)(Filter *, const void *, int, ptrdiff_t, const double *, ptrdiff_t,
                              ptrdiff_t *, double *);
     void (*add_products)(const double *, ptrdiff_t, double *);
+    void (*add_wide_product)(const double *, ptrdiff_t, ptrdiff_t, ptrdiff_t, const double *,
+                             ptrdiff_t, ptrdiff_t, double *);
+    void (*add_narrow_product)(const float *, ptrdiff_t, ptrdiff_t, ptrdiff_t, const float *,
+                               ptrdiff_t, ptrdiff_t, float *);
+    void (*tile_scores)(Filter *, const void *, int, ptrdiff_t);
+    ptrdiff_t (*nearest_by_scores)(const Filter *, ptrdiff_t, const void *, int, const double *);
+    int (*follow_center)(Filter *, ptrdiff_t, const double *, ptrdiff_t, ptrdiff_t);
+    void (*step_toward)(const void *, int, double, double, double, double *, double *, ptrdiff_t);
+    double (*square_between)(const void *, int, const double *, ptrdiff_t);
+    void (*two_of_listed)(const void *, int, const double *, ptrdiff_t, const int *, ptrdiff_t,
+                          ptrdiff_t *, double *);
     int float_lanes;
 } Loops;
 

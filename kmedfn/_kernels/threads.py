@@ -24,16 +24,19 @@ CHUNK_OPERATIONS = 1 << 24
 _READ_COST = 15
 _ROWS_A_CENTER = 8
 _LONGEST_CHUNK = 32  # times the usual one
-_RESULTS_IN_FLIGHT = 128
+_RESULTS_IN_FLIGHT, _BYTES_IN_FLIGHT = 128, 1 << 24
 
 
-def row_chunks(n: int, d: int, k: int = 1) -> list[slice]:
-    """Row ranges for a pass that compares n rows of d columns with k centers."""
+def row_chunks(n: int, d: int, k: int = 1, summed: int = 0) -> list[slice]:
+    """Row ranges for a pass that compares n rows of d columns with k centers each.
+
+    `summed` is the number of all centers, if that is more.
+    """
     size = CHUNK_OPERATIONS // ((d + 4) * (k + _READ_COST))
     if 0 < 2 * n <= size:
         return [slice(0, n)]
     # Each chunk prepares the centers and returns sums for them, so it needs many more rows.
-    size = max(size, min(_ROWS_A_CENTER * k, _LONGEST_CHUNK * size), 16)
+    size = max(size, min(_ROWS_A_CENTER * max(k, summed), _LONGEST_CHUNK * size), 16)
     count = -(-n // size)
     count += count % 2 if 2 * n > size else 0  # so that two threads end together
     size = -(-n // (16 * max(count, 1))) * 16 or 16
@@ -41,13 +44,13 @@ def row_chunks(n: int, d: int, k: int = 1) -> list[slice]:
 
 
 def map_in_order(
-    task: Callable[[_Item], _Outcome], items: Sequence[_Item], workers: int
+    task: Callable[[_Item], _Outcome], items: Sequence[_Item], workers: int, outcome_bytes: int = 1
 ) -> Iterator[_Outcome]:
     """Like map, on up to `workers` threads, the caller's included."""
     if workers == 1 or len(items) == 1:
         yield from map(task, items)
         return
-    wave = max(_RESULTS_IN_FLIGHT, 8 * workers)
+    wave = max(min(_RESULTS_IN_FLIGHT, _BYTES_IN_FLIGHT // outcome_bytes) // workers, 2) * workers
     for start in range(0, len(items), wave):
         yield from _run_wave(task, items[start : start + wave], workers)
 

@@ -2,14 +2,38 @@
 
 from __future__ import annotations
 
-import numpy as np
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
 
-from .._types import Labels, Mask, Matrix, Points, Vector
+import numpy as np
+from numpy.typing import NDArray
+
+from .._types import Candidates, Labels, Mask, Matrix, Points, Vector
 from .._weiszfeld import NEGLIGIBLE, MedianSums, coordinate_median, row_norms, solve_medians
 
+_Float = TypeVar("_Float", np.float32, np.float64)
 
-def nearest(points: Points, centers: Matrix) -> tuple[Labels, Vector]:
-    """Index of, and distance to, each point's nearest center; ties go to the lowest index."""
+
+def _ranked(points: Points, centers: Matrix, candidates: Candidates) -> tuple[Labels, Matrix]:
+    """Each point's candidates from the nearest to the farthest, and the distances to them."""
+    labels = np.sort(candidates, axis=1).astype(np.intp)
+    distances = np.column_stack([row_norms(points - centers[column]) for column in labels.T])
+    order = distances.argsort(axis=1, kind="stable")
+    return np.take_along_axis(labels, order, 1), np.take_along_axis(distances, order, 1)
+
+
+def nearest(
+    points: Points, centers: Matrix, candidates: Candidates | None = None
+) -> tuple[Labels, Vector]:
+    """Index of, and distance to, each point's nearest center; ties go to the lowest index.
+
+    Given a row of `candidates` for each point, it need not look at other centers.
+    """
+    if candidates is not None:
+        ranked, table = _ranked(points, centers, candidates)
+        return ranked[:, 0], table[:, 0]
     labels = np.zeros(len(points), np.intp)
     best = row_norms(points - centers[0])
     for index in range(1, len(centers)):
@@ -17,6 +41,12 @@ def nearest(points: Points, centers: Matrix) -> tuple[Labels, Vector]:
         closer = distances < best
         labels[closer], best[closer] = index, distances[closer]
     return labels, best
+
+
+def nearest_few(points: Points, centers: Matrix, depth: int) -> Candidates:
+    """Each point's `depth` nearest centers, the nearest first."""
+    every = np.tile(np.arange(len(centers), dtype=np.intc), (len(points), 1))
+    return _ranked(points, centers, every)[0][:, :depth].astype(np.intc)
 
 
 def two_nearest(points: Points, centers: Matrix) -> tuple[Labels, Matrix]:
@@ -56,8 +86,18 @@ def cell_sums(
     center + pull / stiffness is one Weiszfeld step or, if `squared`, the mean of the cell.
     `held` is the weight that sits on the center, and so has no direction to pull in.
     """
+    return _sums_by_label(points, weights, centers, squared, *nearest(points, centers))
+
+
+def _sums_by_label(
+    points: Points,
+    weights: Vector | None,
+    centers: Matrix,
+    squared: bool,
+    labels: Labels,
+    distances: Vector,
+) -> tuple[Matrix, Vector, Vector, Vector]:
     k = len(centers)
-    labels, distances = nearest(points, centers)
     mass = np.ones(len(points)) if weights is None else weights
     factors = mass if squared else _over_distance(mass, distances)
     held = 0 * mass if squared else mass * (distances < NEGLIGIBLE)
@@ -72,17 +112,24 @@ def cell_sums(
 
 
 def border_sums(
-    points: Points, weights: Vector | None, centers: Matrix, width: float
+    points: Points,
+    weights: Vector | None,
+    centers: Matrix,
+    width: float,
+    candidates: Candidates | None = None,
 ) -> tuple[Matrix, Vector, Vector, Vector, Labels, Labels, Vector]:
     """`cell_sums`, and then the rows whose two nearest centers differ by under `width` in distance.
 
     For those: their indices, the two centers, and their terms of the stiffness.
     """
-    pairs, distances = two_nearest(points, centers)
-    first, second = distances.T
+    pairs, distances = (
+        two_nearest(points, centers) if candidates is None else _ranked(points, centers, candidates)
+    )
+    first, second = distances.T[:2]
     rows = np.flatnonzero((second - first < width) & (first >= NEGLIGIBLE))
     factors = _over_distance(weights, first)
-    return *cell_sums(points, weights, centers, False), rows, pairs[rows], factors[rows]
+    sums = _sums_by_label(points, weights, centers, False, pairs[:, 0], first)
+    return *sums, rows, pairs[rows, :2], factors[rows]
 
 
 def trade_rows(
@@ -125,6 +172,11 @@ def axis_sums(
     positions = np.einsum("ij,ij->i", differences, axes[labels])
     pulls = (weights * positions)[:, None] * differences
     return positions, _add_rows_by_label(labels, pulls, len(centers))
+
+
+def matrix_product(left: NDArray[_Float], right: NDArray[_Float]) -> NDArray[_Float]:
+    """left @ right, of one dtype and any strides. The kernel stays on one thread, unlike BLAS."""
+    return np.asarray(left @ right)
 
 
 def gram_about(points: Points, origin: Vector) -> Matrix:
@@ -282,3 +334,61 @@ def stochastic_steps(
             # Many small steps toward one row would stop there, so one heavy step does too.
             iterates[r] += min(weight * step, max(step, distance)) * (difference / distance)
         averages[r] += weight / counts[r] * (iterates[r] - averages[r])
+
+
+class _Envelope:
+    """The choices that may yet be the best, each from some position on. Positions only grow."""
+
+    def __init__(self) -> None:
+        self.choices: deque[tuple[float, float, int, int]] = deque()
+
+    def add(
+        self, overtakes: Callable[[float, int], float], cost: float, index: int, start: int
+    ) -> None:
+        """`overtakes(cost, index)` is the position from which the new choice beats an old one."""
+        since = -np.inf
+        while self.choices:
+            old_since, old_cost, old_index, _ = self.choices[-1]
+            since = overtakes(old_cost, old_index)
+            if since > old_since:
+                break
+            self.choices.pop()
+        self.choices.append((since, cost, index, start))
+
+    def best_at(self, position: float) -> tuple[float, int, int]:
+        while len(self.choices) > 1 and self.choices[1][0] < position:
+            self.choices.popleft()
+        return self.choices[0][1:]
+
+
+def priced_intervals(values: Vector, below: Vector, moments: Vector, price: float) -> Labels:
+    """The borders of the intervals with the least sum of distances to medians, plus a price each.
+
+    The values ascend strictly. `below` and `moments` are running totals of their weights, and of
+    weights times values. Given the start of its interval, the cost up to a center is linear in its
+    value; given the center, the cost up to an end is linear in the weight below it.
+    """
+
+    def excess(center: int, first: int, end: int) -> Any:
+        return (moments[end] - moments[first]) - values[center] * (below[end] - below[first])
+
+    def later_start(i: int, cost: float, old_cost: float, j: int) -> Any:
+        return (cost - old_cost + (moments[i] - moments[j])) / (below[i] - below[j])
+
+    def later_center(i: int, cost: float, old_cost: float, j: int) -> Any:
+        return below[i + 1] + (cost - old_cost - excess(j, j + 1, i + 1)) / (values[i] - values[j])
+
+    starts, centers, cost, last_starts = _Envelope(), _Envelope(), 0.0, []
+    with np.errstate(all="ignore"):
+        for i in range(len(values)):
+            starts.add(partial(later_start, i, cost), cost, i, i)
+            cost, start, _ = starts.best_at(values[i])
+            cost -= excess(i, start, i)
+            centers.add(partial(later_center, i, cost), cost, i, start)
+            cost, center, start = centers.best_at(below[i + 1])
+            cost = cost + excess(center, center + 1, i + 1) + price
+            last_starts.append(start)
+    borders = [len(values)]
+    while borders[-1]:
+        borders.append(last_starts[borders[-1] - 1])
+    return np.array(borders[::-1], np.intp)

@@ -371,6 +371,49 @@ static TARGET void AT(add_difference)(const void *row, int single, const double 
         sum[j] += factor * (ENTRY(row, single, j) - center[j]);
 }
 
+static TARGET double AT(square_between)(const void *row, int single, const double *center,
+                                        ptrdiff_t d)
+{
+    return single ? AT(square_to)(row, 1, center, d) : AT(square_to)(row, 0, center, d);
+}
+
+/* The two nearest of `count` listed centers, and the squared distances. Ties go by index. */
+static TARGET void AT(two_of_listed)(const void *row, int single, const double *centers,
+                                     ptrdiff_t d, const int *listed, ptrdiff_t count,
+                                     ptrdiff_t *labels, double *squares)
+{
+    labels[0] = labels[1] = 0;
+    squares[0] = squares[1] = INFINITY;
+    for (ptrdiff_t at = 0; at < count; at++) {
+        const ptrdiff_t c = listed[at];
+        const double square = single ? AT(square_to)(row, 1, centers + c * d, d)
+                                     : AT(square_to)(row, 0, centers + c * d, d);
+        if (square < squares[0] || (square == squares[0] && c < labels[0])) {
+            squares[1] = squares[0], labels[1] = labels[0];
+            squares[0] = square, labels[0] = c;
+        } else if (square < squares[1] || (square == squares[1] && c < labels[1])) {
+            squares[1] = square, labels[1] = c;
+        }
+    }
+}
+
+/* Moves the iterate by `step` toward a row that is 1 / `inverse` away, and the average after it. */
+static TARGET void AT(step_toward)(const void *row, int single, double inverse, double step,
+                                   double share, double *iterate, double *average, ptrdiff_t d)
+{
+    ptrdiff_t j = 0;
+    for (; j + LANES <= d; j += LANES) {
+        VEC moved = VEC_AT(iterate + j);
+        moved += SPLAT(step) * ((ENTRIES(row, single, j) - moved) * SPLAT(inverse));
+        VEC_AT(iterate + j) = moved;
+        VEC_AT(average + j) += SPLAT(share) * (moved - VEC_AT(average + j));
+    }
+    for (int tail = 1; tail < LANES && j < d; tail++, j++) {
+        iterate[j] += step * ((ENTRY(row, single, j) - iterate[j]) * inverse);
+        average[j] += share * (iterate[j] - average[j]);
+    }
+}
+
 #include "filter.h"
 #include "gram.h"
 
@@ -378,7 +421,9 @@ static const Loops AT(loops) = {
     AT(load_tile),       AT(tile_squares), AT(tile_nearest),   AT(tile_smallest),
     AT(tile_total),      AT(tile_pull),    AT(row_distances),  AT(add_differences),
     AT(pair_squares),    AT(position_along), AT(add_difference), AT(filtered_nearest),
-    AT(add_products),    FLANES,
+    AT(add_products),    AT(add_wide_product), AT(add_narrow_product), AT(tile_scores),
+    AT(nearest_by_scores), AT(follow_center), AT(step_toward), AT(square_between),
+    AT(two_of_listed),   FLANES,
 };
 
 #undef VECS

@@ -21,15 +21,18 @@ from .._types import Matrix, Vector
 from .._weiszfeld import row_norms
 
 _BORDER_SHARE = 0.1
-_MOST_BORDER_ENTRIES = 1 << 21
+_MOST_BORDER_ENTRIES = 1 << 23
 _MARGIN_ROWS = 256
 _REACH = 8.0  # a border is no wider than this many times the last move of a center, along one axis
 _PINNED = 1e6  # times as stiff: a center that rows sit on does not follow the trades
 _WIDE_SWEEPS, _NARROW_SWEEPS = 5, 12
+_SHORTLISTED_AT = 0, 4  # passes: the centers move most in the first few
 
 
 def _survey_block(centers: Matrix, width: float, share: float, block: Block) -> tuple[Any, Any]:
-    *sums, rows, pairs, factors = border_sums(block.points, block.weights, centers, width)
+    *sums, rows, pairs, factors = border_sums(
+        block.points, block.weights, centers, width, block.candidates
+    )
     most = 1000 + int(4 * share * len(block.points))  # in case very many rows tie
     return tuple(sums), [(block.points.take(rows[:most], axis=0), factors[:most], pairs[:most])]
 
@@ -62,11 +65,14 @@ def descend(rows: Rows, centers: Matrix, max_passes: int) -> tuple[Matrix, int]:
     share = min(_BORDER_SHARE, _MOST_BORDER_ENTRIES / (rows.n * rows.d))
     own_pull = len(centers) / rows.n  # about how much of its distance a row draws its center in
     previous, reach, passes = np.inf, np.inf, 0
+    near = rows
     while passes < max_passes:
+        if passes in _SHORTLISTED_AT:
+            near = rows.shortlisted(centers)
         margins = np.sort(np.diff(two_nearest(probe, centers)[1]).ravel())
         width = min(margins[int(_BORDER_SHARE * len(probe))] * share / _BORDER_SHARE, reach)
         task = partial(_survey_block, centers, width, share)
-        (pull, stiffness, held, costs), border = rows.fold(task, _add_surveys, len(centers))
+        (pull, stiffness, held, costs), border = near.fold(task, _add_surveys, len(centers))
         passes, cost = passes + 1, float(costs.sum())
         if not cost < previous:
             break

@@ -12,7 +12,7 @@ from .._blocks import Fit, Partition, add_arrays, sum_block_cells
 from .._progress import progress_bar
 from .._rows import Rows, as_rows
 from .._types import Matrix, NanPolicy, Seed
-from .lloyd import MAX_ITER, alternate, best_fit
+from .lloyd import MAX_ITER, alternate, best_fit, numbered_by_size
 from .result import Clustering, as_clustering
 from .seeding import Init, starting_centers
 
@@ -45,15 +45,21 @@ def kmeans(
     rows, max_iter = as_rows(X, weights, workers, nan_policy), as_count("max_iter", max_iter)
     starts = starting_centers(rows, k, init, screen, n_init, as_generator(rng))
     with progress_bar("kmeans", progress):
-        fit = best_fit(starts, lambda start: kmeans_fit(rows, start, max_iter))
+        fit = best_fit(
+            starts, lambda start: kmeans_fit(rows, start, max_iter, isinstance(init, str))
+        )
     return as_clustering(rows, fit)
 
 
-def kmeans_fit(rows: Rows, centers: Matrix, max_iter: int = MAX_ITER) -> Fit:
+def kmeans_fit(rows: Rows, centers: Matrix, max_iter: int = MAX_ITER, by_size: bool = False) -> Fit:
     def means(_: Partition, old: Matrix) -> tuple[Matrix, bool]:
         pull, masses, *_unused = rows.fold(
             partial(sum_block_cells, old, True), add_arrays, len(old)
         )
         return old + pull / np.where(masses > 0, masses, 1.0)[:, None], True
 
-    return alternate(rows, centers, means, max_iter, squared=True)
+    def fit_from(start: Matrix) -> Fit:
+        return alternate(rows, start, means, max_iter, squared=True)
+
+    fit = fit_from(centers)
+    return numbered_by_size(rows, fit, fit_from, squared=True) if by_size else fit

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._blocks import Block, Fit, Partition, fit_of
+from .._blocks import Block, Fit, Partition, fit_of, order_by_size
 from .._cells import best_cuts
 from .._kernels import nearest
 from .._rows import ArrayRows, Rows
@@ -18,6 +18,7 @@ from .._types import Matrix, Vector
 MAX_ITER = 500
 # More rows leave more labels to flip, so without this the passes would grow in number with n.
 _LEAST_NOISY_GAIN = 1e-6
+_MOST_RENUMBERINGS = 100
 
 # New centers for a partition, and whether they were solved to tolerance.
 Update: TypeAlias = Callable[[Partition, Matrix], tuple[Matrix, bool]]
@@ -37,6 +38,8 @@ def alternate(
     for n_iter in range(1, max_iter + 1):
         before, old_centers = partition.tally.distortion, centers
         centers, solved = update(partition, centers)
+        if np.array_equal(centers, old_centers):
+            return fit_of(centers, partition, n_iter, solved)
         partition = rows.partition(centers, partition, squared)
         if not partition.tally.changed:
             return fit_of(centers, partition, n_iter, solved)
@@ -49,6 +52,26 @@ def alternate(
         if may_stop and after > (1 - _LEAST_NOISY_GAIN) * before:
             return fit_of(centers, partition, n_iter, True)
     return fit_of(centers, partition, max_iter, False)
+
+
+def numbered_by_size(
+    rows: Rows, fit: Fit, resume: Callable[[Matrix], Fit] | None = None, squared: bool = False
+) -> Fit:
+    """The fit with its heaviest cluster first.
+
+    A row on a border goes to the lower number, so new numbers can move rows. The fit then resumes.
+    """
+    for _ in range(_MOST_RENUMBERINGS):
+        tally = fit.partition.tally
+        order = order_by_size(fit.centers, tally.masses)
+        if (np.diff(order) > 0).all():
+            break
+        partition = rows.partition(fit.centers[order], fit.partition, squared)
+        fit = fit_of(fit.centers[order], partition, fit.n_iter, fit.converged)
+        if resume and fit.converged and (partition.tally.sizes != tally.sizes[order]).any():
+            resumed = resume(fit.centers)
+            fit = resumed._replace(n_iter=fit.n_iter + resumed.n_iter)
+    return fit
 
 
 def best_fit(starts: Iterable[Matrix], fit_from: Callable[[Matrix], Fit]) -> Fit:

@@ -13,9 +13,11 @@ from .._stochastic import as_step_rule, default_rate, start_walk, walk_rows
 from .._types import Matrix, NanPolicy, Seed
 from .._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
 from .descent import descend
-from .lloyd import MAX_ITER, alternate, best_fit
+from .line import settled_centers, sorted_column
+from .lloyd import MAX_ITER, alternate, best_fit, numbered_by_size
 from .result import Clustering, as_clustering
 from .seeding import Init, starting_centers
+from .shortlists import shortlisted_fit
 
 __all__ = ["kmedians_offline", "kmedians_semi_online"]
 
@@ -93,8 +95,11 @@ def best_offline_fit(
     max_iter, tol = as_count("max_iter", max_iter), as_number("tol", tol)
     starts = starting_centers(rows, k, init, screen, n_init, as_generator(rng))
     # Other starts follow Algorithm 1 to the letter, so that they end where the paper's do.
-    accelerate = isinstance(init, str) and init == "robust"
-    return best_fit(starts, lambda start: offline_fit(rows, start, max_iter, tol, accelerate))
+    by_size = isinstance(init, str)
+    accelerate = by_size and init == "robust"
+    return best_fit(
+        starts, lambda start: offline_fit(rows, start, max_iter, tol, accelerate, by_size)
+    )
 
 
 def offline_fit(
@@ -103,15 +108,28 @@ def offline_fit(
     max_iter: int = MAX_ITER,
     tol: float = MEDIAN_TOL,
     accelerate: bool = False,
+    by_size: bool = False,
 ) -> Fit:
-    """To `accelerate` is to get near the fixed point first, by steps that cost one pass each."""
-    centers, passes = descend(rows, centers, max_iter - 1) if accelerate else (centers, 0)
+    """To `accelerate` is to get near the fixed point first, by cheaper steps."""
 
     def medians(partition: Partition, starts: Matrix) -> tuple[Matrix, bool]:
         found, converged = rows.medians(partition, starts, tol, MEDIAN_MAX_ITER)
         return found, bool(converged.all())
 
-    fit = alternate(rows, centers, medians, max_iter - passes)
+    def fit_from(start: Matrix) -> Fit:
+        return alternate(rows, start, medians, max_iter - passes)
+
+    passes, fit = 0, None
+    if accelerate and rows.d == 1:
+        centers = settled_centers(sorted_column(rows), centers)
+    elif accelerate:
+        centers, passes = descend(rows, centers, max_iter - 1)
+        if isinstance(rows, ArrayRows) and rows.gains_by_shortlists(len(centers)):
+            fit = shortlisted_fit(rows, centers, tol, max_iter - passes)
+    if fit and fit.partition is None:
+        centers, passes, fit = fit.centers, passes + fit.n_iter, None
+    fit = fit or fit_from(centers)
+    fit = numbered_by_size(rows, fit, fit_from) if by_size else fit
     return fit._replace(n_iter=passes + fit.n_iter)
 
 
@@ -148,7 +166,7 @@ def kmedians_semi_online(
         fit = best_fit(
             starts, lambda start: semi_online_fit(rows, start, generator, max_iter, c_gamma, alpha)
         )
-    return as_clustering(rows, fit)
+    return as_clustering(rows, numbered_by_size(rows, fit) if isinstance(init, str) else fit)
 
 
 def semi_online_fit(

@@ -11,7 +11,7 @@ from .._progress import progress_bar
 from .._rows import ArrayRows, as_rows
 from .._stochastic import as_step_rule, default_rate, start_walk, walk_rows
 from .._types import Matrix, NanPolicy, Seed
-from .lloyd import best_fit, fill_empty
+from .lloyd import best_fit, fill_empty, numbered_by_size
 from .result import Clustering, as_clustering
 from .seeding import Init, starting_centers
 
@@ -67,7 +67,7 @@ def kmedians_online(
         fit = best_fit(
             starts, lambda start: online_fit(rows, start, order, n_passes, c_gamma, alpha)
         )
-    return as_clustering(rows, fit)
+    return as_clustering(rows, numbered_by_size(rows, fit) if isinstance(init, str) else fit)
 
 
 def online_fit(

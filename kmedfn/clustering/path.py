@@ -10,18 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import as_count, as_generator, as_ks, check_option
-from .._blocks import Fit
-from .._cells import grow, ks_up_to, quick_fits, refit
+from .._blocks import Fit, order_by_size
+from .._cells import grow, ks_up_to, quick_fits, stepped
 from .._progress import progress_bar
 from .._rows import ArrayRows, Rows, as_rows
 from .._types import Labels, Matrix, NanPolicy, Seed, Vector
 from ..groups.placeholders import warn_of_placeholders
 from .kmeans import kmeans_fit
-from .lloyd import best_fit
+from .lloyd import best_fit, numbered_by_size
 from .offline import offline_fit, semi_online_fit
 from .online import online_fit
 from .result import report_problems
-from .seeding import Starts
+from .robust_start import RobustStarts
+from .seeding import Starts, starts_for
 
 __all__ = ["Path", "kmedians_path"]
 
@@ -82,13 +83,15 @@ def quick_path(rows: ArrayRows, ks: Sequence[int]) -> Path:
 def fit_by_method(
     rows: Rows, method: str, start: Matrix, rng: np.random.Generator, accelerate: bool = False
 ) -> Fit:
+    """The fit from a start that is ours, and so with its clusters numbered by size."""
     if method == "offline":
-        return offline_fit(rows, start, accelerate=accelerate)
+        return offline_fit(rows, start, accelerate=accelerate, by_size=True)
     if method == "kmeans":
-        return kmeans_fit(rows, start)
+        return kmeans_fit(rows, start, by_size=True)
     if not isinstance(rows, ArrayRows):
         raise ValueError(f'method="{method}" visits rows one by one. Use "offline" or "kmeans".')
-    return (semi_online_fit if method == "semi_online" else online_fit)(rows, start, rng)
+    fit = (semi_online_fit if method == "semi_online" else online_fit)(rows, start, rng)
+    return numbered_by_size(rows, fit)
 
 
 def path_for_criteria(
@@ -105,7 +108,7 @@ def path_for_criteria(
     step from them.
     """
     if init != "robust":
-        return converged_path(rows, ks, method, Starts(rows, ks[-1], init, False, rng), rng)
+        return converged_path(rows, ks, method, starts_for(rows, ks[-1], init, False, rng), rng)
     if starts is None or any(k < rows.n and k not in starts for k in ks):
         quick = quick_path(rows, [1, *(k for k in ks if k < rows.n)])
         starts = {len(centers): centers for centers in quick.centers} | (starts or {})
@@ -114,7 +117,9 @@ def path_for_criteria(
         if k >= rows.n and k not in starts:
             return Fit(np.resize(rows.source.astype(np.float64), (k, rows.d)), 0.0)
         if method == "offline":
-            return refit(rows, starts[k], 1)
+            centers = stepped(rows, starts[k])
+            tally = rows.partition(centers).tally
+            return Fit(centers[order_by_size(centers, tally.masses)], tally.distortion)
         return fit_by_method(rows, method, starts[k], rng)
 
     return path_of(map(fit, ks))
@@ -129,7 +134,7 @@ def converged_path(
     inspect: Callable[[Fit], None] = lambda fit: None,
 ) -> Path:
     """Each k as a fit at that k alone would have it. `inspect` sees each fit with its labels."""
-    robust = starts.init == "robust"
+    robust = isinstance(starts, RobustStarts)
 
     def fit_from(start: Matrix) -> Fit:
         return fit_by_method(rows, method, start, rng, accelerate=robust)
@@ -138,7 +143,7 @@ def converged_path(
     for k in ks:
         fit = best_fit(starts.at(k), fit_from)
         if robust and fits and fit.distortion > fits[-1].distortion:
-            fit = fit_from(grow(starts.inliers, fits[-1].centers, k, 0).centers)
+            fit = fit_from(grow(starts.whole.inliers, fits[-1].centers, k, 0).centers)
         inspect(fit)
         fits.append(fit._replace(partition=None))
     return path_of(fits)
@@ -147,7 +152,7 @@ def converged_path(
 def path_starts(
     rows: Rows, ks: Sequence[int], init: str, screen: bool, rng: np.random.Generator
 ) -> Starts:
-    return Starts(rows, ks[-1], init, screen, rng, _PATH_GENIE_ROWS)
+    return starts_for(rows, ks[-1], init, screen, rng, _PATH_GENIE_ROWS)
 
 
 def kmedians_path(
@@ -194,5 +199,5 @@ def kmedians_path(
     counts = as_ks(ks, rows.n)
     with progress_bar("kmedians_path", progress):
         starts = path_starts(rows, counts, init, screen, generator)
-        warn_of_placeholders(*starts.placeholders, rows.names)
+        warn_of_placeholders(*starts.whole.placeholders, rows.names)
         return converged_path(rows, counts, method, starts, generator, report_problems)

@@ -2,46 +2,76 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 
+from .._blocks import Block
 from .._cells import grow, improve, one_center
-from .._kernels import nearest
-from .._rows import ArrayRows
-from .._sample import Sample
-from .._types import Mask, Matrix
+from .._kernels import matrix_product, nearest
+from .._rows import ArrayRows, Rows
+from .._sample import Sample, draw_sample, start_sample_size, usual_sample_size
+from .._sampling import draw_indices, draw_rows
+from .._types import Mask, Matrix, Points
 from ..groups.axes import MOST_AXES, leading_axes
-from ..groups.clumps import LEAST_CLUMP, sparse_groups
-from ..groups.counting import heavy_rows, in_unit, unit_of
-from ..groups.placeholders import Placeholders, holds_any
-from ..groups.screen import NEIGHBOR, isolated_rows, isolation
+from ..groups.counting import in_unit, unit_of
+from ..groups.fence import Fence
+from ..groups.placeholders import Placeholders, holds_any, no_placeholders
 from ..groups.smooth import LOPSIDED, lopsidedness
-from ..groups.valleys import MOST_OVERLAP, centers_of, near_a_border
+from ..groups.survey import Survey, survey_sample, with_missed_groups
+from ..groups.valleys import MOST_OVERLAP, near_a_border
+from .line import Column, optimal_centers, sorted_column
+from .screening import screened
 
-_COARSE_REFERENCES = 300  # a coarse screen is enough to keep centers off single rows
+_LONG_ROWS = 2 * MOST_AXES  # these are searched on their leading axes
+_PROJECTED_AT_ONCE = 1 << 20  # entries
+_CENTERS_A_GROUP = 3  # from here on, the centers are a codebook for the groups
+_TAIL = 1.5  # times a group's fence: 5.5 deviations in one column
+_GUARDS = 4  # rows of a tail that stay out for each outlier, so that it cannot draw a center away
 
 
-def inliers_of(sample: Sample, marks: Placeholders, workers: int) -> Mask:
-    """The rows that hold no placeholder, and are not isolated unless repeated or in a clump."""
-    kept = ~holds_any(sample.points, *marks) | heavy_rows(sample.weights)
-    points, weights = in_unit(sample.points[kept], unit_of(sample.points)), sample.weights[kept]
-    if len(points) > 2 * NEIGHBOR:
-        dense = ~isolated_rows(isolation(points, workers, _COARSE_REFERENCES))
-        dense |= (weights >= LEAST_CLUMP * np.median(weights)) | heavy_rows(weights)
-        for clump in sparse_groups(points, dense, centers_of(points, [np.flatnonzero(dense)])):
-            dense[clump] = True
-        kept[kept] = dense
-    return kept
+class _Projection(NamedTuple):
+    origin: Matrix
+    unit: float
+    axes: Matrix
+
+    def down(self, points: Points) -> Matrix:
+        return matrix_product(in_unit(points - self.origin, self.unit), self.axes)
+
+    def up(self, centers: Matrix) -> Matrix:
+        return self.origin + self.unit * matrix_product(centers, self.axes.T)
+
+
+def _projection_of(rows: ArrayRows) -> _Projection:
+    points = np.asarray(rows.source, np.float64)
+    origin, unit = one_center(rows).centers, unit_of(points)
+    return _Projection(origin, unit, leading_axes(in_unit(points - origin, unit), MOST_AXES)[1])
+
+
+def _projected_sample(
+    rows: Rows, size: int, rng: np.random.Generator, onto: _Projection, skipped: Placeholders
+) -> Sample:
+    """Drawn in parts, since at large k the whole rows of a sample could outweigh X."""
+    drawn, counts = draw_indices(rows, size, rng)
+    parts = []
+    for part in np.array_split(
+        drawn, min(len(drawn), 1 + len(drawn) * rows.d // _PROJECTED_AT_ONCE)
+    ):
+        points, weights = rows.take(part)
+        weights = np.ones(len(part)) if weights is None else weights
+        parts.append((onto.down(points), weights, ~holds_any(points, *skipped)))
+    points, weights, usable = map(np.concatenate, zip(*parts, strict=True))
+    short = ArrayRows(points, weights if counts is None else counts, kept=usable)
+    return draw_sample(short, short.n, rng)
 
 
 def searched_centers(rows: ArrayRows, k: int) -> Matrix:
-    """Cut cells until there are k, then swap. Long rows are searched on their leading axes."""
-    if rows.d <= 2 * MOST_AXES or rows.n <= 2 * MOST_AXES:
-        return improve(rows, grow(rows, one_center(rows).centers, k).centers).centers
-    unit = unit_of(points := np.asarray(rows.source, np.float64))
-    origin = one_center(rows).centers
-    axes = leading_axes(scaled := in_unit(points - origin, unit), MOST_AXES)[1]
-    short = ArrayRows(scaled @ axes, rows.weights, rows.workers)
-    return np.asarray(origin + unit * searched_centers(short, k) @ axes.T)
+    """Cut cells until there are k, then swap. One column has an exact answer."""
+    if rows.d == 1:
+        return optimal_centers(sorted_column(rows), k)
+    return improve(rows, grow(rows, one_center(rows).centers, k).centers).centers
 
 
 def may_have_cut_a_group(rows: ArrayRows, centers: Matrix) -> bool:
@@ -55,3 +85,88 @@ def may_have_cut_a_group(rows: ArrayRows, centers: Matrix) -> bool:
     sizes = np.bincount(labels)
     crowded = np.bincount(labels, near_a_border(points, centers)) > MOST_OVERLAP * sizes
     return bool(crowded.any()) and lopsidedness(points[labels == sizes.argmax()]) < LOPSIDED
+
+
+def with_tails(sample: Sample, kept: Mask, fence: Fence) -> Mask:
+    """The screen also drops the tails of clean groups. A codebook has to cover those."""
+    outliers = fence.outside(sample.points) & ~kept
+    dropped = np.flatnonzero(~kept & ~outliers)
+    distances = nearest(sample.points[dropped], sample.points[kept])[1]
+    dropped = dropped[np.argsort(-distances, kind="stable")]
+    guards = np.cumsum(sample.weights[dropped]) <= _GUARDS * sample.weights[outliers].sum()
+    widened = kept.copy()
+    widened[dropped[~guards]] = True
+    return widened
+
+
+def _column_like(rows: Rows, sample: Sample, kept: Mask, fence: Fence) -> Column:
+    """All values of one column that are inside the fence, and nearest to a kept row of a sample."""
+    column, cuts = sorted_column(rows), (sample.points[1:, 0] + sample.points[:-1, 0]) / 2
+
+    def usable(block: Block) -> Mask:
+        return kept[cuts.searchsorted(block.points[:, 0])] & ~fence.outside(block.points)
+
+    return column.part(ArrayRows(column.values[:, None], None, rows.workers).collect(usable))
+
+
+class RobustStarts:
+    """The starts at any k up to `most`, from one screened sample."""
+
+    def __init__(self, rows: Rows, most: int, screen: bool, rng: np.random.Generator) -> None:
+        self.rows, self.screen, self.rng = rows, screen, rng
+        size = max(start_sample_size(rows.d), min(50 * most, 5000 + 15 * most))
+        first_size = start_sample_size(rows.d) if rows.d > _LONG_ROWS else size
+        self.whole = screened(draw_sample(rows, first_size, rng), screen, most, rows.workers)
+        self.searched, self.projection = self.whole, None
+        if rows.d > _LONG_ROWS and first_size < min(size, rows.n):
+            self.projection = _projection_of(self.whole.inliers)
+            sample = _projected_sample(rows, size, rng, self.projection, self.whole.placeholders)
+            self.searched = screened(sample, screen, most, rows.workers, no_placeholders())
+        elif rows.d > _LONG_ROWS and self.whole.inliers.n > max(most, _LONG_ROWS):
+            self.projection = _projection_of(self.whole.inliers)
+            sample = self.whole.sample._replace(
+                points=self.projection.down(self.whole.sample.points)
+            )
+            self.searched = self.whole._replace(sample=sample)
+
+    @cached_property
+    def _survey(self) -> tuple[Sample, Survey]:
+        sample = draw_sample(self.rows, usual_sample_size(self.rows.d), self.rng)
+        return sample, survey_sample(sample, self.screen, self.rows.workers)
+
+    def _in_all_columns(self, centers: Matrix) -> Matrix:
+        return centers if self.projection is None else self.projection.up(centers)
+
+    def _covering_tails(self, centers: Matrix, fence: Fence) -> Matrix:
+        sample, kept = self.whole.sample, self.whole.kept
+        fence = fence._replace(reaches=_TAIL * fence.reaches)
+        widened = with_tails(sample, kept, fence)
+        if self.rows.d == 1:
+            return optimal_centers(_column_like(self.rows, sample, widened, fence), len(centers))
+        return improve(sample.rows(self.rows.workers, widened), centers).centers
+
+    def _best(self, k: int) -> Matrix:
+        inliers = self.searched.inliers
+        if self.rows.d == 1 and not self.screen:
+            return optimal_centers(sorted_column(self.rows), k)
+        if inliers.n <= k:  # the spare centers start empty, and the fit finds them rows if it can
+            return self._in_all_columns(np.resize(inliers.source, (k, inliers.d)))
+        centers = searched_centers(inliers, k)
+        if k == 1 or not may_have_cut_a_group(inliers, centers):
+            return self._in_all_columns(centers)
+        sample, survey = self._survey
+        if self.screen and k / 2 <= len(survey.centers) < k:
+            survey = with_missed_groups(self.rows, sample, survey)
+        if len(survey.centers) == k:
+            return survey.centers * survey.rows.unit
+        if self.screen and self.projection is None and k >= _CENTERS_A_GROUP * len(survey.centers):
+            return self._covering_tails(centers, survey.fence(sample))
+        return self._in_all_columns(centers)
+
+    def at(self, k: int, restarts: int | None = None) -> Iterator[Matrix]:
+        yield self._best(k)
+        inliers = self.searched.inliers
+        # The search draws nothing, so the rows of a restart have to differ.
+        for _ in range((restarts or 1) - 1 if inliers.n > k else 0):
+            half = ArrayRows(*draw_rows(inliers, max(k, inliers.n // 2), self.rng)[1:])
+            yield self._in_all_columns(searched_centers(half, k))

@@ -12,19 +12,18 @@ from numpy.typing import ArrayLike
 from .._arguments import as_count, as_k, check_flag, check_option
 from .._arrays import as_centers
 from .._rows import ArrayRows, Rows
-from .._sample import Sample, draw_sample, start_sample_size, usual_sample_size
-from .._sampling import draw_rows
+from .._sample import draw_sample
 from .._types import Matrix
 from .._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
-from ..groups.placeholders import find_placeholders, no_placeholders, warn_of_placeholders
-from ..groups.survey import Survey, survey_sample, with_missed_groups
+from ..groups.placeholders import warn_of_placeholders
 from .genie import cut_hierarchy, genie_merges
-from .robust_start import inliers_of, may_have_cut_a_group, searched_centers
+from .robust_start import RobustStarts
+from .screening import screened
 
 Init: TypeAlias = Literal["robust", "genie", "random"] | ArrayLike
 INITS = ("robust", "genie", "random")
 
-_GENIE_ROWS = 5000
+_ROWS = 5000
 
 
 def random_centers(rows: ArrayRows, k: int, rng: np.random.Generator) -> Matrix:
@@ -49,66 +48,43 @@ class GenieCenters:
         return np.resize(centers, (k, self.rows.d))
 
 
-class Starts:
-    """The starts of one kind at any k up to `most`, from one screened sample."""
+class PlainStarts:
+    """Genie's or random starts at any k up to `most`, from one sample."""
 
     def __init__(
-        self,
-        rows: Rows,
-        most: int,
-        init: str,
-        screen: bool,
-        rng: np.random.Generator,
-        genie_rows: int = _GENIE_ROWS,
+        self, rows: Rows, most: int, init: str, screen: bool, rng: np.random.Generator, size: int
     ) -> None:
-        check_option("init", init, INITS)
-        check_flag("screen", screen)
-        size = max(genie_rows if init == "genie" else _GENIE_ROWS, 50 * most)
-        if init == "robust":  # its search grows with rows times k
-            size = max(start_sample_size(rows.d), min(50 * most, 5000 + 15 * most))
-        self.rows, self.init, self.screen, self.rng = rows, init, screen, rng
-        sample, kept, self.placeholders = draw_sample(rows, size, rng), None, no_placeholders()
-        if screen:
-            self.placeholders = find_placeholders(sample.points, sample.weights, sample.slots)
-            kept = inliers_of(sample, self.placeholders, rows.workers)
-        enough = kept is not None and kept.sum() >= most
-        self.inliers = sample.rows(rows.workers, kept if enough else None)
+        self.init, self.rng = init, rng
+        sample = draw_sample(rows, max(size, 50 * most), rng)
+        self.whole = screened(sample, screen, most, rows.workers)
 
     @cached_property
     def _genie(self) -> GenieCenters:
-        return GenieCenters(self.inliers)
-
-    @cached_property
-    def _survey(self) -> tuple[Sample, Survey]:
-        sample = draw_sample(self.rows, usual_sample_size(self.rows.d), self.rng)
-        return sample, survey_sample(sample, self.screen, self.rows.workers)
-
-    def _groups(self, k: int) -> Matrix | None:
-        """The centers of the groups that select_k finds, if there are exactly k."""
-        sample, survey = self._survey
-        if self.screen and k / 2 <= len(survey.centers) < k:
-            survey = with_missed_groups(self.rows, sample, survey)
-        return survey.centers * survey.rows.unit if len(survey.centers) == k else None
+        return GenieCenters(self.whole.inliers)
 
     def at(self, k: int, restarts: int | None = None) -> Iterator[Matrix]:
-        inliers = self.inliers
+        inliers = self.whole.inliers
         if inliers.n <= k:  # the spare centers start empty, and the fit finds them rows if it can
             yield np.resize(inliers.source.astype(np.float64), (k, inliers.d))
         elif self.init == "genie":
             yield self._genie.at(k)
-        elif self.init == "random":
+        else:
             for _ in range(restarts or 10):
                 yield random_centers(inliers, k, self.rng)
-        else:
-            centers = searched_centers(inliers, k)
-            in_doubt = k > 1 and may_have_cut_a_group(inliers, centers)
-            groups = self._groups(k) if in_doubt else None
-            yield centers if groups is None else groups
-            for _ in range(
-                (restarts or 1) - 1
-            ):  # the search draws nothing, so its rows must differ
-                half = draw_rows(inliers, max(k, inliers.n // 2), self.rng)[1:]
-                yield searched_centers(ArrayRows(*half), k)
+
+
+Starts: TypeAlias = RobustStarts | PlainStarts
+
+
+def starts_for(
+    rows: Rows, most: int, init: str, screen: bool, rng: np.random.Generator, size: int = _ROWS
+) -> Starts:
+    """`size` is that of the sample for Genie's and random starts."""
+    check_option("init", init, INITS)
+    check_flag("screen", screen)
+    if init == "robust":
+        return RobustStarts(rows, most, screen, rng)
+    return PlainStarts(rows, most, init, screen, rng, size)
 
 
 def starting_centers(
@@ -119,8 +95,8 @@ def starting_centers(
     check_flag("screen", screen)
     restarts = None if n_init is None else as_count("n_init", n_init)
     if isinstance(init, str) or init is None:
-        starts = Starts(rows, k, init, screen, rng)
-        warn_of_placeholders(*starts.placeholders, rows.names)
+        starts = starts_for(rows, k, init, screen, rng)
+        warn_of_placeholders(*starts.whole.placeholders, rows.names)
         yield from starts.at(k, restarts)
         return
     centers = as_centers(init, rows.d, "init")

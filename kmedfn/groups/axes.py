@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._kernels import matrix_product
 from .._types import Matrix, Vector
 from .._weiszfeld import NEGLIGIBLE, row_norms
 
@@ -12,6 +13,13 @@ _ALL_AXES = 10  # so few columns cannot tell the level of the noise
 MOST_AXES = 30  # groups that need more are told apart by the search inside each
 _ROWS_AN_AXIS = 12  # with fewer, chance alone leaves gaps along some direction
 _SUBSPACE_STEPS = 3
+
+
+def _orthonormal(columns: Matrix) -> Matrix:
+    """By Cholesky, since LAPACK's QR starts threads. A column that depends on others shrinks."""
+    gram = matrix_product(columns.T, columns)
+    gram += np.diag(1e-11 * np.diag(gram) + 1e-200)
+    return matrix_product(columns, np.linalg.inv(np.linalg.cholesky(gram)).T)
 
 
 def leading_axes(points: Matrix, count: int) -> tuple[Vector, Matrix]:
@@ -27,14 +35,16 @@ def leading_axes(points: Matrix, count: int) -> tuple[Vector, Matrix]:
     total, size = np.einsum("ij,ij->", centered, centered), min(n, count + 10)
     if size < d:
         rough = centered.astype(np.float32)
-        basis = rough[np.arange(size) * n // size].T
+        basis = centered[np.arange(size) * n // size].T
         for _ in range(_SUBSPACE_STEPS * (size < n)):
-            basis = rough.T @ (rough @ np.linalg.qr(basis)[0])
-        basis = np.linalg.qr(basis.astype(np.float64))[0]
-        centered = centered @ basis
-    squares, turn = np.linalg.eigh(centered.T @ centered)
+            positions = matrix_product(rough, _orthonormal(basis).astype(np.float32))
+            basis = matrix_product(rough.T, positions).astype(np.float64)
+        basis = _orthonormal(_orthonormal(basis))
+        centered = matrix_product(centered, basis)
+    squares, turn = np.linalg.eigh(matrix_product(centered.T, centered))
     turn = turn[:, ::-1][:, :count]
-    return squares[::-1][:count] / max(total, NEGLIGIBLE), basis @ turn if size < d else turn
+    shares = squares[::-1][:count] / max(total, NEGLIGIBLE)
+    return shares, matrix_product(basis, turn) if size < d else turn
 
 
 def signal_axes(points: Matrix) -> Matrix:
@@ -49,3 +59,7 @@ def signal_axes(points: Matrix) -> Matrix:
     noise = (1 - np.cumsum(shares) + shares) / (d - before)
     signal = np.append(shares > noise * (1 + np.sqrt(d / n)) ** 2, False).argmin()
     return axes[:, : max(signal + 1, _FEW_AXES)]
+
+
+def on_signal_axes(points: Matrix) -> Matrix:
+    return matrix_product(points, signal_axes(points))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._kernels import nearest
+from .._kernels import matrix_product, nearest
 from .._types import Labels, Mask, Matrix, Vector
 from .._weiszfeld import NEGLIGIBLE, row_norms
 from .clumps import LEAST_CLUMP
@@ -62,7 +62,8 @@ def contamination_core(points: Matrix, groups: list[Labels], centers: Matrix) ->
     table = np.array([nearest(strays, center[None])[1] for center in centers]) + NEGLIGIBLE
     radii = table / np.array([[distances.max() + NEGLIGIBLE] for distances in own])
     # A sign test: seen from their center, the unit vectors toward the strays cancel.
-    pulls = row_norms((1 / table) @ strays - centers * (1 / table).sum(axis=1, keepdims=True))
+    toward_strays = matrix_product(1 / table, strays)
+    pulls = row_norms(toward_strays - centers * (1 / table).sum(axis=1, keepdims=True))
     central = minor & (pulls / len(strays) <= _OFF_CENTER / np.sqrt(min(len(strays), _MOST_SIGNS)))
     small = sizes < 3 * LEAST_CLUMP  # its few rows understate its radius
     central &= np.median(radii, axis=1) <= 2 * np.where(small, 3 * _HALO, _HALO)

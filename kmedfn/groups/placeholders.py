@@ -36,18 +36,25 @@ def _stands_alone(ordered: Vector, value: float) -> bool:
     return bool(spread > 0 and 10 * near <= len(ordered) - len(others))
 
 
-def _far_repeats(ordered: Vector) -> list[float]:
-    """The values of a sorted column that repeat, and stand alone beyond its quartiles."""
-    n = len(ordered)
-    low, median, high = ordered[[n // 4, n // 2, -1 - n // 4]]
-    values, repeats = np.unique(ordered, return_counts=True)
+def _far_repeats(table: Matrix) -> tuple[Labels, Vector]:
+    """In each sorted row of a table: values that repeat, and stand alone beyond its quartiles."""
+    n, flat = table.shape[1], table.ravel()
+    least = max(_LEAST_REPEATS, n // 2000)
+    fresh = np.ones(table.shape, bool)
+    fresh[:, 1:] = table[:, 1:] != table[:, :-1]
+    repeated = table[:, least - 1 :] == table[:, : 1 - least]
+    columns, firsts = np.nonzero(fresh[:, : 1 - least] & repeated)
+    values, runs = table[columns, firsts], np.append(np.flatnonzero(fresh), len(flat))
+    starts = columns * n + firsts
+    repeats = runs[runs.searchsorted(starts, "right")] - starts
+    low, median, high = table[:, [n // 4, n // 2, -1 - n // 4]][columns].T
     distances = np.abs(values - median)
     # A quick look first: most far values have many others within half their distance.
-    near = ordered.searchsorted(values + distances / 2) - ordered.searchsorted(
-        values - distances / 2
-    )
-    likely = (repeats >= max(_LEAST_REPEATS, n // 2000)) & (distances > high - low)
-    return [v for v in values[likely & (10 * near <= 11 * repeats)] if _stands_alone(ordered, v)]
+    inward = np.where(values < median, firsts + repeats + repeats // 10, firsts - 1 - repeats // 10)
+    gaps = np.abs(table[columns, inward.clip(0, n - 1)] - values)
+    likely = np.flatnonzero((distances > high - low) & (gaps >= distances / 2))
+    alone = [at for at in likely if _stands_alone(table[columns[at]], values[at])]
+    return columns[alone], values[alone]
 
 
 def find_placeholders(points: Matrix, weights: Vector, slots: Labels) -> Placeholders:
@@ -56,19 +63,14 @@ def find_placeholders(points: Matrix, weights: Vector, slots: Labels) -> Placeho
     table = np.sort(points.T.take(slots[~heavy[slots]], axis=1), axis=1)
     if table.shape[1] <= 4 * _LEAST_REPEATS or is_a_few_values(points, weights):
         return no_placeholders()
-    repeating = (table[:, _LEAST_REPEATS - 1 :] == table[:, : 1 - _LEAST_REPEATS]).any(axis=1)
-    found_columns, found_values = [], []
-    for column in np.flatnonzero(repeating):
-        values = [
-            value
-            for value in _far_repeats(table[column])
-            if weights[~heavy & (points[:, column] == value)].sum()
-            < _MUCH_OF_A_COLUMN * weights.sum()
-        ]
-        if len(values) <= _MOST_IN_A_COLUMN:
-            found_columns += [column] * len(values)
-            found_values += values
-    found = np.array(found_columns, np.intp), np.array(found_values, np.float64)
+    columns, values = _far_repeats(table)
+    masses = np.array(
+        [weights[~heavy & (points[:, c] == v)].sum() for c, v in zip(columns, values, strict=True)]
+    )
+    rare = masses < _MUCH_OF_A_COLUMN * weights.sum()
+    columns, values = columns[rare], values[rare]
+    few = np.bincount(columns)[columns] <= _MOST_IN_A_COLUMN
+    found = columns[few], values[few]
     return no_placeholders() if holds_any(points, *found).all() else found
 
 

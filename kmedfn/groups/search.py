@@ -11,7 +11,7 @@ from .._kernels import nearest
 from .._rows import ArrayRows
 from .._types import Labels, Mask, Matrix
 from .._weiszfeld import NEGLIGIBLE
-from .axes import signal_axes
+from .axes import on_signal_axes
 from .fence import members_and_radii, members_by_label
 from .valleys import (
     LEAST_PEAK,
@@ -32,7 +32,7 @@ def split(points: Matrix, level: int = 0) -> list[Labels]:
     n = len(points)
     if n < 4 * LEAST_PEAK or level == MOST_LEVELS:
         return [np.arange(n)]
-    rows = ArrayRows(projected := points @ signal_axes(points))
+    rows = ArrayRows(projected := on_signal_axes(points))
     # Cells that each hold several groups would all be joined, so the first cut is the finest.
     count = max(cell_count(n), 0 if level else min(n // _ROWS_A_CELL, 2 * math.isqrt(n)))
     cell_centers = grow(rows, one_center(rows).centers, count).centers

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._kernels import nearest
+from .._kernels import matrix_product, nearest
 from .._types import Matrix
 from .._weiszfeld import NEGLIGIBLE, row_norms
-from .axes import signal_axes
+from .axes import on_signal_axes
 from .fence import members_by_label
 
 # In nats a row. Any symmetric group has 0, and one as skewed as a gamma law of shape 4 under 0.2.
@@ -25,7 +25,7 @@ def _unlikeness(halves: list[Matrix]) -> float:
         half = half - np.median(half[:: 1 + len(half) // 200], axis=0)
         radii = np.maximum(row_norms(half), NEGLIGIBLE)
         half *= np.minimum(1, np.sort(radii)[len(half) * 9 // 10] / radii)[:, None]
-        scatters.append(half.T @ half / len(half))
+        scatters.append(matrix_product(half.T, half) / len(half))
     pooled = (scatters[0] + scatters[1]) / 2
     floor = (1e-6 * np.trace(pooled) / p + 1e-280) * np.eye(p)  # for axes without any spread
     first, second, both = np.linalg.slogdet(np.array([*scatters, pooled]) + floor)[1]
@@ -38,7 +38,7 @@ def lopsidedness(points: Matrix) -> float:
     """The larger unlikeness of the two halves along the first and the second principal axis."""
     if len(points) < _LEAST_FOR_A_SHAPE:
         return 0.0
-    projected = points @ signal_axes(points)
+    projected = on_signal_axes(points)
     orders = (positions.argsort() for positions in projected.T[:2])
     return max(_unlikeness(np.array_split(projected[order], 2)) for order in orders)
 
@@ -51,12 +51,12 @@ def has_two_humps(points: Matrix) -> bool:
     n = len(points)
     if n < _LEAST_FOR_A_SHAPE:
         return False
-    positions = np.sort(points @ signal_axes(points)[:, 0])
+    positions = np.sort(on_signal_axes(points)[:, 0])
     positions -= positions.mean()
     left = np.arange(1, n)
     between = np.cumsum(positions)[:-1] ** 2 * n / (left * (n - left))
     error = np.sqrt(3 / 40 / n)  # of the share, for a uniform law, by the delta method
-    return bool(between.max() > (3 / 4 + _FLATTER_THAN_FLAT * error) * (positions @ positions))
+    return bool(between.max() > (3 / 4 + _FLATTER_THAN_FLAT * error) * np.square(positions).sum())
 
 
 def are_smooth(points: Matrix, centers: Matrix) -> bool:

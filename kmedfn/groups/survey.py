@@ -164,7 +164,7 @@ def with_missed_groups(rows: Rows, sample: Sample, survey: Survey) -> Survey:
     task = partial(_far_rows, fence, stride, 0.1 * rows.mass / rows.n)
     far = np.concatenate(rows.fold(task, list.__add__, len(fence.middles)))
     far = np.unique(far[:: 1 + len(far) // (2 * _MOST_FAR_ROWS)], axis=0)
-    if len(far) < LEAST_CLUMP:
+    if len(far) < LEAST_CLUSTER:
         return survey
     placeholders = _with_rare_placeholders(survey.placeholders, sample, far)
     (known, counts, unit, _), dense, centers, _ = survey
@@ -179,6 +179,10 @@ def with_missed_groups(rows: Rows, sample: Sample, survey: Survey) -> Survey:
         return stands_apart(together, len(known) + clump, members, centers, radii)
 
     clumps = clumps_among(far, centers, accepts, beyond_chance(len(far)))
+    isolated = np.arange(len(together)) >= len(known)
+    isolated[len(known) + np.concatenate([[], *clumps]).astype(np.intp)] = False
+    tiny = tiny_groups(together, isolated)
+    clumps += [rest for group in tiny if len(rest := group[isolated[group]] - len(known))]
     if not clumps:
         return survey._replace(placeholders=placeholders)
     added = far[np.concatenate([clump[:: 1 + len(clump) // 200] for clump in clumps])]

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._kernels import deepest_window, group_medians, held_out_positions, nearest, two_nearest
 from .._types import Labels, Mask, Matrix, Vector
-from .._weiszfeld import NEGLIGIBLE
+from .._weiszfeld import NEGLIGIBLE, row_norms
 from .fence import members_by_label
 
 _BORDER_LEVEL = 0.01  # the nominal chance of a false border among all the cuts of one search
@@ -62,7 +62,7 @@ def valley_depth(
     from_b = held_out_positions(points, b, center_b, -way)
     from_a.sort()
     from_b.sort()
-    length = float(way @ way)
+    length = float(np.einsum("i,i", way, way))
     peak_a = [from_a[round(level * (len(a) - 1))] for level in _PEAK]
     peak_b = [length - from_b[round(level * (len(b) - 1))] for level in _PEAK]
     if hidden:
@@ -70,7 +70,7 @@ def valley_depth(
     peaks = peak_a + peak_b[::-1]
     if not peaks[0] < peaks[1] < peaks[2] < peaks[3]:
         return NO_VALLEY
-    others = [] if strays is None else [(points[strays] - center_a) @ way]
+    others = [] if strays is None else [np.einsum("ij,j", points[strays] - center_a, way)]
     positions = np.concatenate([from_a, length - from_b, *others])
     positions.sort()
     return deepest_window(positions, np.array(peaks), _WINDOW_STEPS)
@@ -101,8 +101,9 @@ def neighbor_pairs(centers: Matrix) -> list[tuple[int, int]]:
 
 
 def _squares_off_line(points: Matrix, center: Vector, toward: Vector) -> Vector:
-    way = (toward - center) / max(float(np.linalg.norm(toward - center)), NEGLIGIBLE)
-    return np.asarray(nearest(points, center[None])[1] ** 2 - (points @ way - center @ way) ** 2)
+    way = (toward - center) / max(float(row_norms((toward - center)[None])[0]), NEGLIGIBLE)
+    along = np.einsum("ij,j", points, way) - np.einsum("j,j", center, way)
+    return np.asarray(nearest(points, center[None])[1] ** 2 - along**2)
 
 
 def stands_apart(

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._cells import ks_up_to
+from .._kernels import matrix_product
 from .._rows import ArrayRows
 from .._types import Labels, Matrix, Vector
 from ..clustering.path import Path, quick_path
@@ -55,9 +56,10 @@ def decide(survey: Survey, asked: list[int] | None, workers: int) -> Decision:
 
     # 1. One path on the signal axes, from starts that owe nothing to the groups.
     origin, axes = points.mean(axis=0), signal_axes(points)
-    rows = ArrayRows((points - origin) @ axes, counts if counts.max() > 1 else None, workers)
+    weights = counts if counts.max() > 1 else None
+    rows = ArrayRows(matrix_product(points - origin, axes), weights, workers)
     path = _path_beyond(rows, n_groups, asked or [])
-    starts = {len(centers): origin + centers @ axes.T for centers in path.centers}
+    starts = {len(centers): origin + matrix_product(centers, axes.T) for centers in path.centers}
 
     # 2. Its bends. They need full valleys where no group can hide: among distant ones, on a line.
     apart = n_groups > 1 and near_a_border(points, groups).mean() < MOST_OVERLAP

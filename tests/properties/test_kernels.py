@@ -167,6 +167,9 @@ def test_every_kernel_checks_its_shapes(level):
     calls = {
         "nearest": (X, C),
         "two_nearest": (X, C),
+        "nearest_few": (X, C, 2),
+        "matrix_product": (X, np.ones((3, 4))),
+        "priced_intervals": (np.arange(6.0), np.arange(7.0), np.arange(-1.0, 6).cumsum() + 1, 1.0),
         "smallest_distances": (X, C, 3),
         "total_distances": (X, C, two, pairs[:2, :1].copy(), 1),
         "cell_sums": (X, w, C, False),
@@ -184,7 +187,7 @@ def test_every_kernel_checks_its_shapes(level):
     assert set(calls) == {
         name for name, kernel in vars(_kernels).items() if hasattr(kernel, "__wrapped__")
     }
-    any_length = {("deepest_window", 0), ("held_out_positions", 1)}
+    any_length = {("deepest_window", 0), ("matrix_product", 1), ("held_out_positions", 1)}
     with use_backend(level):
         for name, arguments in calls.items():
             getattr(_kernels, name)(*copy.deepcopy(arguments))
@@ -272,6 +275,47 @@ def test_stochastic_steps(level, problem, labelled, rate):
             )
     for ours, theirs, unit in zip(*walks, (scale, scale, 1), strict=True):
         assert_allclose(ours / unit, theirs / unit, atol=1e-7)
+
+
+@given(st.integers(0, 2**32 - 1), st.sampled_from([3, 40, 130]), st.sampled_from([0.01, 1.0, 30.0]))
+def test_online_steps_at_large_k_are_those_of_the_plain_loop(level, seed, d, rate):
+    rng = np.random.default_rng(seed)
+    points, centers = rng.normal(size=(400, d)), rng.normal(size=(rng.choice([20, 70]), d))
+    k, walks = len(centers), []
+    for name in (level, "numpy"):
+        walks.append([centers.copy(), centers.copy(), np.ones(k)])
+        with use_backend(name):
+            _kernels.stochastic_steps(points, None, None, *walks[-1], np.full(k, rate), 0.7)
+    assert_array_equal(walks[0][2], walks[1][2])
+    assert_allclose(walks[0][1], walks[1][1], atol=1e-6)
+
+
+@given(problems(ties=False), st.integers(2, 8))
+def test_shortlists(level, problem, depth):
+    points, weights, centers, scale, rng = problem
+    assume(len(centers) >= depth and 1e-100 < scale < 1e100)  # or all centers may be searched
+    compare(level, "nearest_few", (points, centers, depth), [1])
+    candidates = rng.random((len(points), len(centers))).argsort()[:, :depth].astype(np.intc)
+    compare(level, "nearest", (points, centers, candidates), (1, scale))
+    units = (1, 1 / scale, 1, scale, 1, 1, 1 / scale)
+    compare(level, "border_sums", (points, weights, centers, scale, candidates), units)
+    with use_backend(level), pytest.raises(ValueError, match="a kernel"):
+        _kernels.nearest(points, centers, candidates + len(centers))
+
+
+@given(ROWS, COLUMNS, CENTERS, st.sampled_from([np.float32, np.float64]))
+def test_matrix_product(level, n, d, k, dtype):
+    rng = np.random.default_rng(n * d * k)
+    left, right = (rng.integers(-9, 9, shape).astype(dtype) for shape in ((n, d), (d, k)))
+    compare(level, "matrix_product", (left, right), [1])
+
+
+@given(st.integers(0, 2**32 - 1), st.integers(1, 200), st.floats(1e-3, 1e3))
+def test_priced_intervals(level, seed, n, price):
+    rng = np.random.default_rng(seed)
+    values, weights = np.sort(rng.standard_cauchy(n)), rng.uniform(0.1, 3, n)
+    below, moments = (np.append(0, terms.cumsum()) for terms in (weights, weights * values))
+    compare(level, "priced_intervals", (values, below, moments, price), [1])
 
 
 @given(problems(), st.integers(1, 3))

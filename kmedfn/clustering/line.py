@@ -1,0 +1,167 @@
+"""K-medians in one column, exactly. This is not in the paper.
+
+Optimal clusters are intervals. Given a price for each, the cheapest set of them takes linear time
+and memory, and the price is searched until there are k (Gronlund and others, arXiv:1701.07204).
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels import priced_intervals
+from .._machine import memory_limit
+from .._progress import count_pass
+from .._rows import ArrayRows, Rows
+from .._sampling import draw_rows
+from .._types import Labels, Mask, Matrix, Vector
+
+_BYTES_A_VALUE = 80
+_GATHERED_VALUES = 10_000_000  # from a dask array, or where all would not fit in memory
+_COARSE_VALUES = 20_000
+_MOST_SETTLING_STEPS = 50_000
+
+
+class Column(NamedTuple):
+    """Distinct values in ascending order, and the weight below each and in all."""
+
+    values: Vector
+    below: Vector
+
+    def part(self, kept: Mask) -> Column:
+        if kept.all():
+            return self
+        return Column(self.values[kept], _running_total(np.diff(self.below)[kept]))
+
+    def medians(self, borders: Labels) -> Vector:
+        """Of the intervals between borders. Where the weight splits evenly, midway between two."""
+        low, high = self.below[borders[:-1]], self.below[borders[1:]]
+        half, slack = (low + high) / 2, 1e-13 * (high - low)
+        first, last = borders[:-1], borders[1:] - 1
+        lower = np.clip(self.below.searchsorted(half - slack) - 1, first, last)
+        upper = np.clip(self.below.searchsorted(half + slack, "right") - 1, first, last)
+        return np.asarray((self.values[lower] + self.values[upper]) / 2)
+
+
+def _running_total(weights: Vector) -> Vector:
+    totals = np.zeros(len(weights) + 1)
+    np.cumsum(weights, out=totals[1:])
+    return totals
+
+
+def sorted_column(rows: Rows) -> Column:
+    if isinstance(rows, ArrayRows) and _BYTES_A_VALUE * rows.n < memory_limit():
+        points, weights = rows.take(slice(None))
+    else:
+        _, points, weights = draw_rows(rows, _GATHERED_VALUES, np.random.default_rng(0))
+    values = points[:, 0]
+    if weights is None:
+        values = np.sort(values)
+    else:
+        order = values.argsort()
+        values, weights = values[order], weights[order]
+    fresh = np.concatenate([[True], values[1:] != values[:-1], [True]])
+    below = np.flatnonzero(fresh) if weights is None else _running_total(weights)[fresh]
+    below = below.astype(np.float64, copy=False)
+    return Column(values[fresh[:-1]].astype(np.float64, copy=False), below)
+
+
+class _Intervals(NamedTuple):
+    borders: Labels
+    cost: float
+
+    @property
+    def k(self) -> int:
+        return len(self.borders) - 1
+
+
+class _Search:
+    def __init__(self, column: Column) -> None:
+        self.values, self.below = column
+        n, largest = len(self.values), max(abs(self.values[0]), abs(self.values[-1]))
+        middle = min(int(self.below.searchsorted(self.below[-1] / 2)), n - 1)
+        # Far from 0, or near overflow, the values are moved. Otherwise a copy is spared.
+        spread = self.values[3 * n // 4] - self.values[n // 4]
+        if abs(self.values[middle]) > 10 * spread or not 1e-100 < largest < 1e100:
+            self.values = self.values - self.values[middle]
+            self.values *= math.ldexp(1, -math.frexp(largest)[1] // 2)
+        # Summed outward from the middle, so that far values do not drown the near ones.
+        self.moments = np.empty(n + 1)
+        np.subtract(self.below[1:], self.below[:-1], out=self.moments[1:])
+        self.moments[1:] *= self.values
+        self.moments[:middle] = self.moments[1 : middle + 1]
+        self.moments[:middle] *= -1
+        self.moments[middle] = 0
+        for side in (self.moments[middle:], self.moments[middle::-1]):
+            np.cumsum(side, out=side)
+
+    def measured(self, borders: Labels) -> _Intervals:
+        below, moments, first, end = self.below, self.moments, borders[:-1], borders[1:]
+        at = np.clip(below.searchsorted((below[first] + below[end]) / 2) - 1, first, end - 1)
+        left = self.values[at] * (below[at] - below[first]) - (moments[at] - moments[first])
+        right = (moments[end] - moments[at + 1]) - self.values[at] * (below[end] - below[at + 1])
+        return _Intervals(borders, float(left.sum() + right.sum()))
+
+    def borders(self, k: int, guess: Labels) -> Labels:
+        """Narrow a pair of optima, with fewer and more intervals, until no other lies between."""
+        n = len(self.values)
+        fewer, more = self.measured(np.array([0, n])), None
+        price, hopeful = self.measured(guess).cost / k, True
+        while True:
+            count_pass()
+            latest = self.measured(priced_intervals(self.values, self.below, self.moments, price))
+            if latest.k == k:
+                return latest.borders
+            between = fewer.k < latest.k < (n if more is None else more.k)
+            if more is not None and not (between or hopeful):
+                return _spliced(fewer.borders, more.borders, k)
+            if between and latest.k < k:
+                fewer = latest
+            elif between or (more is None and latest.k > k):
+                more = latest
+            # A smooth density has k in proportion to 1 / sqrt(price). The chord is slow but sure.
+            hopeful = between and (more is None or more.k - fewer.k > 4)
+            if hopeful:
+                price *= (latest.k / k) ** 2
+            elif more is None:
+                price = min(price / 16, fewer.cost / (n - fewer.k))
+            else:
+                price = (fewer.cost - more.cost) / (more.k - fewer.k)
+
+
+def _spliced(fewer: Labels, more: Labels, k: int) -> Labels:
+    """k intervals from two optima at one price, joined where one's interval holds the other's."""
+    shift = k + 1 - len(fewer)
+    inside = more[shift + 1 : shift + len(fewer)] <= fewer[1:]
+    at = int(inside.argmax())
+    return np.concatenate([more[: shift + at + 1], fewer[at + 1 :]])
+
+
+def optimal_centers(column: Column, k: int) -> Matrix:
+    """The k centers of least distortion. Where there are fewer values, some repeat."""
+    n = len(column.values)
+    if n <= k:
+        return np.resize(column.values, k)[:, None]
+    borders = np.arange(k + 1) * n // k
+    if k > 1:
+        step = n // max(_COARSE_VALUES, 50 * k)
+        if step > 4:  # the optimum of every few values tells the price well
+            below = np.append(column.below[:-1:step], column.below[-1])
+            coarse = Column(column.values[::step].copy(), below)
+            borders = np.minimum(_Search(coarse).borders(k, borders // step) * step, n)
+        borders = _Search(column).borders(k, borders)
+    return column.medians(borders)[:, None]
+
+
+def settled_centers(column: Column, centers: Matrix) -> Matrix:
+    """Algorithm 1 on sorted values. At large k it takes thousands of steps, but they are cheap."""
+    places = np.sort(centers[:, 0])
+    for _ in range(_MOST_SETTLING_STEPS):
+        cuts = column.values.searchsorted((places[:-1] + places[1:]) / 2, "right")
+        borders = np.concatenate([[0], cuts, [len(column.values)]])
+        if not np.diff(borders).all() or np.array_equal(medians := column.medians(borders), places):
+            break
+        places = medians
+    return places[:, None]
