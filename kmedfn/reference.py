@@ -1,7 +1,20 @@
-"""The paper, and nothing else, in plain NumPy. This file works when copied alone.
+"""The paper's method in plain NumPy. This file works when copied alone.
 
 Godichon-Baggioni and Surendran. A penalized criterion for selecting the number of clusters for
 K-medians. arXiv:2209.03597. Section and algorithm numbers are theirs.
+
+The paper leaves these open, and the choices are ours:
+
+- Weiszfeld starts at the coordinate-wise median and stops at a mean pull of 1e-10. The paper drops
+  rows that equal the iterate, which can leave a true median; here they resist by their number.
+- The algorithms start from the medians of Genie's clusters (section 4) or from random rows (section
+  2.2). Genie has a Gini threshold of 0.3, and our rule for ties.
+- A row on a border goes to the first center. A center without rows stays where it is.
+- Algorithm 2 has c_gamma = 1 and alpha = 3/4, and takes the rows in order. The paper labels each
+  row as it passes; here all are labelled by the final centers, so that W_n is theirs.
+- The slope is read as in Baudry, Maugis and Michel (2012), and k runs from 1 to 15.
+
+The semi-online algorithm and the rival criteria are only in the package.
 
 Rows are points, and a 1-D array is points on a line. Arguments and fields have the names that
 they have in kmedfn, whose tests hold its fast code against this file.
@@ -93,7 +106,7 @@ def _distances(X: Floats, centers: Floats) -> Floats:
 
 
 def empirical_distortion(X: ArrayLike, centers: ArrayLike) -> float:
-    """Equation (2): W_n(c) = (1 / n) sum_i min_j |X_i - c_j|.
+    """Equation (3): W_n(c) = (1 / n) sum_i min_j |X_i - c_j|.
 
     >>> empirical_distortion([[0, 1], [9, 0]], [[0, 0], [7, 0]])
     1.5
@@ -141,16 +154,27 @@ def geometric_median(X: ArrayLike, *, tol: float = 1e-10, max_iter: int = 100_00
 
 
 def _spanning_tree(X: Floats) -> Labels:
-    """The (n - 1, 2) edges of the minimum spanning tree, shortest first, by Prim's method."""
-    gaps, parents = np.full(len(X), np.inf), np.zeros(len(X), np.intp)
+    """The (n - 1, 2) edges of the minimum spanning tree, shortest first, by Prim's method.
+
+    Lengths that agree to 30 bits tie. Such edges go by their ends, with the rows in sorted order.
+    """
+    order, rows = np.lexsort(X.T[::-1]), np.arange(len(X))
+    X, gaps, parents = X[order], np.full(len(X), np.inf), np.zeros(len(X), np.intp)
     outside, newest = np.ones(len(X), bool), 0
+
+    def ranked(edges: Labels) -> Labels:
+        low, high = np.sort([edges, parents[edges]], axis=0)
+        return np.asarray(edges[np.lexsort([high, low, gaps[edges]])])
+
     for _ in range(len(X) - 1):
-        outside[newest], distances = False, _norms(X - X[newest])
-        closer = outside & (distances < gaps)
-        gaps[closer], parents[closer] = distances[closer], newest
-        newest = int(np.where(outside, gaps, np.inf).argmin())
-    rows = np.argsort(gaps, kind="stable")[:-1]  # row 0 is the root
-    return np.column_stack([rows, parents[rows]])
+        outside[newest] = False
+        fractions, exponents = np.frexp(_norms(X - X[newest]))
+        lengths = np.ldexp(np.floor(fractions * 2**31 + 0.5), exponents - 31)
+        closer = outside & ((lengths < gaps) | ((lengths == gaps) & (newest < parents)))
+        gaps[closer], parents[closer] = lengths[closer], newest
+        newest = ranked(rows[outside & (gaps == gaps[outside].min())])[0]
+    edges = ranked(rows[1:])  # row 0 is the root
+    return np.asarray(order[np.column_stack([edges, parents[edges]])])
 
 
 def _gini(sizes: Labels) -> float:
@@ -169,7 +193,7 @@ def _genie_cuts(X: Floats, ks: list[int], gini_threshold: float = 0.3) -> dict[i
             allowed = ends[:, 0] != ends[:, 1]
             if _gini(sizes[sizes > 0]) > gini_threshold:
                 allowed &= sizes[ends].min(axis=1) == sizes[sizes > 0].min()
-            absorbed, absorbing = ends[allowed.argmax()]
+            absorbing, absorbed = np.sort(ends[allowed.argmax()])
             owners = np.where(owners == absorbed, absorbing, owners)
     return cuts
 
@@ -247,7 +271,7 @@ def kmedians_online(
 ) -> Clustering:
     """Algorithm 2: one averaged stochastic gradient step a row. c_gamma has the unit of X.
 
-    With k = 1 it is the ASG estimate of the median, from section 2.1.
+    With k = 1 it is the ASG estimate of section 2.1, but that its average includes the start.
     """
     X, rng = _rows(X), np.random.default_rng(rng)
     if not (0 < c_gamma < np.inf and 0.5 < alpha < 1):

@@ -6,7 +6,7 @@ import heapq
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._arguments import as_k, as_number, require_memory
 from .._arrays import as_points
@@ -23,7 +23,8 @@ def genie(X: ArrayLike, k: int, *, gini_threshold: float = GINI_THRESHOLD) -> La
     """Labels from the Genie hierarchical clustering, in O(n) memory and O(n**2 d) time.
 
     Clusters merge along the minimum spanning tree, shortest edge first. While the Gini index of
-    their sizes is above `gini_threshold`, a smallest cluster has to take part in the merge.
+    their sizes is above `gini_threshold`, a smallest cluster has to take part in the merge. Ties
+    between edges go by the values of their rows, so the order of the rows does not matter.
 
     References
     ----------
@@ -44,22 +45,35 @@ def genie(X: ArrayLike, k: int, *, gini_threshold: float = GINI_THRESHOLD) -> La
     return labels
 
 
+def _length_keys(lengths: Vector) -> NDArray[np.int64]:
+    """Lengths to 30 bits, as integers in the same order, so that rounding does not break a tie."""
+    return (lengths.view(np.int64) + 2**21) >> 22
+
+
 def _spanning_tree(points: Points) -> Labels:
-    """The (n - 1, 2) edges of the minimum spanning tree, shortest first, by Prim's method."""
-    n = len(points)
-    outside, rows = np.array(points, dtype=np.float64, order="C"), np.arange(n)
-    gaps, parents = np.full(n, np.inf), np.zeros(n, np.intp)
+    """The (n - 1, 2) edges of the minimum spanning tree, shortest first, by Prim's method.
+
+    Edges of one length go by their ends, with the rows in sorted order. So the tree is unique.
+    """
+    n, order = len(points), np.lexsort(points.T[::-1])
+    outside, rows = np.ascontiguousarray(points[order], np.float64), np.arange(n)
+    gaps, parents = np.full(n, np.iinfo(np.int64).max), np.zeros(n, np.intp)
     joining = 0
     # Rows that join the tree are swapped to the end, so the rest stay contiguous.
     for left in range(n - 1, 0, -1):
         outside[joining], newest = outside[left], outside[joining : joining + 1].copy()
         for array in (rows, gaps, parents):
             array[joining], array[left] = array[left], array[joining]
-        distances = nearest(outside[:left], newest)[1]
-        closer = np.flatnonzero(distances < gaps[:left])
-        gaps[closer], parents[closer] = distances[closer], rows[left]
-        joining = int(gaps[:left].argmin())
-    return np.column_stack([rows, parents])[np.argsort(gaps[: n - 1], kind="stable")]
+        lengths = _length_keys(nearest(outside[:left], newest)[1])
+        closer = np.flatnonzero(lengths <= gaps[:left])
+        closer = closer[(lengths[closer] < gaps[closer]) | (rows[left] < parents[closer])]
+        gaps[closer], parents[closer] = lengths[closer], rows[left]
+        tied = np.flatnonzero(gaps[:left] == gaps[:left].min())
+        ends = rows[tied], parents[tied]
+        joining = int(tied[(np.minimum(*ends) * n + np.maximum(*ends)).argmin()])
+    low, high = np.sort([rows[:-1], parents[:-1]], axis=0)
+    edges = np.column_stack([low, high])[np.lexsort([high, low, gaps[:-1]])]
+    return np.asarray(order[edges])
 
 
 class _Inequality:

@@ -37,8 +37,6 @@ class GenieCenters:
 
     def __init__(self, rows: ArrayRows) -> None:
         points, weights = rows.take(slice(None))
-        order = np.lexsort(points.T[::-1])  # ties between edges go by this order
-        points, weights = points[order], None if weights is None else weights[order]
         self.rows, self.merges = ArrayRows(points, weights), genie_merges(points, weights)
 
     def at(self, k: int) -> Matrix:

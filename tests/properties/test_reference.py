@@ -1,4 +1,4 @@
-"""The fast package against kmedfn/reference.py, which is the paper and nothing else."""
+"""The fast package against kmedfn/reference.py, the paper's method in plain NumPy."""
 
 import warnings
 from pathlib import Path
@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import kmedfn
 from kmedfn import reference
+from kmedfn.clustering.genie import cut_hierarchy, genie_merges
 from kmedfn.strategies import codebooks, contaminated_mixtures, points_in_ball
 
 from .. import helpers
@@ -53,7 +54,29 @@ def test_a_median_that_is_a_row_and_not_the_start():
 @settings(max_examples=25)
 @given(MIXTURES, st.integers(1, 6))
 def test_genie(data, k):
-    assert helpers.same_partition(kmedfn.genie(data.X, k), reference.genie(data.X, k))
+    assert_array_equal(kmedfn.genie(data.X, k), reference.genie(data.X, k))
+
+
+@given(st.integers(0, 2**32 - 1), st.integers(1, 5), st.sampled_from([1, 0.1]), st.integers(1, 9))
+def test_genie_with_ties_and_repeats_in_any_order(seed, d, step, k):
+    rng = np.random.default_rng(seed)
+    X, order = 5 + step * rng.integers(0, 4 + 20 // d**2, (60, d)), rng.permutation(60)
+    assume(len(np.unique(X, axis=0)) >= k)
+    expected = reference.genie(X, k)
+    assert_array_equal(kmedfn.genie(X, k), expected)
+    assert helpers.same_partition(kmedfn.genie(X[order], k), expected[order])
+    distinct, slots, repeats = np.unique(X, axis=0, return_inverse=True, return_counts=True)
+    weighted = cut_hierarchy(genie_merges(distinct.astype(float), repeats.astype(float)), k)
+    assert helpers.same_partition(weighted[slots.ravel()], expected)
+
+
+def test_genie_and_the_procedure_on_iris():
+    X = pytest.importorskip("sklearn.datasets").load_iris().data
+    for k in range(1, 31):
+        assert_array_equal(kmedfn.genie(X, k), reference.genie(X, k))
+    result, expected = kmedfn.select_k(X, procedure="paper"), reference.select_k(X)
+    assert result.k == expected.k
+    assert_allclose(result.distortions, expected.distortions, rtol=1e-8)
 
 
 @settings(max_examples=25)
