@@ -176,7 +176,8 @@ def axis_sums(
 
 def matrix_product(left: NDArray[_Float], right: NDArray[_Float]) -> NDArray[_Float]:
     """left @ right, of one dtype and any strides. The kernel stays on one thread, unlike BLAS."""
-    return np.asarray(left @ right)
+    with np.errstate(all="ignore"):  # some BLAS builds raise flags on their padding
+        return np.asarray(left @ right)
 
 
 def gram_about(points: Points, origin: Vector) -> Matrix:

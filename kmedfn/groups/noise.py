@@ -19,7 +19,7 @@ _HALO = 3  # in radii of a group. Of the Cauchy rows beyond one radius, 2/3 are 
 # A tail is the log ratio of a far and a near quantile of the distances from a center.
 _TAIL_QUANTILES = np.array([0.25, 0.85])
 # Factors by which the tails of one family seldom differ: in groups of many rows, and of few.
-_LONGER_TAIL, _LONGER_TAIL_OF_FEW, _FEW_ROWS = 1.3, 2.0, 100
+_LONGER_TAIL, _LONGER_TAIL_OF_FEW, _FEW_ROWS = 1.3, 1.5, 100
 
 
 def _outside(points: Matrix, groups: list[Labels]) -> Labels:
@@ -70,8 +70,9 @@ def contamination_core(points: Matrix, groups: list[Labels], centers: Matrix) ->
     if not central.any() or radii.min(axis=0).max() < _FRINGE:
         return core
     suspect = np.where(central, np.log(radii).sum(axis=1), np.inf).argmin()
-    # A stray is in the halo of the group that is fewest radii away. A small group has too few.
-    homes = radii.argmin(axis=0) == np.arange(len(groups))[:, None]
+    # A stray is in the halo of the group that it is least beyond. A small group has too few.
+    beyond = table - np.array([[np.median(distances)] for distances in own])
+    homes = beyond.argmin(axis=0) == np.arange(len(groups))[:, None]
     halos = np.where(small[:, None], radii <= 3 * _HALO, homes & (radii <= _HALO))
     tails = np.array([_tail(np.append(own[j], table[j, halo])) for j, halo in enumerate(halos)])
     usual = np.median(np.repeat(np.delete(tails, suspect), np.delete(sizes, suspect)))

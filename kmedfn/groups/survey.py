@@ -179,10 +179,12 @@ def with_missed_groups(rows: Rows, sample: Sample, survey: Survey) -> Survey:
         return stands_apart(together, len(known) + clump, members, centers, radii)
 
     clumps = clumps_among(far, centers, accepts, beyond_chance(len(far)))
-    isolated = np.arange(len(together)) >= len(known)
-    isolated[len(known) + np.concatenate([[], *clumps]).astype(np.intp)] = False
-    tiny = tiny_groups(together, isolated)
-    clumps += [rest for group in tiny if len(rest := group[isolated[group]] - len(known))]
+    # The sample's own far rows are in `far` too, and must not count twice.
+    held = known[~fence.outside(known * unit)]
+    isolated = np.arange(len(held) + len(far)) >= len(held)
+    isolated[len(held) + np.concatenate([[], *clumps]).astype(np.intp)] = False
+    tiny = tiny_groups(np.concatenate([held, far]), isolated)
+    clumps += [rest for group in tiny if len(rest := group[isolated[group]] - len(held))]
     if not clumps:
         return survey._replace(placeholders=placeholders)
     added = far[np.concatenate([clump[:: 1 + len(clump) // 200] for clump in clumps])]

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from kmedfn import _cells as cells
+from kmedfn import datasets, find_groups
 from kmedfn._rows import ArrayRows
 from kmedfn.groups import axes, counting, placeholders, search, smooth, valleys
 
@@ -107,3 +108,16 @@ def test_what_is_a_placeholder():
         np.r_[pressure, pressure[:100] + 200],
     ):
         assert found_in(real) == {}
+
+
+def test_far_rows_of_the_sample_do_not_pair_up_with_themselves():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(6500, 400)) + 2 * rng.integers(2, size=(6500, 1))
+    X[np.arange(800), rng.integers(400, size=800)] += 500 * rng.standard_cauchy(800)
+    assert find_groups(X, rng=0).k == 2
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_strays_in_many_columns_do_not_make_a_real_group_their_core(seed):
+    X = datasets.sphere(10, 200, 100, contamination=0.02, df=2, rng=[2, 200, seed]).X
+    assert find_groups(X).k == 10
