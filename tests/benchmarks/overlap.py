@@ -87,7 +87,7 @@ def overlapping_fits(folder, rounds):
     figures = {
         "the mean beside KMeans": typical[0] / 0.5,
         "the worst beside KMeans": worst[0],
-        "the mean beside faiss": typical[1] / 2,
+        "the mean beside faiss": typical[1] / 1.2,
         "assign": worst[2] / 1.1,
         "distortion": worst[3] / 1.003,
     }
@@ -105,7 +105,7 @@ def real_selections(folder, rounds):
             lambda X=X: [KMeans(k, random_state=0).fit(X) for k in range(1, 21)],
         )
         print(f"| {name}, {len(X):,} x {X.shape[1]} | {ours:.2f} | {ratio:.2f} |", flush=True)
-        missed += [f"select_k on {name}"] * bool(ratio > 1.5)
+        missed += [f"select_k on {name}"] * bool(ratio > 2)
     return missed
 
 

@@ -1,6 +1,6 @@
 """Reproduce the paper's two tables and its customer study. Prints the tables of docs/paper.md.
 
-    python tests/benchmarks/paper.py [--quick] [--default-only] [--wholesale FILE] [part ...]
+    python tests/benchmarks/paper.py [part ...] [--quick] [--without gap] [--wholesale FILE]
 
 Each cell stands beside the paper's own figure. Trials run in parallel, one to a process.
 """
@@ -8,8 +8,9 @@ Each cell stands beside the paper's own figure. Trials run in parallel, one to a
 import argparse
 import multiprocessing
 import os
+import re
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from itertools import product
 
 import numpy as np
@@ -20,6 +21,7 @@ import kmedfn
 from kmedfn import datasets
 
 PROCEDURE = {"init": "genie", "screen": False, "calibration": "ddse", "workers": 1}
+TOPS = 15, 20  # the paper does not give its range of k
 METHODS = ("offline", "semi_online", "online", "kmeans")
 TRUE_K = {"S1": 4, "S2": 5, "S3": 3}
 SHARES = (0, 0.01, 0.02, 0.03, 0.05, 0.1)
@@ -56,51 +58,66 @@ PAPER_TABLE_2 = {
 }
 
 
+def by_the_paper(X, method, tops, rng):
+    """The k and labels of the slope and of the silhouette, for each top of the range."""
+    ks = np.arange(1, max(tops) + 1)
+    options = {"init": "genie", "screen": False, "rng": rng, "workers": 1}
+    path = kmedfn.kmedians_path(X, ks, method=method, **options)
+    labels = [kmedfn.assign(X, centers, workers=1)[0] for centers in path.centers]
+    widths = [kmedfn.silhouette(X, each, workers=1) if each.any() else -1 for each in labels]
+    found = {}
+    for top in tops:
+        slope = kmedfn.calibrate(ks[:top], path.distortions[:top], len(X), calibration="ddse").k
+        for criterion, k in (("slope", slope), ("silhouette", 1 + np.argmax(widths[:top]))):
+            found[criterion, top] = k, labels[k - 1]
+    return found
+
+
 def scenario_trial(job):
-    procedure, name, share, trial = job
+    without, name, share, trial = job
     X = datasets.scenario(name, contamination=share, rng=[1, TRUE_K[name], trial]).X
     found = {}
     for method in METHODS:
-        shared = {"method": method, "rng": trial}
-        if not procedure:
-            found["default", method] = kmedfn.select_k(X, workers=1, **shared).k
-            continue
-        for criterion in ("slope", "silhouette"):
-            result = kmedfn.select_k(X, range(1, 16), criterion=criterion, **shared, **PROCEDURE)
-            found[criterion, method] = result.k
-        gap = kmedfn.gap_statistic(X, init="genie", n_references=10, workers=1, **shared)
-        found["gap", method] = gap.k
+        shared = {"method": method, "rng": trial, "workers": 1}
+        found["default", method] = kmedfn.select_k(X, **shared).k
+        for (criterion, _), (k, _) in by_the_paper(X, method, TOPS[:1], trial).items():
+            found[criterion, method] = k
+        if "gap" not in without:
+            gap = kmedfn.gap_statistic(X, init="genie", n_references=10, **shared)
+            found["gap", method] = gap.k
     return found
 
 
 def sphere_trial(job):
-    procedure, d, df, share, trial = job
+    without, d, df, share, trial = job
     data = datasets.sphere(10, d, 100, contamination=share, df=df, rng=[2, d, trial])
-    found, clean = {}, ~data.outliers
-    for name in ("slope", "silhouette", "sigclust") if procedure else ("default",):
-        settings = (
-            {"ks": range(1, 21), "criterion": name, **PROCEDURE} if procedure else {"workers": 1}
-        )
-        result = kmedfn.select_k(data.X, rng=trial, **settings)
-        found[name] = result.k, adjusted_rand_score(data.labels[clean], result.labels[clean])
-    return found
-
-
-def in_parallel(trial, jobs, title):
-    quiet = (warnings.simplefilter, ("ignore", kmedfn.KmedfnWarning))
-    with multiprocessing.get_context("spawn").Pool(None, *quiet) as pool:
-        return list(tqdm(pool.imap(trial, jobs), title, len(jobs)))
+    X, clean = data.X, ~data.outliers
+    found = by_the_paper(X, "offline", TOPS, trial)
+    default = kmedfn.select_k(X, rng=trial, workers=1)
+    found["default", None] = default.k, default.labels
+    if "sigclust" not in without:
+        result = kmedfn.select_k(X, range(1, 16), criterion="sigclust", rng=trial, **PROCEDURE)
+        found["sigclust", 15] = result.k, result.labels
+    return {
+        key: (k, adjusted_rand_score(data.labels[clean], labels[clean]))
+        for key, (k, labels) in found.items()
+    }
 
 
 def run(trial, cells, options):
-    """For each cell and trial, the results of the paper's procedure and of our default."""
-    trials = options.trials
-    jobs = [(*cell, index) for cell in cells for index in range(trials)]
-    results = in_parallel(trial, [(False, *job) for job in jobs], "the default")
-    if not options.default_only:
-        theirs = in_parallel(trial, [(True, *job) for job in jobs], "the paper's procedure")
-        results = [a | b for a, b in zip(theirs, results, strict=True)]
-    return {cell: results[at * trials : (at + 1) * trials] for at, cell in enumerate(cells)}
+    """The results of each cell's trials."""
+    count, quiet = options.trials, (warnings.simplefilter, ("ignore", kmedfn.KmedfnWarning))
+    jobs = [(options.without, *cell, index) for cell in cells for index in range(count)]
+    with multiprocessing.get_context("spawn").Pool(None, *quiet) as pool:
+        results = list(tqdm(pool.imap(trial, jobs), total=len(jobs)))
+    return {cell: results[at * count : (at + 1) * count] for at, cell in enumerate(cells)}
+
+
+def with_error(values, digits):
+    """The mean and, where it shows in these digits, its standard error."""
+    mean, error = np.mean(values), np.std(values, ddof=1) / np.sqrt(len(values))
+    shown = f"{round(mean, digits):g}"
+    return f"{shown} ± {error:.{digits}f}" if round(error, digits) else shown
 
 
 def print_row(*cells, header=False):
@@ -118,11 +135,11 @@ def table_1(options):
     def ours(key):
         for (name, _), trials in results.items():
             ks = [trial[key] for trial in trials]
-            yield f"{ks.count(TRUE_K[name])} ({np.mean(ks):.3g})"
+            yield f"{ks.count(TRUE_K[name])} ({with_error(ks, 2)})"
 
     for (criterion, method), published in PAPER_TABLE_1.items():
         print_row(criterion, method, "paper", *published.split(", "))
-        if not options.default_only:
+        if criterion not in options.without:
             print_row("", "", "our run", *ours((criterion, method)))
         if criterion == "slope":
             print_row("", "", "**default**", *ours(("default", method)))
@@ -134,19 +151,27 @@ def table_2(options):
     print(f"\nMean k (mean ARI on the clean rows) over {options.trials} trials.\n")
     print_row("data", "criterion", "source", *(f"{share:.0%}" for share in SHARES), header=True)
 
-    def ours(d, df, name):
-        for share in SHARES:  # without contamination, its law makes no difference
-            k, ari = np.mean(
-                [trial[name] for trial in results[d, df if share else 1, share]], axis=0
-            )
-            yield f"{k:.3g} ({f'{ari:.2f}'.lstrip('0').replace('1.00', '1')})"
+    def outcomes(d, df, key):  # without contamination, its law makes no difference
+        return np.array([[t[key] for t in results[d, df if s else 1, s]] for s in SHARES])
 
+    def print_ours(source, cells):
+        shown = (f"{with_error(k, 1)} ({with_error(ari, 2)})" for k, ari in cells.swapaxes(1, 2))
+        print_row("", "", source, *shown)
+
+    gaps = defaultdict(list)
     for (d, df, criterion), published in PAPER_TABLE_2.items():
         print_row(f"d = {d}, T{df}", criterion, "paper", *published.split(", "))
-        if not options.default_only:
-            print_row("", "", "our run", *ours(d, df, criterion))
+        theirs = np.array(re.findall(r"[\d.]+", published), float).reshape(-1, 2)
+        for top in TOPS if criterion != "sigclust" else [15] * (criterion not in options.without):
+            cells = outcomes(d, df, (criterion, top))
+            gaps[criterion, top].append(np.abs(cells.mean(axis=1) - theirs))
+            print_ours(f"our run, k to {top}", cells)
         if criterion == "slope":
-            print_row("", "", "**default**", *ours(d, df, "default"))
+            print_ours("**default**", outcomes(d, df, ("default", None)))
+    print()
+    print_row("criterion", "k up to", "mean gap to the paper in k", "in the index", header=True)
+    for key, each in gaps.items():
+        print_row(*key, *np.concatenate(each).mean(axis=0).round(3))
 
 
 def customers(options):
@@ -182,7 +207,7 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", metavar="part", help=", ".join(parts))
     parser.add_argument("--trials", type=int, default=50)
     parser.add_argument("--quick", dest="trials", action="store_const", const=2, help="2 trials")
-    parser.add_argument("--default-only", action="store_true", help='skip the rows "our run"')
+    parser.add_argument("--without", nargs="+", default=(), choices=("gap", "sigclust"))
     parser.add_argument("--wholesale", help="the UCI Wholesale customers file, as CSV")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):

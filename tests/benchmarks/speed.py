@@ -21,6 +21,7 @@ from pathlib import Path
 import numpy as np
 import overlap
 import sklearn
+import specialists
 from sklearn.cluster import KMeans
 from sklearn.linear_model._theil_sen import _spatial_median
 from sklearn.metrics import adjusted_rand_score, silhouette_score
@@ -261,18 +262,19 @@ def scaling():
         "silhouette": lambda: kmedfn.silhouette(X, X[:, 0] > 0),
         "genie": lambda: kmedfn.genie(X, 16),
         "sigclust": lambda: kmedfn.sigclust(X),
+        "one column, k = 256": lambda: kmedfn.kmedians_offline(large[:, 0], 256, screen=False),
         "gap_statistic": lambda: kmedfn.gap_statistic(X),
         "robust_pca": lambda: kmedfn.robust_pca(X),
     }.items():
         wait = wait_after_interrupt(call)
         MISSES.extend([] if wait < 1 else [name])
-        print(f"| {name}, at 1e6 rows | | | | {1e3 * wait:.0f} |")
+        print(f"| {name} | | | | {1e3 * wait:.0f} |")
 
 
 SECTIONS = (medians, assignment, fits, selection, silhouettes, passes, scaling)
 
 if __name__ == "__main__":
-    names = [section.__name__ for section in (*SECTIONS, *overlap.SECTIONS)]
+    names = [section.__name__ for section in (*SECTIONS, *overlap.SECTIONS, *specialists.SECTIONS)]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sections", nargs="*", metavar="section", help=", ".join(names))
     parser.add_argument("--real", type=Path, help="a folder of NAME.npz files with X")
@@ -295,7 +297,7 @@ if __name__ == "__main__":
     for section in SECTIONS:
         if section.__name__ in (options.sections or names):
             section()
-    for section in overlap.SECTIONS:
+    for section in (*overlap.SECTIONS, *specialists.SECTIONS):
         if section.__name__ in (options.sections or names):
             MISSES += section(options.real, options.rounds)
     sys.exit(f"Missed: {'; '.join(MISSES)}" if MISSES else 0)

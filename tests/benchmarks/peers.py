@@ -1,0 +1,44 @@
+"""Other ways to choose k, each run as a careful user would."""
+
+import numpy as np
+from sklearn.cluster import HDBSCAN, KMeans
+from sklearn.decomposition import PCA
+from sklearn.metrics import pairwise_distances, silhouette_score
+from sklearn.neighbors import NearestNeighbors
+
+
+def without_isolated_rows(X):
+    """Tukey's fence on the log distance to the fifth neighbor."""
+    gaps = NearestNeighbors(n_neighbors=min(5, len(X) - 1)).fit(X).kneighbors()[0][:, -1]
+    if not gaps.any():
+        return X
+    logs = np.log(np.maximum(gaps, gaps[gaps > 0].min()))
+    low, high = np.quantile(logs, [0.25, 0.75])
+    return X[logs <= high + 1.5 * (high - low)]
+
+
+def by_silhouette(X, screen, top):
+    """KMeans at each k from 2 to the top, scored on at most 1,000 rows."""
+    kept = without_isolated_rows(X) if screen else X
+    fits = [KMeans(k, random_state=0).fit(kept) for k in range(2, min(top, len(kept) // 2) + 1)]
+    some = np.random.default_rng(0).permutation(len(kept))[:1000]
+    table = pairwise_distances(kept[some])
+
+    def width(fit):
+        labels = fit.labels_[some]
+        return silhouette_score(table, labels, metric="precomputed") if len(set(labels)) > 1 else -1
+
+    return max(fits, key=width).predict(X)
+
+
+def by_hdbscan(X, single):
+    """On at most 20 principal axes of the screened rows. Noise joins the nearest cluster."""
+    if X.shape[1] > 20:
+        kept = without_isolated_rows(X)
+        X = PCA(min(20, len(kept)), random_state=0).fit(kept).transform(X)
+    size = int(np.clip(len(X) // 50, 5, 15))
+    labels = HDBSCAN(size, allow_single_cluster=single, copy=True).fit_predict(X)
+    if (noise := labels < 0).any() and not noise.all():
+        nearest = NearestNeighbors(n_neighbors=1).fit(X[~noise]).kneighbors(X[noise])[1][:, 0]
+        labels[noise] = labels[~noise][nearest]
+    return labels
