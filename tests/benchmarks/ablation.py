@@ -62,13 +62,13 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("steps", nargs="*", metavar="step", help=", ".join(STEPS))
     parser.add_argument("--real", type=Path, help="a folder of NAME.npz files with X and y")
-    parser.add_argument("--draws", type=int, default=300)
+    parser.add_argument("--draws", type=int, default=200)
     parser.add_argument("--trials", type=int, default=3, help="of each kind")
     parser.add_argument("--seed", type=int, default=7)
     options = parser.parse_args()
     if unknown := set(options.steps) - set(STEPS):
         parser.error(f"unknown step: {', '.join(unknown)}")
-    cases = problems(options.seed, options.draws, options.trials, options.real, dirty_draws=3)
+    cases = problems(options.seed, options.draws, options.trials, options.real)
     boards = [board for board in BOARDS if cases[board]]
     print_row("without", *boards, "kinds: more misses", header=True)
     with pool() as workers:

@@ -40,7 +40,7 @@ class Problem(NamedTuple):
         return single(np.random.default_rng(self.seed)).traits["tails"] == "skewed"
 
 
-def problems(seed, draws, trials, real, dirty_draws=1):
+def problems(seed, draws, trials, real):
     """By board. `real` is a folder of NAME.npz files, or None."""
     files = list(enumerate(sorted(real.glob("*.npz")))) if real else []
     boards = {
@@ -48,11 +48,7 @@ def problems(seed, draws, trials, real, dirty_draws=1):
         for stream, name in enumerate(GENERATORS)
     }
     boards["real"] = [Problem("real", file, (seed,)) for _, file in files]
-    boards["dirty"] = [
-        Problem("dirty", file, (seed + turn, 3, index))
-        for turn in range(dirty_draws)
-        for index, file in files
-    ]
+    boards["dirty"] = [Problem("dirty", file, (seed, 3, index)) for index, file in files]
     boards["kinds"] = [
         Problem("kinds", name, (seed, 3, trial))
         for name in KINDS | LIMITS

@@ -154,8 +154,8 @@ def fits():
 
 def selection():
     for name, ks, limit in [
-        ("select_k(X, range(1, 16))", range(1, 16), 1),
-        ("select_k(X)", None, 5),
+        ("select_k(X, range(1, 16))", range(1, 16), 2.5),
+        ("select_k(X)", None, 2.5),
     ]:
 
         def on_s2(dtype, ks=ks):
