@@ -21,7 +21,7 @@ from .._types import Matrix, Vector
 from .._weiszfeld import row_norms
 
 _BORDER_SHARE = 0.1
-_MOST_BORDER_ENTRIES = 1 << 23
+_BORDER_ENTRIES, _BORDER_ROWS_A_CENTER = 1 << 21, 10  # whichever is more
 _MARGIN_ROWS = 256
 _REACH = 8.0  # a border is no wider than this many times the last move of a center, along one axis
 _PINNED = 1e6  # times as stiff: a center that rows sit on does not follow the trades
@@ -44,6 +44,7 @@ def _add_surveys(a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
 def _trade(border: list[Any], width: float, centers: Matrix, stiffness: Vector) -> bool:
     """Sweep the border rows, and in between only the nearest of them. Whether any changed sides."""
     points, factors, pairs = map(np.concatenate, zip(*border, strict=True))
+    border.clear()  # or two copies would last into the next pass
     sweep = partial(trade_rows, points, factors, pairs, np.zeros(len(points)))
     for done in range(_WIDE_SWEEPS):
         if not sweep(np.inf, centers, stiffness):
@@ -62,7 +63,8 @@ def descend(rows: Rows, centers: Matrix, max_passes: int) -> tuple[Matrix, int]:
     if rows.n <= start_sample_size(rows.d):  # so that row order is moot, and weights equal repeats
         rows = draw_sample(rows, rows.n, rng).rows(rows.workers)
     probe = draw_rows(rows, _MARGIN_ROWS, rng)[1]
-    share = min(_BORDER_SHARE, _MOST_BORDER_ENTRIES / (rows.n * rows.d))
+    border_rows = max(_BORDER_ENTRIES / rows.d, _BORDER_ROWS_A_CENTER * len(centers))
+    share = min(_BORDER_SHARE, border_rows / rows.n)
     own_pull = len(centers) / rows.n  # about how much of its distance a row draws its center in
     previous, reach, passes = np.inf, np.inf, 0
     near = rows

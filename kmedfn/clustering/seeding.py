@@ -95,7 +95,9 @@ def starting_centers(
     if isinstance(init, str) or init is None:
         starts = starts_for(rows, k, init, screen, rng)
         warn_of_placeholders(*starts.whole.placeholders, rows.names)
-        yield from starts.at(k, restarts)
+        chosen = list(starts.at(k, restarts))
+        del starts  # and with it the samples, before the fits need the memory
+        yield from chosen
         return
     centers = as_centers(init, rows.d, "init")
     if len(centers) != k:

@@ -41,9 +41,10 @@ def leading_axes(points: Matrix, count: int) -> tuple[Vector, Matrix]:
             basis = matrix_product(rough.T, positions).astype(np.float64)
         basis = _orthonormal(_orthonormal(basis))
         centered = matrix_product(centered, basis)
-    squares, turn = np.linalg.eigh(matrix_product(centered.T, centered))
-    turn = turn[:, ::-1][:, :count]
-    shares = squares[::-1][:count] / max(total, NEGLIGIBLE)
+    # eigh would wake the threads of BLAS, even at this size.
+    turn, squares, _ = np.linalg.svd(matrix_product(centered.T, centered))
+    turn = turn[:, :count]
+    shares = squares[:count] / max(total, NEGLIGIBLE)
     return shares, matrix_product(basis, turn) if size < d else turn
 
 

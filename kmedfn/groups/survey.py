@@ -154,6 +154,28 @@ def _with_rare_placeholders(known: Placeholders, sample: Sample, far: Matrix) ->
     return np.append(known[0], columns[fresh]), np.append(known[1], values[fresh])
 
 
+def _far_clumps(far: Matrix, known: Matrix, dense: Mask, centers: Matrix) -> list[Labels]:
+    members, radii = members_and_radii(known, dense, centers)
+    together = np.concatenate([known, far])
+
+    def accepts(clump: Labels) -> bool:
+        sampled = ~fence_around(far[clump], centers_of(far, [clump])).outside(known)
+        if sampled.sum() >= _ENOUGH_TO_JUDGE:  # it was not missed, but set aside
+            return False
+        return stands_apart(together, len(known) + clump, members, centers, radii)
+
+    return clumps_among(far, centers, accepts, beyond_chance(len(far)))
+
+
+def _far_tiny_groups(points: Matrix, first_far: int, clumps: list[Labels]) -> list[Labels]:
+    """Among the far rows that are in no clump. Rows are counted from the first far one."""
+    isolated = np.arange(len(points)) >= first_far
+    for clump in clumps:
+        isolated[first_far + clump] = False
+    groups = (group[isolated[group]] - first_far for group in tiny_groups(points, isolated))
+    return [group for group in groups if len(group)]
+
+
 def with_missed_groups(rows: Rows, sample: Sample, survey: Survey) -> Survey:
     """Look for more groups among the rows of all X that lie outside the fence."""
     if len(sample.drawn) == rows.n:
@@ -169,22 +191,10 @@ def with_missed_groups(rows: Rows, sample: Sample, survey: Survey) -> Survey:
     placeholders = _with_rare_placeholders(survey.placeholders, sample, far)
     (known, counts, unit, _), dense, centers, _ = survey
     far = in_unit(far[~holds_any(far, *placeholders)], unit)
-    members, radii = members_and_radii(known, dense, centers)
-    together = np.concatenate([known, far])
-
-    def accepts(clump: Labels) -> bool:
-        sampled = ~fence_around(far[clump], centers_of(far, [clump])).outside(known)
-        if sampled.sum() >= _ENOUGH_TO_JUDGE:  # it was not missed, but set aside
-            return False
-        return stands_apart(together, len(known) + clump, members, centers, radii)
-
-    clumps = clumps_among(far, centers, accepts, beyond_chance(len(far)))
+    clumps = _far_clumps(far, known, dense, centers)
     # The sample's own far rows are in `far` too, and must not count twice.
-    held = known[~fence.outside(known * unit)]
-    isolated = np.arange(len(held) + len(far)) >= len(held)
-    isolated[len(held) + np.concatenate([[], *clumps]).astype(np.intp)] = False
-    tiny = tiny_groups(np.concatenate([held, far]), isolated)
-    clumps += [rest for group in tiny if len(rest := group[isolated[group]] - len(held))]
+    held = np.flatnonzero(~fence.outside(known * unit))
+    clumps += _far_tiny_groups(np.concatenate([known[held], far]), len(held), clumps)
     if not clumps:
         return survey._replace(placeholders=placeholders)
     added = far[np.concatenate([clump[:: 1 + len(clump) // 200] for clump in clumps])]
