@@ -15,16 +15,28 @@ from ._arguments import as_count, as_generator, as_number, needs_extra
 from ._types import Matrix, Seed, Vector
 from .datasets import Dataset, mixture
 from .distortion import empirical_distortion
+from .median import geometric_median
 
 with needs_extra("strategies", "Hypothesis"):
     from hypothesis import strategies as st
     from hypothesis.extra.numpy import arrays
 
-__all__ = ["FiniteLaw", "codebooks", "contaminated_mixtures", "finite_laws", "points_in_ball"]
+__all__ = [
+    "FiniteLaw",
+    "codebooks",
+    "contaminated_mixtures",
+    "finite_laws",
+    "hard_laws",
+    "points_in_ball",
+    "simplex_law",
+]
 
 Size: TypeAlias = "int | st.SearchStrategy[int]"
 
 _FEW, _SOME, _SEVERAL = st.integers(1, 4), st.integers(1, 8), st.integers(1, 40)
+_MANY = st.integers(16, 128)
+_MOST_ENUMERATED = 12  # atoms: the work grows as 3**atoms
+_TILT = 0.75
 _CLUSTER_ROWS = st.integers(60, 150)
 _MOST_DRAWN = 200  # entries: many more would fail Hypothesis's health checks
 # Round values make ties, repeated rows and collinear rows common.
@@ -51,7 +63,12 @@ def _cubes(draw: st.DrawFn, shape: tuple[int, int]) -> Matrix:
 def points_in_ball(
     draw: st.DrawFn, n: Size = _SEVERAL, d: Size = _FEW, radius: float = 1.0
 ) -> Matrix:
-    """Arrays of shape (n, d) whose rows have norm at most `radius`, the theorems' R."""
+    """Arrays of shape (n, d) whose rows have norm at most `radius`, the theorems' R.
+
+    Returns
+    -------
+    A strategy of ndarrays of shape (n, d)
+    """
     shape = (_size(draw, "n", n), _size(draw, "d", d))
     cube = draw(_cubes(shape))
     norms = np.linalg.norm(cube, axis=1, keepdims=True)
@@ -60,7 +77,12 @@ def points_in_ball(
 
 
 def codebooks(k: Size = _SOME, d: Size = _FEW, radius: float = 1.0) -> st.SearchStrategy[Matrix]:
-    """Arrays of k centers in the ball. Centers can coincide."""
+    """Arrays of k centers in the ball. Centers can coincide.
+
+    Returns
+    -------
+    A strategy of ndarrays of shape (k, d)
+    """
     return points_in_ball(k, d, radius)
 
 
@@ -72,20 +94,113 @@ class FiniteLaw:
     probabilities: Vector
 
     def distortion(self, centers: ArrayLike) -> float:
-        """The paper's W."""
+        """The paper's W.
+
+        Returns
+        -------
+        float
+        """
         return empirical_distortion(self.support, centers, weights=self.probabilities)
 
     def sample_counts(self, n: int, rng: Seed = None) -> Vector:
-        """How often each row of `support` occurs in n draws. Pass it as `weights`."""
+        """How often each row of `support` occurs in n draws. Pass it as `weights`.
+
+        Returns
+        -------
+        ndarray of shape (atoms,)
+        """
         counts = as_generator(rng).multinomial(as_count("n", n), self.probabilities)
         return counts.astype(np.float64)
+
+    def optimal_codebook(self, k: int) -> Matrix:
+        """The k centers of least W, from every partition of the atoms. There may be 12 at most.
+
+        Returns
+        -------
+        ndarray of shape (k, d)
+            With fewer atoms than k, some centers repeat.
+        """
+        k, present = as_count("k", k), self.probabilities > 0
+        atoms, odds = self.support[present], self.probabilities[present]
+        if len(atoms) > _MOST_ENUMERATED:
+            raise ValueError(
+                f"The law has {len(atoms)} atoms, and at most {_MOST_ENUMERATED} can be enumerated."
+            )
+        # A set of atoms is the bits of an integer. The empty set gets any center, at no cost.
+        sets = np.arange(2 ** len(atoms))
+        weights = odds * (sets[:, None] >> np.arange(len(atoms)) & 1)
+        stack = np.broadcast_to(atoms, (len(sets), *atoms.shape))
+        medians = geometric_median(stack, weights=weights + odds * (sets == 0)[:, None])
+        costs = (weights * np.linalg.norm(stack - medians[:, None], axis=2)).sum(axis=1)
+        return np.resize(medians[_best_partition(costs, k)], (k, atoms.shape[1]))
+
+
+def _best_partition(costs: Vector, k: int) -> list[int]:
+    """At most k disjoint sets that cover all atoms at the least cost, by dynamic programming."""
+    sets, atoms = np.arange(len(costs)), len(costs).bit_length() - 1
+    whole = part = np.zeros(1, np.intp)  # every set, paired with each of its subsets
+    for bit in 1 << np.arange(atoms):
+        whole, part = np.r_[whole, whole + bit, whole + bit], np.r_[part, part, part + bit]
+    least = [np.where(sets == 0, 0, np.inf)]  # of each set, in 0, 1, 2, ... parts
+    for _ in range(min(k, atoms) - 1):
+        least.append(np.full(len(sets), np.inf))
+        np.minimum.at(least[-1], whole, costs[part] + least[-2][whole - part])
+    chosen, rest = [], int(sets[-1])
+    for others in reversed(least):
+        parts = sets[sets & rest == sets]
+        chosen.append(int(parts[(costs[parts] + others[rest - parts]).argmin()]))
+        rest -= chosen[-1]
+    return [each for each in chosen if each]
+
+
+def simplex_law(k: int, radius: float = 1.0, *, n: int | None = None) -> FiniteLaw:
+    """A law that comes near the paper's bounds, for codebooks made of k of its 2 k atoms.
+
+    The atoms are `radius` times the unit vectors, so a codebook's W is sqrt(2) radius times the
+    probability that it leaves out, and the best codebook has the k likeliest atoms.
+
+    Without `n` they are equally likely, and E sup (W - W_n) is 0.8 radius sqrt(k / n). With `n`,
+    the first k are likelier by just too little to tell from n rows. The minimizer of W_n then has
+    an excess W of 0.34 radius sqrt(k / n). Both figures hold from k = 16.
+
+    Returns
+    -------
+    FiniteLaw
+        With `support` of shape (2 k, 2 k).
+    """
+    k = as_count("k", k)
+    tilt = 0.0 if n is None else _TILT * np.sqrt(2 * k / as_count("n", n, 2 * k))
+    probabilities = np.repeat([1 + tilt, 1 - tilt], k) / (2 * k)
+    return FiniteLaw(as_number("radius", radius) * np.eye(2 * k), probabilities)
+
+
+@st.composite
+def hard_laws(
+    draw: st.DrawFn, k: Size = _MANY, radius: float = 1.0, n: int | None = None
+) -> FiniteLaw:
+    """`simplex_law`, with its atoms in any order and on either side of the origin.
+
+    Returns
+    -------
+    A strategy of FiniteLaw
+        With `support` of shape (2 k, 2 k).
+    """
+    law = simplex_law(_size(draw, "k", k), radius, n=n)
+    rng, atoms = np.random.default_rng(draw(st.integers(0, 2**32 - 1))), len(law.support)
+    return FiniteLaw(law.support * rng.choice([-1, 1], atoms), rng.permutation(law.probabilities))
 
 
 @st.composite
 def finite_laws(
     draw: st.DrawFn, atoms: Size = _SOME, d: Size = _FEW, radius: float = 1.0
 ) -> FiniteLaw:
-    """Laws on `atoms` points of the ball, each with a positive probability."""
+    """Laws on `atoms` points of the ball, each with a positive probability.
+
+    Returns
+    -------
+    A strategy of FiniteLaw
+        With `support` of shape (atoms, d).
+    """
     support = draw(points_in_ball(atoms, d, radius))
     odds = draw(arrays(np.float64, len(support), elements=st.integers(1, 20)))
     return FiniteLaw(support, odds / odds.sum())
@@ -100,7 +215,13 @@ def contaminated_mixtures(
     separation: float = 10.0,
     max_contamination: float = 0.1,
 ) -> Dataset:
-    """k standard Gaussian clusters of `size` rows, `separation` or more apart, with Cauchy rows."""
+    """k standard Gaussian clusters of `size` rows, `separation` or more apart, with Cauchy rows.
+
+    Returns
+    -------
+    A strategy of Dataset
+        With `X` of shape (k * size, d).
+    """
     count, dimension = _size(draw, "k", k), _size(draw, "d", d)
     cells = st.tuples(*[st.integers(0, count)] * dimension)
     centers = np.array(draw(st.lists(cells, min_size=count, max_size=count, unique=True)))

@@ -1,21 +1,29 @@
-"""The paper's statements, each where its bound says something.
+"""The paper's statements, on laws that come near its bounds. docs/theory.md says what each detects.
 
-A sample of any size from a finite law is a multinomial draw, and the supremum over codebooks on a
-small grid can be enumerated. The constants are loose, so test_bounds.py pins them as well.
+A sample of any size from a finite law is a multinomial draw. On the simplex laws the supremum over
+codebooks comes from sorting the counts, and on a small grid it is enumerated.
 """
 
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from kmedfn import assign, bounds, empirical_distortion, kmedians_offline
-from kmedfn.strategies import FiniteLaw, codebooks, finite_laws, points_in_ball
+from kmedfn import assign, bounds, calibrate, empirical_distortion, kmedians_offline
+from kmedfn.strategies import (
+    FiniteLaw,
+    codebooks,
+    finite_laws,
+    hard_laws,
+    points_in_ball,
+    simplex_law,
+)
 
 RADII = st.sampled_from([0.01, 1.0, 50.0])
 SEEDS = st.integers(0, 2**32 - 1)
+SIZES = st.integers(10**5, 10**10)
 
 
 @st.composite
@@ -35,12 +43,59 @@ def sup_deviations(law, losses, n, rng, draws=400):
     return ((law.probabilities - frequencies) @ losses.T).max(axis=1)
 
 
-@given(grid_models(), st.integers(1, 3), st.integers(10**5, 10**9), SEEDS)
-def test_theorem_3_1(model, k, n, seed):
-    law, R, losses = model
-    bound = bounds.deviation_bound(k, n, law.support.shape[1], R)
-    assert bound < R / 2
-    assert sup_deviations(law, losses[k], n, np.random.default_rng(seed)).mean() <= bound
+def minimizers(law, n, rng, draws=200):
+    """W and W_n of the best codebook of 1, 2, ... atoms, on each sample of a simplex law."""
+    edge = np.linalg.norm(law.support[0] - law.support[1])
+    frequencies = rng.multinomial(n, law.probabilities, draws) / n
+    order = np.argsort(-frequencies, axis=1)
+    covered = law.probabilities[order], np.take_along_axis(frequencies, order, 1)
+    return edge * (1 - np.cumsum(covered, axis=2))
+
+
+def overfit(law, n, rng):
+    """E (W - W_n) of the minimizer at k. With equally likely atoms that is the supremum."""
+    W, W_n = minimizers(law, n, rng)[:, :, len(law.support) // 2 - 1]
+    return (W - W_n).mean()
+
+
+@given(hard_laws(st.integers(1, 3)) | hard_laws(st.integers(1, 3), n=50), SEEDS)
+def test_sorting_finds_what_enumeration_finds(law, seed):
+    k, counts = len(law.support) // 2, law.sample_counts(10**6, seed)
+    W, W_n = minimizers(law, 10**6, np.random.default_rng(seed), 1)[:, 0, k - 1]
+    books = list(combinations(law.support, k))
+    on_sample = [empirical_distortion(law.support, book, weights=counts) for book in books]
+    assert W_n == pytest.approx(min(on_sample))
+    assert pytest.approx(law.distortion(books[np.argmin(on_sample)])) == W
+
+
+@given(st.data(), RADII, SIZES, SEEDS)
+def test_theorem_3_1_on_hard_laws(data, R, n, seed):
+    law = data.draw(hard_laws(radius=R))
+    k, d = len(law.support) // 2, law.support.shape[1]
+    deviation = overfit(law, n, np.random.default_rng(seed))
+    assert deviation == pytest.approx(0.8 * R * np.sqrt(k / n), rel=0.07)
+    assert deviation <= bounds.deviation_bound(k, n, d, R)
+
+
+@given(RADII, SIZES, SEEDS)
+def test_theorem_3_1_on_a_coin(R, n, seed):
+    """With k = d = 1, only the constant stands between the deviation and the bound."""
+    law = FiniteLaw(np.array([[-R], [R]]), np.full(2, 0.5))
+    losses = np.array([assign(law.support, [center])[1] for center in law.support])
+    deviation = sup_deviations(law, losses, n, np.random.default_rng(seed), 4000).mean()
+    assert 0.75 * R / np.sqrt(n) <= deviation <= bounds.deviation_bound(1, n, 1, R)
+
+
+@settings(max_examples=10)
+@given(RADII, SEEDS)
+def test_theorem_3_1_grows_as_the_deviation_does(R, seed):
+    rng, cases = np.random.default_rng(seed), list(product((16, 64, 256), (10**5, 10**7, 10**9)))
+    measured = [overfit(simplex_law(k, R), n, rng) for k, n in cases]
+    bounded = [bounds.deviation_bound(k, n, 512, R) for k, n in cases]
+    design = np.column_stack([np.log(cases), np.ones(len(cases))])
+    for values in (measured, bounded):
+        exponents = np.linalg.lstsq(design, np.log(values), rcond=None)[0][:2]
+        assert exponents == pytest.approx([0.5, -0.5], abs=0.025)
 
 
 @given(finite_laws(d=2), codebooks(d=2), st.integers(10**5, 10**9), SEEDS)
@@ -51,28 +106,50 @@ def test_a_weighted_distortion_is_that_of_the_sample(law, centers, n, seed):
     assert abs(sample - law.distortion(centers)) <= epsilon
 
 
-@given(grid_models(), SEEDS)
-def test_the_deviation_decays_as_the_root_of_n(model, seed):
-    law, R, losses = model
-    assume(losses[2].std(axis=1).max() > 1e-3 * R)
-    rng, sizes = np.random.default_rng(seed), 10 ** np.arange(4, 10)
-    measured = [np.abs(sup_deviations(law, losses[2], n, rng)).mean() for n in sizes]
-    bounded = [bounds.deviation_bound(2, n, 1, R) for n in sizes]
-    exponents = np.polyfit(np.log(sizes), np.log([measured, bounded]).T, 1)[0]
-    assert exponents == pytest.approx([-0.5, -0.5], abs=0.04)
+def risk_and_oracle(law, n, penalties, rng):
+    """E W of the penalized choice among 1 to k atoms, and the right side of Theorem 3.2."""
+    k, R = len(penalties), np.linalg.norm(law.support[0])
+    W, W_n = minimizers(law, n, rng)[:, :, :k]
+    risk = W[np.arange(len(W)), (W_n + penalties).argmin(axis=1)].mean()
+    best = np.sqrt(2) * R * (1 - np.cumsum(np.sort(law.probabilities)[::-1])[:k])
+    return risk, (best + penalties).min() + R * np.sqrt(np.pi / (2 * n)), best  # Sigma is 1
 
 
-@given(grid_models(), st.integers(10**6, 10**10), SEEDS)
-def test_theorem_3_2(model, n, seed):
-    law, R, losses = model
-    d, table = law.support.shape[1], np.vstack(list(losses.values()))
-    penalties = np.concatenate([[bounds.penalty(k, n, d, R)] * len(losses[k]) for k in losses])
-    frequencies = np.random.default_rng(seed).multinomial(n, law.probabilities, 200) / n
-    chosen = (frequencies @ table.T + penalties).argmin(axis=1)
-    best = [(losses[k] @ law.probabilities).min() for k in losses]
-    bound = bounds.oracle_bound(best, n, d, R)
-    assert bound < min(best) + R / 5
-    assert (table @ law.probabilities)[chosen].mean() <= bound
+@settings(max_examples=25)
+@given(st.data(), st.integers(64, 128), RADII, st.integers(10**9, 10**12), SEEDS)
+def test_theorem_3_2_holds_with_its_penalty_and_fails_without(data, k, R, n, seed):
+    law, rng = data.draw(hard_laws(k, R, n)), np.random.default_rng(seed)
+    penalties = np.array([bounds.penalty(j, n, 2 * k, R) for j in range(1, k + 1)])
+    risk, oracle, best = risk_and_oracle(law, n, penalties, rng)
+    assert risk <= oracle < best[0]
+    assert bounds.oracle_bound(best, n, 2 * k, R) == pytest.approx(oracle, rel=1e-12)
+
+    risk, oracle, _ = risk_and_oracle(law, n, 0 * penalties, rng)
+    assert risk > oracle
+    assert risk - best[-1] == pytest.approx(0.34 * R * np.sqrt(k / n), rel=0.1)
+
+
+@settings(max_examples=10)
+@given(RADII, SIZES, SEEDS)
+def test_the_slope_is_the_overfit_where_the_best_w_is_level(R, n, seed):
+    """Each k has its own simplex law, and the best W of them all is R / sqrt(2)."""
+    ks, rng = np.arange(16, 129, 8), np.random.default_rng(seed)
+    W, W_n = np.transpose(
+        [minimizers(simplex_law(k, R), n, rng)[:, :, k - 1] for k in ks], (1, 0, 2)
+    )
+    slope = calibrate(ks, W_n.mean(axis=1), n, calibration="ddse").slope
+    assert slope * np.sqrt(ks / n) == pytest.approx((W - W_n).mean(axis=1), rel=0.25)
+
+
+@settings(max_examples=10)
+@given(hard_laws(), SIZES, SEEDS)
+def test_the_slope_is_the_gain_in_w_where_the_best_w_still_falls(law, n, seed):
+    """On one law, the slope is that of -W. It is far above the overfit, and more so as n grows."""
+    ks, rng = np.arange(1, len(law.support) // 2 + 1), np.random.default_rng(seed)
+    W, W_n = minimizers(law, n, rng)[:, :, : len(ks)].mean(axis=1)
+    on_sample, on_law = (calibrate(ks, curve, n, calibration="ddse").slope for curve in (W_n, W))
+    assert on_sample == pytest.approx(on_law, rel=0.25)
+    assert on_sample * np.sqrt(ks[-1] / n) > 10 * (W - W_n)[-1]
 
 
 @settings(max_examples=12)

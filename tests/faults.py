@@ -1,0 +1,141 @@
+"""Wrong implementations, for mutations.py. Each property test is named beside one that it rejects.
+
+A fault is its name, a file in kmedfn, the text to replace, the replacement, and its tests.
+"""
+
+TWINS, BOUNDS = "_kernels/twins.py", "bounds.py"
+THEOREM_3_1 = 'return 48 * _positive("R", R) * math.sqrt(_k_over_n(k, n) * _count("d", d))'
+MEDIAN = "    medians = medians.reshape("
+
+# fmt: off
+OF_THE_THEORY = [
+    ("Theorem 3.1 with 0.5 for 48", BOUNDS, "return 48 *", "return 0.5 *", "theorem_3_1_on_a_coin"),
+    ("Theorem 3.1 with 24 for 48", BOUNDS, "return 48 *", "return 24 *", "values_worked_out_by_hand"),
+    ("a bound of 4 R / sqrt(n) at every k", BOUNDS, THEOREM_3_1, "return 4 * R / math.sqrt(n)",
+     "theorem_3_1_on_hard_laws theorem_3_1_grows_as_the_deviation_does"),
+    ("a bound that grows with d and not with k", BOUNDS, THEOREM_3_1,
+     "return 48 * R * math.sqrt(d / n)", "theorem_3_1_grows_as_the_deviation_does"),
+    ("a rate of 1 / n", BOUNDS, THEOREM_3_1, "return 48 * R * math.sqrt(k * d) / n",
+     "theorem_3_1_on_hard_laws theorem_3_1_on_a_coin"),
+    ("no penalty", BOUNDS, "return deviation_bound(k, n, d, R) + 2 *", "return 0 *",
+     "theorem_3_2_holds_with_its_penalty_and_fails_without"),
+    ("an oracle bound without its remainder", BOUNDS, "tradeoff + sigma *", "tradeoff + 0 *",
+     "theorem_3_2_holds_with_its_penalty_and_fails_without"),
+    ("k**(-2 / d) in Proposition 3.1", BOUNDS, '-1 / _count("d", d))', '-2 / _count("d", d))',
+     "proposition_3_1"),
+    ("a tail four times too thin", BOUNDS, "relative * relative / 2", "relative * relative * 2",
+     "concentration_is_nearly_attained_by_a_coin"),
+    ("a tail far too thin", BOUNDS, "relative * relative / 2", "relative * relative * 20",
+     "concentration"),
+    ("a covering number without its 4", BOUNDS, "math.log(4) + ", "", "covering_number"),
+    ("a wrong exponent of the best k", BOUNDS, "(int(d) + 2)", "(int(d) + 1)",
+     "the_best_k_and_its_rate"),
+    ("a slope that is twice too steep", "selection/slope.py", "slopes * units", "2 * slopes * units",
+     "the_slope_is_the_overfit_where_the_best_w_is_level"),
+    ("counts that follow no law", "strategies.py", "return counts.astype", "return counts[::-1].astype",
+     "a_weighted_distortion_is_that_of_the_sample sorting_finds_what_enumeration_finds"),
+    ("a law whose best W is level", "strategies.py", "rng.permutation(law.probabilities)",
+     "np.r_[1 - 1e-5, np.full(atoms - 1, 1e-5 / (atoms - 1))]",
+     "the_slope_is_the_gain_in_w_where_the_best_w_still_falls"),
+    ("an optimum with a center too few", "strategies.py", "range(min(k, atoms) - 1)",
+     "range(min(k, atoms) - 2)", "the_optimum_is_that_of_every_labelling"),
+    ("rows outside the ball", "strategies.py", "norms * (1 + 1e-14)", "norms / 2",
+     "large_arrays_pass_the_health_checks"),
+]
+
+OF_THE_FITS = [
+    ("a squared distance", "_blocks.py", "shares * distances if squared else shares",
+     "shares * distances", "distortion_scales_with_the_data distortion"),
+    ("a dropped weight in the distortion", "_blocks.py", "(block.weights / mass)", "(1 / mass)",
+     "integer_weights_equal_repeated_rows"),
+    ("a distortion that skips the first row", "_blocks.py", "else shares).sum()",
+     "else shares)[1:].sum()", "distortion_is_invariant_under_motions_and_row_order"),
+    ("only the last center counts", "_arrays.py", "return np.array(centers, dtype",
+     "return np.array(centers[-1:], dtype", "distortion_never_rises_when_centers_are_added"),
+    ("centers that are stretched", "_arrays.py", "return np.array(centers, dtype",
+     "return np.array(2 * centers, dtype", "distance_to_a_codebook_is_1_lipschitz"),
+    ("a dropped weight in the median", "median.py", "group_medians(rows, weights,",
+     "group_medians(rows, None,", "integer_weights_equal_repeated_rows"),
+    ("the coordinate-wise median", "median.py", "cold, tol, max_iter)", "cold, 1.0, max_iter)",
+     "the_median_is_optimal the_median_is_equivariant the_median_has_the_same_cost"),
+    ("the mean for the median", "median.py", MEDIAN, "    medians = points.mean(-2).reshape(",
+     "on_a_line_it_is_the_ordinary_median the_median_is_bounded_while_under_half_of_the_rows_leave "
+     "a_median_that_is_a_row_is_found_exactly"),
+    ("stochastic steps that are not averaged", "_stochastic.py", "*walk, rates, alpha)",
+     "*walk, rates, alpha); walk.averages[:] = walk.iterates",
+     "the_averaged_stochastic_median_converges_as_the_exact_one_does algorithm_2"),
+    ("centers that overshoot", "clustering/offline.py", "return found,",
+     "return 3 * found - 2 * starts,",
+     "distortion_never_rises_over_offline_iterations algorithm_1_from_genie"),
+    ("medians that are not solved", "clustering/offline.py", "starts, tol, MEDIAN_MAX_ITER)",
+     "starts, 0.3, MEDIAN_MAX_ITER)",
+     "a_path_holds_fixed_points_and_their_distortions_on_all_rows "
+     "the_excess_of_offline_fits_on_groups_falls_as_1_over_n"),
+    ("a start without a search", "clustering/robust_start.py", "yield self._best(k)",
+     "yield self.whole.inliers.source[:k] * 1.0",
+     "offline_fits_come_near_the_optimum_of_laws_without_groups"),
+    ("a path that keeps a worse fit", "clustering/path.py",
+     "fit.distortion > fits[-1].distortion", "False", "a_robust_path_never_rises"),
+    ("one column without its search", "clustering/line.py", "    if k > 1:\n", "    if k < 1:\n",
+     "every_k_of_a_path_is_optimal a_fit_is_optimal_at_any_scale"),
+    ("a stream that forgets its counts", "clustering/stream.py", "counts=walk.counts,", "",
+     "any_cut_gives_the_bits_of_one_pass"),
+    ("Genie as single linkage", "clustering/genie.py", "gini() > threshold", "gini() > 1", "genie"),
+    ("Genie's ties by rounding", "clustering/genie.py", "+ 2**21) >> 22", "+ 0) >> 0",
+     "genie_with_ties_and_repeats_in_any_order"),
+]
+
+OF_THE_CHOICE = [
+    ("a unit in the constant", "selection/slope.py", "slopes * units", "slopes * units**2",
+     "k_is_the_same_when_w_is_shifted_or_scaled the_papers_procedure"),
+    ("a penalty that rewards k", "selection/slope.py", "argmin(self.distortions + constant",
+     "argmin(self.distortions - constant", "a_larger_constant_never_picks_a_larger_k"),
+    ("rows rounded to integers", "_sample.py", "    order = _sorted_order(points)\n",
+     "    order = _sorted_order(points := points.round())\n",
+     "k_is_the_same_when_x_is_shifted_or_scaled"),
+    ("groups without outliers", "groups/find.py", "len(fence.middles))] = -1",
+     "len(fence.middles))] = 0", "find_groups_finds_far_groups_and_a_far_row"),
+    ("overlaps with other rows", "selection/resample.py", "selection.labels[at]",
+     "selection.labels[at[::-1]]", "far_groups_come_back_whole_on_every_subsample"),
+    ("a union that counts shared rows twice", "selection/resample.py", "(axis=0) - shared", "(axis=0)",
+     "jaccards_are_those_of_sets"),
+    ("scores in place of the criterion", "selection/select.py", "penalized=choice.penalized",
+     "penalized=choice.scores", "any_rows_get_a_consistent_selection"),
+]
+
+# A kernel is held against its twin, so a fault in either one shows.
+OF_THE_KERNELS = [
+    ("a float32 filter without its margin", "_kernels/distance.pyx", "(f.d + 8) / 8388608.0", "1e-9",
+     "the_float32_filter_keeps_the_exact_nearest"),
+    ("a skipped last column", "_kernels/vectors.h", "tail = 1; tail < LANES",
+     "tail = 2; tail < LANES", "median_sums"),
+    ("online steps that ignore drift", "_kernels/online.pyx", "firsts[lane] + drift", "firsts[lane]",
+     "stochastic_steps"),
+    ("a skipped last chunk", "_kernels/threads.py", "range(0, n, size)",
+     "range(0, max(1, n - size), size)", "passes_across_chunk_borders"),
+    ("ties to the last center", TWINS, "distances < best\n", "distances <= best\n", "nearest"),
+    ("a stale second center", TWINS, "distances < best[:, 1]", "distances < best[:, 0]",
+     "two_nearest"),
+    ("no weight held on a center", TWINS, "mass * (distances < NEGLIGIBLE)", "0 * mass", "cell_sums"),
+    ("a border twice as wide", TWINS, "first < width", "first < 2 * width", "border_sums"),
+    ("a center that stays behind", TWINS, "-= factor / left", "-= 0 / left", "trade_rows"),
+    ("a row's own pull ignored", TWINS, "way) + own_pull", "way)", "axis_sums_and_held_out_positions"),
+    ("products about the origin", TWINS, "differences @ differences.T", "points @ points.T",
+     "gram_about_and_mix_rows"),
+    ("the higher of two peaks", TWINS, "np.minimum(_rate_scores", "np.maximum(_rate_scores",
+     "deepest_window"),
+    ("only the nearest is kept", TWINS, "smallest[:, -1]\n", "smallest[:, 0]\n", "smallest_distances"),
+    ("unweighted totals", TWINS, "weight * row_norms", "row_norms", "total_distances"),
+    ("an ignored offset", TWINS, "from_anchor - offsets[group]", "from_anchor",
+     "median_sums_of_whole_tiles_with_one_odd_row"),
+    ("medians without steps", TWINS, "masses, tol, max_iter)", "masses, 1.0, max_iter)",
+     "group_medians"),
+    ("the nearest iterate, not average", TWINS, "point - averages)", "point - iterates)",
+     "online_steps_at_large_k_are_those_of_the_plain_loop"),
+    ("the farthest centers listed", TWINS, "[0][:, :depth]", "[0][:, -depth:]", "shortlists"),
+    ("a product of rows reversed", TWINS, "left @ right)", "left @ right[::-1])", "matrix_product"),
+    ("intervals at half price", TWINS, "i + 1) + price", "i + 1) + price / 2", "priced_intervals"),
+]
+# fmt: on
+
+FAULTS = OF_THE_THEORY + OF_THE_FITS + OF_THE_CHOICE + OF_THE_KERNELS
