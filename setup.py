@@ -60,6 +60,7 @@ def with_kernels():
         "initializedcheck": SANITIZE,
         "wraparound": False,
         "cdivision": True,
+        "freethreading_compatible": True,  # the kernels keep no state between calls
     }
     return {
         "ext_modules": cythonize(extensions, compiler_directives=directives, force=SANITIZE),

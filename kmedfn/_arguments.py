@@ -93,7 +93,7 @@ def require_memory(size: float, purpose: str, remedy: str) -> None:
     """Refuse a request at once, rather than have the system kill the process later."""
     if size > 1e8 and size > (limit := memory_limit()):
         raise MemoryError(
-            f"{purpose} would need {size / 1e9:,.1f} GB of memory, and this machine has "
+            f"{purpose} would need {size / 1e9:,.1f} GB of memory, and this process may use "
             f"{limit / 1e9:,.1f} GB. {remedy}"
         )
 

@@ -5,6 +5,7 @@ No library is imported here: a container is known by what it offers.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 from .exceptions import InputTypeError, InputWarning, warn
@@ -22,8 +23,9 @@ def is_lazy(data: Any) -> bool:
 def _column_types(data: Any) -> dict[str, Any]:
     """By name, for a frame or a single column of pandas, polars or pyarrow. Otherwise empty."""
     if _library(data) == "pyarrow":
-        is_table = hasattr(data, "column_names")
-        return dict(zip(data.schema.names, data.schema.types, strict=True)) if is_table else {}
+        if hasattr(data, "column_names"):
+            return dict(zip(data.schema.names, data.schema.types, strict=True))
+        return {"0": data.type} if hasattr(data, "null_count") else {}
     if hasattr(type(data), "columns") and hasattr(data, "dtypes"):
         return dict(zip(map(str, data.columns), data.dtypes, strict=True))
     if _library(data) in ("pandas", "polars") and hasattr(data, "dtype"):
@@ -36,8 +38,55 @@ def column_names(data: Any) -> tuple[str, ...] | None:
     if _library(data) == "xarray":
         labelled = getattr(data, "ndim", 0) == 2 and data.dims[1] in getattr(data, "coords", ())
         return tuple(map(str, data[data.dims[1]].values)) if labelled else None
+    if _library(data) == "polars" and hasattr(getattr(data, "dtype", None), "fields"):
+        return tuple(field.name for field in data.dtype.fields)
+    if getattr(data, "ndim", 2) == 1:  # a pandas Series offers its rows as attributes
+        return None
     names = getattr(data, "column_names" if _library(data) == "pyarrow" else "columns", None)
     return None if names is None else tuple(map(str, names))
+
+
+def _are_positions(names: tuple[str, ...]) -> bool:
+    """Whether they are what pandas or polars gives to the columns of a plain array."""
+    return all(name in (str(j), f"column_{j}") for j, name in enumerate(names))
+
+
+def check_columns(data: Any, fitted: tuple[str, ...] | None, owner: str, name: str = "X") -> None:
+    """Refuse other names than the fitted ones, or another order. A plain array goes by position."""
+    names = column_names(data)
+    if _library(data) == "pandas" and getattr(data, "ndim", 0) == 1 and len(fitted or ()) > 1:
+        names = tuple(map(str, data.index))  # a Series is then one row
+    if not names or not fitted or names == fitted or len(names) != len(fitted):
+        return
+    reordered = sorted(names) == sorted(fitted)
+    if not reordered and (_are_positions(names) or _are_positions(fitted)):
+        return
+    at = next(j for j, column in enumerate(names) if column != fitted[j])
+    remedy = "Put them in the fitted order" if reordered else "Pass the fitted columns"
+    raise ValueError(
+        f"{name} has other columns than {owner} was fitted on: column {at} is {names[at]!r}, and "
+        f"was {fitted[at]!r}. {remedy}, or pass a plain array to go by position."
+    )
+
+
+def _nested_types(dtype: Any) -> Iterator[Any]:
+    """A type of pandas, polars or pyarrow, and those inside its structs, lists and dictionaries."""
+    yield (dtype := getattr(dtype, "pyarrow_dtype", dtype))
+    if _library(dtype) == "polars":
+        parts = [field.dtype for field in getattr(dtype, "fields", ())]
+    else:
+        parts = [dtype.field(j).type for j in range(getattr(dtype, "num_fields", 0))]
+    wrapped = (getattr(dtype, part, None) for part in ("inner", "value_type", "storage_type"))
+    for part in parts or [part for part in wrapped if part is not None]:
+        yield from _nested_types(part)
+
+
+def _decoded(data: Any) -> Any:
+    """A pyarrow dictionary would give NumPy some value in place of each null."""
+    if hasattr(data, "column_names"):
+        return type(data).from_arrays([*map(_decoded, data.columns)], data.column_names)
+    is_dictionary = hasattr(getattr(data, "type", None), "index_type")
+    return data.cast(data.type.value_type) if is_dictionary else data
 
 
 def _from_torch(tensor: Any) -> Any:
@@ -68,9 +117,9 @@ def unwrapped(data: Any, name: str, warn_of_codes: bool = True) -> Any:
         return [unwrapped(row, name) for row in data]
     codes = []
     for column, dtype in _column_types(data).items():
-        kind = str(dtype).lower()
+        kind, kinds = str(dtype).lower(), [str(part).lower() for part in _nested_types(dtype)]
         # Beside numeric columns, polars and pyarrow would turn dates into numbers without a word.
-        if kind.startswith(("date", "time", "duration", "period")):
+        if any(part.startswith(("date", "time", "duration", "period")) for part in kinds):
             raise InputTypeError(
                 f"{name} has dates or times in column {column!r}. Convert or drop it."
             )
@@ -84,4 +133,10 @@ def unwrapped(data: Any, name: str, warn_of_codes: bool = True) -> Any:
             "taken as magnitudes. If they are codes, drop the column or one-hot encode it.",
             InputWarning,
         )
-    return data
+    return _decoded(data) if _library(data) == "pyarrow" else data
+
+
+def names_of(data: Any, d: int) -> tuple[str, ...] | None:
+    """The names of the d columns. A single column of vectors has one name, and so gives none."""
+    names = column_names(data)
+    return names if names and len(names) == d else None

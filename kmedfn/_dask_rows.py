@@ -24,6 +24,7 @@ from ._arrays import (
 )
 from ._blocks import Block, Partition, Tally, add_tallies, assign_block
 from ._kernels import nearest
+from ._omitted import gaps_by_column, warn_of_gaps
 from ._progress import count_pass
 from ._rows import Rows
 from ._types import Labels, Mask, Matrix, Points, Vector
@@ -140,14 +141,18 @@ def _usable(points: Points, weights: Vector | None, omit: bool) -> Mask | None:
 
 def _inspect(
     reader: _Reader, first_row: int, raw: Any, raw_weights: Any
-) -> tuple[int, float, float]:
-    """Check a block. Returns the count, and the largest and total weight, of its usable rows."""
+) -> tuple[int, float, float, int, Any]:
+    """Check a block. Returns the count, and the largest and total weight, of its usable rows; the
+    number of rows with NaN; and that of NaN in each column.
+    """
     points, weights = reader.whole(raw, raw_weights)
     check_entries(points, "X", first_row=first_row, nan_remedy=reader.remedy)
     if weights is not None:
         check_weight_entries(weights, first_row)
     masses = reader.block(raw, raw_weights, first_row).masses()
-    return len(masses), float(masses.max(initial=0)), float(masses.sum())
+    omitted = 0 if reader.remedy else int(missing_rows(points).sum())
+    gaps = gaps_by_column(points) if omitted else 0
+    return len(masses), float(masses.max(initial=0)), float(masses.sum()), omitted, gaps
 
 
 class _Sealed:
@@ -219,10 +224,11 @@ class DaskRows(Rows):
         facts = dask.compute(
             *(_lazily(partial(_inspect, *block[:2]), *block[2:]) for block in filled)
         )
-        counts, largest, totals = zip(*facts, strict=True)
+        counts, largest, totals, omitted, gaps = zip(*facts, strict=True)
         if not any(counts):
             cause = "X has no rows without NaN" if weights is None else "weights are all zero"
             raise ValueError(f"{cause}. At least one usable row is needed.")
+        warn_of_gaps(sum(omitted), offsets[-1], np.asarray(sum(gaps)), None)
         self.blocks = [block for block, count in zip(filled, counts, strict=True) if count]
         self.borders = np.cumsum([0, *filter(None, counts)])
         self.scale = float(weight_scales(np.array(max(largest))))

@@ -10,6 +10,7 @@ from functools import cache
 from pathlib import Path, PurePosixPath
 
 _CGROUP_ROOT, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_OWN_PAGES = Path("/proc/self/statm")
 
 
 def _cgroup_folders(controller: str) -> Iterator[Path]:
@@ -55,11 +56,28 @@ def default_workers() -> int:
     return min(usable_cores(), limit) if limit else usable_cores()
 
 
+def _room_under_ulimit() -> list[int]:
+    """Bytes left under `ulimit -v` and `ulimit -d`, which count what is mapped already."""
+    try:
+        import resource
+    except ImportError:  # on Windows
+        return []
+    pages = [0] * 6
+    with suppress(OSError, ValueError):
+        pages = [int(word) for word in _OWN_PAGES.read_text().split()]
+    used = {resource.RLIMIT_AS: pages[0], resource.RLIMIT_DATA: pages[5]}
+    return [
+        max(limit - count * resource.getpagesize(), 0)
+        for kind, count in used.items()
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY
+    ]
+
+
 def memory_limit() -> float:
-    """Bytes of physical memory, or a cgroup's limit if lower. 1 TB where neither is known."""
+    """Bytes of physical memory, or what a cgroup or ulimit allows. 1 TB where none is known."""
     limits = [1e12]
     with suppress(AttributeError, ValueError, OSError):
         limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
     for folder in _cgroup_folders("memory"):
         limits += _numbers_in(folder / "memory.max") + _numbers_in(folder / "memory.limit_in_bytes")
-    return min(limits)
+    return min(limits + _room_under_ulimit())

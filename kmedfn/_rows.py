@@ -30,9 +30,10 @@ from ._blocks import (
     members_of,
     middle_of_even_splits,
 )
-from ._containers import column_names
+from ._containers import names_of
 from ._kernels import group_medians, nearest, nearest_few
 from ._kernels.threads import map_in_order, row_chunks
+from ._omitted import warn_of_omitted_rows
 from ._progress import count_pass
 from ._types import Candidates, Labels, Mask, Matrix, Points, Vector
 from ._weiszfeld import MedianSums, add_median_sums, solve_medians
@@ -283,6 +284,7 @@ def as_rows(
     rows = ArrayRows(points, masses, as_workers(workers), None if missing is None else ~missing)
     if not rows.n:
         raise ValueError("X has no rows left once those with NaN are omitted.")
-    names = column_names(X)
-    rows.names = names if names and len(names) == rows.d else None
+    rows.names = names_of(X, rows.d)
+    if missing is not None:
+        warn_of_omitted_rows(points, missing, rows.names)
     return rows

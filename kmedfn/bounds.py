@@ -61,6 +61,10 @@ def deviation_bound(k: int, n: int, d: int, R: float) -> float:
     Hypotheses: |X| <= R, and 1 <= k <= n. No distortion exceeds 2 R, so the bound is empty
     unless n > 576 k d.
 
+    Returns
+    -------
+    float
+
     Examples
     --------
     >>> deviation_bound(k=4, n=1_000_000, d=1, R=1)
@@ -106,6 +110,10 @@ def penalty(
     sqrt(k / n); L >= ln 2 keeps the sum of exp(-x_k) at most 1 for every n. Hypotheses: those of
     Theorem 3.1. The constant is far too large to choose k with.
 
+    Returns
+    -------
+    float
+
     Examples
     --------
     >>> round(penalty(k=4, n=1_000_000, d=1, R=1, L=2), 6)
@@ -133,6 +141,10 @@ def oracle_bound(
     `best_distortions` has the least W at k = 1, 2, ..., or upper bounds on them, such as those of
     `quantization_bound`. Stopping early can only loosen the result. Hypotheses: those of `penalty`.
 
+    Returns
+    -------
+    float
+
     Examples
     --------
     >>> round(oracle_bound([0.5, 0.0], n=1_000_000, d=1, R=1), 4)
@@ -155,6 +167,10 @@ def quantization_bound(k: int, d: int, R: float) -> float:
     Hypotheses: |X| <= R, and k >= 1. One center at the origin has W <= R, so the bound is empty
     unless k > 4**d.
 
+    Returns
+    -------
+    float
+
     Examples
     --------
     >>> quantization_bound(k=64, d=2, R=1)
@@ -169,6 +185,10 @@ def log_covering_number(epsilon: float, k: int, d: int, R: float) -> float:
     Two codebooks are within epsilon if no point of the ball has nearest distances to them that
     differ by more. With k = 1 this is Lemma 5.3, on covering the ball itself.
     Hypotheses: 0 < epsilon <= 2 R, and k >= 1.
+
+    Returns
+    -------
+    float
 
     Examples
     --------
@@ -185,6 +205,10 @@ def concentration_bound(epsilon: float, n: int, R: float) -> float:
 
     Z is the sup of W - W_n over a countable set of codebooks. Hypotheses: |X| <= R, epsilon > 0.
 
+    Returns
+    -------
+    float
+
     Examples
     --------
     >>> round(concentration_bound(0.1, n=1000, R=1), 4)
@@ -199,6 +223,10 @@ def best_k_order(n: int, d: int) -> float:
 
     Hypotheses: those of Theorem 3.2. This is the best k for quantizing, not a number of clusters.
 
+    Returns
+    -------
+    float
+
     Examples
     --------
     >>> best_k_order(10_000, d=2)
@@ -209,6 +237,10 @@ def best_k_order(n: int, d: int) -> float:
 
 def risk_rate(n: int, d: int) -> float:
     """n**(-1 / (d + 2)): up to a factor, the oracle bound at `best_k_order`, under its hypotheses.
+
+    Returns
+    -------
+    float
 
     Examples
     --------

@@ -50,6 +50,11 @@ def contaminate(
     The noise has independent coordinates: `scale` (default 1) times Student's law with `df`
     degrees of freedom, where 1 is Cauchy, or uniform between -scale and scale (default 10).
 
+    Returns
+    -------
+    Dataset
+        With `X` of shape (n, d), and `labels` and `outliers` of shape (n,).
+
     Examples
     --------
     >>> contaminate(np.zeros((200, 3)), 0.05, rng=0)
@@ -95,6 +100,11 @@ def mixture(
 
     `size` is the number of rows in each cluster, or one number for each. Clusters are standard
     Gaussian, or have Student coordinates with `cluster_df` degrees of freedom.
+
+    Returns
+    -------
+    Dataset
+        With `X` of shape (n, d), and `labels` and `outliers` of shape (n,).
     """
     middles, generator = as_points(centers, "centers"), as_generator(rng)
     given = list(size) if isinstance(size, (Sequence, np.ndarray)) else [size] * len(middles)
@@ -125,6 +135,11 @@ def scenario(
 
     S1 is 4 Gaussian clusters in 3-D, S2 is 5 in 4-D, and S3 is 3 Student clusters (2 degrees of
     freedom) in 2-D.
+
+    Returns
+    -------
+    Dataset
+        With `X` of shape (n, d), and `labels` and `outliers` of shape (n,).
 
     Examples
     --------
@@ -157,6 +172,11 @@ def sphere(
     """k Gaussian clusters whose centers are uniform on a sphere. See `mixture` for the rest.
 
     As in the paper, nothing keeps the centers apart: in few dimensions two can overlap.
+
+    Returns
+    -------
+    Dataset
+        With `X` of shape (n, d), and `labels` and `outliers` of shape (n,).
 
     Examples
     --------

@@ -64,6 +64,10 @@ def empirical_distortion(
 ) -> float:
     """The paper's W_n: the (weighted) mean distance from a row to its nearest center.
 
+    Returns
+    -------
+    float
+
     Examples
     --------
     >>> empirical_distortion([[0, 1], [9, 0]], [[0, 0], [7, 0]])

@@ -46,7 +46,12 @@ def _labels_and_distances(centers: Matrix, points: Points) -> Any:
 
 
 def assign(X: Any, centers: ArrayLike, *, nan_policy: NanPolicy = "raise") -> tuple[Any, Any]:
-    """`kmedfn.assign`, as two lazy dask arrays. Bad entries raise when those are computed."""
+    """`kmedfn.assign`, as two lazy dask arrays. Bad entries raise when those are computed.
+
+    Returns
+    -------
+    labels, distances : dask arrays of shape (n,)
+    """
     remedy, blocks = nan_remedy_for(nan_policy), as_row_blocks(X)
     codebook = as_centers(centers, blocks.shape[1])
     pairs = map_rows(blocks, partial(_labels_and_distances, codebook), _PAIR, remedy)
@@ -56,7 +61,12 @@ def assign(X: Any, centers: ArrayLike, *, nan_policy: NanPolicy = "raise") -> tu
 def empirical_distortion(
     X: Any, centers: ArrayLike, *, weights: Any = None, nan_policy: NanPolicy = "raise"
 ) -> float:
-    """`kmedfn.empirical_distortion`. `weights` is a dask or NumPy array."""
+    """`kmedfn.empirical_distortion`. `weights` is a dask or NumPy array.
+
+    Returns
+    -------
+    float
+    """
     rows = DaskRows(X, weights, nan_policy)
     return distortion_of_rows(rows, as_centers(centers, rows.d))
 
@@ -76,6 +86,10 @@ def geometric_median(
 
     Where a whole segment minimizes the sum, as for an even number of rows on a line in two or
     more columns, the result is a point of it, not always its middle.
+
+    Returns
+    -------
+    ndarray of shape (d,), or dask array of shape (..., d)
     """
     check_option("nan_policy", nan_policy, ("raise", "omit"))
     tol, max_iter = as_number("tol", tol), as_count("max_iter", max_iter)
@@ -100,7 +114,13 @@ def kmedians_offline(
     progress: bool | None = None,
     rng: Seed = None,
 ) -> Clustering:
-    """`kmedfn.kmedians_offline`. The result's `labels` is a lazy dask array."""
+    """`kmedfn.kmedians_offline`. The result's `labels` is a lazy dask array.
+
+    Returns
+    -------
+    Clustering
+        With `centers` of shape (k, d) and `labels` of shape (n,).
+    """
     rows = DaskRows(X, weights, nan_policy)
     with progress_bar("kmedians_offline", progress):
         fit = best_offline_fit(rows, k, init, screen, n_init, max_iter, tol, rng)
@@ -128,6 +148,11 @@ def select_k(
 
     k is chosen on the client, from a sample of all blocks. The stochastic methods are left out,
     since they visit the rows one after another.
+
+    Returns
+    -------
+    Selection
+        With `centers` of shape (k, d), and `labels` and `outliers` of shape (n,).
     """
     check_option("method", method, ("offline", "kmeans"))
     plan = Plan(procedure, method, criterion, calibration, init, screen, sample_size)

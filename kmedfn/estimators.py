@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from ._arguments import as_k, check_option, needs_extra
 from ._arrays import as_numbers, as_unscaled_weights, check_entries, missing_rows, nan_remedy_for
-from ._containers import column_names
+from ._containers import names_of
+from ._omitted import warn_of_omitted_rows
 from ._rows import ArrayRows
 from ._stochastic import default_rate
 from ._types import Labels, Matrix, NanPolicy, Points, Vector
@@ -96,6 +97,11 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         self.workers = workers
         self.nan_policy = nan_policy
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The first pickles lack `nan_policy` and `n_iter_`."""
+        fitted = {"n_iter_": 0} if "cluster_centers_" in state else {}
+        super().__setstate__({"nan_policy": "raise", **fitted, **state})
+
     def _points(self, X: ArrayLike, reset: bool) -> Points:
         omit = nan_remedy_for(self.nan_policy) is None
         try:
@@ -113,7 +119,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             estimator=self,
             input_name="X",
         )
-        named = len(column_names(X) or ()) == points.shape[1]
+        named = names_of(X, points.shape[1])
         validate_data(self, X if named else points, reset=reset, skip_check_array=True)
         return points
 
@@ -138,18 +144,24 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     def fit(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
     ) -> KMedians:
-        """Cluster X, forgetting any earlier fit."""
+        """Cluster X, forgetting any earlier fit.
+
+        Returns
+        -------
+        self
+        """
         points = self._points(X, reset=True)
         weights = _as_sample_weight(sample_weight, len(points))
         options = {**self._options(weights), "nan_policy": self.nan_policy}
         self.selection_: Selection | None = None
         self.state_: OnlineState | None = None
         fit: Selection | Clustering
+        data = X if self.nan_policy == "omit" else points  # so that its warning names columns
         if self.n_clusters == "auto":
-            fit = select_k(points, method=self.method, **options)  # type: ignore[arg-type]
+            fit = select_k(data, method=self.method, **options)  # type: ignore[arg-type]
             self.selection_ = replace(fit, columns=_names_of(self))
         else:
-            fit = _FITS[self.method](points, self._k(points), **options)
+            fit = _FITS[self.method](data, self._k(points), **options)
         masses = np.where(fit.labels >= 0, 1.0 if weights is None else weights, 0.0)
         self._keep(fit.centers, fit.labels, fit.distortion * masses.sum(), fit.n_iter)
         self._resume = _state_after(points, masses, fit)
@@ -163,20 +175,30 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         It goes on from an earlier `fit`, with that fit's scale and weights. Otherwise the start
         comes from the first chunk, which should then show every cluster. `labels_` and `inertia_`
         describe the latest chunk.
+
+        Returns
+        -------
+        self
         """
         points = self._points(X, reset=not hasattr(self, "cluster_centers_"))
         weights, whole = _as_sample_weight(sample_weight, len(points)), ~missing_rows(points)
         rows, masses = points[whole], None if weights is None else weights[whole]
         state = getattr(self, "state_", None) or getattr(self, "_resume", None)
-        self.state_ = state = online_update(
-            state or self._start(rows, masses), rows, weights=masses
-        )
+        if state is None:  # a later chunk may be a single row
+            warn_of_omitted_rows(points, ~whole, _names_of(self))
+        state = replace(state or self._start(rows, masses), columns=_names_of(self))
+        self.state_ = state = online_update(state, rows, weights=masses)
         labels, distances = assign(points, state.centers, nan_policy="omit", workers=self.workers)
         inertia = float((distances[whole] * (1.0 if masses is None else masses)).sum())
         self._keep(state.centers, labels, inertia, getattr(self, "n_iter_", 0) + 1)
         return self
 
     def _start(self, points: Points, weights: Vector | None) -> OnlineState:
+        if hasattr(self, "cluster_centers_"):  # the first pickles of a fit kept no state to resume
+            centers, unit = self.cluster_centers_, 1.0 if weights is None else float(weights.mean())
+            counts = 1 + np.bincount(self.labels_, minlength=len(centers)).astype(np.float64)
+            rate = default_rate(ArrayRows(points), centers)
+            return OnlineState(centers, centers, counts, rate, 0.75, unit, 0)
         options = self._options(weights)
         self.selection_ = select_k(points, **options) if self.n_clusters == "auto" else None
         if self.selection_ is None:
@@ -189,12 +211,22 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         return assign(points, centers, nan_policy=self.nan_policy, workers=self.workers)
 
     def predict(self, X: ArrayLike) -> Labels:
-        """Each row's nearest center."""
+        """Each row's nearest center.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
         check_is_fitted(self, "cluster_centers_")
         return self._assign(self._points(X, reset=False), self.cluster_centers_)[0]
 
     def transform(self, X: ArrayLike) -> Points:
-        """Each row's distance to every center."""
+        """Each row's distance to every center.
+
+        Returns
+        -------
+        ndarray of shape (n, k)
+        """
         check_is_fitted(self, "cluster_centers_")
         points = self._points(X, reset=False)
         distances = np.empty((len(points), self.n_clusters_), points.dtype)
@@ -205,7 +237,12 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     def score(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
     ) -> float:
-        """Minus the weighted sum of distances. It rises with k, so it cannot choose k."""
+        """Minus the weighted sum of distances. It rises with k, so it cannot choose k.
+
+        Returns
+        -------
+        float
+        """
         check_is_fitted(self, "cluster_centers_")
         points = self._points(X, reset=False)
         weights = _as_sample_weight(sample_weight, len(points))
@@ -227,7 +264,7 @@ def _as_sample_weight(sample_weight: Any, n: int) -> Vector | None:
 
 
 def _names_of(model: KMedians) -> tuple[str, ...] | None:
-    return tuple(model.feature_names_in_) if hasattr(model, "feature_names_in_") else None
+    return tuple(map(str, getattr(model, "feature_names_in_", ()))) or None
 
 
 def _state_after(points: Points, masses: Vector, fit: Selection | Clustering) -> OnlineState:

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from ._arguments import as_count, as_generator, as_number, as_workers, check_flag, check_option
 from ._arrays import as_shaped, as_weights, check_entries, missing_rows, nan_remedy_for, readable
-from ._containers import column_names
+from ._containers import column_names, names_of
 from ._kernels import group_medians, stochastic_steps
 from ._kernels.threads import map_in_order
+from ._omitted import warn_of_omitted_rows
 from ._rows import ArrayRows, Rows
 from ._sampling import draw_rows
 from ._span import is_wide, span_median
@@ -105,6 +106,8 @@ def _as_stack(X: object, weights: object, nan_policy: str) -> tuple[Points, Vect
     check_entries(points, "X", column_names(X), nan_remedy=remedy)
     masses = as_weights(weights, points.shape[:-1])
     if nan_policy == "omit" and points.size and (missing := missing_rows(points)).any():
+        if points.ndim == 2 and not missing.all():  # in a stack, NaN pads the shorter items
+            warn_of_omitted_rows(points, missing, names_of(X, points.shape[1]))
         masses = np.where(missing, 0.0, 1.0 if masses is None else masses)
         if points.ndim == 2 and not masses.any():
             raise ValueError("X has no rows left once those with NaN are omitted.")

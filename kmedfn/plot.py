@@ -2,6 +2,7 @@
 
 Each function draws on `ax`, or on a new figure, and returns what it drew on. None calls show().
 X may be a frame, whose column names are then shown, or the dask array that was clustered.
+If the rows were scaled first, pass the raw X and its `scaling`.
 """
 
 from __future__ import annotations
@@ -13,11 +14,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arguments import needs_extra
-from ._shown import shown_rows
+from ._shown import in_users_units, shown_rows
 from ._types import Labels, Matrix, Vector
 from .clustering.result import Clustering
 from .exceptions import InputTypeError
 from .robust import robust_pca
+from .scaling import Scaling
 from .selection.resample import Resampling
 from .selection.result import Selection
 
@@ -26,6 +28,8 @@ with needs_extra("plot", "matplotlib"):
     from matplotlib.axes import Axes
     from matplotlib.collections import LineCollection
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
     from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter
 
 __all__ = [
@@ -43,6 +47,9 @@ _INK, _CHOSEN, _FAINT = "#33415c", "#d1495b", "#9aa3b2"
 _MOST_PCA_COLUMNS = 300
 _MOST_PANELS = 36
 _FEW_ROWS = 5
+_MOST_LISTED_CLUSTERS = 10
+_UNLIKE_SIZES = 30  # columns that differ by this factor share a logarithmic axis
+_PALE = "#dde1e7"
 _SCORE_NAMES = {
     "slope": "distortion + penalty",
     "gap": "gap",
@@ -61,6 +68,21 @@ def _axes(ax: Axes | None, title: str, xlabel: str, ylabel: str) -> Axes:
     return ax
 
 
+def _line(label: str, color: Any, **style: Any) -> Line2D:
+    return Line2D([], [], label=label, color=color, **style)
+
+
+def _legend(ax: Axes, handles: list[Any] | None = None) -> None:
+    handles = handles or ax.get_legend_handles_labels()[0]
+    ax.legend(handles=handles, fontsize=7, ncols=1 + len(handles) // 7, edgecolor="none")
+
+
+def _cluster_keys(colors: Matrix) -> list[Any]:
+    if len(colors) > _MOST_LISTED_CLUSTERS:
+        return [Patch(color=colors[0], label=f"one color for each of {len(colors)} clusters")]
+    return [Patch(color=color, label=f"cluster {j}") for j, color in enumerate(colors)]
+
+
 def _check_selection(selection: object) -> None:
     if not isinstance(selection, Selection):
         raise InputTypeError(
@@ -71,46 +93,61 @@ def _check_selection(selection: object) -> None:
 def _mark_chosen(ax: Axes, selection: Selection, x: Any, y: Vector) -> None:
     chosen = selection.ks == selection.k
     ax.plot(x[chosen], y[chosen], "o", color=_CHOSEN, markersize=8, label=f"k = {selection.k}")
-    ax.legend(frameon=False)
+    _legend(ax)
 
 
 def _against_k(
     selection: Selection, values: Vector, title: str, name: str, ax: Axes | None
 ) -> Axes:
     ax = _axes(ax, title, "k", name)
-    ax.plot(selection.ks, values, ".-", color=_INK)
+    ax.plot(selection.ks, values, ".-", color=_INK, label=name)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     _mark_chosen(ax, selection, selection.ks, values)
     return ax
 
 
 def distortion(selection: Selection, *, ax: Axes | None = None) -> Axes:
-    """The distortion against k."""
+    """The distortion against k.
+
+    Returns
+    -------
+    Axes
+    """
     _check_selection(selection)
     return _against_k(selection, selection.distortions, "Distortion", "$W_n$", ax)
 
 
 def criterion(selection: Selection, *, ax: Axes | None = None) -> Axes:
-    """The criterion against k. For the slope that is `penalized`, with its own minimum marked."""
+    """The criterion against k. For the slope that is `penalized`, with its own minimum marked.
+
+    Returns
+    -------
+    Axes
+    """
     _check_selection(selection)
     by_slope = selection.criterion == "slope"
     values = selection.penalized if by_slope else selection.scores
     ax = _against_k(selection, values, "Criterion", _SCORE_NAMES[selection.criterion], ax)
     if by_slope and (lowest := selection.ks[values.argmin()]) != selection.k:
         ax.scatter([lowest], [values.min()], marker="x", color=_CHOSEN, label="lowest", zorder=3)
-        ax.legend(frameon=False)
+        _legend(ax)
     return ax
 
 
 def slope(selection: Selection, *, ax: Axes | None = None) -> Axes:
-    """Minus the distortion against sqrt(k / n), with the slope fitted to its tail."""
+    """Minus the distortion against sqrt(k / n), with the slope fitted to its tail.
+
+    Returns
+    -------
+    Axes
+    """
     _check_selection(selection)
     if selection.calibration is None:
         raise ValueError(f'selection has no slope: its criterion is "{selection.criterion}".')
     ax = _axes(ax, "Slope heuristics", r"$\sqrt{k/n}$", "$-W_n$")
     shape, heights = np.sqrt(selection.ks / len(selection.curve_rows)), -selection.distortions
     rise, tail = selection.calibration.slope, slice(len(shape) // 2, None)
-    ax.plot(shape, heights, ".", color=_INK)
+    ax.plot(shape, heights, ".", color=_INK, label="the fit at each k")
     line = rise * shape + np.median((heights - rise * shape)[tail])
     ax.plot(shape, line, color=_CHOSEN, linewidth=1, label=f"fitted slope = {rise:.3g}")
     _mark_chosen(ax, selection, shape, heights)
@@ -118,13 +155,18 @@ def slope(selection: Selection, *, ax: Axes | None = None) -> Axes:
 
 
 def stability(selection: Selection, *, ax: Axes | None = None) -> Axes:
-    """For each k, the factor by which the penalty can vary and still choose it."""
+    """For each k, the factor by which the penalty can vary and still choose it.
+
+    Returns
+    -------
+    Axes
+    """
     _check_selection(selection)
     ax = _axes(ax, "Stability", "k", "range of the penalty that picks k")
     finite = np.isfinite(selection.stabilities)
     top = 1.3 * max(3.0, selection.stabilities[finite].max(initial=0))
     heights = np.clip(selection.stabilities, 1, top) - 1
-    colors = np.where(selection.ks == selection.k, _CHOSEN, np.where(finite, _INK, "#dde1e7"))
+    colors = np.where(selection.ks == selection.k, _CHOSEN, np.where(finite, _INK, _PALE))
     ax.set_xlim(selection.ks[0] - 0.9, selection.ks[-1] + 0.9)
     ax.bar(selection.ks, heights, bottom=1, color=colors)
     ax.axhline(2, color=_FAINT, linestyle="--", linewidth=1)
@@ -134,8 +176,9 @@ def stability(selection: Selection, *, ax: Axes | None = None) -> Axes:
     ax.yaxis.set_major_formatter(ScalarFormatter())
     ax.yaxis.set_minor_formatter(NullFormatter())
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    if not finite[0]:
-        ax.text(selection.ks[0], top, "unbounded ", rotation=90, ha="center", va="top", fontsize=7)
+    kinds = {_CHOSEN: f"k = {selection.k}", _INK: "another k", _PALE: "unbounded: an end of ks"}
+    keys = [Patch(color=color, label=label) for color, label in kinds.items() if color in colors]
+    _legend(ax, [*keys, _line("a factor of 2", _FAINT, linestyle="--")])
     return ax
 
 
@@ -193,25 +236,51 @@ def _new_panels(count: int) -> list[Axes]:
     return [figure.add_subplot(down, across, at + 1) for at in range(count)]
 
 
+def _shared_axis(
+    rows: Matrix, anchors: Matrix, scaling: Scaling | None
+) -> tuple[tuple[float, float], dict[str, Any]]:
+    """The view of all columns, and the arguments of set_yscale."""
+    sizes = np.abs(scaling.center) + scaling.scale if scaling else np.ones(1)
+    if sizes.max() < _UNLIKE_SIZES * sizes.min():
+        return _view(rows, anchors), {"value": "linear"}
+    unit = float(10 ** np.floor(np.log10(sizes.min())))
+    low, high = unit * np.sinh(_view(np.arcsinh(rows / unit), np.arcsinh(anchors / unit)))
+    return (float(low), float(high)), {"value": "symlog", "linthresh": unit}
+
+
 def profiles(
-    X: ArrayLike, result: Clustering | Selection, *, ax: Any = None, max_rows: int = 500
+    X: ArrayLike,
+    result: Clustering | Selection,
+    *,
+    scaling: Scaling | None = None,
+    ax: Any = None,
+    max_rows: int = 500,
 ) -> Axes:
     """Each row as a line over its columns: one panel a cluster, its center in red, outliers gray.
 
     `ax` may be k Axes. Given a single one, all clusters share it, without their outliers.
-    Returns the first Axes; `.figure` has them all. A new figure shows the 36 largest clusters.
+    A new figure shows the 36 largest clusters. With `scaling`, values are in the units of X, on a
+    logarithmic axis if its columns differ much in size.
+
+    Returns
+    -------
+    Axes
+        The first one. Its `.figure` has them all.
     """
-    points, labels, outliers, names = shown_rows(X, result, max_rows)
-    centers, colors = result.centers, _colors(result.k)
-    view = _view(points[~outliers], _anchors(centers, labels))
+    points, labels, outliers, names, _ = shown_rows(X, result, max_rows, scaling)
+    points, centers = in_users_units(points, scaling), in_users_units(result.centers, scaling)
+    view, scale = _shared_axis(points[~outliers], _anchors(centers, labels), scaling)
+    colors = _colors(result.k)
     if isinstance(ax, Axes):
-        _axes(ax, "Profiles", "column", "value")
+        _axes(ax, "Profiles", "column", "value").set_yscale(**scale)
         width = 2.0 if result.k <= 10 else 1.0
         own = colors[labels[~outliers]]
         _draw_lines(ax, points[~outliers], view, colors=own, linewidths=0.5, alpha=0.2)
         _draw_lines(ax, centers, view, colors="white", linewidths=2 * width)
         _draw_lines(ax, centers, view, colors=colors, linewidths=width)
         _name_columns(ax, names, 25)
+        lines = _line("a row", _INK, linewidth=0.5), _line("a center", _INK, linewidth=width)
+        _legend(ax, [*_cluster_keys(colors), *lines])
         return ax
     shown = np.arange(result.k)
     if ax is None:
@@ -220,13 +289,15 @@ def profiles(
     if len(panels) < len(shown) and isinstance(panels[0], Axes):
         raise ValueError(f"ax has {len(panels)} Axes. It needs 1, or {result.k}: one a cluster.")
     for panel, j in zip(panels, shown.tolist(), strict=False):
-        _axes(panel, f"Cluster {j}", "column", "value")
+        _axes(panel, f"Cluster {j}", "column", "value").set_yscale(**scale)
         far, near = (points[(labels == j) & side] for side in (outliers, ~outliers))
         _draw_lines(panel, far, view, colors=_FAINT, linewidths=0.6, linestyles="--")
         _draw_lines(panel, near, view, colors=_INK, linewidths=0.5, alpha=0.25)
         _draw_lines(panel, centers[[j]], view, colors=_CHOSEN, linewidths=2.0)
         _name_columns(panel, names, 14)
     first: Axes = panels[0]
+    keys = [_line("a row", _INK, linewidth=0.5), _line("the center", _CHOSEN, linewidth=2)]
+    _legend(first, keys + [_line("an outlier", _FAINT, linestyle="--")] * bool(outliers.any()))
     return first
 
 
@@ -241,15 +312,26 @@ def _plane(points: Matrix, bulk: Matrix, centers: Matrix) -> tuple[Matrix, Matri
 
 
 def clusters(
-    X: ArrayLike, result: Clustering | Selection, *, ax: Axes | None = None, max_rows: int = 5000
+    X: ArrayLike,
+    result: Clustering | Selection,
+    *,
+    scaling: Scaling | None = None,
+    ax: Axes | None = None,
+    max_rows: int = 5000,
 ) -> Axes:
     """The clusters on the first two robust principal components; with one column, histograms.
 
     The view holds the bulk of the rows. A note counts the far ones that it leaves out.
+
+    Returns
+    -------
+    Axes
     """
-    points, labels, outliers, names = shown_rows(X, result, max_rows)
+    points, labels, outliers, names, _ = shown_rows(X, result, max_rows, scaling)
     colors, centers, kept = _colors(result.k), result.centers, ~outliers
     if points.shape[1] == 1:
+        points, centers = in_users_units(points, scaling), in_users_units(centers, scaling)
+        keys = [_line("a center", "black", linewidth=1)]
         ax, views = (
             _axes(ax, "Clusters", "value", "rows"),
             [_view(points[kept], _anchors(centers, labels))],
@@ -272,6 +354,9 @@ def clusters(
             centers[:, 0], centers[:, 1], 70 if result.k <= 10 else 30, colors, edgecolors="black"
         )
         ax.set_ylim(views[1])
+        keys = [_line("a center", "black", marker="o", markerfacecolor="white", linestyle="")]
+        keys += [_line("an outlier", _FAINT, marker="x", linestyle="")] * bool(outliers.any())
+    _legend(ax, [*_cluster_keys(colors), *keys])
     ax.set_xlim(views[0])
     low, high = np.transpose(views)
     if hidden := np.count_nonzero(((points < low) | (points > high)).any(axis=1)):
@@ -289,8 +374,15 @@ def clusters(
     return ax
 
 
-def summary(X: ArrayLike, selection: Selection, *, ax: Any = None) -> Figure:
-    """All six plots in one figure, which is returned. `ax` may be any six Axes of one figure."""
+def summary(
+    X: ArrayLike, selection: Selection, *, scaling: Scaling | None = None, ax: Any = None
+) -> Figure:
+    """All six plots in one figure. `ax` may be any six Axes of one figure.
+
+    Returns
+    -------
+    Figure
+    """
     _check_selection(selection)
     if ax is None:
         figure, ax = plt.subplots(2, 3, figsize=(13, 7.5), layout="constrained")
@@ -300,8 +392,8 @@ def summary(X: ArrayLike, selection: Selection, *, ax: Any = None) -> Figure:
         raise ValueError(
             f"ax has {len(panels)} Axes. The summary needs 6, as from plt.subplots(2, 3)."
         )
-    clusters(X, selection, ax=panels[0])
-    profiles(X, selection, ax=panels[1])
+    clusters(X, selection, scaling=scaling, ax=panels[0])
+    profiles(X, selection, scaling=scaling, ax=panels[1])
     stability(selection, ax=panels[2])
     distortion(selection, ax=panels[3])
     criterion(selection, ax=panels[4])
@@ -314,7 +406,12 @@ def summary(X: ArrayLike, selection: Selection, *, ax: Any = None) -> Figure:
 
 
 def resampling(result: Resampling, *, ax: Any = None) -> Figure:
-    """How often each k was chosen, and each cluster's overlap. `ax` may be any two Axes."""
+    """How often each k was chosen, and each cluster's overlap. `ax` may be any two Axes.
+
+    Returns
+    -------
+    Figure
+    """
     if not isinstance(result, Resampling):
         raise InputTypeError(f"result must come from resample_k, not be a {type(result).__name__}.")
     if ax is None:
@@ -334,6 +431,6 @@ def resampling(result: Resampling, *, ax: Any = None) -> Figure:
     right.set(ylim=(0, 1.25), yticks=np.linspace(0, 1, 5))
     for panel in (left, right):
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        panel.legend(frameon=False, fontsize=8)
+        _legend(panel)
     drawn_on: Figure = panels[0].figure
     return drawn_on

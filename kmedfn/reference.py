@@ -108,6 +108,10 @@ def _distances(X: Floats, centers: Floats) -> Floats:
 def empirical_distortion(X: ArrayLike, centers: ArrayLike) -> float:
     """Equation (3): W_n(c) = (1 / n) sum_i min_j |X_i - c_j|.
 
+    Returns
+    -------
+    float
+
     >>> empirical_distortion([[0, 1], [9, 0]], [[0, 0], [7, 0]])
     1.5
     """
@@ -133,6 +137,10 @@ def geometric_median(X: ArrayLike, *, tol: float = 1e-10, max_iter: int = 100_00
 
     The paper's step, to the mean of the rows weighted by 1 / |X_i - m|, is m + pull / stiffness.
     It stops when the mean pull is at most `tol`.
+
+    Returns
+    -------
+    ndarray of shape (d,)
 
     >>> geometric_median([[0, 0], [0, 0], [0, 0], [5, 1], [3, 9]])
     array([0., 0.])
@@ -203,6 +211,10 @@ def genie(X: ArrayLike, k: int, *, gini_threshold: float = 0.3) -> Labels:
 
     Clusters merge along the minimum spanning tree, shortest edge first. While the Gini index of
     their sizes is above the threshold, the edge has to touch a smallest cluster.
+
+    Returns
+    -------
+    ndarray of shape (n,)
     """
     X = _rows(X)
     return _genie_cuts(X, [_count(k, "k", len(X))], gini_threshold)[k]
@@ -244,6 +256,10 @@ def kmedians_offline(
 ) -> Clustering:
     """Algorithm 1, with Weiszfeld's medians. `init` is "genie", "random" or the k centers.
 
+    Returns
+    -------
+    Clustering, with centers of shape (k, d) and labels of shape (n,)
+
     >>> kmedians_offline([0, 1, 2, 10, 11, 12], 2, init=[0, 10]).centers.ravel()
     array([ 1., 11.])
     """
@@ -272,6 +288,10 @@ def kmedians_online(
     """Algorithm 2: one averaged stochastic gradient step a row. c_gamma has the unit of X.
 
     With k = 1 it is the ASG estimate of section 2.1, but that its average includes the start.
+
+    Returns
+    -------
+    Clustering, with centers of shape (k, d) and labels of shape (n,)
     """
     X, rng = _rows(X), np.random.default_rng(rng)
     if not (0 < c_gamma < np.inf and 0.5 < alpha < 1):
@@ -315,6 +335,10 @@ def slope_penalty(
     S is the data-driven slope estimate of Baudry, Maugis and Michel (2012). Each tail of the curve
     gives a slope, and so picks a k. S is the middle slope of the last run of equal picks that
     holds 15% of the tails (or of the longest run, if none does).
+
+    Returns
+    -------
+    ndarray of the shape of ks
     """
     counts, W = _rows(ks, "ks", 1).ravel(), _rows(distortions, "distortions", 1).ravel()
     if calibration != "ddse":
@@ -340,6 +364,10 @@ def select_k(
 
     `method` is "offline" (Algorithm 1) or "online" (Algorithm 2). `ks` should go well past the
     true k: the slope is read from the fits beyond it.
+
+    Returns
+    -------
+    Selection, with centers of shape (k, d) and labels of shape (n,)
 
     >>> noise = np.random.default_rng(0).normal(size=(90, 4))
     >>> select_k(noise + np.repeat(12 * np.eye(3, 4), 30, axis=0), range(1, 11)).k

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ._arguments import as_count, as_number, require_memory
 from ._arrays import as_points
 from ._blocks import Block
+from ._containers import check_columns
 from ._rows import ArrayRows, as_rows
 from ._types import Matrix, Vector
 from ._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL, coordinate_median, row_norms
@@ -37,6 +38,8 @@ class RobustPCA:
         The median covariation matrix. With fewer rows than columns, it is formed on first use.
     scores : ndarray of shape (n, n_components)
         The rows of X on the components.
+    columns : tuple of str, or None
+        The names of the columns, if X had any.
     """
 
     center: Vector
@@ -44,6 +47,7 @@ class RobustPCA:
     eigenvalues: Vector
     covariation: Matrix
     scores: Matrix
+    columns: tuple[str, ...] | None = None
 
     if not TYPE_CHECKING:  # which would then accept any attribute
 
@@ -56,10 +60,16 @@ class RobustPCA:
             return vars(self).setdefault(name, covariation + covariation.T)
 
     def transform(self, X: ArrayLike) -> Matrix:
-        """Other rows on the components."""
+        """Other rows on the components.
+
+        Returns
+        -------
+        ndarray of shape (n, n_components)
+        """
         points = as_points(X)
         if points.shape[1] != len(self.center):
             raise ValueError(f"X has {points.shape[1]} columns, but needs {len(self.center)}.")
+        check_columns(X, self.columns, "the projection")
         return _project(ArrayRows(points), self.center, self.components)
 
     def __repr__(self) -> str:
@@ -83,6 +93,11 @@ def robust_pca(
     That matrix is the geometric median, in Frobenius norm, of the products (x - m)(x - m)', where
     m is the geometric median of X. The products are never formed, and with fewer rows than columns
     the work is done in their span.
+
+    Returns
+    -------
+    RobustPCA
+        With `components` of shape (n_components, d) and `scores` of shape (n, n_components).
 
     References
     ----------
@@ -122,7 +137,7 @@ def robust_pca(
     components = components * signs[:, None] + 0.0
     scores = _project(ArrayRows(rows.source), center, components)
     eigenvalues = np.maximum(values[:count], 0) * unit**2
-    result = RobustPCA(center, components, eigenvalues, inner * unit**2, scores)
+    result = RobustPCA(center, components, eigenvalues, inner * unit**2, scores, rows.names)
     if basis is not None:
         vars(result)["_in_span"] = basis, vars(result).pop("covariation")
     return result

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ._arguments import require_memory
 from ._arrays import as_numbers, as_points_or_missing
-from ._containers import column_names
+from ._containers import check_columns, column_names, names_of
 from ._types import Matrix, NanPolicy, Points, Vector
 
 __all__ = ["Scaling", "robust_scale", "robust_scaling"]
@@ -21,10 +21,11 @@ _FAR, _MANY = 30, 0.1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scaling:
-    """The `center` and the `scale` of each column, as arrays of shape (d,)."""
+    """The `center` and the `scale` of each column, of shape (d,); and its name, in `columns`."""
 
     center: Vector
     scale: Vector
+    columns: tuple[str, ...] | None = None
 
     def _rows(self, X: ArrayLike, nan_policy: NanPolicy) -> tuple[Matrix, tuple[int, ...]]:
         """A float64 copy, and the shape to return. A 1-D X is one row, unless d is 1."""
@@ -32,11 +33,17 @@ class Scaling:
         points = as_points_or_missing(array[None] if array.shape == (d,) else array, nan_policy)[0]
         if points.shape[1] != d:
             raise ValueError(f"X has {points.shape[1]} columns, but the scaling has {d}.")
+        check_columns(X, self.columns, "the scaling")
         require_memory(8.0 * points.size, "A scaled copy of X", "Scale it in parts.")
         return np.array(points, dtype=np.float64, order="C"), array.shape
 
     def transform(self, X: ArrayLike, *, nan_policy: NanPolicy = "raise") -> Matrix:
-        """(X - center) / scale. With "omit", NaN stays NaN."""
+        """(X - center) / scale. With "omit", NaN stays NaN.
+
+        Returns
+        -------
+        ndarray of the shape of X
+        """
         rows, shape = self._rows(X, nan_policy)
         with np.errstate(over="ignore"):
             rows -= self.center
@@ -44,7 +51,12 @@ class Scaling:
         return _finite(rows).reshape(shape)
 
     def inverse_transform(self, X: ArrayLike, *, nan_policy: NanPolicy = "raise") -> Matrix:
-        """Scaled rows, such as the centers of a fit, back in the units of the data."""
+        """Scaled rows, such as the centers of a fit, back in the units of the data.
+
+        Returns
+        -------
+        ndarray of the shape of X
+        """
         rows, shape = self._rows(X, nan_policy)
         with np.errstate(over="ignore"):
             return _finite(rows * self.scale + self.center).reshape(shape)
@@ -72,7 +84,7 @@ def _center_and_scale(column: Vector, precision: float) -> tuple[float, float]:
     return middle, high - low or typical
 
 
-def _scaling_of(points: Points) -> Scaling:
+def _scaling_of(points: Points, names: tuple[str, ...] | None = None) -> Scaling:
     precision = float(np.finfo(np.float32 if points.dtype == np.float32 else np.float64).eps)
     found = np.empty((2, points.shape[1]))
     for index in range(points.shape[1]):
@@ -80,11 +92,16 @@ def _scaling_of(points: Points) -> Scaling:
         if not len(column := column[~np.isnan(column)]):
             raise ValueError(f"X has only NaN in column {index}. Drop it.")
         found[:, index] = _center_and_scale(column, precision)
-    return Scaling(*found)
+    return Scaling(found[0], found[1], names)
 
 
 def robust_scaling(X: ArrayLike, *, nan_policy: NanPolicy = "raise") -> Scaling:
     """The scaling that `robust_scale` applies, to use on new rows and to undo.
+
+    Returns
+    -------
+    Scaling
+        With `center` and `scale` of shape (d,).
 
     Examples
     --------
@@ -92,7 +109,8 @@ def robust_scaling(X: ArrayLike, *, nan_policy: NanPolicy = "raise") -> Scaling:
     >>> scaling.transform([[4, 0]]), scaling.inverse_transform([[0, 1]])
     (array([[ 2., -2.]]), array([[  2., 300.]]))
     """
-    return _scaling_of(as_points_or_missing(X, nan_policy)[0])
+    points = as_points_or_missing(X, nan_policy)[0]
+    return _scaling_of(points, names_of(X, points.shape[1]))
 
 
 def robust_scale(X: ArrayLike, *, nan_policy: NanPolicy = "raise") -> Matrix:
@@ -101,6 +119,10 @@ def robust_scale(X: ArrayLike, *, nan_policy: NanPolicy = "raise") -> Matrix:
     In a column that is mostly one value, such as 0, the quartiles say nothing of the others. It is
     divided instead by the distance from the median within which 85% of those others lie. A column
     that is constant up to rounding becomes 0. With nan_policy="omit", NaN is skipped and kept.
+
+    Returns
+    -------
+    ndarray of the shape of X
 
     Examples
     --------

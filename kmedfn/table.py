@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from ._arguments import needs_extra
 from ._kernels import two_nearest
-from ._shown import shown_rows
+from ._shown import in_users_units, most_central_rows, shown_rows
 from ._types import Labels, Matrix, Vector
 from ._weiszfeld import NEGLIGIBLE, row_norms
 from .clustering.result import Clustering
 from .groups.fence import members_by_label
+from .scaling import Scaling
 from .selection.result import Selection
 
 __all__ = ["ClusterTable", "cluster_table"]
@@ -23,6 +24,7 @@ __all__ = ["ClusterTable", "cluster_table"]
 _MOST_TABLE_ROWS = 50_000
 _MARKS = 3
 _HEADS = ("cluster", "size", "outliers", "radius", "neighbor", "separation", "set apart by")
+_SHOWN_HEADS = (*_HEADS[:5], "center separation", _HEADS[6])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,15 +38,25 @@ class ClusterTable:
     outlier_shares : ndarray of shape (k,)
         0 for a Clustering, which marks none.
     radii : ndarray of shape (k,)
-        The median distance to the center, of the rows that are not outliers.
+        The median distance to the center, of the rows that are not outliers, as clustered.
     neighbors : ndarray of shape (k,)
         The cluster with the nearest center, or -1 if there is no other.
     separations : ndarray of shape (k,)
         The distance to that center, in robust standard deviations of the two along the way.
         Halving one Gaussian gives about 2.3. From 4, few rows are in doubt. 0 without a neighbor.
+        `Selection.separation` is another figure: the depth of a valley in the density.
     marks : tuple of tuples of (name, float)
         Up to 3 columns in which the center differs most from the rows of the other clusters, and
         by how many robust standard deviations within clusters.
+    centers : ndarray of shape (k, d)
+        In the units of X.
+    examples : ndarray of shape (k,)
+        The position in X of the row nearest to each center, or -1 for a cluster without rows.
+    columns : tuple of d str
+    scaled : bool
+        Whether the rows were scaled for clustering. The marks then show the center's own value.
+
+    A table that was stored without `centers`, `examples` and `columns` has None for them.
     """
 
     sizes: Labels
@@ -53,9 +65,22 @@ class ClusterTable:
     neighbors: Labels
     separations: Vector
     marks: tuple[tuple[tuple[str, float], ...], ...]
+    centers: Matrix = None  # type: ignore[assignment]
+    examples: Labels = None  # type: ignore[assignment]
+    columns: tuple[str, ...] = None  # type: ignore[assignment]
+    scaled: bool = False
+
+    def _mark_text(self, j: int, name: str, by: float) -> str:
+        if not self.scaled or self.columns.count(name) > 1:
+            return f"{name} {by:+.1f}"
+        value = self.centers[j, self.columns.index(name)]
+        return f"{name} {value:{',.0f' if 1e3 <= abs(value) < 1e12 else '.4g'}} ({by:+.1f} sd)"
 
     def _mark_texts(self) -> list[str]:
-        return [", ".join(f"{name} {by:+.1f}" for name, by in marks) for marks in self.marks]
+        return [
+            ", ".join(self._mark_text(j, *mark) for mark in marks)
+            for j, marks in enumerate(self.marks)
+        ]
 
     def _cells(self) -> list[tuple[str, ...]]:
         return [
@@ -65,14 +90,14 @@ class ClusterTable:
                 f"{self.outlier_shares[j]:.1%}",
                 f"{self.radii[j]:.3g}",
                 "" if self.neighbors[j] < 0 else str(self.neighbors[j]),
-                "" if self.neighbors[j] < 0 else f"{self.separations[j]:.1f}",
+                "" if self.neighbors[j] < 0 else f"{self.separations[j]:.1f} sd",
                 text,
             )
             for j, text in enumerate(self._mark_texts())
         ]
 
     def __repr__(self) -> str:
-        lines = [_HEADS, *self._cells()]
+        lines = [_SHOWN_HEADS, *self._cells()]
         widths = [max(len(line[at]) for line in lines) for at in range(len(_HEADS) - 1)]
 
         def printable(text: str) -> str:  # a name must not break the line or steer the terminal
@@ -90,20 +115,43 @@ class ClusterTable:
         body = "".join(row("td", cells) for cells in self._cells())
         # The classes keep a notebook from reading "$" in a name as math.
         start = '<table class="tex2jax_ignore mathjax_ignore">'
-        return f"{start}<thead>{row('th', _HEADS)}</thead><tbody>{body}</tbody></table>"
+        return f"{start}<thead>{row('th', _SHOWN_HEADS)}</thead><tbody>{body}</tbody></table>"
 
     def to_dict(self) -> dict[str, Any]:
-        """The columns by name, as any frame library takes them."""
+        """The columns by name, as any frame library takes them.
+
+        Returns
+        -------
+        dict of sequences of length k
+        """
         columns = self.sizes, self.outlier_shares, self.radii, self.neighbors, self.separations
         return dict(
             zip(_HEADS, (np.arange(len(self.sizes)), *columns, self._mark_texts()), strict=True)
         )
 
     def to_frame(self) -> Any:
-        """A pandas frame, indexed by cluster."""
+        """A pandas frame, indexed by cluster.
+
+        Returns
+        -------
+        DataFrame of k rows
+        """
         with needs_extra("pandas", "pandas"):
             import pandas
         return pandas.DataFrame(self.to_dict()).set_index("cluster")
+
+    def centers_frame(self) -> Any:
+        """`centers` as a pandas frame, under the names of the columns.
+
+        Returns
+        -------
+        DataFrame of shape (k, d)
+        """
+        if self.centers is None:
+            raise ValueError("This table was stored without centers. Run cluster_table again.")
+        with needs_extra("pandas", "pandas"):
+            import pandas
+        return pandas.DataFrame(self.centers, columns=self.columns).rename_axis("cluster")
 
 
 def _deviation(residuals: Matrix) -> Vector:
@@ -122,10 +170,23 @@ def _deviations_apart(a: Matrix, b: Matrix, way: Vector) -> float:
     return length / spread if spread else np.inf
 
 
-def cluster_table(X: ArrayLike, result: Clustering | Selection) -> ClusterTable:
+def cluster_table(
+    X: ArrayLike, result: Clustering | Selection, *, scaling: Scaling | None = None
+) -> ClusterTable:
     """Describe the clusters that `result` found in X, which may be a frame or a dask array.
 
-    Sizes and shares count all rows, whatever they weigh. The rest comes from at most 50,000.
+    Sizes, shares and examples come from all rows, whatever they weigh. The rest comes from at most
+    50,000. Rows that were evidently not the clustered ones are an error.
+
+    Parameters
+    ----------
+    scaling : Scaling, optional
+        If `result` was fitted on scaling.transform(X). The table is then in the terms of X.
+
+    Returns
+    -------
+    ClusterTable
+        With `centers` of shape (k, d), and `sizes`, `examples` and others of shape (k,).
 
     Examples
     --------
@@ -134,7 +195,7 @@ def cluster_table(X: ArrayLike, result: Clustering | Selection) -> ClusterTable:
     >>> cluster_table(X, kmedians_offline(X, 2, init=[[0, 5], [10, 5]])).sizes
     array([3, 3])
     """
-    points, labels, outliers, names = shown_rows(X, result, _MOST_TABLE_ROWS)
+    points, labels, outliers, names, source = shown_rows(X, result, _MOST_TABLE_ROWS, scaling)
     centers, k = result.centers, result.k
     names = names or tuple(f"column {j}" for j in range(points.shape[1]))
     points, labels = points[~outliers], labels[~outliers]
@@ -163,4 +224,15 @@ def cluster_table(X: ArrayLike, result: Clustering | Selection) -> ClusterTable:
     marked = np.asarray(result.outliers) if isinstance(result, Selection) else every < 0
     sizes = np.bincount(every[every >= 0], minlength=k)
     shares = np.bincount(every[marked & (every >= 0)], minlength=k) / np.maximum(sizes, 1)
-    return ClusterTable(sizes, shares, radii, neighbors, separations, tuple(marks))
+    return ClusterTable(
+        sizes,
+        shares,
+        radii,
+        neighbors,
+        separations,
+        tuple(marks),
+        centers=in_users_units(centers, scaling),
+        examples=most_central_rows(source, every, centers, scaling),
+        columns=names,
+        scaled=scaling is not None,
+    )

@@ -192,6 +192,10 @@ def _licence() -> str:
 def vendor(*names: str) -> str:
     """The source of a module that defines the named functions and needs only NumPy.
 
+    Returns
+    -------
+    str
+
     Examples
     --------
     >>> "def calibrate(" in vendor("slope_penalty")

@@ -5,6 +5,7 @@
 #   tests/platforms.sh oldest-numpy          the core tests on the declared NumPy (PYTHON=python3.10)
 #   tests/platforms.sh sanitize              the kernel tests with bounds checks and AddressSanitizer
 #   tests/platforms.sh clang                 the kernel tests, built with clang
+#   tests/platforms.sh free-threaded         many threads without a GIL (PYTHON=python3.14t)
 #   tests/platforms.sh aarch64               the kernel tests under qemu, and NEON in the assembly
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
@@ -27,6 +28,8 @@ assert (kmedfn.backend() == 'numpy') == ('$1' == 'numpy'), kmedfn.backend()
 assert 'site-packages' in kmedfn.__file__ and 'MIT License' in kmedfn.vendor.vendor('assign')
 assert kmedfn.select_k(kmedfn.datasets.scenario('S2', contamination=0.1, rng=0).X, rng=0).k == 5
 print('select_k found k = 5 on the backend', kmedfn.backend())"
+  awk '/^```$/ { inside = 0 } inside; /^```python$/ { inside = 1 }' "$root/README.md" >readme.py
+  venv/bin/python -W error readme.py
 }
 build_in_place() {
   copy_source
@@ -60,7 +63,13 @@ case "${1:-}" in
     oldest=$(sed -n 's/^dependencies = \["numpy>=\(.*\)"\]/\1/p' source/pyproject.toml)
     install --editable ./source "numpy==$oldest" pytest hypothesis tqdm pandas polars scipy
     cd source
-    ../venv/bin/python -m pytest -q tests --ignore=tests/test_{plot,estimators,distributed,docs,containers,table}.py ;;
+    ../venv/bin/python -m pytest -q tests --ignore=tests/test_{plot,estimators,distributed,docs,containers,table,names,stored,package}.py ;;
+  free-threaded)
+    copy_source
+    install --editable ./source pytest hypothesis
+    cd source
+    ../venv/bin/python -c "import sys; assert not sys._is_gil_enabled()"
+    ../venv/bin/python -m pytest -q tests/test_free_threading.py tests/test_threads.py ;;
   sanitize)
     KMEDFN_SANITIZE=1 build_in_place
     # Python's own allocator would hide small overruns, and CPython leaks by design.
@@ -76,5 +85,5 @@ case "${1:-}" in
     check_neon
     arm_python -c "import kmedfn, platform; assert (platform.machine(), kmedfn.backend()) == ('aarch64', 'baseline')"
     arm_python -m pytest -q tests/properties/test_kernels.py tests/test_median.py tests/test_distortion.py ;;
-  *) sed -n '2,8s/^# //p' "$root/tests/platforms.sh" >&2; exit 2 ;;
+  *) sed -n '2,9s/^# //p' "$root/tests/platforms.sh" >&2; exit 2 ;;
 esac

@@ -1,5 +1,7 @@
 """Frames, tensors and missing cells, as users hand them over."""
 
+import datetime
+
 import dask.array as da
 import ml_dtypes
 import numpy as np
@@ -139,3 +141,48 @@ def test_assign_omits(d, each_backend):
     rows[3, 0] = np.inf
     with pytest.raises(ValueError, match="infinity"):
         kmedfn.assign(rows, rows[:3], nan_policy="omit")
+
+
+CODES = pa.array([1.5, None, 2.5, 1.5, 4.0]).dictionary_encode()
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        CODES,
+        pa.chunked_array([CODES[:2], CODES[2:]]),
+        pa.table({"a": CODES}),
+        pa.record_batch({"a": CODES}),
+        pd.DataFrame({"a": pd.arrays.ArrowExtensionArray(CODES)}),
+        pd.Series(pd.arrays.ArrowExtensionArray(CODES)),
+    ],
+    ids=lambda column: type(column).__name__,
+)
+def test_a_null_in_an_arrow_dictionary_is_missing(column):
+    with pytest.raises(ValueError, match="1 row with NaN"):
+        kmedfn.geometric_median(column)
+    assert kmedfn.geometric_median(column, nan_policy="omit") == 2
+
+
+DAYS = [datetime.date(2020, 1, day) for day in (1, 2, 3)]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        pl.DataFrame({"day": DAYS, "x": [1.0, 2, 3]}).to_struct(),
+        pl.DataFrame({"both": [{"day": day, "x": 1.0} for day in DAYS]}),
+        pl.Series([[day, day] for day in DAYS], dtype=pl.Array(pl.Date, 2)),
+        pa.table({"day": pa.array(DAYS).dictionary_encode(), "x": [1.0, 2, 3]}),
+        pa.array([[day] for day in DAYS]),
+    ],
+    ids=range(5),
+)
+def test_nested_dates_are_refused(rows):
+    with pytest.raises(kmedfn.InputTypeError, match="dates or times in column"):
+        kmedfn.geometric_median(rows)
+
+
+def test_the_rows_of_a_series_are_not_its_attributes():
+    sizes = pd.Series([1.0, 2, 9, 2, 2], ["rows", "columns", "column_names", "dtypes", "fields"])
+    assert kmedfn.kmedians_offline(sizes, 1).centers.tolist() == [[2]]

@@ -10,7 +10,7 @@ import kmedfn
 
 from .helpers import ROOT, run_python
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 CODE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL)
 
 
@@ -66,6 +66,12 @@ def test_the_palette_example(tmp_path):
     few, many = map(float, re.findall(r"(\S+) with", printed))
     assert many < 16 < few
     assert (tmp_path / "palette.png").stat().st_size > 10_000
+
+
+def test_the_figure_of_the_theory(tmp_path):
+    printed = run_python(ROOT / "docs/examples/theory_figure.py", cwd=tmp_path).stdout
+    assert float(printed.split()[-1]) == pytest.approx(2, rel=0.1)
+    assert (tmp_path / "theory.png").stat().st_size > 10_000
 
 
 def test_the_papers_figures(tmp_path):

@@ -1,9 +1,12 @@
 import os
+import sys
 
 import pytest
 
 from kmedfn import _machine
 from kmedfn._arguments import as_workers
+
+from .helpers import run_python
 
 
 @pytest.fixture
@@ -48,3 +51,15 @@ def test_the_default_follows_omp_num_threads(cgroups, monkeypatch, value, worker
     cgroups("", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"})
     monkeypatch.setenv("OMP_NUM_THREADS", value)
     assert (as_workers(None), as_workers(-1), as_workers(5)) == (workers, 64, 5)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce it")
+@pytest.mark.parametrize("limit", ["RLIMIT_AS", "RLIMIT_DATA"])
+def test_a_request_beyond_ulimit_is_refused_at_once(limit):
+    script = (
+        "import resource, numpy as np, kmedfn\n"
+        f"resource.setrlimit(resource.{limit}, (3 * 10**9, -1))\n"
+        "try: kmedfn.robust_scale(np.broadcast_to(1.0, (4 * 10**7, 10)))\n"
+        "except MemoryError as error: print(error)"
+    )
+    assert "would need 3.2 GB" in run_python("-c", script).stdout

@@ -1,6 +1,9 @@
 """Importing: what it loads, and what it says when something is missing."""
 
+import importlib
+import inspect
 import os
+import pkgutil
 import shutil
 from pathlib import Path
 
@@ -55,3 +58,16 @@ def test_a_fallback_to_numpy_is_announced_once_unless_asked_for(asked_by, tmp_pa
     done = run_python("-W", "always", "-c", script, cwd=tmp_path, env=environment)
     assert done.stdout.strip() == "numpy"
     assert done.stderr.count("BackendWarning") == (asked_by is None)
+    assert ("are not built in" in done.stderr) == (asked_by is None)
+    assert "circular" not in done.stderr
+
+
+def test_every_public_function_says_what_it_returns():
+    names = [info.name for info in pkgutil.walk_packages(kmedfn.__path__, "kmedfn.")]
+    modules = [importlib.import_module(name) for name in ["kmedfn", *names] if "._" not in name]
+    found = {
+        getattr(module, name) for module in modules for name in vars(module).get("__all__", ())
+    }
+    functions = [each for each in found if inspect.isfunction(each)]
+    assert len(functions) > 50
+    assert [each for each in functions if "Returns\n---" not in inspect.getdoc(each)] == []

@@ -15,7 +15,7 @@ import pandas as pd
 import kmedfn
 from kmedfn import datasets, plot
 
-PAPER = {"init": "genie", "screen": False, "calibration": "ddse", "rng": 0}
+PAPER = {"procedure": "paper", "rng": 0}
 
 
 def save_clusters(X, result, title, path):
@@ -61,7 +61,8 @@ def customers(file, folder):
     spending = pd.read_csv(file).drop(columns=["Channel", "Region"])
     X = pd.DataFrame(kmedfn.robust_scale(spending), columns=spending.columns)
     for criterion in ("slope", "silhouette", "gap"):
-        result = kmedfn.select_k(X, range(1, 16), criterion=criterion, **PAPER)
+        options = {"criterion": criterion, "init": "genie", "screen": False, "calibration": "ddse"}
+        result = kmedfn.select_k(X, range(1, 16), rng=0, **options)
         save_clusters(X, result, f"Customers, {criterion}", folder / f"customers_{criterion}.png")
     save_clusters(X, kmedfn.select_k(X), "Customers, our default", folder / "customers_default.png")
 

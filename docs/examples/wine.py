@@ -13,18 +13,19 @@ import kmedfn
 from kmedfn import datasets, plot
 
 measurements, cultivars = load_wine(return_X_y=True, as_frame=True)
-data = datasets.contaminate(kmedfn.robust_scale(measurements), 0.05, labels=cultivars, rng=0)
-X = pd.DataFrame(data.X, columns=measurements.columns)
+scaling = kmedfn.robust_scaling(measurements)
+data = datasets.contaminate(scaling.transform(measurements), 0.05, labels=cultivars, rng=0)
+wines = pd.DataFrame(scaling.inverse_transform(data.X), columns=measurements.columns)
 
-result = kmedfn.select_k(X)
+result = kmedfn.select_k(scaling.transform(wines))
 
 clean = ~data.outliers
 agreement = adjusted_rand_score(cultivars[clean], result.labels[clean])
 picture = sys.argv[1] if len(sys.argv) > 1 else "wine_summary.png"
-plot.summary(X, result).savefig(picture, dpi=80)
+plot.summary(wines, result, scaling=scaling).savefig(picture, dpi=80)
 
 print(result)
-print(kmedfn.cluster_table(X, result))
+print(kmedfn.cluster_table(wines, result, scaling=scaling))
 print(f"chosen k: {result.k}")
 print(f"agreement with the cultivars on the clean rows (adjusted Rand index): {agreement:.3f}")
 print(f"backend: {kmedfn.backend()}")

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
+from importlib.util import find_spec
 from typing import ParamSpec, TypeVar
 
 from .._arguments import check_option
@@ -15,6 +16,22 @@ from ..exceptions import BackendWarning, warn
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 _LEVELS = {"baseline": 0, "avx2": 1, "avx512": 2}
+_MODULES = "cells", "distance", "line", "loops", "median", "online", "products"
+
+
+def _why_not_compiled(error: ImportError) -> str:
+    cause = f"did not load ({error})"
+    remedy = "Reinstall it with a C compiler"
+    if not all(find_spec(f"{__package__}.{name}") for name in _MODULES):
+        cause = f"are not built in {os.path.dirname(os.path.dirname(__file__))}"
+        remedy = (
+            "In a clone, build them with `pip install -e .`, or start Python elsewhere to use an "
+            "installed copy"
+        )
+    return (
+        f"kmedfn's compiled kernels {cause}, so it runs on NumPy, many times slower. {remedy}. "
+        "KMEDFN_BACKEND=numpy silences this."
+    )
 
 
 def _load_compiled() -> tuple[dict[str, object], tuple[str, ...]]:
@@ -28,11 +45,7 @@ def _load_compiled() -> tuple[dict[str, object], tuple[str, ...]]:
             or os.path.exists(os.path.join(os.path.dirname(__file__), "built_without_extension"))
         )
         if not asked:
-            warn(
-                f"kmedfn's compiled kernels did not load ({error}), so it runs on NumPy, many "
-                "times slower. Reinstall with a C compiler, or set KMEDFN_BACKEND=numpy.",
-                BackendWarning,
-            )
+            warn(_why_not_compiled(error), BackendWarning)
         return {}, ("numpy",)
     levels = tuple(_LEVELS)[: loops.highest_level() + 1]
     modules = cells, distance, line, median, online, products
@@ -51,6 +64,10 @@ def backend() -> str:
 
     The first three are compiled. The best that this machine has is used, unless the
     environment variable KMEDFN_BACKEND names another at import.
+
+    Returns
+    -------
+    str
 
     Examples
     --------

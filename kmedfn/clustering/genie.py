@@ -26,6 +26,11 @@ def genie(X: ArrayLike, k: int, *, gini_threshold: float = GINI_THRESHOLD) -> La
     their sizes is above `gini_threshold`, a smallest cluster has to take part in the merge. Ties
     between edges go by the values of their rows, so the order of the rows does not matter.
 
+    Returns
+    -------
+    ndarray of shape (n,)
+        Labels from 0 to k - 1, in order of first appearance.
+
     References
     ----------
     Gagolewski, Bartoszuk and Cena (2016). Genie: a new, fast, and outlier-resistant hierarchical
@@ -55,7 +60,9 @@ def _spanning_tree(points: Points) -> Labels:
 
     Edges of one length go by their ends, with the rows in sorted order. So the tree is unique.
     """
-    n, order = len(points), np.lexsort(points.T[::-1])
+    n, order = len(points), np.arange(len(points))
+    for column in points.T[::-1]:  # as np.lexsort, which Ctrl-C cannot stop
+        order = order[column[order].argsort(kind="stable")]
     outside, rows = np.ascontiguousarray(points[order], np.float64), np.arange(n)
     gaps, parents = np.full(n, np.iinfo(np.int64).max), np.zeros(n, np.intp)
     joining = 0

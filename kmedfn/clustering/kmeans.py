@@ -37,6 +37,11 @@ def kmeans(
 
     The arguments, and the starts, are those of `kmedians_offline`.
 
+    Returns
+    -------
+    Clustering
+        With `centers` of shape (k, d), `labels` of shape (n,), and the `distortion`.
+
     Examples
     --------
     >>> kmeans([0, 1, 5, 20, 22], 2, init=[0, 20]).centers.ravel()

@@ -70,6 +70,12 @@ def kmedians_offline(
     workers : int, optional
         Threads. They do not change the result.
 
+    Returns
+    -------
+    Clustering
+        With `centers` of shape (k, d), `labels` of shape (n,), and the `distortion`.
+        Unless `init` is an array, the clusters are numbered by weight, the largest first.
+
     Examples
     --------
     >>> fit = kmedians_offline([0, 1, 2, 10, 11, 12, 40], 2, init=[0, 10])
@@ -153,6 +159,11 @@ def kmedians_semi_online(
 
     It stops when no label changes or the distortion falls by less than a millionth. `c_gamma` and
     `alpha` are as in `kmedians_online`, and the other arguments as in `kmedians_offline`.
+
+    Returns
+    -------
+    Clustering
+        With `centers` of shape (k, d), `labels` of shape (n,), and the `distortion`.
 
     Examples
     --------

@@ -53,6 +53,11 @@ def kmedians_online(
 
     The other arguments are as in `kmedians_offline`.
 
+    Returns
+    -------
+    Clustering
+        With `centers` of shape (k, d), `labels` of shape (n,), and the `distortion`.
+
     Examples
     --------
     >>> kmedians_online([0, 1, 2, 10, 11, 12], 2, init=[0, 10], shuffle=False).labels

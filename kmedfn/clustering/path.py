@@ -52,7 +52,12 @@ class Path:
     centers: tuple[Matrix, ...]
 
     def centers_at(self, k: int) -> Matrix:
-        """The centers at one of `ks`, as a copy of shape (k, d)."""
+        """The centers at one of `ks`, as a copy.
+
+        Returns
+        -------
+        ndarray of shape (k, d)
+        """
         return self.centers[position_of(k, self.ks)].copy()
 
     def __repr__(self) -> str:

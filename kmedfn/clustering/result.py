@@ -29,6 +29,8 @@ class Clustering:
     n_iter : int
         How often all rows were assigned and the centers moved; for Algorithm 2, its passes.
     converged : bool
+    columns : tuple of str, or None
+        The names of the columns, if X had any.
     """
 
     centers: Matrix
@@ -36,6 +38,7 @@ class Clustering:
     distortion: float
     n_iter: int
     converged: bool
+    columns: tuple[str, ...] | None = None
 
     @property
     def k(self) -> int:
@@ -73,4 +76,4 @@ def warn_if_too_few_rows(points: Points, k: int) -> None:
 def as_clustering(rows: Rows, fit: Fit) -> Clustering:
     report_problems(fit)
     labels = rows.source_labels(fit.partition, fit.centers)
-    return Clustering(fit.centers, labels, fit.distortion, fit.n_iter, fit.converged)
+    return Clustering(fit.centers, labels, fit.distortion, fit.n_iter, fit.converged, rows.names)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import json
 import os
 import zipfile
 from contextlib import suppress
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._arguments import as_generator, as_number
 from .._arrays import as_numbers, as_points, as_unscaled_weights, check_entries
+from .._containers import check_columns
 from .._rows import ArrayRows, as_rows
 from .._stochastic import Walk, as_step_rule, default_rate, start_walk, walk_rows
 from .._types import Matrix, Seed, Vector
@@ -23,7 +25,7 @@ from .seeding import Init, starting_centers
 
 __all__ = ["OnlineState", "online_start", "online_update"]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds `columns`, as JSON. A state without names is still written as version 1
 
 
 def _checked_arrays(file: BinaryIO) -> dict[str, NDArray[Any]]:
@@ -49,6 +51,8 @@ class OnlineState:
         The weight that counts as one row.
     n_seen : int
         Rows of positive weight so far.
+    columns : tuple of str, or None
+        The names of the columns, if the start had any.
     """
 
     centers: Matrix
@@ -58,6 +62,7 @@ class OnlineState:
     alpha: float
     unit_weight: float
     n_seen: int
+    columns: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         # The kernel trusts these shapes, and a state can come from a file or from a user's hands.
@@ -73,6 +78,8 @@ class OnlineState:
             raise ValueError("counts must be at least 1.")
         as_step_rule(self.c_gamma, self.alpha)
         as_number("unit_weight", self.unit_weight)
+        if self.columns is not None and [*map(type, self.columns)] != [str] * shape[1]:
+            raise ValueError(f"columns must be None or {shape[1]} names, not {self.columns!r}.")
 
     def __repr__(self) -> str:
         k, d = self.centers.shape
@@ -83,9 +90,11 @@ class OnlineState:
         target = os.path.realpath(path)
         partial_file = f"{target}.{os.urandom(6).hex()}.partial"
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
+        if names := arrays.pop("columns"):
+            arrays["columns"] = json.dumps(names)
         try:
             with open(partial_file, "xb") as file:
-                np.savez(file, format_version=FORMAT_VERSION, **arrays)
+                np.savez(file, format_version=FORMAT_VERSION if names else 1, **arrays)
                 file.flush()
                 os.fsync(file.fileno())
             with suppress(FileNotFoundError):
@@ -97,21 +106,29 @@ class OnlineState:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> OnlineState:
-        """Read a file that `save` wrote. Nothing in it is unpickled."""
+        """Read a file that `save` wrote. Nothing in it is unpickled.
+
+        Returns
+        -------
+        OnlineState
+            With `centers` of shape (k, d).
+        """
         with open(path, "rb") as file:
             try:
                 stored = _checked_arrays(file)
                 version = int(stored["format_version"])
-                if version == FORMAT_VERSION:
-                    values: list[Any] = [stored[field.name] for field in fields(cls)]
-                    return cls(*(value if value.ndim else value.item() for value in values))
+                if 1 <= version <= FORMAT_VERSION:
+                    names = tuple(json.loads(stored["columns"].item())) if version > 1 else None
+                    arrays = [stored[field.name] for field in fields(cls)[:-1]]
+                    values: list[Any] = [array if array.ndim else array.item() for array in arrays]
+                    return replace(cls(*values), columns=names)
             except Exception as error:  # zipfile and NumPy raise many kinds on damaged bytes
                 raise ValueError(
                     f"path {os.fspath(path)!r} is not a saved OnlineState, or is damaged: {error}"
                 ) from error
         raise ValueError(
             f"path {os.fspath(path)!r} has format version {version}, and this kmedfn reads "
-            f"version {FORMAT_VERSION}. Upgrade kmedfn."
+            f"up to version {FORMAT_VERSION}. Upgrade kmedfn."
         )
 
 
@@ -132,6 +149,11 @@ def online_start(
     X should show every cluster: a sample of the stream, or a first chunk if the order is random.
     The arguments are those of `kmedians_online`.
 
+    Returns
+    -------
+    OnlineState
+        With `centers` of shape (k, d). A stream keeps their order.
+
     Examples
     --------
     >>> state = online_start([0, 1, 10, 11], 2, init=[0, 10])
@@ -149,7 +171,7 @@ def online_start(
         unit *= as_unscaled_weights(weights, rows.source.shape[:1]).max() / rows.weights.max()
     iterates, averages, counts = start_walk(centers)
     rate = c_gamma or default_rate(rows, centers)
-    return OnlineState(averages, iterates, counts, rate, alpha, float(unit), 0)
+    return OnlineState(averages, iterates, counts, rate, alpha, float(unit), 0, rows.names)
 
 
 def online_update(
@@ -159,6 +181,11 @@ def online_update(
 
     However a stream is cut, the result has the same bits as one pass of `kmedians_online` with
     shuffle=False from the same start. A chunk without rows changes nothing.
+
+    Returns
+    -------
+    OnlineState
+        With `centers` of shape (k, d).
     """
     if not isinstance(state, OnlineState):
         raise InputTypeError(f"state must be an OnlineState, not {type(state).__name__}.")
@@ -171,6 +198,7 @@ def online_update(
             f"chunk has shape {points.shape}, but the state has {d} columns. "
             f"A single row needs shape (1, {d})."
         )
+    check_columns(chunk, state.columns, "the state", "chunk")
     masses = None if weights is None else as_unscaled_weights(weights, points.shape[:1])
     rows = ArrayRows(points, masses)
     arrays = (state.iterates, state.centers, state.counts)

@@ -61,6 +61,11 @@ def gap_statistic(
     reference : "box" or "pca"
         They fill the bounding box of X, along its columns or along its principal axes.
 
+    Returns
+    -------
+    Gap
+        With the chosen `k`, and arrays of shape (m,): an entry for each of `ks`.
+
     References
     ----------
     Tibshirani, Walther and Hastie (2001). Estimating the number of clusters in a data set via the

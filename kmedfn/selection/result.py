@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._arguments import as_generator, as_workers
 from .._arrays import as_centers, as_points_or_missing
 from .._blocks import labels_or_missing
-from .._containers import column_names
+from .._containers import check_columns
 from .._progress import progress_bar
 from .._rows import ArrayRows, as_rows
 from .._types import Labels, Mask, Matrix, NanPolicy, Seed, Vector
@@ -142,7 +142,12 @@ class Selection:
         return self.separation >= 3 or (self.evidence == "bend" and self.stability >= 3)
 
     def centers_at(self, k: int) -> Matrix:
-        """The centers that were fitted on X[curve_rows] at any k tried."""
+        """The centers that were fitted on X[curve_rows] at any k tried.
+
+        Returns
+        -------
+        ndarray of shape (k, d)
+        """
         return self.path[position_of(k, self.ks)].copy()
 
     def fit_at(
@@ -155,7 +160,14 @@ class Selection:
         rng: Seed = 0,
         workers: int | None = None,
     ) -> Clustering:
-        """The fit at any k tried, finished on all rows of X as the chosen one was."""
+        """The fit at any k tried, finished on all rows of X as the chosen one was.
+
+        Returns
+        -------
+        Clustering
+            With `centers` of shape (k, d) and `labels` of shape (n,).
+        """
+        check_columns(X, self.columns, "the selection")
         rows = as_rows(X, weights, workers, nan_policy)
         start = as_centers(self.centers_at(k), rows.d, "The selection's centers")
         with progress_bar("fit_at", None):
@@ -165,21 +177,25 @@ class Selection:
     def predict(
         self, X: ArrayLike, *, nan_policy: NanPolicy = "raise", workers: int | None = None
     ) -> tuple[Labels, Mask]:
-        """The labels and the outlier mask of new rows, by the rules that gave this result's own."""
+        """The labels and the outlier mask of new rows, by the rules that gave this result's own.
+
+        Returns
+        -------
+        labels, outliers : ndarrays of shape (n,)
+        """
         if self.fence is None:
             raise ValueError(
                 "This Selection was saved by an earlier kmedfn, and lacks the fence that predict "
                 "needs to mark outliers. Run select_k again, or use assign(X, result.centers)."
             )
         points, fence = as_points_or_missing(X, nan_policy)[0], self.fence
-        names, d = column_names(X), self.centers.shape[1]
+        d = self.centers.shape[1]
         if points.shape[1] != d:
             raise ValueError(
                 f"X has shape {points.shape}, but the selection has {d} columns. "
                 f"A single row needs shape (1, {d})."
             )
-        if names and self.columns and names != self.columns:
-            raise ValueError(f"X has the columns {names}, but the selection has {self.columns}.")
+        check_columns(X, self.columns, "the selection")
         rows = ArrayRows(points, workers=as_workers(workers))
         labels = rows.collect(lambda block: labels_or_missing(self.centers, block.points), self.k)
         return labels, rows.collect(lambda block: fence.outside(block.points), self.k)

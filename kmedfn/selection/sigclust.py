@@ -64,6 +64,11 @@ def sigclust(
     The split is `labels`, which must take two values, or else that of 2-means. The test is made of
     squares, so it is not robust to outliers.
 
+    Returns
+    -------
+    SigClust
+        With the `p_value`, a float.
+
     References
     ----------
     Huang, Liu, Yuan and Marron (2015). Statistical significance of clustering using soft

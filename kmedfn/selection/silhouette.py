@@ -28,6 +28,11 @@ def silhouette(
     and b its mean distance to the nearest other cluster. A row alone in its cluster has width 0.
     Integer weights count as repeated rows.
 
+    Returns
+    -------
+    float
+        From -1 to 1.
+
     Examples
     --------
     >>> round(silhouette([0, 1, 10, 11], [0, 0, 1, 1]), 3)

@@ -70,6 +70,11 @@ def calibrate(
         which the chosen k jumps most. "stable" raises ddse's constant, if need be, until its k
         would also be chosen over a range of constants that spans a factor of 2.
 
+    Returns
+    -------
+    Calibration
+        With the chosen `k`, the `constant`, and `stabilities` of shape (m,) for m values of k.
+
     References
     ----------
     Baudry, Maugis and Michel (2012). Slope heuristics: overview and implementation.
@@ -99,6 +104,11 @@ def slope_penalty(
     ks: ArrayLike, distortions: ArrayLike, n: float, *, calibration: CalibrationName = "stable"
 ) -> _Floats:
     """The calibrated penalty a * sqrt(ks / n). The arguments are those of `calibrate`.
+
+    Returns
+    -------
+    ndarray of shape (m,)
+        An entry for each of `ks`, in their order.
 
     Examples
     --------

@@ -1,5 +1,4 @@
 import copy
-import dataclasses
 
 import numpy as np
 import pytest
@@ -79,7 +78,7 @@ def test_the_sample_file_of_format_1_opens_whole():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "Upgrade kmedfn"),
+        ({"format_version": 3}, "Upgrade kmedfn"),
         ({"counts": np.ones(1)}, "counts has shape"),
         ({"centers": np.full((5, 2), np.nan)}, "NaN"),
         ({"alpha": 7}, "alpha"),
@@ -87,7 +86,8 @@ def test_the_sample_file_of_format_1_opens_whole():
     ],
 )
 def test_refuses_a_wrong_file(tmp_path, change, message):
-    np.savez(tmp_path / "s.npz", **{"format_version": 1, **dataclasses.asdict(STATE), **change})
+    arrays = {name: value for name, value in vars(STATE).items() if name != "columns"}
+    np.savez(tmp_path / "s.npz", **{"format_version": 1, **arrays, **change})
     with pytest.raises(ValueError, match=message):
         OnlineState.load(tmp_path / "s.npz")
 

@@ -218,7 +218,7 @@ def test_predict_is_the_rule_of_the_result():
 
 def test_predict_refuses_columns_in_another_order():
     frame = pd.DataFrame(blobs()[0], columns=["a", "b"])
-    with pytest.raises(ValueError, match="the selection has"):
+    with pytest.raises(ValueError, match="other columns than the selection"):
         select_k(frame, rng=0).predict(frame[["b", "a"]])
 
 

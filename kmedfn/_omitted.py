@@ -1,0 +1,38 @@
+"""The warning that nan_policy="omit" has dropped much of the data."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ._types import Labels, Mask, Points
+from .exceptions import InputWarning, warn
+
+MUCH_OMITTED = 0.2
+_MOST_BLAMED = 5
+_COUNTED_AT_ONCE = 1 << 18
+
+
+def gaps_by_column(points: Points) -> Labels:
+    step, gaps = 1 + _COUNTED_AT_ONCE // points.shape[1], np.zeros(points.shape[1], np.intp)
+    for start in range(0, len(points), step):
+        gaps += np.isnan(points[start : start + step]).sum(axis=0)
+    return gaps
+
+
+def warn_of_gaps(omitted: int, n: int, gaps: Labels, names: tuple[str, ...] | None) -> None:
+    if omitted <= MUCH_OMITTED * n:
+        return
+    worst = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps)].tolist()
+    places = [f"{repr(names[j]) if names else j} ({gaps[j]:,})" for j in worst[:_MOST_BLAMED]]
+    if len(worst) > _MOST_BLAMED:
+        places.append(f"and {len(worst) - _MOST_BLAMED} more")
+    warn(
+        f'nan_policy="omit" drops {omitted:,} of the {n:,} rows of X. The missing entries are in '
+        f"column {', '.join(places)}. Drop those columns, or impute the entries.",
+        InputWarning,
+    )
+
+
+def warn_of_omitted_rows(points: Points, missing: Mask, names: tuple[str, ...] | None) -> None:
+    if (omitted := int(missing.sum())) > MUCH_OMITTED * len(points):
+        warn_of_gaps(omitted, len(points), gaps_by_column(points), names)

@@ -1,0 +1,150 @@
+"""What any release pickled opens, and does its job. store_samples.py made the samples."""
+
+import dataclasses
+import importlib
+import pickle
+import pkgutil
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+
+import kmedfn
+from kmedfn import plot
+from kmedfn.groups.fence import Fence
+
+from .helpers import DATA, all_distances, reference
+
+pytestmark = pytest.mark.skipif(
+    np.lib.NumpyVersion(np.__version__) < "1.26.1", reason="cannot read arrays pickled by NumPy 2"
+)
+
+X = reference("five_4d")[0]
+FRAME, FILES = pd.DataFrame(X, columns=list("abcd")), sorted(DATA.glob("stored/*/*.pickle"))
+
+
+def opened(file):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # NumPy and scikit-learn remark on other versions of theirs
+        return pickle.loads(file.read_bytes())
+
+
+def labels_the_rows(fit):
+    table = all_distances(X, fit.centers)
+    assert_array_equal(fit.labels, table.argmin(axis=1))
+    assert (fit.k, fit.distortion) == (5, pytest.approx(table.min(axis=1).mean()))
+
+
+def clustering(fit):
+    labels_the_rows(fit)
+    assert kmedfn.cluster_table(FRAME, fit).sizes.sum() == len(X)
+    assert plot.profiles(FRAME, fit).collections
+
+
+def selection(result):
+    clustering(result)
+    assert_array_equal(result.fit_at(5, FRAME).centers.shape, result.centers_at(5).shape)
+    assert result.ks[result.penalized.argmin()] >= 5
+    assert result.well_separated
+    assert len(plot.summary(FRAME, result).axes) == 6
+    if result.fence is not None:
+        assert_array_equal(result.predict(FRAME), (result.labels, result.outliers))
+
+
+def estimator(model):
+    assert clone(model).get_params()["nan_policy"] == "raise"
+    if not hasattr(model, "labels_"):
+        model.fit(FRAME)
+    centers, table = model.cluster_centers_, all_distances(X, model.cluster_centers_)
+    assert_array_equal(model.predict(FRAME), model.labels_)
+    assert_allclose(model.transform(FRAME), table)
+    assert -model.score(FRAME) == pytest.approx(model.inertia_)
+    model.partial_fit(FRAME[:3])  # too few rows to start anew from
+    assert 0 < np.abs(model.cluster_centers_ - centers).max() < 0.5
+
+
+def stream(state):
+    later = kmedfn.online_update(state, FRAME)
+    assert (later.n_seen, later.counts.sum()) == (2 * len(X), 5 + 2 * len(X))
+
+
+def projection(pca):
+    assert_allclose(pca.transform(FRAME[: len(pca.scores)]), pca.scores, atol=1e-9)
+    assert_allclose(
+        pca.components @ pca.covariation @ pca.components.T, np.diag(pca.eigenvalues), atol=1e-9
+    )
+
+
+def scaling(scaling):
+    assert_allclose(scaling.transform(FRAME), kmedfn.robust_scale(X))
+    assert_allclose(scaling.inverse_transform(kmedfn.robust_scale(X)), X)
+
+
+def table(table):
+    assert table.to_frame()["size"].sum() == len(X)
+    assert table._repr_html_().count("<tr>") == 6
+
+
+def path(path):
+    assert kmedfn.empirical_distortion(X, path.centers_at(5)) == pytest.approx(path.distortions[4])
+
+
+def holds(condition):
+    def job(sample):
+        assert condition(sample)
+
+    return job
+
+
+JOBS = {
+    "Calibration": holds(lambda found: found.k == 5 and found.constant > 0 < found.slope),
+    "ClusterTable": table,
+    "Clustering": clustering,
+    "Dataset": holds(lambda data: data.X.shape == (20, 3) and data.outliers.sum() == 2),
+    "Fence": holds(lambda fence: fence.outside(X).mean() < 0.1 and fence.outside(X + 99).all()),
+    "FiniteLaw": holds(lambda law: law.distortion(X[:4]) == 0 and law.sample_counts(9).sum() == 9),
+    "Gap": holds(lambda gap: gap.k in gap.ks and gap.gaps.shape == (8,)),
+    "Groups": holds(lambda groups: groups.k == 5 and len(groups.labels) == len(X)),
+    "KMedians": estimator,
+    "OnlineState": stream,
+    "Path": path,
+    "Resampling": holds(lambda result: result.k == 5 and plot.resampling(result).axes),
+    "RobustPCA": projection,
+    "Scaling": scaling,
+    "Selection": selection,
+    "SigClust": holds(lambda test: 0 <= test.p_value <= 1),
+    "reference.Clustering": labels_the_rows,
+    "reference.Selection": labels_the_rows,
+}
+
+
+@pytest.mark.parametrize("file", FILES, ids=lambda file: f"{file.parent.name}/{file.stem}")
+def test_it_opens_whole_and_does_its_job(file):
+    sample = opened(file)
+    assert type(sample).__name__ in repr(sample) or isinstance(sample, kmedfn.ClusterTable)
+    if dataclasses.is_dataclass(sample):
+        dataclasses.replace(sample)  # which reads every field
+    JOBS[file.stem.partition("-")[0]](pickle.loads(pickle.dumps(sample)))
+    plt.close("all")
+
+
+def public_types():
+    names = [info.name for info in pkgutil.walk_packages(kmedfn.__path__, "kmedfn.")]
+    modules = [importlib.import_module(name) for name in ["kmedfn", *names] if "._" not in name]
+    found = [
+        getattr(module, name) for module in modules for name in vars(module).get("__all__", ())
+    ]
+    return {kind for kind in found if isinstance(kind, type) and not issubclass(kind, Exception)}
+
+
+def test_every_public_type_has_a_sample_of_its_present_form():
+    samples = [opened(file) for file in FILES]
+    assert len(public_types()) > 15
+    for kind in public_types() | {Fence}:
+        own = [sample for sample in samples if type(sample) is kind]
+        fields = {*getattr(kind, "__dataclass_fields__", ())}
+        assert any(fields <= {*getattr(sample, "__dict__", ())} for sample in own), kind
