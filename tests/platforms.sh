@@ -68,8 +68,8 @@ case "${1:-}" in
     copy_source
     install --editable ./source pytest hypothesis
     cd source
-    ../venv/bin/python -c "import sys; assert not sys._is_gil_enabled()"
-    ../venv/bin/python -m pytest -q tests/test_free_threading.py tests/test_threads.py ;;
+    "$scratch/venv/bin/python" -c "import sys; assert not sys._is_gil_enabled()"
+    "$scratch/venv/bin/python" -m pytest -q tests/test_free_threading.py tests/test_threads.py ;;
   sanitize)
     KMEDFN_SANITIZE=1 build_in_place
     # Python's own allocator would hide small overruns, and CPython leaks by design.
