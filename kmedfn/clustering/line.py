@@ -21,6 +21,7 @@ from .._types import Labels, Mask, Matrix, Vector
 _BYTES_A_VALUE = 80
 _GATHERED_VALUES = 10_000_000  # from a dask array, or where all would not fit in memory
 _COARSE_VALUES = 20_000
+_MOST_PRICES = 200
 _MOST_SETTLING_STEPS = 50_000
 
 
@@ -65,7 +66,9 @@ def sorted_column(rows: Rows) -> Column:
     fresh = np.concatenate([[True], values[1:] != values[:-1], [True]])
     below = np.flatnonzero(fresh) if weights is None else _running_total(weights)[fresh]
     below = below.astype(np.float64, copy=False)
-    return Column(values[fresh[:-1]].astype(np.float64, copy=False), below)
+    column = Column(values[fresh[:-1]].astype(np.float64, copy=False), below)
+    # A weight that is lost in the rounding of the total would make an interval without weight.
+    return column if weights is None else column.part(np.diff(below) > 1e-15 * below[-1])
 
 
 class _Intervals(NamedTuple):
@@ -109,7 +112,7 @@ class _Search:
         n = len(self.values)
         fewer, more = self.measured(np.array([0, n])), None
         price, hopeful = self.measured(guess).cost / k, True
-        while True:
+        for _ in range(_MOST_PRICES):
             count_pass()
             latest = self.measured(priced_intervals(self.values, self.below, self.moments, price))
             if latest.k == k:
@@ -129,6 +132,15 @@ class _Search:
                 price = min(price / 16, fewer.cost / (n - fewer.k))
             else:
                 price = (fewer.cost - more.cost) / (more.k - fewer.k)
+        return _padded(fewer.borders, k)  # what more intervals would gain is lost in rounding
+
+
+def _padded(borders: Labels, k: int) -> Labels:
+    """k intervals, by halving those with the most values."""
+    while len(borders) <= k:
+        at = np.diff(borders).argmax()
+        borders = np.insert(borders, at + 1, (borders[at] + borders[at + 1]) // 2)
+    return borders
 
 
 def _spliced(fewer: Labels, more: Labels, k: int) -> Labels:

@@ -58,3 +58,16 @@ def test_many_centers_converge(screen):
     fit = kmedians_offline(values, 256, screen=screen, rng=0)
     assert fit.converged
     assert fit.n_iter < 5
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_values_and_weights_of_wildly_unlike_sizes_end_with_k_clusters(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.normal(size=40) * rng.lognormal(0, 30 * (seed % 2), 40)
+    weights, k = rng.lognormal(0, 30 * (seed % 4 // 2), 40), rng.integers(2, 40)
+    fit = kmedians_offline(values, k, weights=weights, screen=False)
+    assert (fit.converged, len(set(fit.labels))) == (True, k)
+    least = least_distortions(values, weights, k)
+    shares = weights / weights.sum()
+    unseen = shares[shares < 2e-15].sum() * np.ptp(values)  # weights that rounding loses
+    assert fit.distortion <= least[-1] + 1e-9 * least[0] + unseen
