@@ -168,7 +168,7 @@ KINDS = {
     "a far group of 1%": (2, partial(around, [[0, 0], [30, 0]], [20_000, 200])),
     "a far group that the sample misses": (
         3,
-        partial(around, 20 * np.eye(3, 8), [300_000, 200_000, 100]),
+        partial(around, 20 * np.eye(3, 8), [300_000, 200_000, 30]),
     ),
     "40 groups of 10 rows": (40, lambda rng: around(rng.normal(size=(40, 128)), 10, rng, 0.3)),
     "three inks on white": (4, inks_on_white),

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._blocks import Block
 from .._cells import grow, improve, one_center
-from .._kernels import matrix_product, nearest
+from .._kernels import matrix_product, nearest, two_nearest
 from .._rows import ArrayRows, Rows
 from .._sample import Sample, draw_sample, start_sample_size, usual_sample_size
 from .._sampling import draw_indices, draw_rows
@@ -21,12 +21,12 @@ from ..groups.fence import Fence
 from ..groups.placeholders import Placeholders, holds_any, no_placeholders
 from ..groups.smooth import LOPSIDED, lopsidedness
 from ..groups.survey import Survey, survey_sample, with_missed_groups
-from ..groups.valleys import MOST_OVERLAP, near_a_border
 from .line import Column, optimal_centers, sorted_column
 from .screening import screened
 
 _LONG_ROWS = 2 * MOST_AXES  # these are searched on their leading axes
 _PROJECTED_AT_ONCE = 1 << 20  # entries
+_MOST_OVERLAP = 0.035  # of the rows near borders, as in two Gaussians 4.5 deviations apart
 _CENTERS_A_GROUP = 3  # from here on, the centers are a codebook for the groups
 _TAIL = 1.5  # times a group's fence: 5.5 deviations in one column
 _GUARDS = 4  # rows of a tail that stay out for each outlier, so that it cannot draw a center away
@@ -74,6 +74,13 @@ def searched_centers(rows: ArrayRows, k: int) -> Matrix:
     return improve(rows, grow(rows, one_center(rows).centers, k).centers).centers
 
 
+def _near_a_border(points: Matrix, centers: Matrix) -> Mask:
+    """The rows within a tenth of the way between their two nearest centers from the border."""
+    pairs, distances = two_nearest(points, centers)
+    lengths = nearest(centers[pairs[:, 0]] - centers[pairs[:, 1]], 0 * centers[:1])[1]
+    return np.asarray(np.diff(distances**2).ravel() < 0.2 * lengths**2)
+
+
 def may_have_cut_a_group(rows: ArrayRows, centers: Matrix) -> bool:
     """Whether some cluster has a crowded border, and the largest looks like part of a smooth group.
 
@@ -83,7 +90,7 @@ def may_have_cut_a_group(rows: ArrayRows, centers: Matrix) -> bool:
     points, centers = in_unit(points, unit), in_unit(centers, unit)
     labels = nearest(points, centers)[0]
     sizes = np.bincount(labels)
-    crowded = np.bincount(labels, near_a_border(points, centers)) > MOST_OVERLAP * sizes
+    crowded = np.bincount(labels, _near_a_border(points, centers)) > _MOST_OVERLAP * sizes
     return bool(crowded.any()) and lopsidedness(points[labels == sizes.argmax()]) < LOPSIDED
 
 

@@ -7,17 +7,14 @@ from statistics import NormalDist
 
 import numpy as np
 
-from .._kernels import deepest_window, group_medians, held_out_positions, nearest, two_nearest
-from .._types import Labels, Mask, Matrix, Vector
+from .._kernels import deepest_window, group_medians, held_out_positions, nearest
+from .._types import Labels, Matrix, Vector
 from .._weiszfeld import NEGLIGIBLE, row_norms
 from .fence import members_by_label
 
 _BORDER_LEVEL = 0.01  # the nominal chance of a false border among all the cuts of one search
 NO_VALLEY = -1.0
 LEAST_PEAK = 4  # rows
-# The share of rows near borders up to which groups count as apart. Two Gaussians have it when
-# they are 4.5 deviations apart.
-MOST_OVERLAP = 0.035
 # A group's peak lies between these quantiles, counted from its far side: clear of its own tail.
 _PEAK = 0.15, 0.8
 _WINDOW_STEPS = 14
@@ -126,13 +123,6 @@ def stands_apart(
 
     neighbors = _neighbors_of(centers, center, _NEIGHBORS)
     return all(depth(j) >= bar for j in neighbors if len(groups[j]) >= LEAST_PEAK)
-
-
-def near_a_border(points: Matrix, centers: Matrix) -> Mask:
-    """The rows within a tenth of the way between their two nearest centers from the border."""
-    pairs, distances = two_nearest(points, centers)
-    lengths = nearest(centers[pairs[:, 0]] - centers[pairs[:, 1]], 0 * centers[:1])[1]
-    return np.asarray(np.diff(distances**2).ravel() < 0.2 * lengths**2)
 
 
 def merge_without_valleys(points: Matrix, pieces: list[Labels], bar: float) -> list[Labels]:

@@ -21,7 +21,7 @@ from ..groups.counting import LEAST_CLUSTER
 from ..groups.fence import fence_around
 from ..groups.smooth import are_smooth
 from ..groups.survey import Survey
-from ..groups.valleys import MOST_OVERLAP, least_valley, near_a_border
+from ..groups.valleys import least_valley
 from .silhouette import mean_silhouettes
 from .slope import Curve, penalized_curve
 
@@ -61,11 +61,10 @@ def decide(survey: Survey, asked: list[int] | None, workers: int) -> Decision:
     path = _path_beyond(rows, n_groups, asked or [])
     starts = {len(centers): origin + matrix_product(centers, axes.T) for centers in path.centers}
 
-    # 2. Its bends. They need full valleys where no group can hide: among distant ones, on a line.
-    apart = n_groups > 1 and near_a_border(points, groups).mean() < MOST_OVERLAP
+    # 2. Its bends. On a line no group can hide from the search, so there they need full valleys.
     bends = sharp_bends(rows, path)
     levels = sorted(bend.k for bend in bends if bend.valley >= _FULL)
-    needed = _FULL if apart or rows.d == 1 else _SOME
+    needed = _FULL if rows.d == 1 else _SOME
     bends = [bend for bend in bends if bend.sharpness >= _CLEAR or bend.valley >= needed]
     rivals = [bend.k for bend in bends]
 
