@@ -2,11 +2,13 @@
 
     python tests/store_samples.py tests/data/stored/NAME [type ...]
 
-Run it when a public type is added or gains a field. It never overwrites a sample.
+Run it when a public type is added or gains a field. It never overwrites a sample. It then writes
+returned.npz, with what the methods of each sample in the folder return in this release.
 """
 
 import pickle
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -41,20 +43,81 @@ SAMPLES = {
     "RobustPCA-wide": lambda: kmedfn.robust_pca(FRAME[:3], 2),
     "Scaling": lambda: kmedfn.robust_scaling(FRAME),
     "Selection": lambda: kmedfn.select_k(FRAME, KS, rng=0),
+    "Selection-online": lambda: kmedfn.select_k(FRAME, KS, method="online", rng=0),
+    "Selection-paper": lambda: kmedfn.select_k(FRAME, KS, procedure="paper", rng=0),
     "Selection-silhouette": lambda: kmedfn.select_k(FRAME, KS, criterion="silhouette", rng=0),
     "SigClust": lambda: kmedfn.sigclust(X, rng=0),
     "reference.Clustering": lambda: reference.kmedians_offline(X, 5),
     "reference.Selection": lambda: reference.select_k(X, KS),
 }
 
-if __name__ == "__main__":
-    folder = Path(sys.argv[1])
-    folder.mkdir(parents=True, exist_ok=True)
-    for name in sys.argv[2:] or SAMPLES:
+CALLS = {
+    "ClusterTable": {
+        "to_frame": lambda table: table.to_frame().drop(columns="set apart by"),
+        "centers_frame": lambda table: table.centers_frame(),
+    },
+    "Fence": {"outside": lambda fence: fence.outside(1.2 * X)},
+    "FiniteLaw": {
+        "distortion": lambda law: law.distortion(X[:2]),
+        "sample_counts": lambda law: law.sample_counts(99, rng=0),
+    },
+    "KMedians": {
+        "predict": lambda model: model.predict(FRAME),
+        "transform": lambda model: model.transform(FRAME[:9]),
+        "score": lambda model: model.score(FRAME),
+        "selection_.fit_at": lambda model: model.selection_.fit_at(5, FRAME).labels,
+    },
+    "OnlineState": {"online_update": lambda state: kmedfn.online_update(state, FRAME).centers},
+    "Path": {"centers_at": lambda path: np.vstack([path.centers_at(k) for k in KS])},
+    "Resampling": {"agreement": lambda result: result.agreement},
+    "RobustPCA": {"transform": lambda pca: pca.transform(FRAME[:9])},
+    "Scaling": {
+        "transform": lambda scaling: scaling.transform(FRAME[:9]),
+        "inverse_transform": lambda scaling: scaling.inverse_transform(X[:9]),
+    },
+    "Selection": {
+        "centers_at": lambda result: np.vstack([result.centers_at(k) for k in KS]),
+        "fit_at": lambda result: [result.fit_at(k, FRAME).labels for k in range(2, 6)],
+        "predict": lambda result: result.predict(1.2 * FRAME),
+        "stability": lambda result: result.stability,
+        "well_separated": lambda result: result.well_separated,
+        "cluster_table": lambda result: kmedfn.cluster_table(FRAME, result).sizes,
+    },
+}
+
+
+def opened(file):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # NumPy and scikit-learn remark on other versions of theirs
+        return pickle.loads(file.read_bytes())
+
+
+def store_samples(folder, names):
+    for name in names:
+        if (folder / f"{name}.pickle").exists():
+            continue
         try:
             sample = SAMPLES[name]()
-        except AttributeError as error:
+        except (AttributeError, TypeError) as error:
             print(f"This release has no {name}: {error}")
         else:
-            with open(folder / f"{name}.pickle", "xb") as file:
-                pickle.dump(sample, file, protocol=4)
+            (folder / f"{name}.pickle").write_bytes(pickle.dumps(sample, protocol=4))
+
+
+def store_what_they_return(folder):
+    returned = {}
+    for file in sorted(folder.glob("*.pickle")):
+        for method, call in CALLS.get(file.stem.partition("-")[0], {}).items():
+            try:
+                returned[f"{file.stem}:{method}"] = np.asarray(call(opened(file)))
+            except AttributeError as error:
+                print(f"{file.stem} has no {method}: {error}")
+    with open(folder / "returned.npz", "xb") as file:
+        np.savez_compressed(file, **returned)
+
+
+if __name__ == "__main__":
+    target = Path(sys.argv[1])
+    target.mkdir(parents=True, exist_ok=True)
+    store_samples(target, sys.argv[2:] or SAMPLES)
+    store_what_they_return(target)
