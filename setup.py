@@ -52,7 +52,7 @@ def with_kernels():
             include_dirs=[KERNELS],
             depends=sorted(glob(f"{KERNELS}/*.h")),
         )
-        for name in ("loops", "cells", "distance", "line", "median", "online", "products")
+        for name in ("loops", "cells", "distance", "line", "median", "online", "pairs", "products")
     ]
     directives = {
         "language_level": 3,

@@ -89,20 +89,6 @@ def sum_block_cells(centers: Matrix, squared: bool, block: Block) -> tuple[Vecto
     return cell_sums(block.points, block.weights, centers, squared)
 
 
-def overstep(d: int) -> float:
-    """Any multiple of a Weiszfeld step below 2 descends. A round cluster likes d / (d - 1)."""
-    return min(1.8, 1 + 1.5 / d)
-
-
-def weiszfeld_steps(pull: Matrix, stiffness: Vector, held: Vector) -> Matrix:
-    """The step of each center, from `cell_sums`."""
-    factors = overstep(pull.shape[1]) / np.where(stiffness > 0, stiffness, 1.0)
-    if held.any():  # Vardi and Zhang: rows on a center resist by their weight
-        strength = np.maximum(np.linalg.norm(pull, axis=1), held)
-        factors *= 1 - held / np.where(strength > 0, strength, 1.0)
-    return np.asarray(factors[:, None] * pull)
-
-
 def block_median_sums(anchors: Matrix, offsets: Matrix, block: Block) -> MedianSums:
     return MedianSums(*median_sums(block.points, block.weights, block.labels, anchors, offsets))
 

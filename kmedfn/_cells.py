@@ -7,14 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from ._blocks import Block, Fit, add_arrays, sum_block_cells, weiszfeld_steps
-from ._kernels import axis_sums, two_nearest
+from ._blocks import Fit, add_arrays, sum_block_cells
+from ._kernels import cell_cuts, lloyd_steps, two_nearest
+from ._progress import count_pass
 from ._rows import ArrayRows
 from ._types import Labels, Matrix, Vector
-from ._weiszfeld import NEGLIGIBLE, row_norms
+from ._weiszfeld import alternate_steps
 
-_POWER_STEPS = 2  # the Lloyd steps that follow a cut mend a rough axis
-_CUT_PLACES = 24
 _SEARCH_STEPS = 3
 _WORTH_ANOTHER = 0.004  # the gain of a round of swaps. Moving rows gains the rest more cheaply
 _PATH_STEPS = 15
@@ -26,21 +25,17 @@ def refit(rows: ArrayRows, centers: Matrix, max_steps: int = 30, tol: float = 2e
 
     Stops when a step gains less than `tol` of an average cell's cost.
     """
-    previous = np.inf
-    for steps_left in range(max_steps, -1, -1):
-        task = partial(sum_block_cells, centers, False)
-        pull, stiffness, held, costs = rows.fold(task, add_arrays, len(centers))
-        cost = float(costs.sum())
-        if not steps_left or previous - cost <= tol * cost / len(centers):
-            break
-        previous, centers = cost, centers + weiszfeld_steps(pull, stiffness, held)
-    return Fit(centers, cost / rows.mass)
+    k = len(centers)
 
+    def sums_at(centers: Matrix) -> tuple[Vector, ...]:
+        return rows.fold(partial(sum_block_cells, centers, False), add_arrays, k)
 
-def stepped(rows: ArrayRows, centers: Matrix) -> Matrix:
-    """The centers after one assignment and one Weiszfeld step."""
-    sums = rows.fold(partial(sum_block_cells, centers, False), add_arrays, len(centers))
-    return centers + weiszfeld_steps(*sums[:3])
+    if rows.is_one_block(k):
+        count_pass()
+        centers, cost, steps = lloyd_steps(*rows.take(slice(None)), centers, max_steps, tol / k)
+    else:
+        centers, cost, steps = alternate_steps(sums_at, centers, max_steps, tol / k)
+    return Fit(centers, cost / rows.mass, n_iter=steps)
 
 
 def one_center(rows: ArrayRows) -> Fit:
@@ -57,50 +52,9 @@ def _largest_in_each(labels: Labels, values: Vector, k: int) -> Labels:
     return rows
 
 
-def _principal_positions(
-    rows: ArrayRows, centers: Matrix, labels: Labels, factors: Vector, axes: Matrix
-) -> tuple[Matrix, Vector]:
-    """Each cell's principal axis, by the power method, and each row's position along it."""
-
-    def sums(block: Block) -> tuple[Vector, Matrix]:
-        part = slice(block.first_row, block.first_row + len(block.points))
-        return axis_sums(block.points, factors[part], labels[part], centers, axes)
-
-    turned = axes
-    for _ in range(_POWER_STEPS + 1):
-        axes = turned / np.maximum(row_norms(turned), NEGLIGIBLE)[:, None]
-        positions, parts = zip(*rows.map(sums), strict=True)
-        turned = sum(parts[1:], parts[0])
-    return axes, np.concatenate(positions)
-
-
 def best_cuts(rows: ArrayRows, centers: Matrix) -> tuple[Vector, Matrix]:
-    """The best cut of each cell across its principal axis: about what it gains, and its 2 centers.
-
-    Squares over distances stand in for distances, as in a Weiszfeld step.
-    """
-    k, (labels, distances) = len(centers), rows.nearest(centers)
-    weights = np.ones(rows.n) if rows.weights is None else rows.weights
-    masses = np.maximum(np.bincount(labels, weights, k), NEGLIGIBLE)
-    radii = np.maximum(np.bincount(labels, weights * distances, k) / masses, NEGLIGIBLE)
-    factors = weights / np.maximum(distances, radii[labels])
-    start = rows.source[_largest_in_each(labels, distances, k)] - centers
-    axes, positions = _principal_positions(rows, centers, labels, factors, start)
-    # Places are close together near the center, and reach to any distance.
-    spreads = np.bincount(labels, weights * np.abs(positions), k) / masses
-    angles = np.arctan2(positions, 2 * spreads[labels]) / np.pi + 0.5
-    bins = labels * _CUT_PLACES + (angles * (_CUT_PLACES - 1e-9)).astype(np.intp)
-    mass, moment = (
-        np.bincount(bins, values, k * _CUT_PLACES).reshape(k, -1)
-        for values in (factors, factors * positions)
-    )
-    below, above = mass.cumsum(axis=1)[:, :-1], mass[:, ::-1].cumsum(axis=1)[:, -2::-1]
-    low = moment.cumsum(axis=1)[:, :-1] / np.maximum(below, NEGLIGIBLE)
-    high = moment[:, ::-1].cumsum(axis=1)[:, -2::-1] / np.maximum(above, NEGLIGIBLE)
-    gains = below * (above / np.maximum(below + above, NEGLIGIBLE)) * (high - low) * (high - low)
-    best = np.arange(k), gains.argmax(axis=1)
-    ends = np.column_stack([low[best], high[best]])
-    return gains[best] / 2, centers[:, None] + ends[:, :, None] * axes[:, None]
+    """The best cut of each cell: about what it gains, and its 2 centers."""
+    return cell_cuts(*rows.take(slice(None)), *rows.nearest(centers), centers)
 
 
 def _with_cuts(centers: Matrix, halves: Matrix, cut: Labels) -> Matrix:

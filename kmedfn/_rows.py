@@ -209,8 +209,12 @@ class ArrayRows(Rows):
         require_memory(8.0 * self.n, f"Labels for the {self.n} rows of X", "Use online_update.")
         return np.full(self.n, -1, np.intp)
 
+    def is_one_block(self, k: int) -> bool:
+        """Whether a pass over k centers is too short to share among threads."""
+        return len(row_chunks(self.n, self.d, k)) == 1
+
     def nearest(self, centers: Matrix) -> tuple[Labels, Vector]:
-        if len(row_chunks(self.n, self.d, len(centers))) == 1:
+        if self.is_one_block(len(centers)):
             return nearest(self.take(slice(None))[0], centers)
         require_memory(16.0 * self.n, f"Assigning the {self.n} rows of X", "Assign it in parts.")
         labels, distances = np.empty(self.n, np.intp), np.empty(self.n)

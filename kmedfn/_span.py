@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 
 from ._arrays import readable
-from ._kernels import gram_about, group_medians, mix_rows, nearest, total_distances
+from ._kernels import gram_about, group_medians, mix_rows, nearest, pair_sums
 from ._kernels.threads import map_in_order
 from ._rows import ArrayRows
 from ._types import Mask, Matrix, Points, Vector
@@ -44,7 +44,7 @@ def _typical_row(rows: ArrayRows, weights: Vector) -> int:
     kept = slice(None) if rows.index is None else rows.index
     some = rows.source[kept, :: rows.d // 1000].astype(np.float64, order="C")
     one_cluster = np.zeros((rows.n, 1), np.intp)
-    return int(total_distances(some, some, weights, one_cluster, 1).argmin())
+    return int(pair_sums(some, some, weights, one_cluster, 1, 0)[0].argmin())
 
 
 def span_median(rows: ArrayRows, tol: float, max_iter: int) -> tuple[Matrix, Mask] | None:

@@ -1,7 +1,12 @@
 from .._types import Labels, Matrix, Points, Vector
 
-def axis_sums(
-    level: int, points: Points, weights: Vector, labels: Labels, centers: Matrix, axes: Matrix
+def cell_cuts(
+    level: int,
+    points: Points,
+    weights: Vector | None,
+    labels: Labels,
+    distances: Vector,
+    centers: Matrix,
 ) -> tuple[Vector, Matrix]: ...
 def trade_rows(
     level: int,

@@ -6,30 +6,112 @@ from cython cimport floating
 from libc.math cimport INFINITY, copysign, fabs, log, sqrt
 
 from .loops cimport (
-    Loops, add_difference, check_labels, check_rows, check_size, loops_at, position_along,
+    Loops, add_difference, check_labels, check_rows, check_size, check_weights, loops_at, norm,
+    position_along,
 )
 
+cdef enum:  # as in twins.py
+    POWER_STEPS = 2
+    CUT_PLACES = 24
 
-def axis_sums(
+cdef double NEGLIGIBLE = 1e-290
+
+
+cdef inline void normalize(double* vector, Py_ssize_t d) noexcept nogil:
+    cdef double length = max(norm(vector, d), NEGLIGIBLE)
+    cdef Py_ssize_t j
+    for j in range(d):
+        vector[j] /= length
+
+
+cdef double best_place(const double* masses, const double* moments, double* ends) noexcept nogil:
+    """The gain of one cell's best cut. `ends` gets the mean positions on its two sides."""
+    cdef double above[CUT_PLACES]
+    cdef double high[CUT_PLACES]
+    cdef double mass = 0, moment = 0, best = -1, low, gain
+    cdef Py_ssize_t place
+    for place in range(CUT_PLACES - 1, 0, -1):
+        mass, moment = mass + masses[place], moment + moments[place]
+        above[place - 1], high[place - 1] = mass, moment / max(mass, NEGLIGIBLE)
+    mass = moment = 0
+    for place in range(CUT_PLACES - 1):
+        mass, moment = mass + masses[place], moment + moments[place]
+        low = moment / max(mass, NEGLIGIBLE)
+        gain = mass * (above[place] / max(mass + above[place], NEGLIGIBLE))
+        gain = gain * (high[place] - low) * (high[place] - low)
+        if gain > best:
+            best, ends[0], ends[1] = gain, low, high[place]
+    return best / 2
+
+
+def cell_cuts(
     int level, const floating[:, ::1] points, const double[::1] weights,
-    const Py_ssize_t[::1] labels, const double[:, ::1] centers, const double[:, ::1] axes,
+    const Py_ssize_t[::1] labels, const double[::1] distances, const double[:, ::1] centers,
 ):
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], k = centers.shape[0], i, c
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], k = centers.shape[0], i, j, c, step
     check_rows("centers", centers, k, d)
-    check_rows("axes", axes, k, d)
-    check_size("weights", weights.shape[0], n)
+    check_weights(weights, n)
+    check_size("distances", distances.shape[0], n)
     check_size("labels", labels.shape[0], n)
     check_labels(labels, n, k)
-    result = np.empty(n), np.zeros((k, d))
-    cdef double[::1] positions = result[0]
-    cdef double[:, ::1] turned = result[1]
+    result = np.empty(k), np.empty((k, 2, d))
+    cdef double[::1] gains = result[0]
+    cdef double[:, :, ::1] halves = result[1]
+    cdef double[::1] room = np.zeros(2 * n + k * (2 * d + 2 * CUT_PLACES + 4))
+    cdef double* factors = &room[0]
+    cdef double* positions = factors + n
+    cdef double* axes = positions + n
+    cdef double* turned = axes + k * d
+    cdef double* bins = turned + k * d  # for each cell, the masses and then the moments
+    cdef double* masses = bins + 2 * CUT_PLACES * k
+    cdef double* radii = masses + k
+    cdef double* spreads = radii + k
+    cdef double* farthest = spreads + k
+    cdef double ends[2]
+    cdef double squashed
     cdef const Loops* loops = loops_at(level)
     with nogil:
         for i in range(n):
+            c, factors[i] = labels[i], 1 if weights is None else weights[i]
+            masses[c] += factors[i]
+            radii[c] += factors[i] * distances[i]
+            if distances[i] >= farthest[c]:
+                farthest[c] = distances[i]
+                for j in range(d):
+                    turned[c * d + j] = points[i, j] - centers[c, j]
+        for c in range(k):
+            masses[c] = max(masses[c], NEGLIGIBLE)
+            radii[c] = max(radii[c] / masses[c], NEGLIGIBLE)
+        for i in range(n):
+            factors[i] /= max(distances[i], radii[labels[i]])
+        for step in range(POWER_STEPS + 1):
+            for j in range(k * d):
+                axes[j], turned[j] = turned[j], 0
+            for c in range(k):
+                normalize(axes + c * d, d)
+            for i in range(n):
+                c = labels[i]
+                positions[i] = position_along(loops, &points[i, 0], &centers[c, 0], axes + c * d, d)
+                if step < POWER_STEPS:
+                    add_difference(
+                        loops, &points[i, 0], &centers[c, 0], factors[i] * positions[i],
+                        turned + c * d, d)
+                else:
+                    spreads[c] += (1 if weights is None else weights[i]) * fabs(positions[i])
+        for c in range(k):
+            spreads[c] = max(2 * spreads[c] / masses[c], NEGLIGIBLE)
+        for i in range(n):
             c = labels[i]
-            positions[i] = position_along(loops, &points[i, 0], &centers[c, 0], &axes[c, 0], d)
-            add_difference(
-                loops, &points[i, 0], &centers[c, 0], weights[i] * positions[i], &turned[c, 0], d)
+            squashed = positions[i] / (fabs(positions[i]) + spreads[c])
+            j = <Py_ssize_t>((squashed + 1) * (CUT_PLACES / 2.0 - 1e-9)) if squashed > -1 else 0
+            bins[2 * CUT_PLACES * c + j] += factors[i]
+            bins[2 * CUT_PLACES * c + CUT_PLACES + j] += factors[i] * positions[i]
+        for c in range(k):
+            ends[0] = ends[1] = 0
+            gains[c] = best_place(bins + 2 * CUT_PLACES * c, bins + (2 * c + 1) * CUT_PLACES, ends)
+            for j in range(d):
+                halves[c, 0, j] = centers[c, j] + ends[0] * axes[c * d + j]
+                halves[c, 1, j] = centers[c, j] + ends[1] * axes[c * d + j]
     return result
 
 

@@ -16,7 +16,7 @@ from ..exceptions import BackendWarning, warn
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 _LEVELS = {"baseline": 0, "avx2": 1, "avx512": 2}
-_MODULES = "cells", "distance", "line", "loops", "median", "online", "products"
+_MODULES = "cells", "distance", "line", "loops", "median", "online", "pairs", "products"
 
 
 def _why_not_compiled(error: ImportError) -> str:
@@ -36,7 +36,7 @@ def _why_not_compiled(error: ImportError) -> str:
 
 def _load_compiled() -> tuple[dict[str, object], tuple[str, ...]]:
     try:
-        from . import cells, distance, line, loops, median, online, products
+        from . import cells, distance, line, loops, median, online, pairs, products
     except ImportError as error:
         # A vendored folder has another name, and is expected to have no compiled part.
         asked = (
@@ -48,7 +48,7 @@ def _load_compiled() -> tuple[dict[str, object], tuple[str, ...]]:
             warn(_why_not_compiled(error), BackendWarning)
         return {}, ("numpy",)
     levels = tuple(_LEVELS)[: loops.highest_level() + 1]
-    modules = cells, distance, line, median, online, products
+    modules = cells, distance, line, median, online, pairs, products
     kernels = {name: kernel for module in modules for name, kernel in vars(module).items()}
     return kernels, ("numpy", *levels)
 

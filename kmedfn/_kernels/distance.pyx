@@ -8,8 +8,8 @@ from libc.math cimport INFINITY, fabs, frexp, ldexp, sqrt
 from libc.string cimport memset
 
 from .loops cimport (
-    MOST_FILTER_COLUMNS, TILE, Filter, Loops, add_difference, aligned, check_labels, check_rows,
-    check_size, check_weights, is_negligible, loops_at, same_row, scaled_distance, squares_safely,
+    MOST_FILTER_COLUMNS, TILE, Filter, Loops, add_difference, aligned, check_rows, check_size,
+    check_weights, is_negligible, loops_at, norm, same_row, scaled_distance, squares_safely,
 )
 
 cdef enum:
@@ -236,105 +236,140 @@ def smallest_distances(
     return find_all(level, points, others, depth, False, None)[1].reshape(-1, depth)
 
 
+cdef struct Sums:
+    double* pull
+    double* inverses
+    double* held
+    double* cost
+
+
+cdef struct Border:
+    double width
+    Py_ssize_t found
+    Py_ssize_t* rows
+    Py_ssize_t* pairs
+    double* factors
+
+
+cdef inline const double* first_or_null(const double[::1] weights) noexcept:
+    if weights is None:
+        return NULL
+    return &weights[0]
+
+
+cdef Sums sums_in(double* zeros, Py_ssize_t k, Py_ssize_t d) noexcept nogil:
+    """Laid out in k * (d + 3) entries."""
+    return Sums(zeros, zeros + k * d, zeros + k * (d + 1), zeros + k * (d + 2))
+
+
+cdef inline void add_cells(
+    Finder finder, const floating* points, const double* weights, Py_ssize_t n, bint squared,
+    Sums sums, Border* border,
+) noexcept nogil:
+    """One pass. `weights` and `border` may be NULL."""
+    cdef Py_ssize_t d = finder.d, depth = finder.depth, start = 0, count, i, label
+    cdef double weight = 1, distance, factor
+    while start < n:
+        count = min(<Py_ssize_t>TILE, n - start)
+        find(finder, points + start * d, count)
+        for i in range(count):
+            label, distance = finder.labels[depth * i], finder.distances[depth * i]
+            if weights:
+                weight = weights[start + i]
+            if squared:
+                factor = weight
+                sums.cost[label] += weight * distance * distance
+            elif is_negligible(distance):
+                sums.held[label] += weight
+                continue
+            else:
+                factor = weight / distance
+                sums.cost[label] += weight * distance
+            sums.inverses[label] += factor
+            add_difference(
+                finder.loops, points + (start + i) * d, finder.centers + label * d, factor,
+                sums.pull + label * d, d)
+            if border:  # every row is written, since a branch would be hard to predict
+                border.rows[border.found], border.factors[border.found] = start + i, factor
+                border.pairs[2 * border.found] = label
+                border.pairs[2 * border.found + 1] = finder.labels[2 * i + 1]
+                border.found += finder.distances[2 * i + 1] - distance < border.width
+        start += TILE
+
+
 cdef tuple sum_cells(
     int level, const floating[:, ::1] points, const double[::1] weights,
-    const double[:, ::1] centers, bint squared, bint with_border, double width, object candidates,
+    const double[:, ::1] centers, bint squared, Border* border, object candidates,
 ):
     cdef Py_ssize_t n = points.shape[0], d = points.shape[1], k = centers.shape[0]
-    cdef Py_ssize_t start = 0, count, i, label, found = 0, depth = 1 + with_border
     check_candidates(candidates, n, k)
-    cdef Finder finder = Finder(level, centers, d, depth, candidates)
+    cdef Finder finder = Finder(level, centers, d, 2 if border else 1, candidates)
     check_weights(weights, n)
-    sums = np.zeros((k, d)), np.zeros(k), np.zeros(k), np.zeros(k)
-    cdef double[:, ::1] pull = sums[0]
-    cdef double[::1] stiffness = sums[1], held = sums[2], cost = sums[3]
-    cdef Py_ssize_t room = n if depth == 2 else 0
-    border = np.empty(room, np.intp), np.empty((room, 2), np.intp), np.empty(room)
-    cdef Py_ssize_t[::1] rows = border[0]
-    cdef Py_ssize_t[:, ::1] pairs = border[1]
-    cdef double[::1] factors = border[2]
-    cdef double weight = 1, distance, factor
+    cdef const double* masses = first_or_null(weights)
+    flat = np.zeros(k * (d + 3))
+    cdef double[::1] zeros = flat
     with nogil:
-        while start < n:
-            count = min(<Py_ssize_t>TILE, n - start)
-            find(finder, &points[start, 0], count)
-            for i in range(count):
-                label, distance = finder.labels[depth * i], finder.distances[depth * i]
-                if weights is not None:
-                    weight = weights[start + i]
-                if squared:
-                    factor = weight
-                    cost[label] += weight * distance * distance
-                elif is_negligible(distance):
-                    held[label] += weight
-                    continue
-                else:
-                    factor = weight / distance
-                    cost[label] += weight * distance
-                stiffness[label] += factor
-                add_difference(
-                    finder.loops, &points[start + i, 0], &centers[label, 0], factor,
-                    &pull[label, 0], d)
-                if depth == 2:  # without a branch, which would be hard to predict
-                    rows[found], factors[found] = start + i, factor
-                    pairs[found, 0], pairs[found, 1] = label, finder.labels[2 * i + 1]
-                    found += finder.distances[2 * i + 1] - distance < width
-            start += TILE
-    return sums + tuple([array[:found].copy() for array in border]) if with_border else sums
+        add_cells(finder, &points[0, 0], masses, n, squared, sums_in(&zeros[0], k, d), border)
+    return (flat[:k * d].reshape(k, d), *flat[k * d:].reshape(3, k))
 
 
 def cell_sums(
     int level, const floating[:, ::1] points, const double[::1] weights,
     const double[:, ::1] centers, bint squared,
 ):
-    return sum_cells(level, points, weights, centers, squared, False, 0, None)
+    return sum_cells(level, points, weights, centers, squared, NULL, None)
 
 
 def border_sums(
     int level, const floating[:, ::1] points, const double[::1] weights,
     const double[:, ::1] centers, double width, candidates=None,
 ):
-    return sum_cells(level, points, weights, centers, False, True, width, candidates)
+    cdef Py_ssize_t n = points.shape[0]
+    arrays = np.empty(n, np.intp), np.empty((n, 2), np.intp), np.empty(n)
+    cdef Py_ssize_t[::1] rows = arrays[0]
+    cdef Py_ssize_t[:, ::1] pairs = arrays[1]
+    cdef double[::1] factors = arrays[2]
+    cdef Border border = Border(width, 0, &rows[0], &pairs[0, 0], &factors[0])
+    sums = sum_cells(level, points, weights, centers, False, &border, candidates)
+    return sums + tuple([array[:border.found].copy() for array in arrays])
 
 
-def total_distances(
-    int level, const floating[:, ::1] points, const double[:, ::1] others,
-    const double[::1] weights, const Py_ssize_t[:, ::1] clusters, Py_ssize_t k,
+cdef void step_centers(Sums sums, double* centers, Py_ssize_t k, Py_ssize_t d) noexcept nogil:
+    """As `weiszfeld_steps` in Python."""
+    cdef Py_ssize_t c, j
+    cdef double factor
+    for c in range(k):
+        if sums.inverses[c] > 0:
+            factor = min(1.8, 1 + 1.5 / d) / sums.inverses[c]
+            if sums.held[c] > 0:
+                factor *= 1 - sums.held[c] / max(norm(sums.pull + c * d, d), sums.held[c])
+            for j in range(d):
+                centers[c * d + j] += factor * sums.pull[c * d + j]
+
+
+def lloyd_steps(
+    int level, const floating[:, ::1] points, const double[::1] weights,
+    const double[:, ::1] starts, Py_ssize_t max_steps, double tol,
 ):
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], m = others.shape[0]
-    cdef Py_ssize_t width = clusters.shape[1], start = 0, count, i, j, c
-    check_rows("others", others, m, d)
-    check_size("weights", weights.shape[0], m)
-    check_size("clusters", clusters.shape[0], m)
-    check_size("clusterings", min(width, 1), 1)
-    check_labels(np.ravel(clusters), m * width, k)
-    result = np.zeros((n, k))
-    cdef double[:, ::1] out = result
-    cdef double[::1] scratch = np.empty(TILE * (d + k) + 8)
-    cdef double* tile = aligned(&scratch[0])
-    cdef double* totals = tile + TILE * d
-    cdef const Loops* loops = loops_at(level)
-    cdef double mass = 0, whole, distance
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], k = starts.shape[0], steps = 0, c
+    result = np.array(starts)
+    cdef double[:, ::1] centers = result
+    cdef Finder finder = Finder(level, centers, d, 1)
+    check_weights(weights, n)
+    cdef const double* masses = first_or_null(weights)
+    cdef Sums sums = sums_in(finder.zeros(k * (d + 3)), k, d)
+    cdef double previous = INFINITY, cost
     with nogil:
-        for j in range(m):
-            mass += weights[j] * width
-        while start < n:
-            count = min(<Py_ssize_t>TILE, n - start)
-            loops.load_tile(&points[start, 0], floating is float, count, d, tile)
-            memset(totals, 0, TILE * k * sizeof(double))
-            loops.tile_total(
-                tile, d, &others[0, 0], &weights[0], m, <ptrdiff_t*>&clusters[0, 0], width, totals)
-            for i in range(count):
-                whole = 0
-                for c in range(k):
-                    out[start + i, c] = totals[c * TILE + i]
-                    whole += totals[c * TILE + i]
-                if squares_safely(whole / mass):
-                    continue
-                memset(&out[start + i, 0], 0, k * sizeof(double))
-                for j in range(m):
-                    distance = scaled_distance(&points[start + i, 0], &others[j, 0], NULL, d)
-                    for c in range(width):
-                        out[start + i, clusters[j, c]] += weights[j] * distance
-            start += TILE
-    return result
+        while True:
+            add_cells(finder, &points[0, 0], masses, n, False, sums, NULL)
+            cost = 0
+            for c in range(k):
+                cost += sums.cost[c]
+            if steps >= max_steps or previous - cost <= tol * cost:
+                break
+            step_centers(sums, &centers[0, 0], k, d)
+            previous, steps = cost, steps + 1
+            memset(sums.pull, 0, k * (d + 3) * sizeof(double))
+            if finder.filtered:
+                pack_centers(&finder.filter, finder.centers, finder.loops.float_lanes)
+    return result, cost, steps

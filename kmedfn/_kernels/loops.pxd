@@ -38,7 +38,7 @@ cdef extern from "shapes.h" nogil:
             const double*, ptrdiff_t, const double*, ptrdiff_t, ptrdiff_t, double*) noexcept nogil
         void tile_total(
             const double*, ptrdiff_t, const double*, const double*, ptrdiff_t, const ptrdiff_t*,
-            ptrdiff_t, double*) noexcept nogil
+            ptrdiff_t, double*, double*) noexcept nogil
         double tile_pull(
             const double*, ptrdiff_t, const double*, const double*, double, double*, double*,
             double*, double*) noexcept nogil
@@ -73,6 +73,9 @@ cdef extern from "shapes.h" nogil:
         double square_between(const void*, int, const double*, ptrdiff_t) noexcept nogil
         void two_of_listed(
             const void*, int, const double*, ptrdiff_t, const int*, ptrdiff_t, ptrdiff_t*,
+            double*) noexcept nogil
+        ptrdiff_t next_tile_within(
+            const double*, ptrdiff_t, ptrdiff_t, ptrdiff_t, const double*, const double*,
             double*) noexcept nogil
         int float_lanes
 

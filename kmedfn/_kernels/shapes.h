@@ -38,7 +38,7 @@ typedef struct {
     void (*tile_smallest)(const double *, ptrdiff_t, const double *, ptrdiff_t, ptrdiff_t,
                           double *);
     void (*tile_total)(const double *, ptrdiff_t, const double *, const double *, ptrdiff_t,
-                       const ptrdiff_t *, ptrdiff_t, double *);
+                       const ptrdiff_t *, ptrdiff_t, double *, double *);
     double (*tile_pull)(const double *, ptrdiff_t, const double *, const double *, double,
                         double *, double *, double *, double *);
     void (*row_distances)(const void *, int, ptrdiff_t, ptrdiff_t, const ptrdiff_t *,
@@ -62,6 +62,8 @@ typedef struct {
     double (*square_between)(const void *, int, const double *, ptrdiff_t);
     void (*two_of_listed)(const void *, int, const double *, ptrdiff_t, const int *, ptrdiff_t,
                           ptrdiff_t *, double *);
+    ptrdiff_t (*next_tile_within)(const double *, ptrdiff_t, ptrdiff_t, ptrdiff_t, const double *,
+                                  const double *, double *);
     int float_lanes;
 } Loops;
 

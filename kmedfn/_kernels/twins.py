@@ -11,9 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._types import Candidates, Labels, Mask, Matrix, Points, Vector
-from .._weiszfeld import NEGLIGIBLE, MedianSums, coordinate_median, row_norms, solve_medians
+from .._weiszfeld import (
+    NEGLIGIBLE,
+    MedianSums,
+    alternate_steps,
+    coordinate_median,
+    row_norms,
+    solve_medians,
+)
 
 _Float = TypeVar("_Float", np.float32, np.float64)
+_POWER_STEPS = 2  # the Lloyd steps that follow a cut mend a rough axis
+_CUT_PLACES = 24
 
 
 def _ranked(points: Points, centers: Matrix, candidates: Candidates) -> tuple[Labels, Matrix]:
@@ -111,6 +120,14 @@ def _sums_by_label(
     )
 
 
+def lloyd_steps(
+    points: Points, weights: Vector | None, starts: Matrix, max_steps: int, tol: float
+) -> tuple[Matrix, float, int]:
+    """`alternate_steps` on these points, in one call."""
+    sums_at = partial(cell_sums, points, weights, squared=False)
+    return alternate_steps(sums_at, starts.copy(), max_steps, tol)
+
+
 def border_sums(
     points: Points,
     weights: Vector | None,
@@ -164,14 +181,45 @@ def trade_rows(
     return trades
 
 
-def axis_sums(
-    points: Points, weights: Vector, labels: Labels, centers: Matrix, axes: Matrix
+def _principal_positions(
+    offsets: Matrix, factors: Vector, labels: Labels, turned: Matrix
+) -> tuple[Matrix, Vector]:
+    """Each cell's principal axis, by the power method, and each row's position along it."""
+    for _ in range(_POWER_STEPS + 1):
+        axes = turned / np.maximum(row_norms(turned), NEGLIGIBLE)[:, None]
+        positions = np.einsum("ij,ij->i", offsets, axes[labels])
+        turned = _add_rows_by_label(labels, (factors * positions)[:, None] * offsets, len(axes))
+    return axes, positions
+
+
+def cell_cuts(
+    points: Points, weights: Vector | None, labels: Labels, distances: Vector, centers: Matrix
 ) -> tuple[Vector, Matrix]:
-    """Each row's position along its cell's axis, and each axis times its cell's scatter matrix."""
-    differences = points - centers[labels]
-    positions = np.einsum("ij,ij->i", differences, axes[labels])
-    pulls = (weights * positions)[:, None] * differences
-    return positions, _add_rows_by_label(labels, pulls, len(centers))
+    """The best cut of each cell across its principal axis: about what it gains, and its 2 centers.
+
+    Squares over distances stand in for distances, as in a Weiszfeld step.
+    """
+    k, offsets = len(centers), points - centers[labels]
+    weights = np.ones(len(points)) if weights is None else weights
+    masses = np.maximum(_add_by_label(labels, weights, k), NEGLIGIBLE)
+    radii = np.maximum(_add_by_label(labels, weights * distances, k) / masses, NEGLIGIBLE)
+    factors = weights / np.maximum(distances, radii[labels])
+    farthest, outward = np.zeros(centers.shape), distances.argsort(kind="stable")
+    farthest[labels[outward]] = offsets[outward]
+    axes, positions = _principal_positions(offsets, factors, labels, farthest)
+    # Places are close together near the center, and reach to any distance.
+    spreads = 2 * _add_by_label(labels, weights * np.abs(positions), k) / masses
+    squashed = positions / (np.abs(positions) + np.maximum(spreads, NEGLIGIBLE)[labels])
+    bins = labels * _CUT_PLACES + ((squashed + 1) * (_CUT_PLACES / 2 - 1e-9)).astype(np.intp)
+    mass = _add_by_label(bins, factors, k * _CUT_PLACES).reshape(k, -1)
+    moment = _add_by_label(bins, factors * positions, k * _CUT_PLACES).reshape(k, -1)
+    below, above = mass.cumsum(axis=1)[:, :-1], mass[:, ::-1].cumsum(axis=1)[:, -2::-1]
+    low = moment.cumsum(axis=1)[:, :-1] / np.maximum(below, NEGLIGIBLE)
+    high = moment[:, ::-1].cumsum(axis=1)[:, -2::-1] / np.maximum(above, NEGLIGIBLE)
+    gains = below * (above / np.maximum(below + above, NEGLIGIBLE)) * (high - low) * (high - low)
+    best = np.arange(k), gains.argmax(axis=1)
+    ends = np.column_stack([low[best], high[best]])
+    return gains[best] / 2, centers[:, None] + ends[:, :, None] * axes[:, None]
 
 
 def matrix_product(left: NDArray[_Float], right: NDArray[_Float]) -> NDArray[_Float]:
@@ -240,17 +288,62 @@ def smallest_distances(points: Points, others: Matrix, depth: int) -> Matrix:
     return smallest
 
 
-def total_distances(
-    points: Points, others: Matrix, weights: Vector, clusters: Labels, k: int
-) -> Matrix:
+def pair_sums(
+    points: Points, others: Matrix, weights: Vector, clusters: Labels, k: int, depth: int
+) -> tuple[Matrix, Labels, Matrix]:
     """Each point's weighted sum of distances to the `others` in each of k clusters.
 
     `clusters` has a row for each of `others`, so that one distance serves several clusterings.
+    Also each point's `depth` nearest others, with ties to the lowest index, and their distances.
     """
+    table = np.column_stack([row_norms(points - other) for other in others])
     totals = np.zeros((k, len(points)))
-    for other, weight, own in zip(others, weights, clusters, strict=True):
-        np.add.at(totals, own, weight * row_norms(points - other))
-    return totals.T
+    for distances, weight, own in zip(table.T, weights, clusters, strict=True):
+        np.add.at(totals, own, weight * distances)
+    neighbors = table.argsort(axis=1, kind="stable")[:, :depth]
+    return totals.T, neighbors, np.take_along_axis(table, neighbors, 1)
+
+
+def spanning_tree(points: Matrix) -> tuple[Labels, Vector]:
+    """Each row's parent in the minimum spanning tree from row 0, and the distance to it (Prim).
+
+    Lengths keep 30 bits, so that rounding does not break a tie. Edges of one length go by their
+    lower end, and then by their higher one. So the tree is unique.
+    """
+    n = len(points)
+    parents, lengths = np.zeros(n, np.intp), np.full(n, np.inf)
+    outside, newest = np.arange(1, n), 0
+    while len(outside):
+        bits = row_norms(points[outside] - points[newest]).view(np.int64)
+        offered, known = ((bits + 2**21) >> 22 << 22).view(np.float64), lengths[outside]
+        closer = (offered < known) | ((offered == known) & (newest < parents[outside]))
+        lengths[outside[closer]], parents[outside[closer]] = offered[closer], newest
+        tied = outside[lengths[outside] == lengths[outside].min()]
+        low, high = np.sort([tied, parents[tied]], axis=0)
+        newest = tied[(low * n + high).argmin()]
+        outside = outside[outside != newest]
+    return parents, lengths
+
+
+def merges_along(edges: Labels, weights: Vector, threshold: float) -> Labels:
+    """Genie's merges along a tree, as (absorbed, absorbing) pairs of the clusters' first rows.
+
+    Each takes the first unused edge. While the Gini index of the clusters' weights is above the
+    threshold, that edge has to touch a lightest cluster.
+    """
+    n = len(weights)
+    ends, masses, merges = edges.copy(), weights.copy(), np.empty((n - 1, 2), np.intp)
+    for step in range(n - 1):
+        sizes, count = np.sort(masses[masses > 0]), n - step
+        differences = (sizes * np.arange(1 - count, count, 2)).sum()
+        allowed = ends[:, 0] != ends[:, 1]
+        if differences / ((count - 1) * sizes.sum()) > threshold:
+            allowed &= masses[ends].min(axis=1) == sizes[0]
+        absorbing, absorbed = np.sort(ends[allowed.argmax()])
+        masses[absorbing] += masses[absorbed]
+        masses[absorbed], ends[ends == absorbed] = 0, absorbing
+        merges[step] = absorbed, absorbing
+    return merges
 
 
 def median_sums(

@@ -162,17 +162,22 @@ static TARGET void AT(tile_smallest)(const double *tile, ptrdiff_t d, const doub
         VEC_AT(out + i) = ROOT(VEC_AT(out + i));
 }
 
-/* Adds the weighted distances to each of `others` to the rows of `out` that its clusters name. */
+/* Adds the weighted distances to each of `others` to the rows of `out` that its clusters name.
+ * The distances themselves go to `kept`, unless it is NULL. */
 static TARGET void AT(tile_total)(const double *tile, ptrdiff_t d, const double *others,
                                   const double *weights, ptrdiff_t k, const ptrdiff_t *clusters,
-                                  ptrdiff_t width, double *out)
+                                  ptrdiff_t width, double *out, double *kept)
 {
     for (ptrdiff_t c = 0; c < k; c += GROUP) {
         VEC squares[GROUP][VECS], terms[VECS];
         AT(group_squares)(tile, d, others, c, k, 0, 0, squares);
         for (int g = 0; g < GROUP && c + g < k; g++) {
-            for (int v = 0; v < VECS; v++)
-                terms[v] = SPLAT(weights[c + g]) * ROOT(squares[g][v]);
+            for (int v = 0; v < VECS; v++) {
+                VEC distances = ROOT(squares[g][v]);
+                if (kept)
+                    VEC_AT(kept + (c + g) * TILE + v * LANES) = distances;
+                terms[v] = SPLAT(weights[c + g]) * distances;
+            }
             for (ptrdiff_t at = 0; at < width; at++) {
                 double *total = out + clusters[(c + g) * width + at] * TILE;
                 for (int v = 0; v < VECS; v++)
@@ -180,6 +185,35 @@ static TARGET void AT(tile_total)(const double *tile, ptrdiff_t d, const double 
             }
         }
     }
+}
+
+/* The first of the tiles from `first` on that has a row whose squared distance to `row` is within
+ * its entry of `limits`, or `count` if none has. `out` gets the squares of that tile. */
+static TARGET ptrdiff_t AT(next_tile_within)(const double *tiles, ptrdiff_t first, ptrdiff_t count,
+                                             ptrdiff_t d, const double *row, const double *limits,
+                                             double *out)
+{
+    const double zero = 0.0, one = 1.0;
+    for (; first < count; first++) {
+        const double *tile = tiles + first * d * TILE;
+        VEC squares[VECS], within = SPLAT(zero);
+        for (int v = 0; v < VECS; v++)
+            squares[v] = SPLAT(zero);
+        for (ptrdiff_t j = 0; j < d; j++)
+            for (int v = 0; v < VECS; v++) {
+                VEC difference = SPLAT(row[j]) - VEC_AT(tile + j * TILE + v * LANES);
+                squares[v] += difference * difference;
+            }
+        for (int v = 0; v < VECS; v++)
+            within = IF_LESS(VEC_AT(limits + first * TILE + v * LANES), squares[v], within,
+                             SPLAT(one));
+        if (ADD_LANES(within) > 0) {
+            for (int v = 0; v < VECS; v++)
+                VEC_AT(out + v * LANES) = squares[v];
+            break;
+        }
+    }
+    return first;
 }
 
 /* Adds a whole tile to the Weiszfeld sums at anchor + offset, and returns the least distance.
@@ -423,7 +457,7 @@ static const Loops AT(loops) = {
     AT(pair_squares),    AT(position_along), AT(add_difference), AT(filtered_nearest),
     AT(add_products),    AT(add_wide_product), AT(add_narrow_product), AT(tile_scores),
     AT(nearest_by_scores), AT(follow_center), AT(step_toward), AT(square_between),
-    AT(two_of_listed),   FLANES,
+    AT(two_of_listed),   AT(next_tile_within), FLANES,
 };
 
 #undef VECS

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._arguments import as_count, as_generator, as_ks, check_option
 from .._blocks import Fit, order_by_size
-from .._cells import grow, ks_up_to, quick_fits, stepped
+from .._cells import grow, ks_up_to, quick_fits, refit
 from .._progress import progress_bar
 from .._rows import ArrayRows, Rows, as_rows
 from .._types import Labels, Matrix, NanPolicy, Seed, Vector
@@ -122,7 +122,7 @@ def path_for_criteria(
         if k >= rows.n and k not in starts:
             return Fit(np.resize(rows.source.astype(np.float64), (k, rows.d)), 0.0)
         if method == "offline":
-            centers = stepped(rows, starts[k])
+            centers = refit(rows, starts[k], 1).centers
             tally = rows.partition(centers).tally
             return Fit(centers[order_by_size(centers, tally.masses)], tally.distortion)
         return fit_by_method(rows, method, starts[k], rng)

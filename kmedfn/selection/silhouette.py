@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import as_labels
-from .._kernels import total_distances
+from .._kernels import pair_sums
 from .._kernels.threads import map_in_order, row_chunks
 from .._progress import count_pass
 from .._rows import ArrayRows, as_rows
@@ -63,7 +63,7 @@ def mean_silhouettes(rows: ArrayRows, clusterings: Sequence[Labels]) -> Vector:
         totals = np.zeros((len(points), k))
         for part in row_chunks(rows.n, rows.d):
             others = rows.take(part)[0].astype(np.float64, copy=False)
-            totals += total_distances(points, others, weights[part], clusters[part], k)
+            totals += pair_sums(points, others, weights[part], clusters[part], k, 0)[0]
         company = masses[own] - selves[block, None]
         with np.errstate(divide="ignore", invalid="ignore"):
             inner = np.take_along_axis(totals, own, 1) / company

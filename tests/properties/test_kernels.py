@@ -132,12 +132,9 @@ def test_trade_rows(level, problem, width):
 
 
 @given(problems())
-def test_axis_sums_and_held_out_positions(level, problem):
+def test_held_out_positions(level, problem):
     points, _, centers, scale, rng = problem
     assume(1e-100 < scale < 1e100)
-    labels = rng.integers(len(centers), size=len(points)).astype(np.intp)
-    arguments = points, rng.random(len(points)), labels, centers, rng.normal(size=centers.shape)
-    compare(level, "axis_sums", arguments, (scale, scale**2))
     rows = rng.integers(len(points), size=9).astype(np.intp)
     compare(level, "held_out_positions", (points, rows, centers[0], centers[-1]), [scale**2])
 
@@ -171,10 +168,12 @@ def test_every_kernel_checks_its_shapes(level):
         "matrix_product": (X, np.ones((3, 4))),
         "priced_intervals": (np.arange(6.0), np.arange(7.0), np.arange(-1.0, 6).cumsum() + 1, 1.0),
         "smallest_distances": (X, C, 3),
-        "total_distances": (X, C, two, pairs[:2, :1].copy(), 1),
+        "pair_sums": (X, C, two, pairs[:2, :1].copy(), 1, 1),
         "cell_sums": (X, w, C, False),
         "border_sums": (X, w, C, 1.0),
-        "axis_sums": (X, w, labels, C, C),
+        "cell_cuts": (X, w, labels, w, C),
+        "lloyd_steps": (X, w, C, 2, 0.1),
+        "merges_along": (np.c_[np.arange(5), np.arange(1, 6)].astype(np.intp), w, 0.3),
         "gram_about": (X, C[0]),
         "mix_rows": (X, C[0], w),
         "held_out_positions": (X, labels, C[0], C[1]),
@@ -184,7 +183,7 @@ def test_every_kernel_checks_its_shapes(level):
         "group_medians": (X, w, np.array([0, 3, 6], np.intp), C, 1e-3, 5),
         "stochastic_steps": (X, w, labels, C, C, two, two, 0.7),
     }
-    assert set(calls) == {
+    assert {*calls, "spanning_tree"} == {  # which has one array, of any shape
         name for name, kernel in vars(_kernels).items() if hasattr(kernel, "__wrapped__")
     }
     any_length = {("deepest_window", 0), ("matrix_product", 1), ("held_out_positions", 1)}
@@ -207,11 +206,49 @@ def test_smallest_distances(level, problem, depth):
 
 
 @given(problems())
-def test_total_distances(level, problem):
+def test_pair_sums(level, problem):
     points, _, others, scale, rng = problem
     clusters = rng.integers(5, size=(len(others), rng.integers(1, 4))).astype(np.intp)
-    arguments = points, others, rng.random(len(others)), clusters, 5
-    compare(level, "total_distances", arguments, [scale])
+    depth = rng.integers(len(others) + 1)
+    arguments = points, others, rng.random(len(others)), clusters, 5, depth
+    compare(level, "pair_sums", arguments, [scale, 1, scale])
+
+
+@given(problems())
+def test_spanning_tree(level, problem):
+    points, _, _, scale, _ = problem
+    compare(level, "spanning_tree", (points.astype(float),), [1, scale])
+
+
+@given(problems(), st.sampled_from([0, 0.1, 0.3, 1]))
+def test_merges_along(level, problem, threshold):
+    n, rng = len(problem[0]), problem[-1]
+    edges = rng.permutation(np.c_[np.arange(1, n), rng.integers(np.arange(1, n))]).astype(np.intp)
+    weights = rng.integers(1, rng.choice([2, 4, 999]), n) / 4
+    compare(level, "merges_along", (edges, weights, threshold), [1])
+
+
+@given(problems(ties=False), st.integers(0, 3))
+def test_lloyd_steps(level, problem, max_steps):
+    points, weights, centers, scale, _ = problem
+    assume(len(points) > 3 * len(centers))  # a center that lands on a lone row may stop early
+    with use_backend(level):
+        found = _kernels.lloyd_steps(points, weights, centers, max_steps, 0.01)
+    expected = twins.lloyd_steps(points, weights, centers, max_steps, 0.01)
+    for ours, theirs, unit in zip(found, expected, (scale, scale, 1), strict=True):
+        assert_allclose(ours / unit, theirs / unit, rtol=1e-7, atol=1e-7)
+
+
+@given(problems(ties=False))
+def test_cell_cuts(level, problem):
+    points, weights, centers, scale, _ = problem
+    weights = None if weights is None else weights + 0.5
+    arguments = points, weights, *twins.nearest(points, centers), centers
+    with use_backend(level):
+        gains, halves = _kernels.cell_cuts(*arguments)
+    expected = twins.cell_cuts(*arguments)
+    assert_allclose(gains / scale, expected[0] / scale, rtol=1e-9, atol=1e-9)
+    assert_allclose(halves / scale, expected[1] / scale, rtol=1e-9, atol=1e-9)
 
 
 @given(problems(), st.booleans(), st.booleans())
