@@ -36,7 +36,7 @@ from .selection.resample import Resampling, resample_k
 from .selection.result import Selection
 from .selection.select import select_k
 from .selection.sigclust import SigClust, sigclust
-from .selection.silhouette import silhouette
+from .selection.silhouette import cluster_quality, silhouette
 from .selection.slope import Calibration, calibrate, slope_penalty
 from .table import ClusterTable, cluster_table
 
@@ -65,6 +65,7 @@ __all__ = [
     "assign",
     "backend",
     "calibrate",
+    "cluster_quality",
     "cluster_table",
     "empirical_distortion",
     "find_groups",

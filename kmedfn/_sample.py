@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._arguments import as_count, require_memory
 from ._rows import ArrayRows, Rows
@@ -13,13 +14,14 @@ from ._types import Labels, Mask, Matrix, Vector
 
 
 class Sample(NamedTuple):
-    """Distinct rows in sorted order, so that weights equal repeats and row order is moot."""
+    """Distinct rows in sorted order, so that weights equal repeats and no given order matters."""
 
     points: Matrix
     weights: Vector
     drawn: Labels  # the rows of the data that were drawn
     slots: Labels  # where each of those is in `points`
     size: int  # the most rows that its weights may stand for
+    columns: Labels  # an order of the columns that depends on their values alone
 
     def rows(self, workers: int, kept: Mask | None = None) -> ArrayRows:
         part = slice(None) if kept is None or kept.all() else kept
@@ -44,29 +46,49 @@ def start_sample_size(d: int) -> int:
     return max(min(5000, 500_000 // d), 2000)
 
 
-def _sorted_order(points: Matrix) -> Labels:
+def _scrambled(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    mixed = (bits ^ (bits >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15)
+    return np.asarray(mixed ^ (mixed >> np.uint64(29)))
+
+
+def _column_hashes(points: Matrix, weights: Vector) -> NDArray[np.uint64]:
+    """Of each column's values and of the rows that they are in. Integers add up in any order."""
+    entries = _scrambled((points + 0.0).view(np.uint64))  # adding 0 turns -0.0 into 0.0
+    masses, columns = (
+        weights.astype(np.float32).view(np.uint32),
+        np.ones(points.shape[1], np.uint64),
+    )
+    for _ in range(2):
+        rows = _scrambled(np.einsum("ij,j->i", entries, columns) + masses)
+        columns = _scrambled(np.einsum("ij,i->j", entries, rows))
+    return columns
+
+
+def _row_order(points: Matrix, columns: Labels) -> Labels:
     """An order that depends on the values alone, and puts equal rows together."""
-    order = np.argsort(points[:, 0])
-    if np.diff(points[order, 0]).all():
+    first = points[:, columns[0]]
+    order = np.argsort(first)
+    if np.diff(first[order]).all():
         return order
-    if points.shape[1] <= 8:
-        return np.lexsort(points.T[::-1])
-    mixed = np.einsum("ij,j->i", points, np.sqrt(np.arange(points.shape[1]) + np.pi) / 2**40)
-    return np.lexsort([mixed, points[:, 0]])
+    if len(columns) <= 8:
+        return np.lexsort(points.T[columns[::-1]])
+    shares = np.sqrt(np.arange(len(columns)) + np.pi) / 2**40
+    return np.lexsort([np.einsum("ij,j->i", points.take(columns, axis=1), shares), first])
 
 
 def draw_sample(rows: Rows, size: int, rng: np.random.Generator) -> Sample:
     drawn, points, weights = draw_rows(rows, size, rng)
-    order = _sorted_order(points)
-    points = points[order]
+    ranges = np.ptp(points, axis=0)
+    columns = np.argsort(-ranges)
+    order = _row_order(points, columns)
+    points = points.take(order, axis=0)
     fresh = np.concatenate([[True], (points[1:] != points[:-1]).any(axis=1)])
     slots = np.empty(len(order), np.intp)
     slots[order] = np.cumsum(fresh) - 1
+    points = points if fresh.all() else points[fresh]
     weights = np.bincount(slots, weights).astype(np.float64)
-    return Sample(
-        points if fresh.all() else points[fresh],
-        weights,
-        drawn,
-        slots,
-        min(size, max(rows.n, 16_000)),
-    )
+    if not np.diff(ranges[columns]).all():
+        columns = np.lexsort([_column_hashes(points, weights), -ranges])
+        order = _row_order(points, columns)
+        points, weights, slots = points[order], weights[order], order.argsort()[slots]
+    return Sample(points, weights, drawn, slots, min(size, max(rows.n, 16_000)), columns)

@@ -8,6 +8,7 @@ If the rows were scaled first, pass the raw X and its `scaling`.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ __all__ = [
     "criterion",
     "distortion",
     "profiles",
+    "quality",
     "resampling",
     "slope",
     "stability",
@@ -117,6 +119,27 @@ def distortion(selection: Selection, *, ax: Axes | None = None) -> Axes:
     return _against_k(selection, selection.distortions, "Distortion", "$W_n$", ax)
 
 
+def quality(selection: Selection, *, ax: Axes | None = None) -> Axes:
+    """The `cluster_quality` against k: the score by which the default compares clusterings.
+
+    Returns
+    -------
+    Axes
+    """
+    _check_selection(selection)
+    if selection.qualities is None:
+        raise ValueError(
+            "selection has no qualities, since it comes from the paper's procedure or from an "
+            "earlier kmedfn. Use plot.criterion, or run select_k at its defaults."
+        )
+    ax = _against_k(selection, selection.qualities, "Quality", "silhouette x modularity", ax)
+    if (levels := np.isin(selection.ks, selection.levels)).any():
+        places = selection.ks[levels], selection.qualities[levels]
+        ax.plot(*places, "o", color=_CHOSEN, markersize=8, fillstyle="none", label="another level")
+        _legend(ax)
+    return ax
+
+
 def criterion(selection: Selection, *, ax: Axes | None = None) -> Axes:
     """The criterion against k. For the slope that is `penalized`, with its own minimum marked.
 
@@ -142,8 +165,13 @@ def slope(selection: Selection, *, ax: Axes | None = None) -> Axes:
     Axes
     """
     _check_selection(selection)
-    if selection.calibration is None:
+    if selection.criterion != "slope":
         raise ValueError(f'selection has no slope: its criterion is "{selection.criterion}".')
+    if selection.calibration is None:
+        raise ValueError(
+            f"selection has no slope: that takes 3 values of k, and it has {len(selection.ks)}. "
+            "Widen ks."
+        )
     ax = _axes(ax, "Slope heuristics", r"$\sqrt{k/n}$", "$-W_n$")
     shape, heights = np.sqrt(selection.ks / len(selection.curve_rows)), -selection.distortions
     rise, tail = selection.calibration.slope, slice(len(shape) // 2, None)
@@ -374,33 +402,46 @@ def clusters(
     return ax
 
 
+def _deciding_plots(selection: Selection) -> list[Callable[..., Axes]]:
+    if selection.evidence not in ("criterion", None):
+        return [stability] if selection.qualities is None else [quality, stability]
+    if selection.calibration is None:
+        return [distortion, criterion]
+    return [stability, distortion, criterion, slope]
+
+
 def summary(
     X: ArrayLike, selection: Selection, *, scaling: Scaling | None = None, ax: Any = None
 ) -> Figure:
-    """All six plots in one figure. `ax` may be any six Axes of one figure.
+    """The clusters, their profiles, and the plots of what decided k, in one figure.
+
+    At the defaults those are `quality` and `stability`. If the slope criterion chose k, they are
+    `stability` and the paper's `distortion`, `criterion` and `slope`. `ax` may be six Axes of one
+    figure, of which the spare ones are hidden, or just as many as there are plots.
 
     Returns
     -------
     Figure
     """
     _check_selection(selection)
+    plots = _deciding_plots(selection)
+    count = 2 + len(plots)
     if ax is None:
-        figure, ax = plt.subplots(2, 3, figsize=(13, 7.5), layout="constrained")
-        figure.suptitle(repr(selection).splitlines()[0].removeprefix("Selection: "))
+        across = (count + 1) // 2
+        figure, ax = plt.subplots(2, across, figsize=(4.5 * across, 7.5), layout="constrained")
+        figure.suptitle("\n".join(repr(selection).removeprefix("Selection: ").splitlines()[:2]))
     panels = np.ravel(ax)
-    if len(panels) != 6:
+    if not count <= len(panels) <= 6:
         raise ValueError(
-            f"ax has {len(panels)} Axes. The summary needs 6, as from plt.subplots(2, 3)."
+            f"ax has {len(panels)} Axes. This summary needs {count}, and takes up to 6, as from "
+            "plt.subplots(2, 3)."
         )
     clusters(X, selection, scaling=scaling, ax=panels[0])
     profiles(X, selection, scaling=scaling, ax=panels[1])
-    stability(selection, ax=panels[2])
-    distortion(selection, ax=panels[3])
-    criterion(selection, ax=panels[4])
-    if selection.calibration is None:
-        panels[5].set_axis_off()
-    else:
-        slope(selection, ax=panels[5])
+    for draw, panel in zip(plots, panels[2:], strict=False):
+        draw(selection, ax=panel)
+    for panel in panels[count:]:
+        panel.set_axis_off()
     drawn_on: Figure = panels[0].figure
     return drawn_on
 

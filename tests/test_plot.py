@@ -28,6 +28,7 @@ def never_show(monkeypatch):
     ("draw", "x", "y"),
     [
         (plot.distortion, RESULT.ks, RESULT.distortions),
+        (plot.quality, RESULT.ks, RESULT.qualities),
         (plot.criterion, RESULT.ks, RESULT.penalized),
         (plot.slope, np.sqrt(RESULT.ks / len(RESULT.curve_rows)), -RESULT.distortions),
     ],
@@ -73,15 +74,34 @@ def test_a_far_outlier_does_not_squash_the_view(draw, result):
 def test_summary_renders(data, options):
     figure = plot.summary(data, kmedfn.select_k(data, rng=0, **options))
     figure.canvas.draw()
-    assert sum(ax.has_data() for ax in figure.axes) == (5 if options else 6)
+    assert sum(ax.has_data() for ax in figure.axes) == 4
+
+
+@pytest.mark.parametrize(
+    ("options", "titles"),
+    [
+        ({}, ["Quality", "Stability"]),
+        ({"criterion": "gap"}, ["Distortion", "Criterion"]),
+        ({"procedure": "paper"}, ["Stability", "Distortion", "Criterion", "Slope heuristics"]),
+    ],
+)
+@pytest.mark.parametrize("given", [False, True])
+def test_the_summary_shows_what_decided(options, titles, given):
+    rows, ax = blobs()[0], plt.subplots(2, 3)[1] if given else None
+    figure = plot.summary(rows, kmedfn.select_k(rows, rng=0, **options), ax=ax)
+    assert [ax.get_title() for ax in figure.axes if ax.axison] == ["Clusters", "Profiles", *titles]
 
 
 def test_wrong_arguments():
     with pytest.raises(ValueError, match="fitted on shape"):
         plot.clusters(X[1:], RESULT)
+    with pytest.raises(ValueError, match="takes 3 values of k, and it has 2"):
+        plot.slope(kmedfn.select_k(X, [3, 4]))
+    with pytest.raises(ValueError, match="no qualities"):
+        plot.quality(kmedfn.select_k(X[1:], procedure="paper"))
     with pytest.raises(TypeError, match="select_k"):
         plot.slope(X)
-    with pytest.raises(ValueError, match="needs 6"):
+    with pytest.raises(ValueError, match="needs 4"):
         plot.summary(X, RESULT, ax=plt.subplots()[1])
 
 

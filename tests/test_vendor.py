@@ -37,6 +37,7 @@ CALLS = {
     "calibrate": f"m.calibrate({CURVE}).slopes",
     "slope_penalty": f"m.slope_penalty({CURVE})",
     "silhouette": "m.silhouette(X, LABELS)",
+    "cluster_quality": "m.cluster_quality(X, LABELS)",
     "gap_statistic": "m.gap_statistic(X, range(1, 5), n_references=3, rng=0).k",
     "sigclust": "m.sigclust(X, n_simulations=3, rng=0).null_indices",
     "genie": "m.genie(X, 3)",

@@ -18,9 +18,10 @@ from .._types import Mask, Matrix, Points
 from ..groups.axes import MOST_AXES, leading_axes
 from ..groups.counting import in_unit, unit_of
 from ..groups.fence import Fence
+from ..groups.missed import with_missed_groups
 from ..groups.placeholders import Placeholders, holds_any, no_placeholders
 from ..groups.smooth import LOPSIDED, lopsidedness
-from ..groups.survey import Survey, survey_sample, with_missed_groups
+from ..groups.survey import Survey, survey_sample
 from .line import Column, optimal_centers, sorted_column
 from .screening import screened
 
@@ -165,7 +166,7 @@ class RobustStarts:
         if self.screen and k / 2 <= len(survey.centers) < k:
             survey = with_missed_groups(self.rows, sample, survey)
         if len(survey.centers) == k:
-            return survey.centers * survey.rows.unit
+            return survey.coordinates.in_data(survey.centers)
         if self.screen and self.projection is None and k >= _CENTERS_A_GROUP * len(survey.centers):
             return self._covering_tails(centers, survey.fence(sample))
         return self._in_all_columns(centers)

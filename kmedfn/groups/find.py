@@ -13,8 +13,9 @@ from .._progress import progress_bar
 from .._rows import as_rows
 from .._sample import as_sample_size, draw_sample
 from .._types import Labels, Matrix, NanPolicy, Seed
+from .missed import with_missed_groups
 from .placeholders import warn_of_placeholders
-from .survey import survey_sample, with_missed_groups
+from .survey import survey_sample
 
 __all__ = ["Groups", "find_groups"]
 

@@ -10,6 +10,7 @@ from .._weiszfeld import NEGLIGIBLE, row_norms
 from .clumps import LEAST_CLUMP
 
 _MINOR = 0.25  # contamination is taken to be under this share of the rows
+_CORE_ROWS_AN_OUTLIER = 5  # a heavy tail puts more of its rows outside its core
 _LEAST_BACKGROUND = 0.02  # of the rows: fewer may be only the fringes of the groups
 _SPARSE = 2  # times the usual isolation: a group that is only somewhat wider than others is data
 _OFF_CENTER = 1.8  # standard errors of the sign test: a level of 4% in the plane
@@ -36,7 +37,8 @@ def background_patches(
     contrast = 1 + 1 / np.sqrt(points.shape[1])  # distances concentrate as the root of the columns
     loose, usual = points[outside], np.median(isolation)
     for j, rows in enumerate(groups):
-        if len(outside) >= max(len(rows) / 2, _LEAST_BACKGROUND * len(points)):
+        minor = len(rows) < _MINOR * len(points)
+        if minor and len(outside) >= max(len(rows) / 2, _LEAST_BACKGROUND * len(points)):
             around = outside[nearest(loose, centers[[j]])[1].argsort()[: len(rows)]]
             background = max(np.median(isolation[around]), np.median(isolation[outside]))
             own = np.median(isolation[rows])
@@ -55,8 +57,9 @@ def contamination_core(points: Matrix, groups: list[Labels], centers: Matrix) ->
     Both it, with its halo, and they must have a longer tail than the other groups.
     """
     core, sizes = np.zeros(len(groups), bool), np.array([*map(len, groups)])
-    strays, minor = points[_outside(points, groups)], sizes < _MINOR * len(points)
-    if len(groups) < 2 or not (len(strays) and minor.any()):
+    strays = points[_outside(points, groups)]
+    minor = (sizes < _MINOR * len(points)) & (sizes <= _CORE_ROWS_AN_OUTLIER * len(strays))
+    if len(groups) < 2 or not minor.any():
         return core
     own = [nearest(points[rows], centers[[j]])[1] for j, rows in enumerate(groups)]
     table = np.array([nearest(strays, center[None])[1] for center in centers]) + NEGLIGIBLE

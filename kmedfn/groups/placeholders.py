@@ -6,13 +6,14 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .._kernels import smallest_distances
 from .._types import Labels, Mask, Matrix, Points, Vector
 from ..exceptions import PlaceholderWarning, warn
-from .counting import heavy_rows, is_a_few_values
+from .counting import LEAST_CLUSTER, heavy_rows, is_a_few_values
 
 Placeholders: TypeAlias = tuple[Labels, Vector]  # columns, and a value in each
 
-_LEAST_REPEATS = 5
+_LEAST_ROWS = 20  # fewer cannot tell what is far
 _MUCH_OF_A_COLUMN = 0.15  # a repeated value with this share of the weight is data, not dirt
 _MOST_IN_A_COLUMN = 3  # more are outliers that happen to be repeated
 _MOST_NAMED = 5
@@ -39,7 +40,7 @@ def _stands_alone(ordered: Vector, value: float) -> bool:
 def _far_repeats(table: Matrix) -> tuple[Labels, Vector]:
     """In each sorted row of a table: values that repeat, and stand alone beyond its quartiles."""
     n, flat = table.shape[1], table.ravel()
-    least = max(_LEAST_REPEATS, n // 2000)
+    least = max(LEAST_CLUSTER, n // 2000)
     fresh = np.ones(table.shape, bool)
     fresh[:, 1:] = table[:, 1:] != table[:, :-1]
     repeated = table[:, least - 1 :] == table[:, : 1 - least]
@@ -57,21 +58,42 @@ def _far_repeats(table: Matrix) -> tuple[Labels, Vector]:
     return columns[alone], values[alone]
 
 
+def _have_ordinary_rows(points: Matrix, columns: Labels, values: Vector) -> Mask:
+    """For each value, whether its rows lie among the other rows in the other columns.
+
+    If they do not, the value belongs to a group of its own, as a list price does.
+    """
+    others = points[~holds_any(points, columns, values)][:: 1 + len(points) // 2000]
+    ordinary = np.ones(len(columns), bool)
+    for at, (column, value) in enumerate(zip(columns, values, strict=True)):
+        rows = points[points[:, column] == value][:100]
+        usable = np.ones(points.shape[1], bool)
+        usable[columns[(rows[:, columns] == values).mean(axis=0) > 0.5]] = False
+        if usable.any() and len(rest := np.unique(others[:, usable], axis=0)) >= 3:
+            spacings = smallest_distances(rest[:: 1 + len(rest) // 200].copy(), rest, 2)[:, 1]
+            distances = smallest_distances(np.ascontiguousarray(rows[:, usable]), rest, 1)
+            ordinary[at] = np.median(distances) <= 2 * np.quantile(spacings, 0.9)
+    return ordinary
+
+
 def find_placeholders(points: Matrix, weights: Vector, slots: Labels) -> Placeholders:
     """Those of the rows points[slots]. Rows that repeat enough to be clusters do not count."""
     heavy = heavy_rows(weights)
     table = np.sort(points.T.take(slots[~heavy[slots]], axis=1), axis=1)
-    if table.shape[1] <= 4 * _LEAST_REPEATS or is_a_few_values(points, weights):
+    if table.shape[1] <= _LEAST_ROWS or is_a_few_values(points, weights):
         return no_placeholders()
     columns, values = _far_repeats(table)
     masses = np.array(
-        [weights[~heavy & (points[:, c] == v)].sum() for c, v in zip(columns, values, strict=True)]
+        [weights[points[:, c] == v].sum() for c, v in zip(columns, values, strict=True)]
     )
     rare = masses < _MUCH_OF_A_COLUMN * weights.sum()
     columns, values = columns[rare], values[rare]
     few = np.bincount(columns)[columns] <= _MOST_IN_A_COLUMN
-    found = columns[few], values[few]
-    return no_placeholders() if holds_any(points, *found).all() else found
+    columns, values = columns[few], values[few]
+    if not len(columns) or holds_any(points, columns, values).all():
+        return no_placeholders()
+    ordinary = _have_ordinary_rows(points, columns, values)
+    return columns[ordinary], values[ordinary]
 
 
 def warn_of_placeholders(columns: Labels, values: Vector, names: tuple[str, ...] | None) -> None:

@@ -59,11 +59,16 @@ def has_two_humps(points: Matrix) -> bool:
     return bool(between.max() > (3 / 4 + _FLATTER_THAN_FLAT * error) * np.square(positions).sum())
 
 
-def are_smooth(points: Matrix, centers: Matrix) -> bool:
-    """Whether the clusters are, on average over the rows of the ten largest."""
+def hide_others(points: Matrix, centers: Matrix) -> bool:
+    """Whether the clusters are not smooth, on average over the rows of the ten largest.
+
+    On a line no group can hide behind another, so there skewness is no sign of one.
+    """
+    if points.shape[1] == 1:
+        return len(centers) == 1 and has_two_humps(points)
     if len(centers) == 1:
-        return not has_two_humps(points) and lopsidedness(points) < _LOPSIDED_ALONE
+        return has_two_humps(points) or lopsidedness(points) >= _LOPSIDED_ALONE
     clusters = members_by_label(nearest(points, centers)[0], len(centers))
     largest = sorted(clusters, key=len)[-10:]
     values = [lopsidedness(points[rows]) for rows in largest]
-    return bool(np.average(values, weights=[len(rows) for rows in largest]) < LOPSIDED)
+    return bool(np.average(values, weights=[len(rows) for rows in largest]) >= LOPSIDED)

@@ -1,62 +1,86 @@
-"""The groups of a sample, and of the rows that it missed: the steps of this folder, in order."""
+"""The groups of a sample: the steps of this folder, in order."""
 
 from __future__ import annotations
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .._blocks import Block
 from .._kernels import nearest, smallest_distances, two_nearest
-from .._rows import Rows
 from .._sample import Sample
-from .._types import Labels, Mask, Matrix
+from .._types import Labels, Mask, Matrix, Vector
 from .._weiszfeld import NEGLIGIBLE
-from .clumps import LEAST_CLUMP, beyond_chance, clumps_among, sparse_groups
+from .clumps import LEAST_CLUMP, sparse_groups
 from .counting import (
     LEAST_CLUSTER,
     CountedRows,
+    DistinctRows,
     are_a_few_repeated,
     count_rows,
     heavy_rows,
     in_unit,
+    merge_copies,
+    unit_of,
 )
-from .fence import Fence, fence_around, members_and_radii
+from .fence import ROUNDING_ROOM, Fence, fence_around, members_and_radii, with_least_radii
 from .noise import background_patches, contamination_core
 from .placeholders import Placeholders, find_placeholders, holds_any, no_placeholders
 from .screen import isolated_rows, isolation
 from .search import confirm, split
 from .tiny import tiny_groups
-from .valleys import LEAST_PEAK, centers_of, least_valley, stands_apart
+from .valleys import LEAST_PEAK, centers_of, least_valley
 
-_MOST_FAR_ROWS = 8000
-_ENOUGH_TO_JUDGE = 4 * LEAST_CLUMP
+_LEAST_HELD = 0.55  # of the weight: outliers are a minority
+
+
+class Coordinates(NamedTuple):
+    """Those of the search: a unit in which squares are safe, and the sample's order of columns."""
+
+    unit: float
+    columns: Labels
+
+    def of(self, points: Matrix) -> Matrix:
+        return in_unit(points.take(self.columns, axis=1), self.unit)
+
+    def in_data(self, points: Matrix) -> Matrix:
+        return points.take(self.columns.argsort(), axis=1) * self.unit
 
 
 class Survey(NamedTuple):
-    """Groups, and the rows that bear them out."""
+    """Groups, and the rows that bear them out. Rows and centers are in its `coordinates`."""
 
-    rows: CountedRows
-    dense: Mask  # those of the rows that are neither isolated nor contamination
-    centers: Matrix  # in the unit of the rows
+    coordinates: Coordinates
+    distinct: DistinctRows
+    counted: CountedRows
+    dense: Mask  # those of the counted rows that are neither isolated nor contamination
+    centers: Matrix
     placeholders: Placeholders
 
+    def dense_rows(self) -> tuple[Matrix, Vector]:
+        """The dense rows as they were before any spreading, and their whole weights."""
+        points, weights, _ = self.distinct
+        dense, counted = heavy_rows(weights), np.zeros(len(points), bool)
+        dense[self.counted.sources[self.dense]] = counted[self.counted.sources] = True
+        dense[~counted] |= self.dense[nearest(points[~counted], self.counted.points)[0]]
+        return points[dense], weights[dense] / weights.min()
+
     def fence(self, sample: Sample) -> Fence:
-        """A ball around each center. Together they hold at least half of the weight."""
-        radii = members_and_radii(self.rows.points, self.dense, self.centers)[1]
-        radii = np.maximum(radii, self.rows.tolerance) * self.rows.unit
-        fence = Fence(self.centers * self.rows.unit, radii, *self.placeholders)
-        pairs, distances = two_nearest(sample.points, fence.middles)
+        """A ball around each center, in the terms of the data. They hold most of the weight."""
+        radii = members_and_radii(self.counted.points, self.dense, self.centers)[1]
+        own = Fence(self.centers, np.maximum(radii, self.distinct.tolerance), *no_placeholders())
+        radii = with_least_radii(own, *self.dense_rows()).reaches * self.coordinates.unit
+        centers = self.coordinates.in_data(self.centers)
+        pairs, distances = two_nearest(sample.points, centers)
         beyond = (distances - radii[pairs]).min(axis=1)
         beyond[holds_any(sample.points, *self.placeholders)] = 0
         order = beyond.argsort()
-        half = np.cumsum(sample.weights[order]).searchsorted(0.55 * sample.weights.sum())
-        return fence._replace(reaches=radii + 1.001 * max(beyond[order[half]], 0))
+        last = np.cumsum(sample.weights[order]).searchsorted(_LEAST_HELD * sample.weights.sum())
+        radii += ROUNDING_ROOM * max(beyond[order[last]], 0)
+        return Fence(centers, radii, *self.placeholders)
 
     def separation(self, centers: Matrix) -> float:
-        """The least valley between clusters around these centers, in the unit of the data."""
-        return least_valley(self.rows.points[self.dense], in_unit(centers, self.rows.unit))
+        """The least valley between the clusters around some centers in the terms of the data."""
+        return least_valley(self.counted.points[self.dense], self.coordinates.of(centers))
 
     def is_too_thin(self) -> bool:
         """Whether the rows look like a sample with too few of each group for valleys to show.
@@ -64,8 +88,8 @@ class Survey(NamedTuple):
         Rows then come in twos and threes. In a smooth density, distances grow about as much from
         the 1st neighbor to the 5th as from the 5th to the 25th.
         """
-        points = self.rows.points
-        if are_a_few_repeated(self.rows.counts):
+        points = self.counted.points
+        if are_a_few_repeated(self.counted.counts):
             return False
         if np.median(np.bincount(nearest(points, self.centers)[0])) < 2 * LEAST_CLUMP + 2:
             return True
@@ -135,76 +159,12 @@ def _with_repeated_rows(rows: CountedRows, dense: Mask, centers: Matrix) -> tupl
     return dense | heavy, np.concatenate([centers, points[heavy][apart]])
 
 
-def _far_rows(fence: Fence, stride: int, least_weight: float, block: Block) -> list[Matrix]:
-    part = slice(-block.first_row % stride, None, stride)
-    points = np.ascontiguousarray(block.points[part])
-    far = fence.outside(points) & ~holds_any(points, fence.columns, fence.values)
-    if block.weights is not None:
-        far &= block.weights[part] >= least_weight
-    return [points[far].astype(np.float64)]
-
-
-def _with_rare_placeholders(known: Placeholders, sample: Sample, far: Matrix) -> Placeholders:
-    """One that is too rare to show in the sample would pass for a group."""
-    some = slice(None, None, 1 + len(sample.points) // _MOST_FAR_ROWS)
-    both = np.concatenate([sample.points[some], far])
-    weights = np.concatenate([sample.weights[some], np.full(len(far), sample.weights.min())])
-    columns, values = find_placeholders(both, weights, np.arange(len(both)))
-    fresh = ~((columns[:, None] == known[0]) & (values[:, None] == known[1])).any(axis=1)
-    return np.append(known[0], columns[fresh]), np.append(known[1], values[fresh])
-
-
-def _far_clumps(far: Matrix, known: Matrix, dense: Mask, centers: Matrix) -> list[Labels]:
-    members, radii = members_and_radii(known, dense, centers)
-    together = np.concatenate([known, far])
-
-    def accepts(clump: Labels) -> bool:
-        sampled = ~fence_around(far[clump], centers_of(far, [clump])).outside(known)
-        if sampled.sum() >= _ENOUGH_TO_JUDGE:  # it was not missed, but set aside
-            return False
-        return stands_apart(together, len(known) + clump, members, centers, radii)
-
-    return clumps_among(far, centers, accepts, beyond_chance(len(far)))
-
-
-def _far_tiny_groups(points: Matrix, first_far: int, clumps: list[Labels]) -> list[Labels]:
-    """Among the far rows that are in no clump. Rows are counted from the first far one."""
-    isolated = np.arange(len(points)) >= first_far
-    for clump in clumps:
-        isolated[first_far + clump] = False
-    groups = (group[isolated[group]] - first_far for group in tiny_groups(points, isolated))
-    return [group for group in groups if len(group)]
-
-
-def with_missed_groups(rows: Rows, sample: Sample, survey: Survey) -> Survey:
-    """Look for more groups among the rows of all X that lie outside the fence."""
-    if len(sample.drawn) == rows.n:
-        return survey
-    fence = survey.fence(sample)
-    outside = sample.weights[fence.outside(sample.points)].sum() + 1
-    stride = 1 + int(outside / sample.weights.sum() * rows.n / _MOST_FAR_ROWS)
-    task = partial(_far_rows, fence, stride, 0.1 * rows.mass / rows.n)
-    far = np.concatenate(rows.fold(task, list.__add__, len(fence.middles)))
-    far = np.unique(far[:: 1 + len(far) // (2 * _MOST_FAR_ROWS)], axis=0)
-    if len(far) < LEAST_CLUSTER:
-        return survey
-    placeholders = _with_rare_placeholders(survey.placeholders, sample, far)
-    (known, counts, unit, _), dense, centers, _ = survey
-    far = in_unit(far[~holds_any(far, *placeholders)], unit)
-    clumps = _far_clumps(far, known, dense, centers)
-    # The sample's own far rows are in `far` too, and must not count twice.
-    held = np.flatnonzero(~fence.outside(known * unit))
-    clumps += _far_tiny_groups(np.concatenate([known[held], far]), len(held), clumps)
-    if not clumps:
-        return survey._replace(placeholders=placeholders)
-    added = far[np.concatenate([clump[:: 1 + len(clump) // 200] for clump in clumps])]
-    ones = np.ones(len(added))
-    return Survey(
-        survey.rows._replace(points=np.concatenate([known, added]), counts=np.append(counts, ones)),
-        np.append(dense, ones > 0),
-        np.concatenate([centers, centers_of(far, clumps)]),
-        placeholders,
-    )
+def counted_sample(sample: Sample, usable: Mask) -> tuple[Coordinates, DistinctRows, CountedRows]:
+    """Some rows of a sample with their copies merged, and then as valleys are measured on them."""
+    points, weights = sample.points[usable], sample.weights[usable]
+    coordinates = Coordinates(unit_of(points), sample.columns)
+    distinct = merge_copies(coordinates.of(points), weights)
+    return coordinates, distinct, count_rows(distinct.points, distinct.weights, sample.size)
 
 
 def survey_sample(sample: Sample, screen: bool, workers: int) -> Survey:
@@ -212,8 +172,8 @@ def survey_sample(sample: Sample, screen: bool, workers: int) -> Survey:
     points, weights = sample.points, sample.weights
     placeholders = find_placeholders(points, weights, sample.slots) if screen else no_placeholders()
     usable = ~holds_any(points, *placeholders) | heavy_rows(weights)
-    rows = count_rows(points[usable], weights[usable], sample.size)
-    dense, centers = _between_valleys(rows.points, workers)
-    dense, centers = _with_tiny_groups(rows.points, dense, centers)
-    dense, centers = _with_repeated_rows(rows, dense, centers)
-    return Survey(rows, dense, centers, placeholders)
+    coordinates, distinct, counted = counted_sample(sample, usable)
+    dense, centers = _between_valleys(counted.points, workers)
+    dense, centers = _with_tiny_groups(counted.points, dense, centers)
+    dense, centers = _with_repeated_rows(counted, dense, centers)
+    return Survey(coordinates, distinct, counted, dense, centers, placeholders)

@@ -9,15 +9,16 @@ import numpy as np
 
 from .._rows import ArrayRows, Rows
 from .._sampling import draw_rows
-from .._types import Vector
+from .._types import Matrix, Vector
 from ..clustering.path import Path, converged_path, path_for_criteria, path_starts
-from .decision import USUAL_TOP, Decision
+from .decision import Decision
 from .gap import gaps_of_path
 from .options import Plan
 from .sigclust import SIGCLUST_LEVEL, pair_p_values
 from .silhouette import mean_silhouettes
 from .slope import LEAST_MODELS, STABLE_FACTOR, Calibration, Curve, penalized_curve
 
+USUAL_TOP = 20  # ddse's constant comes from the curve up to here, or it would follow the range
 _MOST_SILHOUETTE_ROWS = 4000  # it compares every pair
 _RUNNERS_UP = 3
 
@@ -31,6 +32,7 @@ class Choice(NamedTuple):
     calibration: Calibration | None = None
     rivals: Sequence[int] = ()  # values of k with some support, best first
     levels: Sequence[int] = ()
+    qualities: Vector | None = None
 
     def stabilities(self) -> Vector:
         return Curve(self.path.ks.astype(np.float64), self.path.distortions, 1).stabilities
@@ -88,33 +90,37 @@ def by_criterion(
     rows: ArrayRows,
     n: int,
     decision: Decision,
+    starts: dict[int, Matrix],
     asked: list[int] | None,
     plan: Plan,
     rng: np.random.Generator,
 ) -> Choice:
     """Measure the decision's fits on the n inliers, and apply the criterion that was asked for."""
-
     least = LEAST_MODELS if plan.criterion == "slope" else 1
     usual = range(1, min(USUAL_TOP, max(rows.n, least)) + 1)
 
-    def path_up_to(top: int) -> Path:
-        ks = asked or sorted({*usual, *(k for k in decision.starts if k <= top)})
-        return path_for_criteria(rows, ks, plan.method, plan.init, rng, decision.starts)
+    def choice_up_to(top: int) -> Choice:
+        ks = asked or sorted({*usual, *(k for k in starts if k <= top)})
+        path = path_for_criteria(rows, ks, plan.method, plan.init, rng, starts)
+        qualities = [decision.fits[k].quality if k in decision.fits else 0.0 for k in ks]
+        choice = _by_slope(path, n, plan)
+        return choice._replace(levels=decision.levels, qualities=np.array(qualities))
 
-    top = max(USUAL_TOP, 3 * len(decision.supported.centers) // 2 + 3, *decision.levels)
-    choice = _by_slope(path_up_to(top), n, plan)._replace(levels=decision.levels)
+    top = max(USUAL_TOP, 3 * decision.supported.k // 2 + 3, *decision.levels)
+    choice = choice_up_to(top)
     if plan.by_slope_alone:
         return choice
     if plan.criterion == "slope":
-        chosen = choice.path.ks == decision.k
+        k = decision.chosen.k if not asked or decision.chosen.k in asked else asked[0]
+        chosen = choice.path.ks == k
         scores = np.where(~chosen & (choice.scores <= choice.scores[chosen]), np.inf, choice.scores)
         return choice._replace(
-            k=decision.k, evidence=decision.evidence, scores=scores, rivals=decision.rivals
+            k=k, evidence=decision.evidence, scores=scores, rivals=decision.rivals
         )
     k, scores = _RIVALS[plan.criterion](rows, choice.path, plan.method, rng)
-    while not asked and 3 * k > 2 * top and top < max(decision.starts):
+    while not asked and 3 * k > 2 * top and top < max(starts):
         top *= 2
-        choice = _by_slope(path_up_to(top), n, plan)._replace(levels=decision.levels)
+        choice = choice_up_to(top)
         k, scores = _RIVALS[plan.criterion](rows, choice.path, plan.method, rng)
     ranked = choice.path.ks[np.argsort(-scores, kind="stable")].tolist()
     rivals = [] if plan.criterion == "sigclust" else ranked

@@ -1,158 +1,129 @@
 """How select_k decides on k. This is ours, and built on the paper's criterion.
 
-Valleys in the density and bends in the distortion curve are asked independently, and the finer
-answer is taken. If its clusters are not smooth, the answer is the best segmentation instead.
+The groups between valleys and the best fit of a path are compared by one score, their quality.
+A bend of the distortion curve, which is the paper's evidence, settles what the score cannot.
 """
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
-import numpy as np
-
-from .._cells import ks_up_to
-from .._kernels import matrix_product
-from .._rows import ArrayRows
-from .._types import Labels, Matrix, Vector
-from ..clustering.path import Path, quick_path
-from ..groups.axes import signal_axes
-from ..groups.counting import LEAST_CLUSTER
-from ..groups.fence import fence_around
-from ..groups.smooth import are_smooth
+from .._types import Matrix, Vector
+from ..groups.fence import fence_around, lies_in_a_tail, with_least_radii
+from ..groups.smooth import hide_others
 from ..groups.survey import Survey
 from ..groups.valleys import least_valley
-from .silhouette import mean_silhouettes
-from .slope import Curve, penalized_curve
+from .candidates import Candidate, scored_candidates
 
-USUAL_TOP = 20  # ddse's constant comes from the curve up to here, or it would follow the range
-_LEAST_TOP = 40
-_LAST_BEND = 0.9  # of the path: a bend shows only against the fits beyond it
-_SHARP, _SHARPER, _CLEAR = 1.9, 3.0, 5.0  # bends, in times the stability of one round group
-_SOME, _FULL, _CERTAIN = 1.3, 3.3, 4.5  # valleys, in standard errors. A flat density shows 0.8
-_NEARLY_AS_GOOD = 0.9  # of the best segmentation
-_PATH_ROWS, _PATH_ROWS_A_K, _SILHOUETTE_ROWS = 3000, 30, 1500
-
-
-class Bend(NamedTuple):
-    k: int
-    sharpness: float
-    valley: float  # the least between its clusters
+# A bend is the stability of a k, in times that of one round group.
+_SHARP, _SHARPER, _CLEAR, _SHARPEST = 1.9, 3.0, 5.0, 10.0
+_SHARP_AT_TWO = 1.5  # a flat cloud bends by itself where cells tile it well, but not at 2
+_BEND_EXPONENT = 0.1  # the sharpest bend adds an eighth, so bends only settle close calls
+_SOME, _FULL = 1.3, 3.3  # valleys, in standard errors. A flat density shows 0.8
+_STRONG = 0.75  # a mean silhouette. Kaufman and Rousseeuw call over 0.7 a strong structure
+_MUCH_BETTER = 1.3  # a ratio of qualities. Cutting up long Gaussians gains less
+_NEARLY_AS_GOOD = 0.85  # of the best quality
 
 
 class Decision(NamedTuple):
-    k: int
+    """Its centers are in the coordinates of the survey."""
+
+    chosen: Candidate
     evidence: str
-    supported: Survey  # with the clusters that the rows bear out, even if `ks` lacks their number
-    starts: dict[int, Matrix]  # centers at each k of the path, in the unit of the data
-    levels: list[int]  # the k with a sharp bend, and a full valley at every border
+    supported: Candidate  # what the rows bear out, even if `ks` lacks its k
+    fits: dict[int, Candidate]  # by k
+    levels: list[int]  # the other k at which the rows form groups
     rivals: list[int]  # the k that have some support, best first
 
 
-def decide(survey: Survey, asked: list[int] | None, workers: int) -> Decision:
-    """The number of clusters, from the groups of a survey and one path on its rows."""
-    points, counts = survey.rows.points[survey.dense], survey.rows.counts[survey.dense]
-    groups, n_groups = survey.centers, len(survey.centers)
-
-    # 1. One path on the signal axes, from starts that owe nothing to the groups.
-    origin, axes = points.mean(axis=0), signal_axes(points)
-    weights = counts if counts.max() > 1 else None
-    rows = ArrayRows(matrix_product(points - origin, axes), weights, workers)
-    path = _path_beyond(rows, n_groups, asked or [])
-    starts = {len(centers): origin + matrix_product(centers, axes.T) for centers in path.centers}
-
-    # 2. Its bends. On a line no group can hide from the search, so there they need full valleys.
-    bends = sharp_bends(rows, path)
-    levels = sorted(bend.k for bend in bends if bend.valley >= _FULL)
-    needed = _FULL if rows.d == 1 else _SOME
-    bends = [bend for bend in bends if bend.sharpness >= _CLEAR or bend.valley >= needed]
-    rivals = [bend.k for bend in bends]
-
-    # 3. The finer of the two counts, unless the curve shows that one border is false.
-    bent = starts[rivals[0]] if rivals else groups
-    if len(bent) > n_groups or (bends and _drops_a_false_border(bends[0], bent, points, groups)):
-        evidence, centers = "bend", bent
-    else:
-        evidence, centers = "gaps" if n_groups > 1 else "one group", groups
-        starts[n_groups] = groups
-
-    # 4. Clusters that are not smooth hide others that overlap.
-    if not are_smooth(points, centers):
-        rivals = good_segmentations(rows, path, path.ks.tolist()) + rivals
-        evidence, centers = "segmentation", starts[rivals[0]]
-
-    # 5. A range that lacks this k gets its own best segmentation.
-    k = len(centers)
-    if asked and k not in asked:
-        fitted = [each for each in asked if each in path.ks]
-        rivals = good_segmentations(rows, path, fitted) if fitted else asked[:1]
-        k, evidence = rivals[0], "segmentation"
-
-    starts = {each: start * survey.rows.unit for each, start in starts.items()}
-    return Decision(k, evidence, survey._replace(centers=centers), starts, levels, rivals)
+def merit(candidate: Candidate) -> float:
+    """Its quality, with a small bonus if its k is a sharp bend."""
+    sharpness = min(max(candidate.bend, _SHARPER), _SHARPEST) / _SHARPER
+    return float(candidate.quality * sharpness**_BEND_EXPONENT)
 
 
-def _path_beyond(rows: ArrayRows, n_groups: int, asked: list[int]) -> Path:
-    """Far enough for any segmentation, and with every k near the number of groups."""
-    top = max(_LEAST_TOP, math.isqrt(rows.n), 3 * n_groups // 2)
-    near_groups = range(max(1, n_groups - 10), min(n_groups + 10, top))
-    ks = [k for k in ks_up_to(max([top, *asked]), [*near_groups, *asked]) if k <= rows.n]
-    size = max(_PATH_ROWS, _PATH_ROWS_A_K * ks[-1])
-    if rows.n > size and rows.weights is None:
-        rows = ArrayRows(rows.source[np.arange(size) * rows.n // size], None, rows.workers)
-    return quick_path(rows, ks)
+def is_confirmed(fit: Candidate, spread: Matrix) -> bool:
+    """Whether it has a bend, and the less of one the more other evidence.
 
-
-def _sharpness(ks: Labels, distortions: Vector) -> Vector:
-    """The stability of each k, over that which a single round group has there."""
-    stabilities = Curve(ks.astype(np.float64), distortions, 1).stabilities
-    return np.asarray(stabilities * (ks - 0.5) / (ks + 0.5))
-
-
-def sharp_bends(rows: ArrayRows, path: Path) -> list[Bend]:
-    """The k that the paper's criterion picks over a wide range of constants, the sharpest first."""
-    ks = path.ks[path.ks <= max(rows.mass // 2, 4)]  # beyond, centers only sit on single rows
-    sharpness = _sharpness(ks, path.distortions[: len(ks)])
-    last = min(_LAST_BEND * ks[-1], rows.mass / LEAST_CLUSTER)
-    points = np.asarray(rows.source, np.float64)
-    return [
-        Bend(int(ks[at]), float(sharpness[at]), least_valley(points, path.centers[at]))
-        for at in np.argsort(-sharpness, kind="stable")
-        if sharpness[at] >= _SHARP and 1 < ks[at] <= last
-    ]
-
-
-def _drops_a_false_border(bend: Bend, centers: Matrix, points: Matrix, groups: Matrix) -> bool:
-    """Whether one cluster less holds all the groups, and some valley is within reach of chance."""
-    if bend.k != len(groups) - 1 or bend.sharpness < _SHARPER:
-        return False
-    holds_all = not fence_around(points, centers).outside(groups).any()
-    return holds_all and 0 < least_valley(points, groups) < _CERTAIN
-
-
-def _bend_factors(path: Path, ks: list[int]) -> Vector:
-    sharpness = _sharpness(path.ks, path.distortions)[path.ks.searchsorted(ks)]
-    return np.asarray(np.sqrt(np.clip(sharpness, 1, _CLEAR)))
-
-
-def good_segmentations(rows: ArrayRows, path: Path, ks: list[int]) -> list[int]:
-    """The ks whose silhouette, weighted by their bend, is near the best: the choice first.
-
-    The silhouette leans to coarse fits and the paper's criterion to fine ones. So the criterion
-    chooses among the best and the finer ones.
+    On a line no group can hide from the search for valleys, so there they have to be full ones.
     """
-    # With more than sqrt(n) segments, the silhouette rewards pairs of rows.
-    ks = [k for k in ks if k > 1] or ks
-    ks = [k for k in ks if k * k <= rows.n] or ks[:1]
-    some = ArrayRows(rows.source[:: 1 + rows.n // _SILHOUETTE_ROWS].copy(), None, rows.workers)
-    widths = mean_silhouettes(some, [some.nearest(path.centers_at(k))[0] for k in ks])
-    merits = np.maximum(widths, 0) * _bend_factors(path, ks)
-    ranked = np.argsort(-merits, kind="stable")
-    good = [ks[at] for at in ranked if merits[at] >= _NEARLY_AS_GOOD * merits.max()]
+    if fit.bend >= _CLEAR or (fit.bend >= _SHARPER and fit.silhouette >= _STRONG):
+        return True
+    valley = _FULL if spread.shape[1] == 1 else _SOME
+    sharp = _SHARP_AT_TWO if fit.k == 2 else _SHARP
+    return fit.bend >= sharp and least_valley(spread, fit.centers) >= valley
 
-    first = path.ks <= USUAL_TOP
-    ddse = penalized_curve(path.ks[first], path.distortions[first], rows.n, "ddse")[0]
-    penalized = path.distortions + (ddse.constant if ddse else 0) * np.sqrt(path.ks / rows.n)
-    finer = [k for k in good if k >= good[0]]
-    choice = finer[int(penalized[path.ks.searchsorted(finer)].argmin())]
-    return [choice, *(k for k in good if k != choice)]
+
+def eligible(fits: list[Candidate], n: int) -> list[Candidate]:
+    """Beyond sqrt(n) clusters the quality rewards pairs of rows, so there it takes a clear bend."""
+    divided = [fit for fit in fits if fit.k > 1] or fits
+    return [fit for fit in divided if fit.k * fit.k <= n or fit.bend >= _CLEAR] or divided[:1]
+
+
+def contenders(fits: list[Candidate]) -> list[Candidate]:
+    """The best fit and those that are nearly as good, in order."""
+    order = sorted(fits, key=merit, reverse=True)
+    return [fit for fit in order if fit.quality >= _NEARLY_AS_GOOD * order[0].quality]
+
+
+def best_of(fits: list[Candidate], n_groups: int, spread: Matrix) -> Candidate:
+    """The leader. If it is weak and has no bend, a confirmed contender that joins no groups."""
+    leader, *others = contenders(fits)
+    if leader.silhouette >= _STRONG:
+        return leader
+    allowed = [leader, *(fit for fit in others if fit.k >= n_groups)]
+    return next((fit for fit in allowed if is_confirmed(fit, spread)), leader)
+
+
+def joins_groups(fit: Candidate, groups: Candidate, points: Matrix, weights: Vector) -> bool:
+    """Whether a coarser fit is a strong structure, with each group inside a cluster or its tail."""
+    is_strong = fit.bend >= _CLEAR or fit.silhouette >= _STRONG
+    if not is_strong or fit.silhouette <= groups.silhouette:
+        return False
+    fence = with_least_radii(fence_around(points, fit.centers), points, weights)
+    beyond = groups.centers[fence.outside(groups.centers)]
+    return all(lies_in_a_tail(center, points, fit.centers) for center in beyond)
+
+
+def _better_of(
+    fit: Candidate, groups: Candidate, points: Matrix, weights: Vector, spread: Matrix
+) -> tuple[Candidate, str]:
+    """The fit or the groups, and the evidence. `spread` is the rows as the search saw them."""
+    standing = groups, "gaps" if groups.k > 1 else "one group"
+    if len(points) <= max(groups.k, 2):  # each group is one repeated row
+        return standing
+    if groups.k > 1 and best_of([groups, fit], groups.k, spread) is groups:
+        return standing
+    if fit.k < groups.k:
+        wins = groups.bend < _CLEAR and joins_groups(fit, groups, points, weights)
+        return (fit, "gaps") if wins else standing
+    if is_confirmed(fit, spread):
+        return fit, "bend" if fit.k > groups.k else "gaps"
+    is_much_better = groups.k > 1 and fit.quality > _MUCH_BETTER * groups.quality
+    if groups.bend < _CLEAR and (is_much_better or hide_others(spread, groups.centers)):
+        return fit, "segmentation" if fit.k > groups.k else "gaps"
+    return standing
+
+
+def _is_a_level(fit: Candidate, n_groups: int, spread: Matrix) -> bool:
+    """Whether it has a sharp bend, and the search or a full valley at every border backs it."""
+    return fit.bend >= _SHARP and (fit.k == n_groups or least_valley(spread, fit.centers) >= _FULL)
+
+
+def decide(survey: Survey, asked: list[int] | None, workers: int) -> Decision:
+    points, weights = survey.dense_rows()
+    spread = survey.counted.points[survey.dense]
+    path, groups = scored_candidates(points, weights, survey.centers, asked or [], workers)
+    allowed = eligible(path, len(points))
+    best = best_of(allowed, groups.k, spread)
+    supported, evidence = _better_of(best, groups, points, weights, spread)
+    fits = {fit.k: fit for fit in [*path, supported]}
+
+    chosen = supported
+    if asked and supported.k not in asked:
+        allowed = eligible([fits[k] for k in asked if k in fits] or [supported], len(points))
+        chosen, evidence = contenders(allowed)[0], "segmentation"
+
+    levels = [fit.k for fit in path if _is_a_level(fit, groups.k, spread)]
+    rivals = [fit.k for fit in contenders(allowed) if chosen.k > 1]
+    return Decision(chosen, evidence, supported, fits, levels, rivals)

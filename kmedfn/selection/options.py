@@ -67,6 +67,11 @@ class Plan:
     def by_slope_alone(self) -> bool:
         return self.criterion == "slope" and self.calibration != "stable"
 
+    @property
+    def by_quality(self) -> bool:
+        """Whether our decision chooses k, and not a criterion alone."""
+        return self.criterion == "slope" and self.calibration == "stable"
+
     def range_for(self, ks: Iterable[int] | None, n: int) -> list[int] | None:
         if ks is None and self.procedure == "paper":
             ks = range(1, min(_PAPERS_TOP, n) + 1)

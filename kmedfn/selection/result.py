@@ -25,11 +25,10 @@ __all__ = ["Selection"]
 
 _EVIDENCE = {
     "gaps": "the gaps between the groups",
-    "bend": "a sharp bend of the curve",
-    "segmentation": "the best segmentation",
+    "bend": "a sharp bend of the distortion curve",
+    "segmentation": "the highest quality",
     "one group": "the rows, which one smooth group explains",
     "range": "the range, which lacks a k that the rows bear out",  # only in stored results
-    "criterion": "the criterion alone",
 }
 
 
@@ -50,19 +49,23 @@ class Selection:
         curve, which the rows allow. "segmentation": the best way to cut groups that overlap, or
         the best within a `ks` that lacks their number. "one group": one smooth group explains the
         rows. "criterion": the criterion alone, as was asked.
+    qualities : ndarray of shape (m,), or None
+        The `cluster_quality` of the fit at each of `ks`, on a sample of the rows that are not
+        isolated. It is what the default compares. None for the paper's procedure.
     levels : tuple of int
-        Other values of k with a sharp bend and a valley at every border: groups of groups.
+        Other values of k with a sharp bend and valleys at the borders: groups of groups, or the
+        groups inside the chosen ones.
     distortion : float
         Of `centers`, on all rows.
     ks, distortions : ndarrays of shape (m,)
         The values of k tried, and their distortions on X[curve_rows]. At the defaults these are
         quick fits, a few percent above converged ones. `kmedians_path` converges each.
     penalized : ndarray of shape (m,)
-        The paper's criterion at every k: distortions + slope_penalty(ks, distortions, n).
+        The penalized criterion at every k: distortions + slope_penalty(ks, distortions, n).
     scores : ndarray of shape (m,)
-        What was compared. For the slope, the lowest is at k: it is `penalized`, but infinite
-        where that is lower still. Or the gap, the mean silhouette (0 at k = 1), or SigClust's
-        p-value (1 past the k at which its tests stop).
+        The gap, the mean silhouette (0 at k = 1), or SigClust's p-value (1 past the k at which its
+        tests stop). For the slope it is `penalized`, made infinite wherever that is as low as at
+        the chosen k. So its lowest entry is at k, but it does not show why: see `qualities`.
     curve_rows : ndarray of row indices
         The sample less its outliers. Unless X is larger than `sample_size` or has rows that are
         omitted or of weight 0, these are exactly the rows that are not `outliers`.
@@ -112,6 +115,7 @@ class Selection:
     procedure: str = "robust"
     init: str = "robust"
     penalized: Vector = None  # type: ignore[assignment]  # see __setstate__
+    qualities: Vector | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -200,32 +204,42 @@ class Selection:
         labels = rows.collect(lambda block: labels_or_missing(self.centers, block.points), self.k)
         return labels, rows.collect(lambda block: fence.outside(block.points), self.k)
 
-    def _decision(self) -> list[str]:
-        if self.evidence is None:
-            return []
-        reason = "the paper's procedure" if self.procedure == "paper" else _EVIDENCE[self.evidence]
-        lines = [f"  decided by {reason}"]
-        if self.levels:
-            lines.append(f"  other levels: {', '.join(map(str, self.levels))}")
-        return lines
+    def _verdict(self) -> str:
+        if self.well_separated:
+            return "the clusters are well separated"
+        if self.k == 1:
+            return "no well separated groups were found"
+        if self.evidence == "bend":
+            return "the clusters are distinct, but they touch"
+        return "the groups are not well separated: read this as a segmentation"
+
+    def _reason(self) -> str:
+        if self.evidence in _EVIDENCE:
+            return _EVIDENCE[self.evidence]
+        if self.procedure == "paper":
+            return f"the paper's procedure, with the {self.criterion} criterion"
+        return f"the {self.criterion} criterion"
 
     def _describe(self, k: int) -> str:
-        stability = self.stabilities[position_of(k, self.ks)]
-        return f"{k} (stability {stability:.1f})" if 0 < stability < math.inf else str(k)
+        """With the figures that decided: the quality, and the stability for a bend or a slope."""
+        at, figures = position_of(k, self.ks), []
+        by_quality = self.qualities is not None and self.evidence != "criterion"
+        if self.qualities is not None and by_quality and k > 1:
+            figures.append(f"quality {self.qualities[at]:.2f}")
+        by_stability = self.evidence == "bend" or (self.criterion == "slope" and not by_quality)
+        if by_stability and 0 < self.stabilities[at] < math.inf:
+            figures.append(f"stability {self.stabilities[at]:.1f}")
+        return f"{k} ({', '.join(figures)})" if figures else str(k)
 
     def __repr__(self) -> str:
-        if self.well_separated:
-            verdict = "the clusters are well separated"
-        elif self.k == 1:
-            verdict = "no well separated groups were found"
-        else:
-            verdict = "the groups are not well separated: read this as a segmentation"
         lines = [
-            f"Selection: k = {self._describe(self.k)}; {verdict}",
-            *self._decision(),
+            f"Selection: k = {self._describe(self.k)}; {self._verdict()}",
+            f"  decided by {self._reason()}",
             f"  runners-up: {', '.join(map(self._describe, self.runners_up)) or 'none'}",
-            f"  {self.criterion} criterion, {self.method} fits, k in {self.ks[0]}..{self.ks[-1]}",
+            f"  {self.method} fits, k in {self.ks[0]}..{self.ks[-1]}",
         ]
+        if self.levels:
+            lines.insert(2, f"  other levels: {', '.join(map(str, self.levels))}")
         if isinstance(self.labels, np.ndarray):  # lazy labels stay lazy
             sizes = np.bincount(self.labels[self.labels >= 0], minlength=self.k).tolist()
             shown = ", ".join(map(str, sizes[:10])) + ", ..." * (self.k > 10)

@@ -16,9 +16,10 @@ from .._types import NanPolicy, Seed
 from ..clustering.path import InitName, Method, fit_by_method
 from ..clustering.result import report_problems
 from ..exceptions import RangeWarning, warn
-from ..groups.fence import endless_fence
+from ..groups.fence import endless_fence, holding
+from ..groups.missed import with_missed_groups
 from ..groups.placeholders import warn_of_placeholders
-from ..groups.survey import Survey, survey_sample, with_missed_groups
+from ..groups.survey import Survey, survey_sample
 from .criteria import by_criterion, by_the_paper
 from .decision import decide
 from .options import Criterion, Plan, Procedure, with_the_papers_options
@@ -48,9 +49,9 @@ def select_k(
 ) -> Selection:
     """Choose the number of clusters, and cluster X.
 
-    The default is our method, built on the paper's criterion, distortion + a * sqrt(k / n). It
-    counts the groups with valleys between them, finds the k that the criterion picks over the
-    widest range of a, and takes the finer answer. Groups that overlap get the best segmentation.
+    The default is our method. It finds the groups that have valleys between them, fits a path of
+    K-medians, and compares them by `cluster_quality`. The paper's criterion, distortion +
+    a * sqrt(k / n), confirms what the groups miss. Groups that overlap get the best segmentation.
     procedure="paper" is the method of Godichon-Baggioni and Surendran itself.
 
     Parameters
@@ -139,12 +140,16 @@ def select_on_rows(
         choice, curve_rows, fence = paper, np.arange(rows.n), endless_fence(rows.d)
     else:
         decision = decide(survey, asked, rows.workers)
-        survey = decision.supported
+        survey = survey._replace(centers=decision.supported.centers)
         fence = survey.fence(sample) if plan.screen else endless_fence(rows.d)
+        if plan.screen and plan.by_quality and decision.chosen is not decision.supported:
+            around_chosen = survey._replace(centers=decision.chosen.centers).fence(sample)
+            fence = holding(around_chosen, sample.points[~fence.outside(sample.points)])
+        starts = {k: survey.coordinates.in_data(fit.centers) for k, fit in decision.fits.items()}
         inside = ~fence.outside(sample.points)
         curve_rows = sample.drawn[inside[sample.slots]]
         inliers = sample.rows(rows.workers, inside)
-        choice = by_criterion(inliers, len(curve_rows), decision, asked, plan, rng)
+        choice = by_criterion(inliers, len(curve_rows), decision, starts, asked, plan, rng)
     path, start = choice.path, choice.path.centers_at(choice.k)
     fit = fit_by_method(rows, plan.method, start, as_generator(0), plan.init == "robust")
     selection = Selection(
@@ -172,6 +177,7 @@ def select_on_rows(
         fence=fence,
         columns=rows.names,
         n_iter=fit.n_iter,
+        qualities=choice.qualities,
     )
     return selection, fit, _doubt(selection, rows, sample, survey)
 

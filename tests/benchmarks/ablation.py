@@ -13,7 +13,9 @@ from unittest import mock
 import numpy as np
 
 import kmedfn
+from kmedfn.groups.counting import DistinctRows
 from kmedfn.groups.placeholders import no_placeholders
+from kmedfn.groups.rounding import Grid
 
 from .boards import agreement, pool, print_row, problems
 
@@ -25,8 +27,10 @@ def none_of(rows, *_):
 # Each step, the name in kmedfn that does it, and what stands in for that.
 STEPS = {
     "placeholders": ("groups.survey.find_placeholders", lambda *_: no_placeholders()),
-    "near copies": ("groups.counting._merge_copies", lambda *rows: (*rows, 0.0)),
-    "dither": ("groups.counting._rounding_steps", lambda probe: np.zeros(probe.shape[1])),
+    "near copies": ("groups.survey.merge_copies", lambda *rows: DistinctRows(*rows, 0.0)),
+    "spreading": ("groups.counting.grid_of", lambda probe: Grid(np.zeros(probe.shape[1]), {})),
+    "heaps": ("groups.rounding._coarser_cells", lambda *_: None),
+    "uneven grids": ("groups.rounding._uneven_cells", lambda *_: None),
     "screen": ("groups.survey.isolated_rows", none_of),
     "signal axes": ("groups.search.on_signal_axes", lambda points: points),
     "search inside": ("groups.search.MOST_LEVELS", 1),
@@ -37,14 +41,15 @@ STEPS = {
     "tiny groups": ("groups.survey.tiny_groups", lambda *_: []),
     "repeated rows": ("groups.survey._with_repeated_rows", lambda rows, *found: found),
     "missed groups": ("selection.select.with_missed_groups", lambda *a: a[2]),
-    "bends": ("selection.decision.sharp_bends", lambda *_: []),
-    "false border": ("selection.decision._drops_a_false_border", lambda *_: False),
-    "segmentation": ("selection.decision.are_smooth", lambda *_: True),
+    "confirming bends": ("selection.decision.is_confirmed", lambda *_: False),
+    "bonus for bends": ("selection.decision._BEND_EXPONENT", 0.0),
+    "coarser fits": ("selection.decision.joins_groups", lambda *_: False),
+    "tails": ("selection.decision.lies_in_a_tail", lambda *_: False),
+    "much better fits": ("selection.decision._MUCH_BETTER", np.inf),
+    "lopsided groups": ("selection.decision.hide_others", lambda *_: False),
     "two humps": ("groups.smooth.has_two_humps", lambda points: False),
-    "bends in a segmentation": ("selection.decision._bend_factors", lambda *_: 1),
-    "finer segmentations": ("selection.decision._NEARLY_AS_GOOD", 1.0),
 }
-BOARDS = ("plain", "wild", "single", "real", "dirty")
+BOARDS = ("plain", "tables", "wild", "single", "real", "dirty")
 
 
 def outcome(step, problem):

@@ -23,7 +23,7 @@ METHODS = "select_k", "the paper's procedure", "KMeans, silhouette", "HDBSCAN"
 def outcomes(problem):
     """For each method: the k that it finds, its adjusted Rand index, and whether k is right."""
     X, y, k = problem.draw()
-    single, ours = problem.board == "single", kmedfn.select_k(X, rng=0, workers=1)
+    single, ours = problem.board in ("single", "one table"), kmedfn.select_k(X, rng=0, workers=1)
     ks = range(1, min(max(15, 2 * k), len(X) // 2) + 1)  # its slope needs a range past the truth
     theirs = kmedfn.select_k(X, ks, procedure="paper", rng=0, workers=1)
     found = np.full((len(METHODS), 3), np.nan)
@@ -71,13 +71,13 @@ def real(workers, cases):
 
 def random(workers, cases):
     print_row("problems", *METHODS, header=True)
-    for board in ("plain", "wild", "single"):
+    for board in ("plain", "tables", "wild", "single", "one table"):
         found, excused = map(np.array, zip(*workers.map(outcomes, cases[board], 1), strict=True))
         print_row(f"{board}: right k", *mean_cells(found[:, :, 2], ".1%"))
         if board == "single":
             lenient = mean_cells(np.maximum(found[:, :1, 2], excused[:, None]), ".1%")
             print_row('single: 1, or "segmentation" of a skewed cloud', *lenient, "", "", "")
-        else:
+        elif board != "one table":
             print_row(f"{board}: adjusted Rand index", *mean_cells(found[:, :, 1], ".3f"))
 
 

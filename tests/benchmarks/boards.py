@@ -9,8 +9,15 @@ import numpy as np
 
 from ..draws import adjusted_rand, plain, single, wild, with_cauchy_rows
 from ..kinds import KINDS, LIMITS
+from ..tables import one_table, table
 
-GENERATORS = {"plain": plain, "wild": wild, "single": single}
+GENERATORS = {
+    "plain": plain,
+    "wild": wild,
+    "single": single,
+    "tables": table,
+    "one table": one_table,
+}
 
 
 class Problem(NamedTuple):

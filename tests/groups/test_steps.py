@@ -73,18 +73,17 @@ def test_symmetric_groups_are_smooth_and_spending_is_not(law):
     assert smooth.lopsidedness(X) < smooth.LOPSIDED < smooth.lopsidedness(scaled_spending(rng))
 
 
-def in_the_unit_of_the_data(points, weights):
-    rows = counting.count_rows(points, weights, 16_000)
-    return rows.points * rows.unit
+def counted_points(points, weights):
+    return counting.count_rows(points, weights, 16_000).points
 
 
 def test_counts_on_a_grid_become_rows_and_other_weights_do_not():
     grid, weights = np.arange(9.0)[:, None], np.array([1, 5, 20, 60, 90, 60, 20, 5, 1.0])
-    rows = in_the_unit_of_the_data(grid, weights)
+    rows = counted_points(grid, weights)
     assert_array_equal(np.bincount(rows.round().astype(int).ravel()), weights)
     assert len(np.unique(rows)) == len(rows)
     towns = np.random.default_rng(0).normal(size=(9, 1))
-    rows = in_the_unit_of_the_data(towns, weights).ravel()
+    rows = counted_points(towns, weights).ravel()
     assert len(set(rows)) == len(rows)
 
 

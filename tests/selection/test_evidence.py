@@ -56,7 +56,8 @@ def test_penalized_is_the_untouched_criterion_and_scores_has_the_choice(sizes, k
 def test_the_repr_lends_no_k_to_the_paper_and_no_runner_up_is_noise():
     X = datasets.scenario("S3", rng=0).X
     assert "decided by the gaps between the groups\n" in repr(select_k(X))
-    assert "decided by the paper's procedure\n" in repr(select_k(X, procedure="paper"))
+    assert "criterion" not in repr(select_k(X))
+    assert "decided by the paper's procedure, with" in repr(select_k(X, procedure="paper"))
     for rng in map(np.random.default_rng, range(10)):
         assert max(select_k(around(4 * np.eye(3, 13), 60, rng)).runners_up) <= 13
 

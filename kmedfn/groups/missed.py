@@ -1,0 +1,105 @@
+"""Far groups that are too small to show in the sample, found in one pass over all rows."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from .._blocks import Block
+from .._rows import Rows
+from .._sample import Sample
+from .._types import Labels, Mask, Matrix
+from .clumps import LEAST_CLUMP, beyond_chance, clumps_among
+from .counting import LEAST_CLUSTER, CountedRows, DistinctRows
+from .fence import Fence, fence_around, members_and_radii
+from .placeholders import Placeholders, find_placeholders, holds_any
+from .survey import Survey
+from .tiny import tiny_groups
+from .valleys import centers_of, stands_apart
+
+_MOST_FAR_ROWS = 8000
+_ENOUGH_TO_JUDGE = 4 * LEAST_CLUMP
+
+
+def _far_rows(fence: Fence, stride: int, least_weight: float, block: Block) -> list[Matrix]:
+    part = slice(-block.first_row % stride, None, stride)
+    points = np.ascontiguousarray(block.points[part])
+    far = fence.outside(points) & ~holds_any(points, fence.columns, fence.values)
+    if block.weights is not None:
+        far &= block.weights[part] >= least_weight
+    return [points[far].astype(np.float64)]
+
+
+def _with_rare_placeholders(known: Placeholders, sample: Sample, far: Matrix) -> Placeholders:
+    """One that is too rare to show in the sample would pass for a group."""
+    some = slice(None, None, 1 + len(sample.points) // _MOST_FAR_ROWS)
+    both = np.concatenate([sample.points[some], far])
+    weights = np.concatenate([sample.weights[some], np.full(len(far), sample.weights.min())])
+    columns, values = find_placeholders(both, weights, np.arange(len(both)))
+    fresh = ~((columns[:, None] == known[0]) & (values[:, None] == known[1])).any(axis=1)
+    return np.append(known[0], columns[fresh]), np.append(known[1], values[fresh])
+
+
+def _far_clumps(far: Matrix, known: Matrix, dense: Mask, centers: Matrix) -> list[Labels]:
+    members, radii = members_and_radii(known, dense, centers)
+    together = np.concatenate([known, far])
+
+    def accepts(clump: Labels) -> bool:
+        sampled = ~fence_around(far[clump], centers_of(far, [clump])).outside(known)
+        if sampled.sum() >= _ENOUGH_TO_JUDGE:  # it was not missed, but set aside
+            return False
+        return stands_apart(together, len(known) + clump, members, centers, radii)
+
+    return clumps_among(far, centers, accepts, beyond_chance(len(far)))
+
+
+def _far_tiny_groups(points: Matrix, first_far: int, clumps: list[Labels]) -> list[Labels]:
+    """Among the far rows that are in no clump. Rows are counted from the first far one."""
+    isolated = np.arange(len(points)) >= first_far
+    for clump in clumps:
+        isolated[first_far + clump] = False
+    groups = (group[isolated[group]] - first_far for group in tiny_groups(points, isolated))
+    return [group for group in groups if len(group)]
+
+
+def _with_groups(survey: Survey, far: Matrix, groups: list[Labels]) -> Survey:
+    """Each added row weighs as much as the lightest of the sample."""
+    added = far[np.concatenate([group[:: 1 + len(group) // 200] for group in groups])]
+    distinct, counted, ones = survey.distinct, survey.counted, np.ones(len(added))
+    return survey._replace(
+        distinct=DistinctRows(
+            np.concatenate([distinct.points, added]),
+            np.append(distinct.weights, ones * distinct.weights.min()),
+            distinct.tolerance,
+        ),
+        counted=CountedRows(
+            np.concatenate([counted.points, added]),
+            np.append(counted.counts, ones),
+            np.append(counted.sources, len(distinct.points) + np.arange(len(added))),
+        ),
+        dense=np.append(survey.dense, ones > 0),
+        centers=np.concatenate([survey.centers, centers_of(far, groups)]),
+    )
+
+
+def with_missed_groups(rows: Rows, sample: Sample, survey: Survey) -> Survey:
+    """Look for more groups among the rows of all X that lie outside the fence."""
+    if len(sample.drawn) == rows.n:
+        return survey
+    fence = survey.fence(sample)
+    outside = sample.weights[fence.outside(sample.points)].sum() + 1
+    stride = 1 + int(outside / sample.weights.sum() * rows.n / _MOST_FAR_ROWS)
+    task = partial(_far_rows, fence, stride, 0.1 * rows.mass / rows.n)
+    far = np.concatenate(rows.fold(task, list.__add__, len(fence.middles)))
+    far = np.unique(far[:: 1 + len(far) // (2 * _MOST_FAR_ROWS)], axis=0)
+    if len(far) < LEAST_CLUSTER:
+        return survey
+    survey = survey._replace(placeholders=_with_rare_placeholders(survey.placeholders, sample, far))
+    far = survey.coordinates.of(far[~holds_any(far, *survey.placeholders)])
+    known = survey.counted.points
+    groups = _far_clumps(far, known, survey.dense, survey.centers)
+    # The sample's own far rows are in `far` too, and must not count twice.
+    held = known[~fence.outside(survey.coordinates.in_data(known))]
+    groups += _far_tiny_groups(np.concatenate([held, far]), len(held), groups)
+    return _with_groups(survey, far, groups) if groups else survey

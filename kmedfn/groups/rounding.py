@@ -1,0 +1,104 @@
+"""The grid that rounded columns lie on, and how to undo the rounding at random."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._types import Labels, Matrix, Vector
+
+Cells: TypeAlias = tuple[Vector, Vector]  # ascending places, and the width of a cell at each
+
+_REGULAR_SHARE = 0.8  # of the gaps between repeated values, on an even grid
+_LEAST_UNEVEN_VALUES = 5
+_SMOOTH_SHARE = 0.4  # of the runs of three gaps. Missing values break the others
+_HEAP = 2.5  # times the count of either neighboring value
+_FEWEST_STEPS, _MOST_STEPS = 4, 25  # of the fine grid in one of the coarse, as 1 in 5 or in 15
+_LONGEST_GAP = 4.5  # in steps of the fine grid, since some of its values do not occur
+_TIED_SHARE = 0.1  # of a column's rows. With fewer, rounding leaves no gaps that matter
+
+
+class Grid(NamedTuple):
+    steps: Vector  # the usual width of a cell in each column, or 0 if it is not rounded
+    uneven: dict[int, Cells]  # by column, where the width varies
+
+    def spread(self, points: Matrix) -> Matrix:
+        """The rows, with each rounded value moved to a random place in its own cell."""
+        widths = np.tile(self.steps, (len(points), 1))
+        for column, (values, cells) in self.uneven.items():
+            widths[:, column] = np.interp(points[:, column], values, cells)
+        rounded, spread = np.flatnonzero(self.steps), points.copy()
+        noise = np.random.default_rng(0).random((len(points), len(rounded)), np.float32) - 0.5
+        spread[:, rounded] += widths[:, rounded] * noise
+        return spread
+
+
+def _even_steps(ordered: Matrix) -> Vector:
+    """For each sorted column, the step of which the gaps between repeated values are multiples."""
+    repeated = np.sort(np.where(ordered[:, 1:] == ordered[:, :-1], ordered[:, 1:], np.nan), axis=1)
+    gaps = np.diff(repeated, axis=1)
+    real = gaps > 0
+    steps, counts = gaps.min(axis=1, where=real, initial=np.inf), real.sum(axis=1)
+    multiples = gaps / steps[:, None]
+    regular = (real & (np.abs(multiples - multiples.round()) < 0.01)).sum(axis=1)
+    # A two-valued column may be what separates the groups. Among its like, it is a digit.
+    binary = (ordered[:, 1:] != ordered[:, :-1]).sum(axis=1) == 1
+    rounded = (regular >= np.maximum(2, _REGULAR_SHARE * counts)) | (binary & (binary.sum() >= 3))
+    return np.where(rounded & (counts > 0), steps, 0.0)
+
+
+def _narrower_gaps(gaps: Vector) -> Vector:
+    """For each of the values that these gaps lie between, the narrower one beside it."""
+    return np.minimum(np.append(gaps[0], gaps), np.append(gaps, gaps[-1]))
+
+
+def _uneven_cells(values: Vector, counts: Labels) -> Cells | None:
+    """Those of a grid whose step changes smoothly, as after a log."""
+    repeated = counts > 1
+    if repeated.sum() < _LEAST_UNEVEN_VALUES or counts[repeated].sum() < counts.sum() / 3:
+        return None
+    gaps = np.diff(values[repeated])
+    changes = np.diff(np.log(gaps))
+    # After a log, a change differs from the next by about its own square.
+    squares = np.minimum(np.abs(changes[1:] * changes[:-1]), 0.2)
+    smooth = np.abs(np.diff(changes)) <= 0.01 + 1.2 * squares
+    return (values[repeated], _narrower_gaps(gaps)) if smooth.mean() >= _SMOOTH_SHARE else None
+
+
+def _fills_a_cell(values: Vector, counts: Labels) -> bool:
+    """Whether the values from one heap to the next are a fine grid that does not thin out.
+
+    The middle half holds half of their rows if they are even, and far fewer between two groups.
+    """
+    gaps, width = np.diff(values), values[-1] - values[0]
+    if not _FEWEST_STEPS <= len(gaps) <= _MOST_STEPS:
+        return False
+    is_a_grid = gaps.max() <= min(width / 2, _LONGEST_GAP * gaps.min())
+    central = np.abs(values - values[0] - width / 2) < 0.24 * width
+    return bool(is_a_grid and counts[central].sum() >= counts[1:-1].sum() / 5)
+
+
+def _coarser_cells(values: Vector, counts: Labels) -> Cells | None:
+    """Those of a second grid, if only some rows were rounded to it and so lie in heaps."""
+    heaps = 1 + np.flatnonzero(counts[1:-1] > _HEAP * np.maximum(counts[:-2], counts[2:]) + 1)
+    spans = [slice(low, high + 1) for low, high in pairwise(heaps)]
+    cells = [values[span] for span in spans if _fills_a_cell(values[span], counts[span])]
+    if len(cells) <= len(spans) / 4:  # a few can be chance
+        return None
+    ends = np.array([cell[[0, -1]] for cell in cells])
+    return ends.mean(axis=1), ends[:, 1] - ends[:, 0]
+
+
+def grid_of(points: Matrix) -> Grid:
+    ordered = np.sort(points.T, axis=1)
+    steps, uneven = _even_steps(ordered), {}
+    ties = (ordered[:, 1:] == ordered[:, :-1]).sum(axis=1) / len(points)
+    for column in np.flatnonzero(ties > _TIED_SHARE).tolist():
+        tally = np.unique(ordered[column], return_counts=True)
+        cells = _coarser_cells(*tally) or (None if steps[column] else _uneven_cells(*tally))
+        if cells:
+            uneven[column] = cells
+            steps[column] = np.quantile(np.interp(ordered[column], *cells), 0.75)
+    return Grid(steps, uneven)
