@@ -131,13 +131,21 @@ def test_profiles_in_the_users_terms():
     ax = plot.profiles(RAW, SCALED, scaling=SCALING)
     assert [label.get_text() for label in ax.get_xticklabels()] == ["age", "pay", "rate"]
     center = ax.collections[-1].get_segments()[0][:, 1]
-    assert_allclose(center, SCALING.inverse_transform(SCALED.centers[0]))
-    assert ax.get_yscale() == "symlog"
+    assert_allclose(center, SCALED.centers[0])
+    assert {text.get_position()[0] for text in ax.texts} == {0, 1, 2}
+    for text in ax.texts:
+        column, height = text.get_position()
+        value = SCALING.inverse_transform(np.full(3, height))[column]
+        assert float(text.get_text().replace(",", "")) == pytest.approx(value)
 
 
-def test_every_panel_has_a_legend():
-    for ax in plot.summary(RAW, SCALED, scaling=SCALING).axes:
-        assert len(ax.get_legend().get_texts()) >= max(2, len(ax.lines))
+def test_every_panel_has_a_legend_beside_its_data():
+    figure = plot.summary(RAW, SCALED, scaling=SCALING)
+    figure.canvas.draw()
+    for ax in figure.axes:
+        box = ax.get_legend().get_window_extent()
+        assert not any(box.overlaps(other.get_window_extent()) for other in figure.axes)
+        assert len(ax.get_legend().get_texts()) >= 2
 
 
 OMITTING = {

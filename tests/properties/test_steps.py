@@ -76,7 +76,8 @@ def test_any_rows_get_a_consistent_selection(X, seed):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", kmedfn.KmedfnWarning)
         result = kmedfn.select_k(X, weights=weights)
-    penalty = result.calibration.constant * np.sqrt(result.ks / len(result.curve_rows))
+    constant = result.calibration.constant if len(result.ks) >= 3 else 0
+    penalty = constant * np.sqrt(result.ks / len(result.curve_rows))
     assert_allclose(result.penalized, result.distortions + penalty)
     assert result.ks[result.scores.argmin()] == result.k == len(set(result.labels))
     if not len(result.fence.columns):

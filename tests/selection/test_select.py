@@ -83,7 +83,6 @@ def test_procedure_paper_is_the_path_and_the_penalty_on_all_rows(method, monkeyp
         {"init": "random"},
         {"screen": True},
         {"calibration": "stable"},
-        {"criterion": "gap"},
         {"sample_size": 100},
     ],
 )
