@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._arguments import check_option, require_memory
-from ._containers import column_names, unwrapped
+from ._containers import check_columns_of_centers, column_names, unwrapped
 from ._types import Labels, Mask, Matrix, Points, Vector
 from .exceptions import InputTypeError
 
@@ -234,7 +234,9 @@ def check_entries(
         )
 
 
-def as_centers(data: object, d: int, name: str = "centers") -> Matrix:
+def as_centers(
+    data: object, d: int, name: str = "centers", columns: tuple[str, ...] | None = None
+) -> Matrix:
     """A float64 copy of shape (k, d). A 1-D array is k centers on a line, or else one center."""
     array = as_numbers(data, name)
     centers = as_points(array[None] if array.shape == (d,) else array, name)
@@ -242,6 +244,7 @@ def as_centers(data: object, d: int, name: str = "centers") -> Matrix:
         raise ValueError(
             f"{name} has shape {array.shape}, but X has {d} columns. It needs shape (k, {d})."
         )
+    check_columns_of_centers(data, columns, name)
     return np.array(centers, dtype=np.float64, order="C")
 
 

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._kernels import cell_sums, median_sums, nearest
+from ._kernels import cell_sums, median_sums, nearest, nearest_few
 from ._types import Candidates, Labels, Mask, Matrix, Points, Vector
 from ._weiszfeld import MedianSums
+
+_SHORTLIST = 8  # centers
 
 
 class Block(NamedTuple):
@@ -71,6 +73,10 @@ def assign_block(centers: Matrix, mass: float, squared: bool, block: Block) -> t
     )
 
 
+def block_shortlists(centers: Matrix, block: Block) -> Candidates:
+    return nearest_few(block.points, centers, _SHORTLIST)
+
+
 def labels_or_missing(centers: Matrix, points: Points) -> Labels:
     labels, distances = nearest(points, centers)
     labels[np.isnan(distances)] = -1
@@ -125,9 +131,3 @@ def members_of(clusters: Mask, block: Block) -> list[tuple[Points, Vector, Label
     labels = np.asarray(block.labels)
     rows = clusters[labels]
     return [(block.points[rows], block.masses()[rows], labels[rows])]
-
-
-def order_by_size(centers: Matrix, masses: Vector) -> Labels:
-    """The clusters from the heaviest to the lightest, with ties in the order of their centers."""
-    by_center = np.array(sorted(range(len(centers)), key=lambda j: centers[j].tolist()), np.intp)
-    return by_center[np.argsort(-masses[by_center], kind="stable")]

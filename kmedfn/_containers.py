@@ -51,22 +51,38 @@ def _are_positions(names: tuple[str, ...]) -> bool:
     return all(name in (str(j), f"column_{j}") for j, name in enumerate(names))
 
 
-def check_columns(data: Any, fitted: tuple[str, ...] | None, owner: str, name: str = "X") -> None:
-    """Refuse other names than the fitted ones, or another order. A plain array goes by position."""
+def _first_difference(data: Any, known: tuple[str, ...] | None) -> tuple[int, str] | None:
+    """The first column whose name is not the known one. A plain array goes by position."""
     names = column_names(data)
-    if _library(data) == "pandas" and getattr(data, "ndim", 0) == 1 and len(fitted or ()) > 1:
+    if _library(data) == "pandas" and getattr(data, "ndim", 0) == 1 and len(known or ()) > 1:
         names = tuple(map(str, data.index))  # a Series is then one row
-    if not names or not fitted or names == fitted or len(names) != len(fitted):
-        return
-    reordered = sorted(names) == sorted(fitted)
-    if not reordered and (_are_positions(names) or _are_positions(fitted)):
-        return
-    at = next(j for j, column in enumerate(names) if column != fitted[j])
-    remedy = "Put them in the fitted order" if reordered else "Pass the fitted columns"
-    raise ValueError(
-        f"{name} has other columns than {owner} was fitted on: column {at} is {names[at]!r}, and "
-        f"was {fitted[at]!r}. {remedy}, or pass a plain array to go by position."
-    )
+    if not names or not known or names == known or len(names) != len(known):
+        return None
+    if sorted(names) != sorted(known) and (_are_positions(names) or _are_positions(known)):
+        return None
+    return next((j, name) for j, name in enumerate(names) if name != known[j])
+
+
+def check_columns(data: Any, fitted: tuple[str, ...] | None, owner: str, name: str = "X") -> None:
+    """Refuse other names than the fitted ones, or another order."""
+    if fitted and (difference := _first_difference(data, fitted)):
+        at, column = difference
+        remedy = "Put them in the fitted order" if column in fitted else "Pass the fitted columns"
+        raise ValueError(
+            f"{name} has other columns than {owner} was fitted on: column {at} is {column!r}, and "
+            f"was {fitted[at]!r}. {remedy}, or pass a plain array to go by position."
+        )
+
+
+def check_columns_of_centers(centers: Any, names: tuple[str, ...] | None, name: str) -> None:
+    """Refuse centers whose columns are not those of X, which has these names."""
+    if names and (difference := _first_difference(centers, names)):
+        at, column = difference
+        raise ValueError(
+            f"{name} has other columns than X: column {at} is {column!r}, and in X it is "
+            f"{names[at]!r}. Give both the same columns in the same order, or pass a plain array "
+            "to go by position."
+        )
 
 
 def _nested_types(dtype: Any) -> Iterator[Any]:

@@ -6,6 +6,7 @@ import operator
 import uuid
 import zlib
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import partial, reduce
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -22,12 +23,12 @@ from ._arrays import (
     readable,
     weight_scales,
 )
-from ._blocks import Block, Partition, Tally, add_tallies, assign_block
+from ._blocks import Block, Partition, Tally, add_tallies, assign_block, block_shortlists
 from ._kernels import nearest
 from ._omitted import gaps_by_column, warn_of_gaps
 from ._progress import count_pass
 from ._rows import Rows
-from ._types import Labels, Mask, Matrix, Points, Vector
+from ._types import Candidates, Labels, Mask, Matrix, Points, Vector
 from .exceptions import InputTypeError
 
 with needs_extra("dask", "Dask"):
@@ -128,6 +129,23 @@ class _Assigned(NamedTuple):
         return nearest(points, self.centers)[0]
 
 
+class _Shortlists(NamedTuple):
+    """What a worker keeps of the centers that are nearest to each row."""
+
+    candidates: Candidates
+    centers: Matrix
+    fingerprint: int
+
+    def candidates_for(self, block: Block) -> Candidates:
+        if _fingerprint(block.points) == self.fingerprint:
+            return self.candidates
+        return block_shortlists(self.centers, block)
+
+
+def _shortlists_of(centers: Matrix, block: Block) -> _Shortlists:
+    return _Shortlists(block_shortlists(centers, block), centers, _fingerprint(block.points))
+
+
 def _fingerprint(points: Points) -> int:
     return zlib.crc32(points[:: 1 + len(points) // _FINGERPRINT_ROWS].tobytes(), len(points))
 
@@ -172,10 +190,12 @@ def _run_on_block(
     raw: Any,
     raw_weights: Any,
     assigned: _Assigned | None,
+    shortlists: _Shortlists | None,
 ) -> _Summary:
     block = reader.block(raw, raw_weights, first_row)
     labels = None if assigned is None else assigned.labels_for(block.points)
-    return task(block._replace(labels=labels))
+    candidates = None if shortlists is None else shortlists.candidates_for(block)
+    return task(block._replace(labels=labels, candidates=candidates))
 
 
 def _assign_compactly(centers: Matrix, mass: float, squared: bool, block: Block) -> _Assigned:
@@ -205,6 +225,8 @@ def _lazily(function: Callable[..., Any], *arguments: Any) -> Any:
 
 class DaskRows(Rows):
     """The rows of a dask array. Labels stay on the workers, which recompute any that are lost."""
+
+    shortlists: Any = None  # for each block, on its worker
 
     def __init__(self, X: Any, weights: Any, nan_policy: str) -> None:
         self.remedy, self.source = nan_remedy_for(nan_policy), as_row_blocks(X)
@@ -239,7 +261,19 @@ class DaskRows(Rows):
         run = partial(
             _run_on_block, task, reader._replace(scale=self.scale), int(self.borders[index])
         )
-        return _lazily(run, *raw, None if labels is None else labels[index])
+        kept = (None if each is None else each[index] for each in (labels, self.shortlists))
+        return _lazily(run, *raw, *kept)
+
+    def _persisted(self, task: Callable[[Block], Any], labels: Any = None) -> Any:
+        parts = (self._on_block(index, task, labels) for index in range(len(self.blocks)))
+        return dask.persist(*parts, optimize_graph=False)
+
+    def shortlisted(self, centers: Matrix) -> DaskRows:
+        if not self.gains_by_shortlists(len(centers)):
+            return self
+        listed = copy(self)
+        listed.shortlists = self._persisted(partial(_shortlists_of, centers))
+        return listed
 
     @staticmethod
     def _combined(
@@ -269,10 +303,7 @@ class DaskRows(Rows):
     ) -> Partition:
         task = partial(_assign_compactly, centers, self.mass, squared)
         old = None if previous is None else previous.labels
-        assigned = dask.persist(
-            *(self._on_block(index, task, old) for index in range(len(self.blocks))),
-            optimize_graph=False,
-        )
+        assigned = self._persisted(task, old)
         tallies = [_lazily(operator.attrgetter("tally"), each) for each in assigned]
         return Partition(assigned, self._combined(tallies, add_tallies))
 

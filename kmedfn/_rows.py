@@ -25,13 +25,14 @@ from ._blocks import (
     add_tallies,
     assign_block,
     block_median_sums,
+    block_shortlists,
     block_sides,
     labels_or_missing,
     members_of,
     middle_of_even_splits,
 )
 from ._containers import names_of
-from ._kernels import group_medians, nearest, nearest_few
+from ._kernels import group_medians, nearest
 from ._kernels.threads import map_in_order, row_chunks
 from ._omitted import warn_of_omitted_rows
 from ._progress import count_pass
@@ -45,7 +46,7 @@ _LARGEST_GATHERED = 1 << 20
 _BATCH_ENTRIES = 1 << 17
 # Small clusters can have many medians (two rows, rows on a line). A cold start picks the usual one.
 _COLD_START_ROWS = 32
-_CANDIDATES, _LEAST_LISTED_CENTERS, _LEAST_LISTED_COLUMNS = 8, 64, 32
+_LEAST_LISTED_CENTERS, _LEAST_LISTED_COLUMNS = 64, 32
 
 
 def _is_small(partition: Partition) -> Mask:
@@ -90,12 +91,15 @@ class Rows(ABC):
     def map_source(self, function: Callable[[Points], Any], dtype: type, k: int) -> Any:
         """An entry for each row of the user's array, the absent ones too. It may be lazy."""
 
+    @abstractmethod
     def shortlisted(self, centers: Matrix) -> Rows:
         """These rows, but each compared only with the few centers that are now nearest to it.
 
-        Where that would not pay, or there is no memory for each row, it is these rows themselves.
+        Where that would not pay, it is these rows themselves.
         """
-        return self
+
+    def gains_by_shortlists(self, k: int) -> bool:
+        return self.d >= _LEAST_LISTED_COLUMNS and k >= _LEAST_LISTED_CENTERS
 
     def source_labels(self, partition: Partition, centers: Matrix) -> Any:
         """A label for each row of the user's array: -1 for one with NaN."""
@@ -158,16 +162,11 @@ class ArrayRows(Rows):
             points = self.source.take(rows, axis=0)
         return readable(points), None if self.weights is None else self.weights[indices]
 
-    def gains_by_shortlists(self, k: int) -> bool:
-        return self.d >= _LEAST_LISTED_COLUMNS and k >= _LEAST_LISTED_CENTERS
-
     def shortlisted(self, centers: Matrix) -> ArrayRows:
         if not self.gains_by_shortlists(len(centers)):
             return self
         listed = copy(self)
-        listed.candidates = self.collect(
-            lambda block: nearest_few(block.points, centers, _CANDIDATES), len(centers)
-        )
+        listed.candidates = self.collect(partial(block_shortlists, centers), len(centers))
         return listed
 
     def subset(self, indices: Labels) -> ArrayRows:

@@ -3,6 +3,8 @@
 Throughout, X is a random vector in d dimensions with norm at most R; a codebook has k centers in
 the same ball; W is its distortion and W_n its empirical distortion on n independent copies of X.
 
+Any k may be an array, and the result is then an array too. Counts may be whole floats, as in 1e6.
+
 This file needs only the standard library and NumPy, and works when copied alone.
 
 References
@@ -15,9 +17,10 @@ from __future__ import annotations
 
 import math
 import numbers
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 __all__ = [
     "best_k_order",
@@ -33,10 +36,26 @@ __all__ = [
 _LEAST_L = math.log(2)
 
 
+_Values: TypeAlias = Any  # a float for one k, and an array for an array of them
+
+
 def _count(name: str, value: object) -> int:
-    if isinstance(value, bool) or not isinstance(value, (int, np.integer)) or value < 1:
-        raise ValueError(f"{name} must be an integer of at least 1, not {value!r}.")
-    return int(value)
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    number: Any = value
+    if not (is_real and 1 <= number < math.inf and number % 1 == 0):
+        raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}.")
+    return int(number)
+
+
+def _ks(k: ArrayLike) -> NDArray[np.float64]:
+    if np.ma.is_masked(k):
+        raise ValueError("k has masked entries. Drop them.")
+    entries = np.asarray(k, dtype=object)
+    return np.reshape([float(_count("k", entry)) for entry in entries.flat], entries.shape)
+
+
+def _float_or_array(values: Any) -> _Values:
+    return values if np.ndim(values) else float(values)
 
 
 def _positive(name: str, value: object) -> float:
@@ -49,13 +68,16 @@ def _positive(name: str, value: object) -> float:
     return float(value)
 
 
-def _k_over_n(k: int, n: int) -> float:
-    if _count("k", k) > _count("n", n):
-        raise ValueError(f"k={k} is more than n={n}. The bound is stated for 1 <= k <= n.")
-    return int(k) / int(n)
+def _k_over_n(k: ArrayLike, n: float) -> NDArray[np.float64]:
+    ks = _ks(k)
+    if (largest := ks.max(initial=0)) > _count("n", n):
+        raise ValueError(
+            f"k={largest:.0f} is more than n={n}. The bound is stated for 1 <= k <= n."
+        )
+    return ks / float(n)
 
 
-def deviation_bound(k: int, n: int, d: int, R: float) -> float:
+def deviation_bound(k: ArrayLike, n: float, d: float, R: float) -> _Values:
     """Theorem 3.1: E[sup over codebooks of W - W_n] <= 48 R sqrt(k d / n).
 
     Hypotheses: |X| <= R, and 1 <= k <= n. No distortion exceeds 2 R, so the bound is empty
@@ -63,17 +85,17 @@ def deviation_bound(k: int, n: int, d: int, R: float) -> float:
 
     Returns
     -------
-    float
+    float, or an ndarray of the shape of k
 
     Examples
     --------
     >>> deviation_bound(k=4, n=1_000_000, d=1, R=1)
     0.096
     """
-    return 48 * _positive("R", R) * math.sqrt(_k_over_n(k, n) * _count("d", d))
+    return _float_or_array(48 * _positive("R", R) * np.sqrt(_k_over_n(k, n) * _count("d", d)))
 
 
-def _nonnegative(name: str, values: ArrayLike, n: int) -> list[float]:
+def _nonnegative(name: str, values: ArrayLike, n: float) -> list[float]:
     entries = np.asarray(values, dtype=object)
     if entries.ndim != 1 or not 1 <= len(entries) <= _count("n", n) or np.ma.is_masked(values):
         raise ValueError(f"{name} must be a sequence of 1 to n={n} unmasked numbers.")
@@ -83,7 +105,7 @@ def _nonnegative(name: str, values: ArrayLike, n: int) -> list[float]:
     return [float(value) for value in entries]
 
 
-def _weights(x: ArrayLike, L: float, count: int, n: int) -> list[float]:
+def _weights(x: ArrayLike, L: float, count: int, n: float) -> list[float]:
     if L != _LEAST_L:
         raise ValueError("x and L both set the weights. Pass one of them.")
     if len(weights := _nonnegative("x", x, n)) < count:
@@ -91,19 +113,21 @@ def _weights(x: ArrayLike, L: float, count: int, n: int) -> list[float]:
     return weights
 
 
-def _penalty(k: int, n: int, d: int, R: float, x_k: float) -> float:
-    return deviation_bound(k, n, d, R) + 2 * float(R) * math.sqrt(x_k / (2 * int(n)))
+def _penalty(k: ArrayLike, n: float, d: float, R: float, x_k: Any) -> _Values:
+    return _float_or_array(
+        deviation_bound(k, n, d, R) + 2 * float(R) * np.sqrt(x_k / (2.0 * int(n)))
+    )
 
 
-def _linear_weight(k: int, L: float) -> float:
+def _linear_weight(k: ArrayLike, L: float) -> _Values:
     if _positive("L", L) < _LEAST_L:
         raise ValueError(f"L={L} is below ln 2, where the sum of exp(-L k) can exceed 1.")
-    return float(L) * _count("k", k)
+    return float(L) * _ks(k)
 
 
 def penalty(
-    k: int, n: int, d: int, R: float, *, L: float = _LEAST_L, x: ArrayLike | None = None
-) -> float:
+    k: ArrayLike, n: float, d: float, R: float, *, L: float = _LEAST_L, x: ArrayLike | None = None
+) -> _Values:
     """Theorem 3.2's least penalty, R (48 sqrt(k d / n) + 2 sqrt(x_k / (2 n))).
 
     `x` holds any nonnegative weights x_1, x_2, ... Without it x_k = L k, which gives the shape
@@ -112,7 +136,7 @@ def penalty(
 
     Returns
     -------
-    float
+    float, or an ndarray of the shape of k
 
     Examples
     --------
@@ -121,14 +145,16 @@ def penalty(
     >>> round(penalty(k=4, n=1_000_000, d=1, R=1, x=[8, 8, 8, 8]), 6)
     0.1
     """
-    x_k = _linear_weight(k, L) if x is None else _weights(x, L, _count("k", k), n)[k - 1]
-    return _penalty(k, n, d, R, x_k)
+    if x is None:
+        return _penalty(k, n, d, R, _linear_weight(k, L))
+    weights = np.array(_weights(x, L, int(_ks(k).max(initial=1)), n))
+    return _penalty(k, n, d, R, weights[_ks(k).astype(np.intp) - 1])
 
 
 def oracle_bound(
     best_distortions: ArrayLike,
-    n: int,
-    d: int,
+    n: float,
+    d: float,
     R: float,
     *,
     L: float = _LEAST_L,
@@ -158,10 +184,10 @@ def oracle_bound(
         weights = _weights(x, L, len(best), n)
         sigma = math.fsum(math.exp(-weight) for weight in weights)
     tradeoff = min(W + _penalty(k, n, d, R, weights[k - 1]) for k, W in enumerate(best, 1))
-    return tradeoff + sigma * float(R) * math.sqrt(math.pi / (2 * int(n)))
+    return float(tradeoff) + sigma * float(R) * math.sqrt(math.pi / (2 * int(n)))
 
 
-def quantization_bound(k: int, d: int, R: float) -> float:
+def quantization_bound(k: ArrayLike, d: float, R: float) -> _Values:
     """Proposition 3.1: some codebook of k centers has W <= 4 R k**(-1 / d).
 
     Hypotheses: |X| <= R, and k >= 1. One center at the origin has W <= R, so the bound is empty
@@ -169,17 +195,17 @@ def quantization_bound(k: int, d: int, R: float) -> float:
 
     Returns
     -------
-    float
+    float, or an ndarray of the shape of k
 
     Examples
     --------
     >>> quantization_bound(k=64, d=2, R=1)
     0.5
     """
-    return 4 * _positive("R", R) * math.pow(_count("k", k), -1 / _count("d", d))
+    return _float_or_array(4 * _positive("R", R) * _ks(k) ** (-1 / _count("d", d)))
 
 
-def log_covering_number(epsilon: float, k: int, d: int, R: float) -> float:
+def log_covering_number(epsilon: float, k: ArrayLike, d: float, R: float) -> _Values:
     """Lemma 5.4: at most exp(k d ln(4 R / epsilon)) codebooks come within epsilon of all others.
 
     Two codebooks are within epsilon if no point of the ball has nearest distances to them that
@@ -188,7 +214,7 @@ def log_covering_number(epsilon: float, k: int, d: int, R: float) -> float:
 
     Returns
     -------
-    float
+    float, or an ndarray of the shape of k
 
     Examples
     --------
@@ -197,10 +223,11 @@ def log_covering_number(epsilon: float, k: int, d: int, R: float) -> float:
     """
     if _positive("epsilon", epsilon) > 2 * _positive("R", R):
         raise ValueError(f"epsilon={epsilon} is more than 2 R. The bound needs 0 < epsilon <= 2 R.")
-    return _count("k", k) * _count("d", d) * (math.log(4) + math.log(R) - math.log(epsilon))
+    log_ratio = math.log(4) + math.log(R) - math.log(epsilon)
+    return _float_or_array(_ks(k) * _count("d", d) * log_ratio)
 
 
-def concentration_bound(epsilon: float, n: int, R: float) -> float:
+def concentration_bound(epsilon: float, n: float, R: float) -> float:
     """Lemma 5.5, as Theorem 3.2 uses it: P[Z >= E[Z] + epsilon] <= exp(-n epsilon**2 / (2 R**2)).
 
     Z is the sup of W - W_n over a countable set of codebooks. Hypotheses: |X| <= R, epsilon > 0.
@@ -218,7 +245,7 @@ def concentration_bound(epsilon: float, n: int, R: float) -> float:
     return math.exp(-_count("n", n) * relative * relative / 2)
 
 
-def best_k_order(n: int, d: int) -> float:
+def best_k_order(n: float, d: float) -> float:
     """n**(d / (d + 2)): up to a factor, the k that minimizes `quantization_bound` + `penalty`.
 
     Hypotheses: those of Theorem 3.2. This is the best k for quantizing, not a number of clusters.
@@ -235,7 +262,7 @@ def best_k_order(n: int, d: int) -> float:
     return math.pow(_count("n", n), _count("d", d) / (int(d) + 2))
 
 
-def risk_rate(n: int, d: int) -> float:
+def risk_rate(n: float, d: float) -> float:
     """n**(-1 / (d + 2)): up to a factor, the oracle bound at `best_k_order`, under its hypotheses.
 
     Returns

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ._arguments import as_workers
 from ._arrays import LARGEST_ENTRY, as_centers, as_shaped, check_entries, nan_remedy_for
 from ._blocks import Block, block_distortion
-from ._containers import column_names
+from ._containers import column_names, names_of
 from ._kernels import nearest
 from ._rows import ArrayRows, Rows, as_rows
 from ._types import Labels, Matrix, NanPolicy, Vector
@@ -45,7 +45,7 @@ def assign(
     (array([0, 1]), array([1., 2.]))
     """
     remedy, points = nan_remedy_for(nan_policy), as_shaped(X)
-    codebook = as_centers(centers, points.shape[1])
+    codebook = as_centers(centers, points.shape[1], "centers", names_of(X, points.shape[1]))
     labels, distances = ArrayRows(points, workers=as_workers(workers)).nearest(codebook)
     # A bad entry shows in its distance, which saves reading X once more just to check it.
     if not distances.max() < LARGEST_ENTRY / 2:
@@ -74,7 +74,7 @@ def empirical_distortion(
     1.5
     """
     rows = as_rows(X, weights, workers, nan_policy)
-    return distortion_of_rows(rows, as_centers(centers, rows.d))
+    return distortion_of_rows(rows, as_centers(centers, rows.d, "centers", rows.names))
 
 
 def _measure_block(centers: Matrix, mass: float, squared: bool, block: Block) -> float:

@@ -21,6 +21,7 @@ from ._kernels import nearest
 from ._progress import progress_bar
 from ._types import Matrix, NanPolicy, Points, Seed
 from ._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
+from .clustering.algorithms import Algorithm
 from .clustering.lloyd import MAX_ITER
 from .clustering.offline import best_offline_fit
 from .clustering.path import InitName
@@ -155,6 +156,6 @@ def select_k(
         With `centers` of shape (k, d), and `labels` and `outliers` of shape (n,).
     """
     check_option("method", method, ("offline", "kmeans"))
-    plan = Plan(procedure, method, criterion, calibration, init, screen, sample_size)
+    plan = Plan(procedure, Algorithm(method), criterion, calibration, init, screen, sample_size)
     generator, rows = as_generator(rng), DaskRows(X, weights, nan_policy)
     return select_and_warn(rows, ks, plan, generator, progress)

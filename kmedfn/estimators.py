@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from ._arguments import as_k, check_option, needs_extra
 from ._arrays import as_numbers, as_unscaled_weights, check_entries, missing_rows, nan_remedy_for
-from ._containers import names_of
+from ._containers import check_columns, names_of
+from ._old_pickles import estimator_state
 from ._omitted import warn_of_omitted_rows
 from ._rows import ArrayRows
 from ._stochastic import default_rate
@@ -46,6 +47,17 @@ _FITS: dict[str, Any] = {
     "semi_online": kmedians_semi_online,
     "online": kmedians_online,
 }
+
+
+@dataclass(frozen=True)
+class _Named:
+    """Checked rows with the names of their columns, so that X is converted only once."""
+
+    points: Points
+    columns: tuple[str, ...] | None
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        return self.points
 
 
 class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc]
@@ -98,9 +110,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         self.nan_policy = nan_policy
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """The first pickles lack `nan_policy` and `n_iter_`."""
-        fitted = {"n_iter_": 0} if "cluster_centers_" in state else {}
-        super().__setstate__({"nan_policy": "raise", **fitted, **state})
+        super().__setstate__(estimator_state(state))
 
     def _points(self, X: ArrayLike, reset: bool) -> Points:
         omit = nan_remedy_for(self.nan_policy) is None
@@ -120,7 +130,11 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             input_name="X",
         )
         named = names_of(X, points.shape[1])
-        validate_data(self, X if named else points, reset=reset, skip_check_array=True)
+        is_a_table = named and len(getattr(X, "shape", ())) == 2  # a struct has one dimension
+        validate_data(self, X if is_a_table else points, reset=reset, skip_check_array=True)
+        if reset:  # scikit-learn knows the names of only some containers
+            self._columns = named
+        check_columns(X, self._columns, "the estimator")
         return points
 
     def _options(self, weights: Vector | None) -> dict[str, Any]:
@@ -156,10 +170,10 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         self.selection_: Selection | None = None
         self.state_: OnlineState | None = None
         fit: Selection | Clustering
-        data = X if self.nan_policy == "omit" else points  # so that its warning names columns
+        data = _Named(points, self._columns)
         if self.n_clusters == "auto":
             fit = select_k(data, method=self.method, **options)  # type: ignore[arg-type]
-            self.selection_ = replace(fit, columns=_names_of(self))
+            self.selection_ = fit
         else:
             fit = _FITS[self.method](data, self._k(points), **options)
         masses = np.where(fit.labels >= 0, 1.0 if weights is None else weights, 0.0)
@@ -185,8 +199,8 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         rows, masses = points[whole], None if weights is None else weights[whole]
         state = getattr(self, "state_", None) or getattr(self, "_resume", None)
         if state is None:  # a later chunk may be a single row
-            warn_of_omitted_rows(points, ~whole, _names_of(self))
-        state = replace(state or self._start(rows, masses), columns=_names_of(self))
+            warn_of_omitted_rows(points, ~whole, self._columns)
+        state = replace(state or self._start(rows, masses), columns=self._columns)
         self.state_ = state = online_update(state, rows, weights=masses)
         labels, distances = assign(points, state.centers, nan_policy="omit", workers=self.workers)
         inertia = float((distances[whole] * (1.0 if masses is None else masses)).sum())
@@ -200,9 +214,10 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             rate = default_rate(ArrayRows(points), centers)
             return OnlineState(centers, centers, counts, rate, 0.75, unit, 0)
         options = self._options(weights)
-        self.selection_ = select_k(points, **options) if self.n_clusters == "auto" else None
+        data = _Named(points, self._columns)
+        self.selection_ = select_k(data, **options) if self.n_clusters == "auto" else None
         if self.selection_ is None:
-            return online_start(points, self._k(points), **options)
+            return online_start(data, self._k(points), **options)
         return online_start(
             points, self.selection_.k, **{**options, "init": self.selection_.centers}
         )
@@ -261,10 +276,6 @@ def _as_sample_weight(sample_weight: Any, n: int) -> Vector | None:
         return None
     is_scalar = isinstance(sample_weight, numbers.Number) or getattr(sample_weight, "ndim", 1) == 0
     return as_unscaled_weights(np.full(n, sample_weight) if is_scalar else sample_weight, (n,))
-
-
-def _names_of(model: KMedians) -> tuple[str, ...] | None:
-    return tuple(map(str, getattr(model, "feature_names_in_", ()))) or None
 
 
 def _state_after(points: Points, masses: Vector, fit: Selection | Clustering) -> OnlineState:

@@ -15,12 +15,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arguments import needs_extra
-from ._shown import in_users_units, shown_rows
+from ._shown import Result, Scaler, in_users_units, shown_rows
 from ._types import Labels, Matrix, Vector
-from .clustering.result import Clustering
 from .exceptions import InputTypeError
 from .robust import robust_pca
-from .scaling import Scaling
 from .selection.resample import Resampling
 from .selection.result import Selection
 
@@ -31,6 +29,7 @@ with needs_extra("plot", "matplotlib"):
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
+    from matplotlib.patheffects import withStroke
     from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter
 
 __all__ = [
@@ -50,7 +49,7 @@ _MOST_PCA_COLUMNS = 300
 _MOST_PANELS = 36
 _FEW_ROWS = 5
 _MOST_LISTED_CLUSTERS = 10
-_UNLIKE_SIZES = 30  # columns that differ by this factor share a logarithmic axis
+_MOST_TICKED_COLUMNS, _TICKS = 13, 4
 _PALE = "#dde1e7"
 _SCORE_NAMES = {
     "slope": "distortion + penalty",
@@ -76,12 +75,13 @@ def _line(label: str, color: Any, **style: Any) -> Line2D:
 
 def _legend(ax: Axes, handles: list[Any] | None = None) -> None:
     handles = handles or ax.get_legend_handles_labels()[0]
-    ax.legend(handles=handles, fontsize=7, ncols=1 + len(handles) // 7, edgecolor="none")
+    beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
+    ax.legend(handles=handles, fontsize=9, handlelength=1.4, borderaxespad=0.2, **beside)
 
 
 def _cluster_keys(colors: Matrix) -> list[Any]:
     if len(colors) > _MOST_LISTED_CLUSTERS:
-        return [Patch(color=colors[0], label=f"one color for each of {len(colors)} clusters")]
+        return [Patch(color=colors[0], label=f"{len(colors)} clusters,\na color each")]
     return [Patch(color=color, label=f"cluster {j}") for j, color in enumerate(colors)]
 
 
@@ -102,7 +102,7 @@ def _against_k(
     selection: Selection, values: Vector, title: str, name: str, ax: Axes | None
 ) -> Axes:
     ax = _axes(ax, title, "k", name)
-    ax.plot(selection.ks, values, ".-", color=_INK, label=name)
+    ax.plot(selection.ks, values, ".-", color=_INK, label="each k")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     _mark_chosen(ax, selection, selection.ks, values)
     return ax
@@ -175,9 +175,9 @@ def slope(selection: Selection, *, ax: Axes | None = None) -> Axes:
     ax = _axes(ax, "Slope heuristics", r"$\sqrt{k/n}$", "$-W_n$")
     shape, heights = np.sqrt(selection.ks / len(selection.curve_rows)), -selection.distortions
     rise, tail = selection.calibration.slope, slice(len(shape) // 2, None)
-    ax.plot(shape, heights, ".", color=_INK, label="the fit at each k")
+    ax.plot(shape, heights, ".", color=_INK, label="each k")
     line = rise * shape + np.median((heights - rise * shape)[tail])
-    ax.plot(shape, line, color=_CHOSEN, linewidth=1, label=f"fitted slope = {rise:.3g}")
+    ax.plot(shape, line, color=_CHOSEN, linewidth=1, label=f"slope {rise:.3g}")
     _mark_chosen(ax, selection, shape, heights)
     return ax
 
@@ -204,7 +204,7 @@ def stability(selection: Selection, *, ax: Axes | None = None) -> Axes:
     ax.yaxis.set_major_formatter(ScalarFormatter())
     ax.yaxis.set_minor_formatter(NullFormatter())
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    kinds = {_CHOSEN: f"k = {selection.k}", _INK: "another k", _PALE: "unbounded: an end of ks"}
+    kinds = {_CHOSEN: f"k = {selection.k}", _INK: "another k", _PALE: "an end of ks"}
     keys = [Patch(color=color, label=label) for color, label in kinds.items() if color in colors]
     _legend(ax, [*keys, _line("a factor of 2", _FAINT, linestyle="--")])
     return ax
@@ -244,7 +244,7 @@ def _name_columns(ax: Axes, names: tuple[str, ...] | None, most: int) -> None:
     ticks = range(0, len(names), -(-len(names) // most))
     short = [name if len(name) <= 20 else name[:19] + "~" for name in names]
     ax.set_xticks(ticks, [short[j] for j in ticks], parse_math=False, usetex=False)
-    plt.setp(ax.get_xticklabels(), rotation=60, ha="right", rotation_mode="anchor", fontsize=8)
+    plt.setp(ax.get_xticklabels(), rotation=35, ha="right", rotation_mode="anchor", fontsize=9)
     ax.set_xlabel("")
 
 
@@ -257,38 +257,63 @@ def _draw_lines(ax: Axes, rows: Matrix, view: tuple[float, float], **style: Any)
     ax.set(xlim=(columns[0], columns[-1]), ylim=view)
 
 
-def _new_panels(count: int) -> list[Axes]:
-    across = min(count, max(3, math.ceil(math.sqrt(count))))
+def _new_panels(count: int, width: float) -> list[Axes]:
+    across = min(count, max(int(10 / width), math.isqrt(count // 2), 1))
     down = -(-count // across)
-    figure = plt.figure(figsize=(max(5, 3.2 * across), 1 + 2.4 * down), layout="constrained")
+    figure = plt.figure(figsize=(2 + width * across, 1 + 2.6 * down), layout="constrained")
     return [figure.add_subplot(down, across, at + 1) for at in range(count)]
 
 
-def _shared_axis(
-    rows: Matrix, anchors: Matrix, scaling: Scaling | None
-) -> tuple[tuple[float, float], dict[str, Any]]:
-    """The view of all columns, and the arguments of set_yscale."""
-    sizes = np.abs(scaling.center) + scaling.scale if scaling else np.ones(1)
-    if sizes.max() < _UNLIKE_SIZES * sizes.min():
-        return _view(rows, anchors), {"value": "linear"}
-    unit = float(10 ** np.floor(np.log10(sizes.min())))
-    low, high = unit * np.sinh(_view(np.arcsinh(rows / unit), np.arcsinh(anchors / unit)))
-    return (float(low), float(high)), {"value": "symlog", "linthresh": unit}
+def _tick_text(value: float) -> str:
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def _tick_columns(ax: Axes, scaled: Matrix, raw: Matrix) -> None:
+    """Give each column an axis of its own, with round values in the units of the data."""
+    d, (bottom, top) = scaled.shape[1], ax.get_ylim()
+    ax.set(yticks=[], ylabel="each column in its own units", xlim=(-0.5, d - 0.5))
+    ax.spines["left"].set_visible(False)
+    halo = [withStroke(linewidth=3, foreground="white")]
+    for column in range(0, d, -(-d // _MOST_TICKED_COLUMNS)):
+        ax.axvline(column, color=_FAINT, linewidth=0.8)
+        values, firsts = np.unique(raw[:, column], return_index=True)
+        heights = scaled[firsts, column]
+        in_view = (bottom <= heights) & (heights <= top)
+        values, heights = values[in_view], heights[in_view]
+        if not len(values) or (np.diff(heights) < 0).any():  # the scaling mixes the columns
+            continue
+        last = -np.inf
+        for tick in _round_values(values, heights):
+            if (height := float(np.interp(tick, values, heights))) > last + (top - bottom) / 10:
+                style: dict[str, Any] = {"ha": "center", "va": "center", "path_effects": halo}
+                ax.text(column, height, _tick_text(tick), fontsize=9, **style)
+                last = height
+
+
+def _round_values(values: Vector, heights: Vector) -> list[float]:
+    """A few, about evenly spaced in height. Each has as few digits as its spacing allows."""
+    if len(values) <= _TICKS:
+        return list(values)
+    ticks = np.interp(np.linspace(heights[0], heights[-1], 2 * _TICKS + 1), heights, values)
+    spacings = np.maximum(ticks[2::2] - ticks[:-2:2], np.finfo(np.float64).tiny)
+    units = 10 ** np.floor(np.log10(spacings))
+    rounded = np.round(ticks[1::2] / units) * units + 0.0
+    return [tick for tick in rounded.tolist() if values[0] <= tick <= values[-1]]
 
 
 def profiles(
     X: ArrayLike,
-    result: Clustering | Selection,
+    result: Result,
     *,
-    scaling: Scaling | None = None,
+    scaling: Scaler | None = None,
     ax: Any = None,
     max_rows: int = 500,
 ) -> Axes:
     """Each row as a line over its columns: one panel a cluster, its center in red, outliers gray.
 
     `ax` may be k Axes. Given a single one, all clusters share it, without their outliers.
-    A new figure shows the 36 largest clusters. With `scaling`, values are in the units of X, on a
-    logarithmic axis if its columns differ much in size.
+    A new figure shows the 36 largest clusters. With `scaling`, the lines are the scaled values,
+    and each column has ticks in the units of X.
 
     Returns
     -------
@@ -296,36 +321,46 @@ def profiles(
         The first one. Its `.figure` has them all.
     """
     points, labels, outliers, names, _ = shown_rows(X, result, max_rows, scaling)
-    points, centers = in_users_units(points, scaling), in_users_units(result.centers, scaling)
-    view, scale = _shared_axis(points[~outliers], _anchors(centers, labels), scaling)
+    centers, inliers = result.centers, points[~outliers]
+    view, raw = _view(inliers, _anchors(centers, labels)), in_users_units(inliers, scaling)
+
+    def label_columns(panel: Axes, most_names: int) -> None:
+        _name_columns(panel, names, most_names)
+        if scaling is not None:
+            _tick_columns(panel, inliers, raw)
+
     colors = _colors(result.k)
     if isinstance(ax, Axes):
-        _axes(ax, "Profiles", "column", "value").set_yscale(**scale)
+        _axes(ax, "Profiles", "column", "value")
         width = 2.0 if result.k <= 10 else 1.0
         own = colors[labels[~outliers]]
         _draw_lines(ax, points[~outliers], view, colors=own, linewidths=0.5, alpha=0.2)
         _draw_lines(ax, centers, view, colors="white", linewidths=2 * width)
         _draw_lines(ax, centers, view, colors=colors, linewidths=width)
-        _name_columns(ax, names, 25)
+        label_columns(ax, 25)
         lines = _line("a row", _INK, linewidth=0.5), _line("a center", _INK, linewidth=width)
         _legend(ax, [*_cluster_keys(colors), *lines])
         return ax
     shown = np.arange(result.k)
     if ax is None:
         shown = np.sort(np.argsort(-np.bincount(labels, minlength=result.k))[:_MOST_PANELS])
-    panels = _new_panels(len(shown)) if ax is None else np.ravel(ax).tolist()
+    width = 3.2 if scaling is None else max(3.2, 0.6 * min(centers.shape[1], _MOST_TICKED_COLUMNS))
+    panels = _new_panels(len(shown), width) if ax is None else np.ravel(ax).tolist()
     if len(panels) < len(shown) and isinstance(panels[0], Axes):
         raise ValueError(f"ax has {len(panels)} Axes. It needs 1, or {result.k}: one a cluster.")
     for panel, j in zip(panels, shown.tolist(), strict=False):
-        _axes(panel, f"Cluster {j}", "column", "value").set_yscale(**scale)
+        _axes(panel, f"Cluster {j}", "column", "value")
         far, near = (points[(labels == j) & side] for side in (outliers, ~outliers))
         _draw_lines(panel, far, view, colors=_FAINT, linewidths=0.6, linestyles="--")
         _draw_lines(panel, near, view, colors=_INK, linewidths=0.5, alpha=0.25)
         _draw_lines(panel, centers[[j]], view, colors=_CHOSEN, linewidths=2.0)
-        _name_columns(panel, names, 14)
+        label_columns(panel, 14)
     first: Axes = panels[0]
     keys = [_line("a row", _INK, linewidth=0.5), _line("the center", _CHOSEN, linewidth=2)]
-    _legend(first, keys + [_line("an outlier", _FAINT, linestyle="--")] * bool(outliers.any()))
+    _legend(
+        panels[len(shown) - 1],
+        keys + [_line("an outlier", _FAINT, linestyle="--")] * bool(outliers.any()),
+    )
     return first
 
 
@@ -341,9 +376,9 @@ def _plane(points: Matrix, bulk: Matrix, centers: Matrix) -> tuple[Matrix, Matri
 
 def clusters(
     X: ArrayLike,
-    result: Clustering | Selection,
+    result: Result,
     *,
-    scaling: Scaling | None = None,
+    scaling: Scaler | None = None,
     ax: Axes | None = None,
     max_rows: int = 5000,
 ) -> Axes:
@@ -389,16 +424,7 @@ def clusters(
     low, high = np.transpose(views)
     if hidden := np.count_nonzero(((points < low) | (points > high)).any(axis=1)):
         note = f"{hidden} of {len(points)} drawn rows are out of view"
-        ax.text(
-            0.99,
-            0.01,
-            note,
-            transform=ax.transAxes,
-            ha="right",
-            va="bottom",
-            fontsize=8,
-            bbox={"color": "white", "alpha": 0.7, "pad": 1},
-        )
+        ax.set_xlabel(f"{ax.get_xlabel()}\n({note})")
     return ax
 
 
@@ -410,8 +436,15 @@ def _deciding_plots(selection: Selection) -> list[Callable[..., Axes]]:
     return [stability, distortion, criterion, slope]
 
 
+def _summary_panels(figure: Figure, count: int) -> list[Axes]:
+    """The clusters and the profiles take a row each, and the other plots two to a row."""
+    grid = figure.add_gridspec(2 + (count - 1) // 2, 2)
+    places = [grid[0, :], grid[1, :], *(grid[2 + at // 2, at % 2] for at in range(count - 2))]
+    return [figure.add_subplot(place) for place in places]
+
+
 def summary(
-    X: ArrayLike, selection: Selection, *, scaling: Scaling | None = None, ax: Any = None
+    X: ArrayLike, selection: Selection, *, scaling: Scaler | None = None, ax: Any = None
 ) -> Figure:
     """The clusters, their profiles, and the plots of what decided k, in one figure.
 
@@ -427,8 +460,8 @@ def summary(
     plots = _deciding_plots(selection)
     count = 2 + len(plots)
     if ax is None:
-        across = (count + 1) // 2
-        figure, ax = plt.subplots(2, across, figsize=(4.5 * across, 7.5), layout="constrained")
+        figure = plt.figure(figsize=(10, 10 if count <= 4 else 12.5), layout="constrained")
+        ax = _summary_panels(figure, count)
         figure.suptitle("\n".join(repr(selection).removeprefix("Selection: ").splitlines()[:2]))
     panels = np.ravel(ax)
     if not count <= len(panels) <= 6:
@@ -456,7 +489,7 @@ def resampling(result: Resampling, *, ax: Any = None) -> Figure:
     if not isinstance(result, Resampling):
         raise InputTypeError(f"result must come from resample_k, not be a {type(result).__name__}.")
     if ax is None:
-        ax = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")[1]
+        ax = plt.subplots(1, 2, figsize=(10, 3.4), layout="constrained")[1]
     if len(panels := np.ravel(ax)) != 2:
         raise ValueError(f"ax has {len(panels)} Axes. It needs 2, as from plt.subplots(1, 2).")
     left = _axes(panels[0], "k on subsamples", "k", "subsamples")
@@ -467,9 +500,9 @@ def resampling(result: Resampling, *, ax: Any = None) -> Figure:
     left.set_xlim(min(result.k, *result.ks) - 1.5, max(result.k, *result.ks) + 1.5)
     left.yaxis.set_major_locator(MaxNLocator(integer=True))
     right = _axes(panels[1], "Stability of each cluster", "cluster", "mean Jaccard overlap")
-    right.bar(np.arange(result.k), result.jaccards, color=_INK, label="overlap with its best match")
-    right.axhline(0.5, color=_FAINT, linestyle="--", label="dissolved, at or below")
-    right.set(ylim=(0, 1.25), yticks=np.linspace(0, 1, 5))
+    right.bar(np.arange(result.k), result.jaccards, color=_INK, label="best match")
+    right.axhline(0.5, color=_FAINT, linestyle="--", label="dissolved")
+    right.set(ylim=(0, 1.02), yticks=np.linspace(0, 1, 5))
     for panel in (left, right):
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         _legend(panel)

@@ -5,16 +5,19 @@ Each size argument is an integer, or a strategy that draws one.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from itertools import combinations_with_replacement, islice
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arguments import as_count, as_generator, as_number, needs_extra
+from ._arrays import as_centers, as_numbers, check_entries
 from ._types import Matrix, Seed, Vector
 from .datasets import Dataset, mixture
-from .distortion import empirical_distortion
+from .distortion import assign, empirical_distortion
 from .median import geometric_median
 
 with needs_extra("strategies", "Hypothesis"):
@@ -36,6 +39,7 @@ Size: TypeAlias = "int | st.SearchStrategy[int]"
 _FEW, _SOME, _SEVERAL = st.integers(1, 4), st.integers(1, 8), st.integers(1, 40)
 _MANY = st.integers(16, 128)
 _MOST_ENUMERATED = 12  # atoms: the work grows as 3**atoms
+_MOST_CODEBOOKS, _CODEBOOKS_AT_ONCE = 1_000_000, 1000
 _TILT = 0.75
 _CLUSTER_ROWS = st.integers(60, 150)
 _MOST_DRAWN = 200  # entries: many more would fail Hypothesis's health checks
@@ -112,6 +116,43 @@ class FiniteLaw:
         counts = as_generator(rng).multinomial(as_count("n", n), self.probabilities)
         return counts.astype(np.float64)
 
+    def sup_deviation(
+        self, k: int, counts: ArrayLike, *, candidates: ArrayLike | None = None
+    ) -> float | Vector:
+        """The supremum of Theorem 3.1: the largest W - W_n of any codebook, on one sample.
+
+        The codebooks have at most k centers, taken from the rows of `candidates`. By default those
+        are the atoms. So the result is a lower bound on the supremum over the whole ball, and a
+        finer grid of candidates raises it. At most a million codebooks are enumerated. Atoms that
+        are all equally far apart, as in `simplex_law`, need no enumeration.
+
+        Parameters
+        ----------
+        counts : array of shape (atoms,) or (samples, atoms)
+            How often each atom occurs, as from `sample_counts`.
+
+        Returns
+        -------
+        float, or ndarray of shape (samples,)
+
+        Examples
+        --------
+        >>> FiniteLaw(np.array([[0.0], [1.0]]), np.array([0.5, 0.5])).sup_deviation(1, [3, 1])
+        0.25
+        """
+        k, (atoms, d) = as_count("k", k), self.support.shape
+        samples = as_numbers(counts, "counts").astype(np.float64)
+        check_entries(samples, "counts")
+        if samples.shape[-1:] != (atoms,) or samples.ndim > 2 or not samples.size:
+            raise ValueError(f"counts has shape {samples.shape}, but the law has {atoms} atoms.")
+        if samples.min() < 0 or not samples.any(axis=-1).all():
+            raise ValueError("counts must be 0 or more, and not all 0 in any sample.")
+        shortfalls = np.atleast_2d(self.probabilities - samples / samples.sum(-1, keepdims=True))
+        places = self.support if candidates is None else as_centers(candidates, d, "candidates")
+        losses = np.array([assign(self.support, place[None])[1] for place in places])
+        suprema = _largest_deviations(losses, shortfalls, min(k, len(places)))
+        return suprema if samples.ndim == 2 else float(suprema[0])
+
     def optimal_codebook(self, k: int) -> Matrix:
         """The k centers of least W, from every partition of the atoms. There may be 12 at most.
 
@@ -133,6 +174,27 @@ class FiniteLaw:
         medians = geometric_median(stack, weights=weights + odds * (sets == 0)[:, None])
         costs = (weights * np.linalg.norm(stack - medians[:, None], axis=2)).sum(axis=1)
         return np.resize(medians[_best_partition(costs, k)], (k, atoms.shape[1]))
+
+
+def _largest_deviations(losses: Matrix, shortfalls: Matrix, k: int) -> Vector:
+    """`losses` has each candidate's distance to each atom; `shortfalls`, each sample's P - P_n."""
+    count, edge = len(losses), losses.max()
+    if losses.shape == (count, count) and np.allclose(losses, edge * (1 - np.eye(count)), 1e-12, 0):
+        # A codebook then gains the edge on each atom that it holds, so it holds the commonest.
+        return np.asarray(-edge * np.sort(shortfalls, axis=1)[:, :k].cumsum(axis=1).min(axis=1))
+    if (n_codebooks := math.comb(count + k - 1, k)) > _MOST_CODEBOOKS:
+        raise ValueError(
+            f"k={k} centers among {count} candidates make {n_codebooks:,} codebooks, and at most "
+            f"{_MOST_CODEBOOKS:,} can be enumerated. Lower k, or pass fewer candidates."
+        )
+    books, largest = (
+        combinations_with_replacement(range(count), k),
+        np.full(len(shortfalls), -np.inf),
+    )
+    while some := list(islice(books, _CODEBOOKS_AT_ONCE)):
+        deviations = shortfalls @ losses[np.array(some)].min(axis=1).T
+        largest = np.maximum(largest, deviations.max(axis=1))
+    return largest
 
 
 def _best_partition(costs: Vector, k: int) -> list[int]:

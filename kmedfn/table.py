@@ -11,13 +11,17 @@ from numpy.typing import ArrayLike
 
 from ._arguments import needs_extra
 from ._kernels import two_nearest
-from ._shown import in_users_units, most_central_rows, shown_rows
+from ._shown import (
+    Result,
+    Scaler,
+    in_users_units,
+    labels_and_outliers,
+    most_central_rows,
+    shown_rows,
+)
 from ._types import Labels, Matrix, Vector
 from ._weiszfeld import NEGLIGIBLE, row_norms
-from .clustering.result import Clustering
 from .groups.fence import members_by_label
-from .scaling import Scaling
-from .selection.result import Selection
 
 __all__ = ["ClusterTable", "cluster_table"]
 
@@ -170,9 +174,7 @@ def _deviations_apart(a: Matrix, b: Matrix, way: Vector) -> float:
     return length / spread if spread else np.inf
 
 
-def cluster_table(
-    X: ArrayLike, result: Clustering | Selection, *, scaling: Scaling | None = None
-) -> ClusterTable:
+def cluster_table(X: ArrayLike, result: Result, *, scaling: Scaler | None = None) -> ClusterTable:
     """Describe the clusters that `result` found in X, which may be a frame or a dask array.
 
     Sizes, shares and examples come from all rows, whatever they weigh. The rest comes from at most
@@ -180,7 +182,8 @@ def cluster_table(
 
     Parameters
     ----------
-    scaling : Scaling, optional
+    result : Clustering, Selection or Groups
+    scaling : an object with `transform` and `inverse_transform`, optional
         If `result` was fitted on scaling.transform(X). The table is then in the terms of X.
 
     Returns
@@ -220,8 +223,7 @@ def cluster_table(
         marks.append(
             tuple((names[c], float(shifts[c])) for c in largest if abs(shifts[c]) >= least)
         )
-    every = np.asarray(result.labels)
-    marked = np.asarray(result.outliers) if isinstance(result, Selection) else every < 0
+    every, marked = labels_and_outliers(source, result, scaling, slice(None))
     sizes = np.bincount(every[every >= 0], minlength=k)
     shares = np.bincount(every[marked & (every >= 0)], minlength=k) / np.maximum(sizes, 1)
     return ClusterTable(

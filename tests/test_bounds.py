@@ -39,6 +39,24 @@ def test_the_papers_corollary():
     assert bounds.oracle_bound(best, n, 2, 1) == pytest.approx(least + math.sqrt(math.pi / 2 / n))
 
 
+@pytest.mark.parametrize(
+    "bound",
+    [
+        lambda k, n: bounds.deviation_bound(k, n, 2, 1),
+        lambda k, n: bounds.penalty(k, n, 2, 1),
+        lambda k, n: bounds.penalty(k, n, 2, 1, x=range(9)),
+        lambda k, n: bounds.quantization_bound(k, 2, 1),
+        lambda k, n: bounds.log_covering_number(0.5, k, 2, 1),
+    ],
+)
+def test_arrays_of_k_and_whole_floats(bound):
+    one_by_one = [bound(k, 10**6) for k in range(1, 9)]
+    assert {type(value) for value in one_by_one} == {float}
+    assert bound(np.arange(1.0, 9), 1e6).tolist() == pytest.approx(one_by_one)
+    with pytest.raises(ValueError, match="k must be a whole number"):
+        bound([1, 2.5], 1e6)
+
+
 def test_numpy_integers_do_not_overflow():
     assert bounds.deviation_bound(np.int8(100), np.int32(10**9), np.int8(100), 1) == pytest.approx(
         0.15179, rel=1e-4

@@ -224,3 +224,9 @@ def test_query_planning_is_refused_by_name():
     )
     printed = run_python("-c", script).stdout
     assert "array.query-planning" in printed or printed == "[1. 1.]\n"  # if Dask has caught up
+
+
+def test_shortlists_give_the_centers_of_memory_at_large_k():
+    rows = np.random.default_rng(0).normal(size=(4000, 32))
+    lazy = distributed.kmedians_offline(da.from_array(rows, chunks=(1333, -1)), 64, rng=0)
+    assert_allclose(lazy.centers, kmedfn.kmedians_offline(rows, 64, rng=0).centers, atol=1e-6)

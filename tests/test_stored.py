@@ -4,7 +4,6 @@ import dataclasses
 import importlib
 import pickle
 import pkgutil
-import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -18,6 +17,7 @@ from kmedfn import plot
 from kmedfn.groups.fence import Fence
 
 from .helpers import DATA, all_distances, reference
+from .store_samples import CALLS, opened
 
 pytestmark = pytest.mark.skipif(
     np.lib.NumpyVersion(np.__version__) < "1.26.1", reason="cannot read arrays pickled by NumPy 2"
@@ -25,12 +25,6 @@ pytestmark = pytest.mark.skipif(
 
 X = reference("five_4d")[0]
 FRAME, FILES = pd.DataFrame(X, columns=list("abcd")), sorted(DATA.glob("stored/*/*.pickle"))
-
-
-def opened(file):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # NumPy and scikit-learn remark on other versions of theirs
-        return pickle.loads(file.read_bytes())
 
 
 def labels_the_rows(fit):
@@ -130,6 +124,22 @@ def test_it_opens_whole_and_does_its_job(file):
         dataclasses.replace(sample)  # which reads every field
     JOBS[file.stem.partition("-")[0]](pickle.loads(pickle.dumps(sample)))
     plt.close("all")
+
+
+def what_they_returned():
+    for file in sorted(DATA.glob("stored/*/returned.npz")):
+        with np.load(file) as returned:
+            for key, value in returned.items():
+                yield pytest.param(file.parent, key, value, id=f"{file.parent.name}/{key}")
+
+
+@pytest.mark.filterwarnings("ignore::kmedfn.InputWarning")
+@pytest.mark.parametrize(("folder", "key", "then"), list(what_they_returned()))
+def test_each_method_returns_what_it_returned_then(folder, key, then):
+    name, method = key.split(":")
+    sample = pickle.loads(pickle.dumps(opened(folder / f"{name}.pickle")))
+    now = np.asarray(CALLS[name.partition("-")[0]][method](sample))
+    assert_allclose(now.astype(float), then.astype(float), rtol=1e-9, atol=1e-12)
 
 
 def public_types():

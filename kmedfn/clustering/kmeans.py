@@ -12,7 +12,8 @@ from .._blocks import Fit, Partition, add_arrays, sum_block_cells
 from .._progress import progress_bar
 from .._rows import Rows, as_rows
 from .._types import Matrix, NanPolicy, Seed
-from .lloyd import MAX_ITER, alternate, best_fit, numbered_by_size
+from .lloyd import MAX_ITER, best_fit, continued
+from .numbering import numbered_by_size
 from .result import Clustering, as_clustering
 from .seeding import Init, starting_centers
 
@@ -63,8 +64,6 @@ def kmeans_fit(rows: Rows, centers: Matrix, max_iter: int = MAX_ITER, by_size: b
         )
         return old + pull / np.where(masses > 0, masses, 1.0)[:, None], True
 
-    def fit_from(start: Matrix) -> Fit:
-        return alternate(rows, start, means, max_iter, squared=True)
-
-    fit = fit_from(centers)
-    return numbered_by_size(rows, fit, fit_from, squared=True) if by_size else fit
+    finish = partial(continued, rows, means, max_iter, squared=True)
+    fit = finish(Fit(centers, np.inf))
+    return numbered_by_size(rows, fit, finish, squared=True) if by_size else fit

@@ -7,6 +7,7 @@ and memory, and the price is searched until there are k (Gronlund and others, ar
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +16,15 @@ from .._kernels import priced_intervals
 from .._machine import memory_limit
 from .._progress import count_pass
 from .._rows import ArrayRows, Rows
-from .._sampling import draw_rows
+from .._sampling import draw_rows, evenly_spaced
 from .._types import Labels, Mask, Matrix, Vector
 
 _BYTES_A_VALUE = 80
 _GATHERED_VALUES = 10_000_000  # from a dask array, or where all would not fit in memory
 _COARSE_VALUES = 20_000
 _MOST_PRICES = 200
+_TRUSTED_COST = 1e-5  # of the largest running sum, whose rounding may drown a smaller cost
+_MOST_NARROWINGS = 10
 _MOST_SETTLING_STEPS = 50_000
 
 
@@ -151,19 +154,55 @@ def _spliced(fewer: Labels, more: Labels, k: int) -> Labels:
     return np.concatenate([more[: shift + at + 1], fewer[at + 1 :]])
 
 
+def _cost(column: Column, borders: Labels) -> float:
+    """From differences, which no far value can drown."""
+    distances = np.abs(column.values - column.medians(borders).repeat(np.diff(borders)))
+    return float((distances * (np.diff(column.below) / column.below[-1])).sum())
+
+
+def _with_narrowed_gaps(column: Column, cost: float) -> Column:
+    """The same optimum, given the cost of any borders: no gap that costs more has to be wider."""
+    shares = np.diff(column.below) / column.below[-1]
+    with np.errstate(over="ignore"):
+        widest = 2 * cost / np.minimum(shares[1:], shares[:-1])
+    gaps, middle = np.minimum(np.diff(column.values), widest), len(shares) // 2
+    left, right = gaps[:middle][::-1].cumsum()[::-1], gaps[middle:].cumsum()
+    return Column(np.concatenate([-left, [0], right]), column.below)
+
+
+def _borders_beside_far_values(column: Column, k: int, borders: Labels) -> Labels:
+    """Search again with far values drawn in, for as long as that lowers the cost much."""
+    widest_gaps = np.sort(np.diff(column.values).argsort(kind="stable")[1 - k :])
+    at_gaps = np.concatenate([[0], widest_gaps + 1, [len(column.values)]])
+    best = min(borders, at_gaps, key=partial(_cost, column))
+    for _ in range(_MOST_NARROWINGS):
+        cost = _cost(column, best)
+        found = _Search(_with_narrowed_gaps(column, cost)).borders(k, best) if cost else best
+        best = min(best, found, key=partial(_cost, column))
+        if not _cost(column, best) < cost / 2:
+            break
+    return best
+
+
 def optimal_centers(column: Column, k: int) -> Matrix:
     """The k centers of least distortion. Where there are fewer values, some repeat."""
     n = len(column.values)
     if n <= k:
         return np.resize(column.values, k)[:, None]
-    borders = np.arange(k + 1) * n // k
+    borders = np.append(evenly_spaced(k, n), n)
     if k > 1:
         step = n // max(_COARSE_VALUES, 50 * k)
         if step > 4:  # the optimum of every few values tells the price well
             below = np.append(column.below[:-1:step], column.below[-1])
             coarse = Column(column.values[::step].copy(), below)
             borders = np.minimum(_Search(coarse).borders(k, borders // step) * step, n)
-        borders = _Search(column).borders(k, borders)
+        search = _Search(column)
+        borders = search.borders(k, borders)
+        if (
+            not search.measured(borders).cost
+            > _TRUSTED_COST * np.abs(search.moments[[0, -1]]).max()
+        ):
+            borders = _borders_beside_far_values(column, k, borders)
     return column.medians(borders)[:, None]
 
 

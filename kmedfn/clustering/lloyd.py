@@ -8,17 +8,17 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._blocks import Block, Fit, Partition, fit_of, order_by_size
+from .._blocks import Block, Fit, Partition, fit_of
 from .._cells import best_cuts
 from .._kernels import nearest
 from .._rows import ArrayRows, Rows
 from .._sampling import draw_rows
 from .._types import Matrix, Vector
+from .._weiszfeld import MEDIAN_MAX_ITER
 
 MAX_ITER = 500
 # More rows leave more labels to flip, so without this the passes would grow in number with n.
 _LEAST_NOISY_GAIN = 1e-6
-_MOST_RENUMBERINGS = 100
 
 # New centers for a partition, and whether they were solved to tolerance.
 Update: TypeAlias = Callable[[Partition, Matrix], tuple[Matrix, bool]]
@@ -54,24 +54,18 @@ def alternate(
     return fit_of(centers, partition, max_iter, False)
 
 
-def numbered_by_size(
-    rows: Rows, fit: Fit, resume: Callable[[Matrix], Fit] | None = None, squared: bool = False
-) -> Fit:
-    """The fit with its heaviest cluster first.
+def continued(rows: Rows, update: Update, max_iter: int, fit: Fit, *, squared: bool = False) -> Fit:
+    """Algorithm 1 from the centers of a fit, whose iterations count toward `max_iter`."""
+    later = alternate(rows, fit.centers, update, max_iter - fit.n_iter, squared=squared)
+    return later._replace(n_iter=fit.n_iter + later.n_iter)
 
-    A row on a border goes to the lower number, so new numbers can move rows. The fit then resumes.
-    """
-    for _ in range(_MOST_RENUMBERINGS):
-        tally = fit.partition.tally
-        order = order_by_size(fit.centers, tally.masses)
-        if (np.diff(order) > 0).all():
-            break
-        partition = rows.partition(fit.centers[order], fit.partition, squared)
-        fit = fit_of(fit.centers[order], partition, fit.n_iter, fit.converged)
-        if resume and fit.converged and (partition.tally.sizes != tally.sizes[order]).any():
-            resumed = resume(fit.centers)
-            fit = resumed._replace(n_iter=fit.n_iter + resumed.n_iter)
-    return fit
+
+def exact_medians(rows: Rows, tol: float) -> Update:
+    def update(partition: Partition, starts: Matrix) -> tuple[Matrix, bool]:
+        found, converged = rows.medians(partition, starts, tol, MEDIAN_MAX_ITER)
+        return found, bool(converged.all())
+
+    return update
 
 
 def best_fit(starts: Iterable[Matrix], fit_from: Callable[[Matrix], Fit]) -> Fit:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,10 +13,11 @@ from .._progress import progress_bar
 from .._rows import ArrayRows, Rows, as_rows
 from .._stochastic import as_step_rule, default_rate, start_walk, walk_rows
 from .._types import Matrix, NanPolicy, Seed
-from .._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
+from .._weiszfeld import MEDIAN_TOL
 from .descent import descend
 from .line import settled_centers, sorted_column
-from .lloyd import MAX_ITER, alternate, best_fit, numbered_by_size
+from .lloyd import MAX_ITER, alternate, best_fit, continued, exact_medians
+from .numbering import numbered_by_size
 from .result import Clustering, as_clustering
 from .seeding import Init, starting_centers
 from .shortlists import shortlisted_fit
@@ -116,27 +119,21 @@ def offline_fit(
     accelerate: bool = False,
     by_size: bool = False,
 ) -> Fit:
-    """To `accelerate` is to get near the fixed point first, by cheaper steps."""
+    """Algorithm 1. To `accelerate` is to get near its fixed point first, by cheaper steps."""
+    finish = partial(continued, rows, exact_medians(rows, tol), max_iter)
+    fit = _approached(rows, centers, max_iter - 1) if accelerate else Fit(centers, np.inf)
+    if accelerate and rows.gains_by_shortlists(len(centers)):
+        fit = shortlisted_fit(rows, fit, tol, max_iter)
+    else:
+        fit = finish(fit)
+    return numbered_by_size(rows, fit, finish) if by_size else fit
 
-    def medians(partition: Partition, starts: Matrix) -> tuple[Matrix, bool]:
-        found, converged = rows.medians(partition, starts, tol, MEDIAN_MAX_ITER)
-        return found, bool(converged.all())
 
-    def fit_from(start: Matrix) -> Fit:
-        return alternate(rows, start, medians, max_iter - passes)
-
-    passes, fit = 0, None
-    if accelerate and rows.d == 1:
-        centers = settled_centers(sorted_column(rows), centers)
-    elif accelerate:
-        centers, passes = descend(rows, centers, max_iter - 1)
-        if isinstance(rows, ArrayRows) and rows.gains_by_shortlists(len(centers)):
-            fit = shortlisted_fit(rows, centers, tol, max_iter - passes)
-    if fit and fit.partition is None:
-        centers, passes, fit = fit.centers, passes + fit.n_iter, None
-    fit = fit or fit_from(centers)
-    fit = numbered_by_size(rows, fit, fit_from) if by_size else fit
-    return fit._replace(n_iter=passes + fit.n_iter)
+def _approached(rows: Rows, centers: Matrix, max_iter: int) -> Fit:
+    if rows.d == 1:
+        return Fit(settled_centers(sorted_column(rows), centers), np.inf)
+    centers, passes = descend(rows, centers, max_iter)
+    return Fit(centers, np.inf, n_iter=passes)
 
 
 def kmedians_semi_online(

@@ -11,7 +11,8 @@ from .._progress import progress_bar
 from .._rows import ArrayRows, as_rows
 from .._stochastic import as_step_rule, default_rate, start_walk, walk_rows
 from .._types import Matrix, NanPolicy, Seed
-from .lloyd import best_fit, fill_empty, numbered_by_size
+from .lloyd import best_fit, fill_empty
+from .numbering import numbered_by_size
 from .result import Clustering, as_clustering
 from .seeding import Init, starting_centers
 

@@ -9,26 +9,23 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import as_count, as_generator, as_ks, check_option
-from .._blocks import Fit, order_by_size
+from .._arguments import as_count, as_generator, as_ks
+from .._blocks import Fit
 from .._cells import grow, ks_up_to, quick_fits, refit
 from .._progress import progress_bar
 from .._rows import ArrayRows, Rows, as_rows
 from .._types import Labels, Matrix, NanPolicy, Seed, Vector
 from ..groups.placeholders import warn_of_placeholders
-from .kmeans import kmeans_fit
-from .lloyd import best_fit, numbered_by_size
-from .offline import offline_fit, semi_online_fit
-from .online import online_fit
+from .algorithms import Algorithm, Method, as_algorithm
+from .lloyd import best_fit
+from .numbering import order_by_size
 from .result import report_problems
 from .robust_start import RobustStarts
 from .seeding import Starts, starts_for
 
 __all__ = ["Path", "kmedians_path"]
 
-Method: TypeAlias = Literal["offline", "semi_online", "online", "kmeans"]
 InitName: TypeAlias = Literal["robust", "genie", "random"]
-METHODS = ("offline", "semi_online", "online", "kmeans")
 
 # One tree serves every k, so a path can afford more rows than a single fit.
 _PATH_GENIE_ROWS = 20_000
@@ -85,24 +82,10 @@ def quick_path(rows: ArrayRows, ks: Sequence[int]) -> Path:
     return path_of(fit for fit in fits if len(fit.centers) in wanted)
 
 
-def fit_by_method(
-    rows: Rows, method: str, start: Matrix, rng: np.random.Generator, accelerate: bool = False
-) -> Fit:
-    """The fit from a start that is ours, and so with its clusters numbered by size."""
-    if method == "offline":
-        return offline_fit(rows, start, accelerate=accelerate, by_size=True)
-    if method == "kmeans":
-        return kmeans_fit(rows, start, by_size=True)
-    if not isinstance(rows, ArrayRows):
-        raise ValueError(f'method="{method}" visits rows one by one. Use "offline" or "kmeans".')
-    fit = (semi_online_fit if method == "semi_online" else online_fit)(rows, start, rng)
-    return numbered_by_size(rows, fit)
-
-
 def path_for_criteria(
     rows: ArrayRows,
     ks: Sequence[int],
-    method: str,
+    algorithm: Algorithm,
     init: str,
     rng: np.random.Generator,
     starts: dict[int, Matrix] | None = None,
@@ -113,7 +96,8 @@ def path_for_criteria(
     step from them.
     """
     if init != "robust":
-        return converged_path(rows, ks, method, starts_for(rows, ks[-1], init, False, rng), rng)
+        plain = starts_for(rows, ks[-1], init, False, rng)
+        return path_of(converged_fits(rows, ks, algorithm, plain, rng))
     if starts is None or any(k < rows.n and k not in starts for k in ks):
         quick = quick_path(rows, [1, *(k for k in ks if k < rows.n)])
         starts = {len(centers): centers for centers in quick.centers} | (starts or {})
@@ -121,37 +105,38 @@ def path_for_criteria(
     def fit(k: int) -> Fit:
         if k >= rows.n and k not in starts:
             return Fit(np.resize(rows.source.astype(np.float64), (k, rows.d)), 0.0)
-        if method == "offline":
+        if algorithm.method == "offline":
             centers = refit(rows, starts[k], 1).centers
             tally = rows.partition(centers).tally
             return Fit(centers[order_by_size(centers, tally.masses)], tally.distortion)
-        return fit_by_method(rows, method, starts[k], rng)
+        return algorithm.fit(rows, starts[k], rng)
 
     return path_of(map(fit, ks))
 
 
-def converged_path(
+def converged_fits(
     rows: Rows,
     ks: Sequence[int],
-    method: str,
+    algorithm: Algorithm,
     starts: Starts,
     rng: np.random.Generator,
     inspect: Callable[[Fit], None] = lambda fit: None,
-) -> Path:
+) -> list[Fit]:
     """Each k as a fit at that k alone would have it. `inspect` sees each fit with its labels."""
     robust = isinstance(starts, RobustStarts)
 
     def fit_from(start: Matrix) -> Fit:
-        return fit_by_method(rows, method, start, rng, accelerate=robust)
+        return algorithm.fit(rows, start, rng, accelerate=robust)
 
     fits: list[Fit] = []
     for k in ks:
         fit = best_fit(starts.at(k), fit_from)
         if robust and fits and fit.distortion > fits[-1].distortion:
-            fit = fit_from(grow(starts.whole.inliers, fits[-1].centers, k, 0).centers)
+            grown = grow(starts.whole.inliers_for(k), fits[-1].centers, k, 0)
+            fit = min(fit, fit_from(grown.centers), key=lambda each: each.distortion)
         inspect(fit)
         fits.append(fit._replace(partition=None))
-    return path_of(fits)
+    return fits
 
 
 def path_starts(
@@ -167,6 +152,8 @@ def kmedians_path(
     method: Method = "offline",
     init: InitName = "robust",
     screen: bool = True,
+    c_gamma: float | None = None,
+    alpha: float = 0.75,
     weights: ArrayLike | None = None,
     nan_policy: NanPolicy = "raise",
     progress: bool | None = None,
@@ -185,7 +172,9 @@ def kmedians_path(
     method : "offline", "semi_online", "online" or "kmeans"
     init : "robust", "genie" or "random"
         Genie's tree is built once, on at most 20,000 rows. From the robust start, a fit that comes
-        out worse than the one before is redone from that one's centers.
+        out worse than the one before is redone from that one's centers, and the better is kept.
+    c_gamma, alpha : float
+        The step sizes of "semi_online" and "online", as in `kmedians_online`.
 
     The other arguments are as in `kmedians_offline`.
 
@@ -199,10 +188,10 @@ def kmedians_path(
     >>> kmedians_path([0, 1, 2, 10, 11, 12], [1, 2]).distortions.round(2)
     array([5.  , 0.67])
     """
-    check_option("method", method, METHODS)
+    algorithm = as_algorithm(method, c_gamma, alpha)
     rows, generator = as_rows(X, weights, workers, nan_policy), as_generator(rng)
     counts = as_ks(ks, rows.n)
     with progress_bar("kmedians_path", progress):
         starts = path_starts(rows, counts, init, screen, generator)
         warn_of_placeholders(*starts.whole.placeholders, rows.names)
-        return converged_path(rows, counts, method, starts, generator, report_problems)
+        return path_of(converged_fits(rows, counts, algorithm, starts, generator, report_problems))

@@ -124,14 +124,14 @@ class RobustStarts:
         self.rows, self.screen, self.rng = rows, screen, rng
         size = max(start_sample_size(rows.d), min(50 * most, 5000 + 15 * most))
         first_size = start_sample_size(rows.d) if rows.d > _LONG_ROWS else size
-        self.whole = screened(draw_sample(rows, first_size, rng), screen, most, rows.workers)
+        self.whole = screened(draw_sample(rows, first_size, rng), screen, rows.workers)
         self.searched, self.projection = self.whole, None
         if rows.d > _LONG_ROWS and first_size < min(size, rows.n):
-            self.projection = _projection_of(self.whole.inliers)
+            self.projection = _projection_of(self.whole.inliers_for(1))
             sample = _projected_sample(rows, size, rng, self.projection, self.whole.placeholders)
-            self.searched = screened(sample, screen, most, rows.workers, no_placeholders())
-        elif rows.d > _LONG_ROWS and self.whole.inliers.n > max(most, _LONG_ROWS):
-            self.projection = _projection_of(self.whole.inliers)
+            self.searched = screened(sample, screen, rows.workers, no_placeholders())
+        elif rows.d > _LONG_ROWS and self.whole.kept.sum() > max(most, _LONG_ROWS):
+            self.projection = _projection_of(self.whole.inliers_for(1))
             sample = self.whole.sample._replace(
                 points=self.projection.down(self.whole.sample.points)
             )
@@ -146,7 +146,7 @@ class RobustStarts:
         return centers if self.projection is None else self.projection.up(centers)
 
     def _covering_tails(self, centers: Matrix, fence: Fence) -> Matrix:
-        sample, kept = self.whole.sample, self.whole.kept
+        sample, kept = self.whole.sample, self.whole.kept_for(len(centers))
         fence = fence._replace(reaches=_TAIL * fence.reaches)
         widened = with_tails(sample, kept, fence)
         if self.rows.d == 1:
@@ -154,7 +154,7 @@ class RobustStarts:
         return improve(sample.rows(self.rows.workers, widened), centers).centers
 
     def _best(self, k: int) -> Matrix:
-        inliers = self.searched.inliers
+        inliers = self.searched.inliers_for(k)
         if self.rows.d == 1 and not self.screen:
             return optimal_centers(sorted_column(self.rows), k)
         if inliers.n <= k:  # the spare centers start empty, and the fit finds them rows if it can
@@ -168,12 +168,12 @@ class RobustStarts:
         if len(survey.centers) == k:
             return survey.coordinates.in_data(survey.centers)
         if self.screen and self.projection is None and k >= _CENTERS_A_GROUP * len(survey.centers):
-            return self._covering_tails(centers, survey.fence(sample))
+            return self._covering_tails(centers, survey.fence(sample, survey.centers))
         return self._in_all_columns(centers)
 
     def at(self, k: int, restarts: int | None = None) -> Iterator[Matrix]:
         yield self._best(k)
-        inliers = self.searched.inliers
+        inliers = self.searched.inliers_for(k)
         # The search draws nothing, so the rows of a restart have to differ.
         for _ in range((restarts or 1) - 1 if inliers.n > k else 0):
             half = ArrayRows(*draw_rows(inliers, max(k, inliers.n // 2), self.rng)[1:])

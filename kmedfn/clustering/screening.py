@@ -25,9 +25,12 @@ class Screened(NamedTuple):
     placeholders: Placeholders
     workers: int
 
-    @property
-    def inliers(self) -> ArrayRows:
-        return self.sample.rows(self.workers, self.kept)
+    def kept_for(self, k: int) -> Mask:
+        """Every row, if the screen leaves too few for k centers."""
+        return self.kept if self.kept.sum() >= k else np.ones(len(self.kept), bool)
+
+    def inliers_for(self, k: int) -> ArrayRows:
+        return self.sample.rows(self.workers, self.kept_for(k))
 
 
 def _not_alone(points: Matrix, weights: Vector, workers: int) -> Mask:
@@ -42,15 +45,14 @@ def _not_alone(points: Matrix, weights: Vector, workers: int) -> Mask:
 
 
 def screened(
-    sample: Sample, screen: bool, least: int, workers: int, known: Placeholders | None = None
+    sample: Sample, screen: bool, workers: int, known: Placeholders | None = None
 ) -> Screened:
-    """If asked to `screen`, drop placeholders and lone rows, provided that `least` rows remain."""
+    """If asked to `screen`, drop placeholders and lone rows."""
     points, weights = sample.points, sample.weights
-    every = np.ones(len(points), bool)
     if not screen:
-        return Screened(sample, every, no_placeholders(), workers)
+        return Screened(sample, np.ones(len(points), bool), no_placeholders(), workers)
     placeholders = known or find_placeholders(points, weights, sample.slots)
     kept = ~holds_any(points, *placeholders) | heavy_rows(weights)
     if kept.sum() > 2 * NEIGHBOR:
         kept[kept] = _not_alone(in_unit(points[kept], unit_of(points)), weights[kept], workers)
-    return Screened(sample, kept if kept.sum() >= least else every, placeholders, workers)
+    return Screened(sample, kept, placeholders, workers)

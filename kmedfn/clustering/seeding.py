@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -54,18 +53,17 @@ class PlainStarts:
     ) -> None:
         self.init, self.rng = init, rng
         sample = draw_sample(rows, max(size, 50 * most), rng)
-        self.whole = screened(sample, screen, most, rows.workers)
-
-    @cached_property
-    def _genie(self) -> GenieCenters:
-        return GenieCenters(self.whole.inliers)
+        self.whole = screened(sample, screen, rows.workers)
+        self._trees: dict[int, GenieCenters] = {}  # by their number of rows
 
     def at(self, k: int, restarts: int | None = None) -> Iterator[Matrix]:
-        inliers = self.whole.inliers
+        inliers = self.whole.inliers_for(k)
         if inliers.n <= k:  # the spare centers start empty, and the fit finds them rows if it can
             yield np.resize(inliers.source.astype(np.float64), (k, inliers.d))
         elif self.init == "genie":
-            yield self._genie.at(k)
+            if inliers.n not in self._trees:
+                self._trees[inliers.n] = GenieCenters(inliers)
+            yield self._trees[inliers.n].at(k)
         else:
             for _ in range(restarts or 10):
                 yield random_centers(inliers, k, self.rng)
@@ -99,7 +97,7 @@ def starting_centers(
         del starts  # and with it the samples, before the fits need the memory
         yield from chosen
         return
-    centers = as_centers(init, rows.d, "init")
+    centers = as_centers(init, rows.d, "init", rows.names)
     if len(centers) != k:
         raise ValueError(f"init has {len(centers)} centers, but k={k}.")
     yield centers

@@ -10,11 +10,13 @@ from functools import partial
 
 import numpy as np
 
-from .._blocks import Block, Fit, Partition, Tally, fit_of, order_by_size
+from .._blocks import Block, Fit, Partition, Tally, fit_of
 from .._kernels import nearest
-from .._rows import ArrayRows
+from .._rows import ArrayRows, Rows
 from .._types import Labels, Mask, Matrix
 from .._weiszfeld import MEDIAN_MAX_ITER
+from .lloyd import continued, exact_medians
+from .numbering import order_by_size
 
 
 def _nearest_listed(centers: Matrix, block: Block) -> Labels:
@@ -43,22 +45,45 @@ def _medians_of(
     return part.medians(Partition(labels, tally), centers, tol, MEDIAN_MAX_ITER)
 
 
-def shortlisted_fit(rows: ArrayRows, centers: Matrix, tol: float, max_iter: int) -> Fit:
-    """A fit with its heaviest cluster first. Without a partition, its centers are only a start."""
-    k, passes = len(centers), 0
-    labels, solved = np.zeros(rows.n, np.intp), np.zeros(k, bool)
-    while passes < max_iter:
-        listed = rows.shortlisted(centers)
-        changed = _relabel(listed, centers, labels, np.ones(k, bool)) | (not passes)
-        if not changed.any():
-            partition = listed.partition(centers)
-            if partition.tally.masses.all():
-                return fit_of(centers, partition, passes, bool(solved.all()))
-            break
-        while changed.any() and passes < max_iter:
-            centers, converged = _medians_of(listed, centers, labels, changed, tol)
-            solved[changed], passes = converged[changed], passes + 1
-            changed = _relabel(listed, centers, labels, changed)
-        order = order_by_size(centers, np.bincount(labels, rows.weights, k).astype(np.float64))
-        centers, solved, labels = centers[order], solved[order], order.argsort()[labels]
-    return Fit(centers, np.nan, n_iter=passes)
+def _settled_in_memory(
+    listed: ArrayRows, fit: Fit, changed: Mask, tol: float, max_iter: int
+) -> Fit:
+    """Algorithm 1 on the clusters that change. They end numbered by size, which saves a pass."""
+    centers, labels, n_iter = fit.centers, fit.partition.labels, fit.n_iter
+    solved = np.full(len(centers), fit.converged)
+    while changed.any() and n_iter < max_iter:
+        centers, converged = _medians_of(listed, centers, labels, changed, tol)
+        solved[changed], n_iter = converged[changed], n_iter + 1
+        changed = _relabel(listed, centers, labels, changed)
+    masses = np.bincount(labels, listed.weights, len(centers)).astype(np.float64)
+    order = order_by_size(centers, masses)
+    partition = fit.partition._replace(labels=order.argsort()[labels])
+    return fit_of(centers[order], partition, n_iter, bool(solved.all() and not changed.any()))
+
+
+def _changed_clusters(before: Labels | None, after: Labels, k: int) -> Mask:
+    if before is None:
+        return np.ones(k, bool)
+    switched = before != after
+    return np.bincount(np.append(before[switched], after[switched]), minlength=k) > 0
+
+
+def shortlisted_fit(rows: Rows, fit: Fit, tol: float, max_iter: int) -> Fit:
+    """Go on from a fit without labels, until a fresh shortlist moves no row."""
+    in_memory = isinstance(rows, ArrayRows)
+    while True:
+        listed = rows.shortlisted(fit.centers)
+        before = fit.partition.labels.copy() if in_memory and fit.partition else None
+        partition = listed.partition(fit.centers, fit.partition)
+        if not partition.tally.masses.all():  # only a pass over all centers can reseed one
+            return continued(rows, exact_medians(rows, tol), max_iter, fit)
+        if not partition.tally.changed or fit.n_iter >= max_iter:
+            converged = fit.converged and not partition.tally.changed
+            return fit_of(fit.centers, partition, fit.n_iter, converged)
+        if isinstance(listed, ArrayRows):
+            changed = _changed_clusters(before, partition.labels, len(fit.centers))
+            fit = _settled_in_memory(
+                listed, fit._replace(partition=partition), changed, tol, max_iter
+            )
+        else:
+            fit = continued(listed, exact_medians(listed, tol), max_iter, fit)

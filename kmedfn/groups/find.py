@@ -8,11 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import as_generator
-from .._blocks import order_by_size
 from .._progress import progress_bar
-from .._rows import as_rows
+from .._rows import Rows, as_rows
 from .._sample import as_sample_size, draw_sample
 from .._types import Labels, Matrix, NanPolicy, Seed
+from .._weiszfeld import row_norms
+from ..clustering.algorithms import Algorithm, finished
+from ..clustering.numbering import centers_by_size, order_like
+from .fence import Fence
 from .missed import with_missed_groups
 from .placeholders import warn_of_placeholders
 from .survey import survey_sample
@@ -22,21 +25,25 @@ __all__ = ["Groups", "find_groups"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Groups:
-    """Groups with valleys between them, numbered by size.
+    """Groups with valleys between them, numbered by size with their outliers counted.
 
     Attributes
     ----------
     centers : ndarray of shape (k, d)
-        Rough geometric medians of their members. Pass them as `init` to make them exact.
+        Those of K-medians on all rows, started from the groups. If that fit would lose a group,
+        they are rough geometric medians of the groups' own rows.
     labels : ndarray of shape (n,)
         The nearest center; -1 for an outlier, and for a row omitted for its NaN.
     separation : float
         The depth of the shallowest valley between two groups, as in `Selection`.
+    columns : tuple of str, or None
+        The names of the columns, if X had any.
     """
 
     centers: Matrix
     labels: Labels
     separation: float
+    columns: tuple[str, ...] | None = None
 
     @property
     def k(self) -> int:
@@ -47,6 +54,13 @@ class Groups:
             f"Groups(k={self.k}, n={len(self.labels)}, outliers={np.sum(self.labels < 0)}, "
             f"valley depth={self.separation:.1f})"
         )
+
+
+def _numbered_centers(rows: Rows, fence: Fence) -> Matrix:
+    """Finished as by select_k, so that groups of about equal size get the same numbers in both."""
+    centers = finished(rows, fence.middles, Algorithm("offline"), "robust", as_generator(0)).centers
+    moves = row_norms(centers[order_like(centers, fence.middles)] - fence.middles)
+    return centers if (moves <= fence.reaches / 2).all() else centers_by_size(rows, fence.middles)
 
 
 def find_groups(
@@ -80,12 +94,11 @@ def find_groups(
     with progress_bar("find_groups", progress):
         sample = draw_sample(rows, as_sample_size(sample_size, rows), generator)
         survey = with_missed_groups(rows, sample, survey_sample(sample, True, rows.workers))
-        fence = survey.fence(sample)
-        labels = rows.source_labels(rows.partition(fence.middles), fence.middles)
-        labels[rows.map_source(fence.outside, bool, len(fence.middles))] = -1
-    warn_of_placeholders(fence.columns, fence.values, rows.names)
-    present = labels if rows.index is None else labels[rows.index]
-    masses = np.bincount(present + 1, rows.weights, len(fence.middles) + 1)[1:]
-    order = order_by_size(fence.middles, masses.astype(np.float64))
-    numbers = np.append(order.argsort(), -1)
-    return Groups(fence.middles[order], numbers[labels], survey.separation(fence.middles))
+        fence = survey.fence(sample, survey.centers)
+        centers = _numbered_centers(rows, fence)
+        labels = rows.source_labels(rows.partition(centers), centers)
+        labels[rows.map_source(fence.outside, bool, len(centers))] = -1
+    warn_of_placeholders(
+        fence.columns, fence.values, rows.names, "give its rows labels with assign"
+    )
+    return Groups(centers, labels, survey.separation(centers), rows.names)

@@ -87,7 +87,7 @@ def with_missed_groups(rows: Rows, sample: Sample, survey: Survey) -> Survey:
     """Look for more groups among the rows of all X that lie outside the fence."""
     if len(sample.drawn) == rows.n:
         return survey
-    fence = survey.fence(sample)
+    fence = survey.fence(sample, survey.centers)
     outside = sample.weights[fence.outside(sample.points)].sum() + 1
     stride = 1 + int(outside / sample.weights.sum() * rows.n / _MOST_FAR_ROWS)
     task = partial(_far_rows, fence, stride, 0.1 * rows.mass / rows.n)

@@ -96,7 +96,12 @@ def find_placeholders(points: Matrix, weights: Vector, slots: Labels) -> Placeho
     return columns[ordinary], values[ordinary]
 
 
-def warn_of_placeholders(columns: Labels, values: Vector, names: tuple[str, ...] | None) -> None:
+def warn_of_placeholders(
+    columns: Labels,
+    values: Vector,
+    names: tuple[str, ...] | None,
+    if_real: str = "pass screen=False",
+) -> None:
     if not len(columns):
         return
     places = []
@@ -108,6 +113,6 @@ def warn_of_placeholders(columns: Labels, values: Vector, names: tuple[str, ...]
     warn(
         f"X repeats a far value that looks like a placeholder: {', '.join(places)}. Its rows count "
         'as outliers. If it means "missing", replace it by NaN and pass nan_policy="omit". If it '
-        "is real, pass screen=False.",
+        f"is real, {if_real}.",
         PlaceholderWarning,
     )

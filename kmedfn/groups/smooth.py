@@ -24,7 +24,8 @@ def _unlikeness(halves: list[Matrix]) -> float:
     for half in halves:
         half = half - np.median(half[:: 1 + len(half) // 200], axis=0)
         radii = np.maximum(row_norms(half), NEGLIGIBLE)
-        half *= np.minimum(1, np.sort(radii)[len(half) * 9 // 10] / radii)[:, None]
+        limit = np.sort(radii)[len(half) * 9 // 10]
+        half *= (limit / np.maximum(radii, limit))[:, None]
         scatters.append(matrix_product(half.T, half) / len(half))
     pooled = (scatters[0] + scatters[1]) / 2
     floor = (1e-6 * np.trace(pooled) / p + 1e-280) * np.eye(p)  # for axes without any spread

@@ -64,12 +64,12 @@ class Survey(NamedTuple):
         dense[~counted] |= self.dense[nearest(points[~counted], self.counted.points)[0]]
         return points[dense], weights[dense] / weights.min()
 
-    def fence(self, sample: Sample) -> Fence:
+    def fence(self, sample: Sample, centers: Matrix) -> Fence:
         """A ball around each center, in the terms of the data. They hold most of the weight."""
-        radii = members_and_radii(self.counted.points, self.dense, self.centers)[1]
-        own = Fence(self.centers, np.maximum(radii, self.distinct.tolerance), *no_placeholders())
+        radii = members_and_radii(self.counted.points, self.dense, centers)[1]
+        own = Fence(centers, np.maximum(radii, self.distinct.tolerance), *no_placeholders())
         radii = with_least_radii(own, *self.dense_rows()).reaches * self.coordinates.unit
-        centers = self.coordinates.in_data(self.centers)
+        centers = self.coordinates.in_data(centers)
         pairs, distances = two_nearest(sample.points, centers)
         beyond = (distances - radii[pairs]).min(axis=1)
         beyond[holds_any(sample.points, *self.placeholders)] = 0
@@ -82,7 +82,7 @@ class Survey(NamedTuple):
         """The least valley between the clusters around some centers in the terms of the data."""
         return least_valley(self.counted.points[self.dense], self.coordinates.of(centers))
 
-    def is_too_thin(self) -> bool:
+    def is_too_thin(self, centers: Matrix) -> bool:
         """Whether the rows look like a sample with too few of each group for valleys to show.
 
         Rows then come in twos and threes. In a smooth density, distances grow about as much from
@@ -91,7 +91,7 @@ class Survey(NamedTuple):
         points = self.counted.points
         if are_a_few_repeated(self.counted.counts):
             return False
-        if np.median(np.bincount(nearest(points, self.centers)[0])) < 2 * LEAST_CLUMP + 2:
+        if np.median(np.bincount(nearest(points, centers)[0])) < 2 * LEAST_CLUMP + 2:
             return True
         some = points[:: 1 + len(points) // 200].copy()
         logs = np.log(smallest_distances(some, points, 26)[:, [1, 5, 25]] + NEGLIGIBLE)

@@ -10,6 +10,7 @@ import numpy as np
 from .._cells import ks_up_to
 from .._kernels import matrix_product
 from .._rows import ArrayRows
+from .._sampling import evenly_spaced
 from .._types import Labels, Matrix, Vector
 from ..clustering.path import Path, quick_path
 from ..groups.axes import signal_axes
@@ -40,7 +41,7 @@ def _path_beyond(rows: ArrayRows, n_groups: int, asked: list[int]) -> Path:
     ks = [k for k in ks_up_to(max([top, *asked]), [*near_groups, *asked]) if k <= rows.n]
     size = max(_PATH_ROWS, _PATH_ROWS_A_K * ks[-1])
     if rows.n > size and rows.weights is None:
-        rows = ArrayRows(rows.source[np.arange(size) * rows.n // size], None, rows.workers)
+        rows = ArrayRows(rows.source[evenly_spaced(size, rows.n)], None, rows.workers)
     return quick_path(rows, ks)
 
 

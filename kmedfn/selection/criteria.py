@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._blocks import Fit
 from .._rows import ArrayRows, Rows
 from .._sampling import draw_rows
 from .._types import Matrix, Vector
-from ..clustering.path import Path, converged_path, path_for_criteria, path_starts
+from ..clustering.path import Path, converged_fits, path_for_criteria, path_of, path_starts
 from .decision import Decision
 from .gap import gaps_of_path
 from .options import Plan
@@ -55,20 +56,16 @@ def _by_slope(path: Path, n: int, plan: Plan) -> Choice:
     return Choice(k, "criterion", path, penalized.copy(), penalized, calibration)
 
 
-def by_the_paper(rows: Rows, ks: list[int], plan: Plan, rng: np.random.Generator) -> Choice:
-    starts = path_starts(rows, ks, plan.init, plan.screen, rng)
-    return _by_slope(converged_path(rows, ks, plan.method, starts, rng), rows.n, plan)
-
-
 def _by_gap(
-    rows: ArrayRows, path: Path, method: str, rng: np.random.Generator
+    rows: ArrayRows, path: Path, plan: Plan, rng: np.random.Generator
 ) -> tuple[int, Vector]:
-    gap = gaps_of_path(rows, path, method, rng)
+    init = plan.init if plan.procedure == "paper" else "robust"
+    gap = gaps_of_path(rows, path, plan.algorithm, rng, init=init)
     return gap.k, gap.gaps
 
 
 def _by_silhouette(
-    rows: ArrayRows, path: Path, method: str, rng: np.random.Generator
+    rows: ArrayRows, path: Path, plan: Plan, rng: np.random.Generator
 ) -> tuple[int, Vector]:
     some = ArrayRows(*draw_rows(rows, _MOST_SILHOUETTE_ROWS, rng)[1:], rows.workers)
     widths = mean_silhouettes(some, [some.nearest(centers)[0] for centers in path.centers])
@@ -76,7 +73,7 @@ def _by_silhouette(
 
 
 def _by_sigclust(
-    rows: ArrayRows, path: Path, method: str, rng: np.random.Generator
+    rows: ArrayRows, path: Path, plan: Plan, rng: np.random.Generator
 ) -> tuple[int, Vector]:
     p_values = pair_p_values(rows, path, rng)
     first_merge = int(np.append(p_values > SIGCLUST_LEVEL, True).argmax())
@@ -84,6 +81,27 @@ def _by_sigclust(
 
 
 _RIVALS = {"gap": _by_gap, "silhouette": _by_silhouette, "sigclust": _by_sigclust}
+
+
+def _by_a_rival(choice: Choice, rows: ArrayRows, plan: Plan, rng: np.random.Generator) -> Choice:
+    k, scores = _RIVALS[plan.criterion](rows, choice.path, plan, rng)
+    ranked = choice.path.ks[np.argsort(-scores, kind="stable")].tolist()
+    rivals = [] if plan.criterion == "sigclust" else ranked
+    return choice._replace(k=k, scores=scores, calibration=None, rivals=rivals)
+
+
+def by_the_paper(
+    rows: Rows, ks: list[int], plan: Plan, rng: np.random.Generator
+) -> tuple[Choice, Fit]:
+    """The choice, and the path's own fit at that k."""
+    starts = path_starts(rows, ks, plan.init, plan.screen, rng)
+    fits = converged_fits(rows, ks, plan.algorithm, starts, rng)
+    choice = _by_slope(path_of(fits), rows.n, plan)
+    if plan.criterion != "slope":
+        choice = _by_a_rival(choice, starts.whole.inliers_for(1), plan, rng)
+    fit = fits[ks.index(choice.k)]
+    partition = rows.partition(fit.centers, None, plan.algorithm.method == "kmeans")
+    return choice, fit._replace(partition=partition)
 
 
 def by_criterion(
@@ -96,12 +114,12 @@ def by_criterion(
     rng: np.random.Generator,
 ) -> Choice:
     """Measure the decision's fits on the n inliers, and apply the criterion that was asked for."""
-    least = LEAST_MODELS if plan.criterion == "slope" else 1
+    least = min(LEAST_MODELS, n) if plan.criterion == "slope" else 1
     usual = range(1, min(USUAL_TOP, max(rows.n, least)) + 1)
 
     def choice_up_to(top: int) -> Choice:
         ks = asked or sorted({*usual, *(k for k in starts if k <= top)})
-        path = path_for_criteria(rows, ks, plan.method, plan.init, rng, starts)
+        path = path_for_criteria(rows, ks, plan.algorithm, plan.init, rng, starts)
         qualities = [decision.fits[k].quality if k in decision.fits else 0.0 for k in ks]
         choice = _by_slope(path, n, plan)
         return choice._replace(levels=decision.levels, qualities=np.array(qualities))
@@ -117,11 +135,8 @@ def by_criterion(
         return choice._replace(
             k=k, evidence=decision.evidence, scores=scores, rivals=decision.rivals
         )
-    k, scores = _RIVALS[plan.criterion](rows, choice.path, plan.method, rng)
-    while not asked and 3 * k > 2 * top and top < max(starts):
+    choice = _by_a_rival(choice, rows, plan, rng)
+    while not asked and 3 * choice.k > 2 * top and top < max(starts):
         top *= 2
-        choice = choice_up_to(top)
-        k, scores = _RIVALS[plan.criterion](rows, choice.path, plan.method, rng)
-    ranked = choice.path.ks[np.argsort(-scores, kind="stable")].tolist()
-    rivals = [] if plan.criterion == "sigclust" else ranked
-    return choice._replace(k=k, scores=scores, calibration=None, rivals=rivals)
+        choice = _by_a_rival(choice_up_to(top), rows, plan, rng)
+    return choice

@@ -14,7 +14,8 @@ from .._progress import progress_bar
 from .._rows import ArrayRows, as_rows
 from .._sample import draw_sample
 from .._types import Labels, Seed, Vector
-from ..clustering.path import METHODS, InitName, Method, Path, path_for_criteria
+from ..clustering.algorithms import Algorithm, Method, as_algorithm
+from ..clustering.path import InitName, Path, path_for_criteria
 from ..clustering.seeding import INITS
 
 __all__ = ["Gap", "gap_statistic"]
@@ -77,7 +78,7 @@ def gap_statistic(
     >>> gap_statistic(noise + np.repeat([[0, 0], [20, 20]], 45, axis=0), range(1, 5), rng=0).k
     2
     """
-    check_option("method", method, METHODS)
+    algorithm = as_algorithm(method)
     check_option("init", init, INITS)
     check_option("reference", reference, ("box", "pca"))
     n_references = as_count("n_references", n_references, 2)
@@ -87,17 +88,18 @@ def gap_statistic(
     require_memory(8.0 * n_references * len(counts), "n_references", "Lower it.")
     with progress_bar("gap_statistic", progress):
         distinct = draw_sample(rows, rows.n, generator).rows(rows.workers)
-        path = path_for_criteria(distinct, counts, method, init, generator)
-        return gaps_of_path(distinct, path, method, generator, n_references, reference)
+        path = path_for_criteria(distinct, counts, algorithm, init, generator)
+        return gaps_of_path(distinct, path, algorithm, generator, n_references, reference)
 
 
 def gaps_of_path(
     rows: ArrayRows,
     path: Path,
-    method: str,
+    algorithm: Algorithm,
     rng: np.random.Generator,
     n_references: int = GAP_REFERENCES,
     reference: str = "box",
+    init: str = "robust",
 ) -> Gap:
     ks = path.ks.tolist()
     points = rows.source - rows.source[0]
@@ -114,7 +116,7 @@ def gaps_of_path(
     for row in expected:
         uniform = sides * rng.random((max(rows.n, 2 * max(ks)), len(sides)))
         uniform_rows = ArrayRows(uniform, None, rows.workers)
-        row[:] = logs(path_for_criteria(uniform_rows, ks, method, "robust", rng))
+        row[:] = logs(path_for_criteria(uniform_rows, ks, algorithm, init, rng))
     gaps = expected.mean(axis=0) - observed
     errors = expected.std(axis=0) * np.sqrt(1 + 1 / n_references)
     settled = np.append(gaps[:-1] >= gaps[1:] - errors[1:], True)

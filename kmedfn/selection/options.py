@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import Literal, ParamSpec, TypeAlias, TypeVar, get_args
 
+import numpy as np
+
 from .._arguments import as_ks, check_flag, check_option
-from ..clustering.path import METHODS
+from ..clustering.algorithms import Algorithm
 from ..clustering.seeding import INITS
 from .slope import CALIBRATIONS, LEAST_MODELS, CalibrationName
 
@@ -19,7 +21,6 @@ _Options = ParamSpec("_Options")
 _Returned = TypeVar("_Returned")
 _PAPERS_TOP = 15
 _PAPERS_OPTIONS = {
-    "criterion": "slope",
     "calibration": "ddse",
     "init": "genie",
     "screen": False,
@@ -36,7 +37,8 @@ def with_the_papers_options(select: Callable[_Options, _Returned]) -> Callable[_
         check_option("procedure", procedure, get_args(Procedure))
         for name, needed in _PAPERS_OPTIONS.items() if procedure == "paper" else ():
             given = options.setdefault(name, needed)
-            if str(given) != str(needed):
+            is_a_scalar = given is None or isinstance(given, (str, bool, np.bool_))
+            if not is_a_scalar or given != needed:
                 raise ValueError(
                     f'{name}={given!r} contradicts procedure="paper", which has {name}={needed!r}. '
                     "Leave out one of the two."
@@ -49,7 +51,7 @@ def with_the_papers_options(select: Callable[_Options, _Returned]) -> Callable[_
 @dataclass(frozen=True)
 class Plan:
     procedure: str
-    method: str
+    algorithm: Algorithm
     criterion: str
     calibration: CalibrationName
     init: str
@@ -57,7 +59,6 @@ class Plan:
     sample_size: int | None
 
     def __post_init__(self) -> None:
-        check_option("method", self.method, METHODS)
         check_option("criterion", self.criterion, get_args(Criterion))
         check_option("calibration", self.calibration, CALIBRATIONS)
         check_option("init", self.init, INITS)

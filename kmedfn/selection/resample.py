@@ -4,22 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import as_count, as_generator, as_number
+from .._kernels.threads import map_in_order
 from .._progress import progress_bar
-from .._rows import as_rows
+from .._rows import ArrayRows, as_rows
 from .._types import Labels, NanPolicy, Seed, Vector
-from ..clustering.path import InitName, Method
+from ..clustering.algorithms import Method, as_algorithm
+from ..clustering.path import InitName
 from .options import Criterion, Plan, Procedure, with_the_papers_options
+from .result import Selection
 from .select import select_and_warn, select_on_rows
-from .slope import CalibrationName
+from .slope import LEAST_MODELS, CalibrationName
 
 __all__ = ["Resampling", "resample_k"]
 
 _MOST_SHOWN = 10
+_RUNS_A_WORKER = 5  # between two moves of the progress bar
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,6 +77,18 @@ def best_jaccards(labels: Labels, k: int, others: Labels, weights: Vector | None
     return np.where(sizes > 0, overlaps, np.nan)
 
 
+def _on_a_subsample(
+    rows: ArrayRows, size: int, asked: list[int] | None, plan: Plan, whole: Selection, seed: int
+) -> tuple[int, Vector]:
+    """Its k, and the overlap of each cluster of all rows with one of its own."""
+    rng = np.random.default_rng(seed)
+    part = rows.subset(np.sort(rng.choice(rows.n, size, replace=False)))
+    part.workers = 1
+    selection = select_on_rows(part, asked, plan, rng)[0]
+    at = part.source_rows(np.arange(size))
+    return selection.k, best_jaccards(whole.labels[at], whole.k, selection.labels[at], part.weights)
+
+
 @with_the_papers_options
 def resample_k(
     X: ArrayLike,
@@ -85,6 +102,8 @@ def resample_k(
     calibration: CalibrationName = "stable",
     init: InitName = "robust",
     screen: bool = True,
+    c_gamma: float | None = None,
+    alpha: float = 0.75,
     weights: ArrayLike | None = None,
     sample_size: int | None = None,
     nan_policy: NanPolicy = "raise",
@@ -101,7 +120,8 @@ def resample_k(
         The share of the rows in each subsample, drawn without replacement. A row is drawn whole,
         with its weight.
 
-    The other arguments are those of `select_k`. Only the run on all rows warns.
+    The other arguments are those of `select_k`. Only the run on all rows warns. The subsamples
+    share the `workers`, whose number does not change the result.
 
     Returns
     -------
@@ -119,30 +139,31 @@ def resample_k(
     Resampling: k = 2 on 5 of 5 subsamples
       mean Jaccard overlaps: 1.00, 1.00
     """
-    plan = Plan(procedure, method, criterion, calibration, init, screen, sample_size)
+    algorithm = as_algorithm(method, c_gamma, alpha)
+    plan = Plan(procedure, algorithm, criterion, calibration, init, screen, sample_size)
     rows, generator = as_rows(X, weights, workers, nan_policy), as_generator(rng)
     n_resamples = as_count("n_resamples", n_resamples)
     size = round(as_number("fraction", fraction, 0, 1, closed=True) * rows.n)
     asked = plan.range_for(ks, rows.n)
-    if size < (needed := asked[-1] if asked else 1):
+    needed = LEAST_MODELS if plan.by_slope_alone and asked else 1
+    needed = asked[-1] if asked and ks is not None else needed
+    if size < needed:
         raise ValueError(
             f"fraction={fraction} leaves {size} of the {rows.n} rows of X, and a subsample needs "
             f"{needed}. Raise fraction, or shorten ks."
         )
-    found, overlaps = [], []
+    asked_of_parts = plan.range_for(None, size) if ks is None else asked
     with progress_bar("resample_k", progress, n_resamples + 1) as count_step:
         whole = select_and_warn(rows, asked, plan, generator, False)
         count_step()
-        for _ in range(n_resamples):
-            drawn = np.sort(generator.choice(rows.n, size, replace=False))
-            part = rows.subset(drawn)
-            selection = select_on_rows(part, asked, plan, generator)[0]
-            at = rows.source_rows(drawn)
-            found.append(selection.k)
-            overlaps.append(
-                best_jaccards(whole.labels[at], whole.k, selection.labels[at], part.weights)
-            )
-            count_step()
+        seeds = generator.integers(2**63, size=n_resamples).tolist()
+        run = partial(_on_a_subsample, rows, size, asked_of_parts, plan, whole)
+        outcomes = []
+        for start in range(0, n_resamples, batch := _RUNS_A_WORKER * rows.workers):
+            for outcome in map_in_order(run, seeds[start : start + batch], rows.workers):
+                outcomes.append(outcome)
+                count_step()
+    found, overlaps = zip(*outcomes, strict=True)
     seen = np.count_nonzero(~np.isnan(overlaps), axis=0)
     jaccards = np.nansum(overlaps, axis=0) / np.maximum(seen, 1)
     return Resampling(whole.k, np.array(found, np.intp), jaccards)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,17 @@ from .._arguments import as_generator, as_workers
 from .._arrays import as_centers, as_points_or_missing
 from .._blocks import labels_or_missing
 from .._containers import check_columns
+from .._old_pickles import selection_state, was_well_separated
 from .._progress import progress_bar
 from .._rows import ArrayRows, as_rows
 from .._types import Labels, Mask, Matrix, NanPolicy, Seed, Vector
-from ..clustering.path import fit_by_method, position_of
+from ..clustering.algorithms import Algorithm, finished
+from ..clustering.numbering import in_order, order_like
+from ..clustering.path import position_of
 from ..clustering.result import Clustering, as_clustering
 from ..groups.fence import Fence
-from .slope import Calibration, penalized_curve
+from .resemblance import warn_if_unlike
+from .slope import Calibration
 
 __all__ = ["Selection"]
 
@@ -82,7 +86,9 @@ class Selection:
         coarser one that the criterion can pick.
     calibration : Calibration or None
         For the slope criterion on 3 or more values of k: that of `penalized`.
-    procedure, method, criterion, init : str
+    procedure, method, criterion, init, c_gamma, alpha : as given to `select_k`
+    by_size : bool
+        Whether the clusters are numbered by size. Only some stored results have another order.
     fence : the balls and the placeholders that define `outliers`. See `predict`.
     columns : tuple of str, or None
         The names of the columns, if X had any.
@@ -106,7 +112,6 @@ class Selection:
     calibration: Calibration | None
     method: str
     criterion: str
-    # A pickle from before these fields were added has their defaults.
     evidence: str | None = None
     levels: tuple[int, ...] = ()
     fence: Fence | None = None
@@ -114,18 +119,14 @@ class Selection:
     n_iter: int = 0
     procedure: str = "robust"
     init: str = "robust"
-    penalized: Vector = None  # type: ignore[assignment]  # see __setstate__
+    penalized: Vector = field(default_factory=lambda: np.empty(0))
     qualities: Vector | None = None
+    c_gamma: float | None = None
+    alpha: float = 0.75
+    by_size: bool = True
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if "penalized" not in state:
-            n, calibration = len(self.curve_rows), self.calibration
-            if calibration is None:
-                penalized = penalized_curve(self.ks, self.distortions, n, "stable")[1]
-            else:
-                penalized = self.distortions + calibration.constant * np.sqrt(self.ks / n)
-            vars(self)["penalized"] = penalized
+        vars(self).update(selection_state(state))
 
     @property
     def stability(self) -> float:
@@ -139,8 +140,8 @@ class Selection:
         That is so if `evidence` is "gaps", and never if it is "segmentation". Otherwise it takes a
         `separation` of 3, or a "bend" with a `stability` of 3.
         """
-        if self.evidence is None:  # a result from a release that measured valleys another way
-            return self.separation >= (1.0 if self.stability >= 3 else 2.0)
+        if self.evidence is None:
+            return was_well_separated(self.separation, self.stability)
         if self.evidence in ("gaps", "segmentation"):
             return self.evidence == "gaps"
         return self.separation >= 3 or (self.evidence == "bend" and self.stability >= 3)
@@ -166,6 +167,9 @@ class Selection:
     ) -> Clustering:
         """The fit at any k tried, finished on all rows of X as the chosen one was.
 
+        At the chosen k the clusters keep their numbers. At any other they are numbered by size.
+        Rows that are plainly in other units than the fitted ones give an InputWarning.
+
         Returns
         -------
         Clustering
@@ -174,14 +178,29 @@ class Selection:
         check_columns(X, self.columns, "the selection")
         rows = as_rows(X, weights, workers, nan_policy)
         start = as_centers(self.centers_at(k), rows.d, "The selection's centers")
+        self._warn_if_unlike(rows)
+        algorithm = Algorithm(self.method, self.c_gamma, self.alpha)
         with progress_bar("fit_at", None):
-            fit = fit_by_method(rows, self.method, start, as_generator(rng), self.init == "robust")
+            if self.by_size:
+                fit = finished(rows, start, algorithm, self.init, as_generator(rng))
+            else:
+                fit = algorithm.fit(rows, start, as_generator(rng), accelerate=True, by_size=False)
+            if k == self.k or not self.by_size:
+                order = order_like(fit.centers, self.centers if k == self.k else start)
+                fit = in_order(rows, fit, order, squared=self.method == "kmeans")
         return as_clustering(rows, fit)
+
+    def _warn_if_unlike(self, rows: ArrayRows) -> None:
+        distortion = float(self.distortions[position_of(self.k, self.ks)])
+        usual_distance = math.sqrt(distortion) if self.method == "kmeans" else distortion
+        warn_if_unlike(rows, self.centers, usual_distance, self.fence)
 
     def predict(
         self, X: ArrayLike, *, nan_policy: NanPolicy = "raise", workers: int | None = None
     ) -> tuple[Labels, Mask]:
         """The labels and the outlier mask of new rows, by the rules that gave this result's own.
+
+        Rows that are plainly in other units than the fitted ones give an InputWarning.
 
         Returns
         -------
@@ -201,6 +220,7 @@ class Selection:
             )
         check_columns(X, self.columns, "the selection")
         rows = ArrayRows(points, workers=as_workers(workers))
+        self._warn_if_unlike(rows)
         labels = rows.collect(lambda block: labels_or_missing(self.centers, block.points), self.k)
         return labels, rows.collect(lambda block: fence.outside(block.points), self.k)
 

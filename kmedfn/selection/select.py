@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,16 +15,19 @@ from .._blocks import Fit
 from .._progress import progress_bar
 from .._rows import Rows, as_rows
 from .._sample import Sample, as_sample_size, draw_sample
-from .._types import NanPolicy, Seed
-from ..clustering.path import InitName, Method, fit_by_method
+from .._types import Labels, NanPolicy, Seed
+from ..clustering.algorithms import Method, as_algorithm, finished
+from ..clustering.numbering import centers_by_size, order_like
+from ..clustering.path import InitName
 from ..clustering.result import report_problems
 from ..exceptions import RangeWarning, warn
-from ..groups.fence import endless_fence, holding
+from ..groups.fence import Fence, endless_fence, holding
 from ..groups.missed import with_missed_groups
 from ..groups.placeholders import warn_of_placeholders
-from ..groups.survey import Survey, survey_sample
-from .criteria import by_criterion, by_the_paper
-from .decision import decide
+from ..groups.survey import Survey, counted_sample, survey_sample
+from ..groups.valleys import least_valley
+from .criteria import Choice, by_criterion, by_the_paper
+from .decision import Decision, decide
 from .options import Criterion, Plan, Procedure, with_the_papers_options
 from .result import Selection
 from .slope import CalibrationName
@@ -40,6 +46,8 @@ def select_k(
     calibration: CalibrationName = "stable",
     init: InitName = "robust",
     screen: bool = True,
+    c_gamma: float | None = None,
+    alpha: float = 0.75,
     weights: ArrayLike | None = None,
     sample_size: int | None = None,
     nan_policy: NanPolicy = "raise",
@@ -63,7 +71,8 @@ def select_k(
         segmentation among them. By default any k; for the paper's procedure, 1 to 15.
     procedure : "robust" or "paper"
         "paper" is `kmedians_path` on all rows with init="genie" and screen=False, and then
-        `slope_penalty` with calibration="ddse". An option that contradicts this is an error.
+        `slope_penalty` with calibration="ddse", or another `criterion` as in the paper's Table 1.
+        An option that contradicts this is an error.
     method : "offline", "semi_online", "online" or "kmeans"
     criterion : "slope", "gap", "silhouette" or "sigclust"
     calibration : "stable", "ddse" or "jump"
@@ -72,6 +81,8 @@ def select_k(
     init : "robust", "genie" or "random"
     screen : bool
         Mark outliers and placeholders, and leave them out of the curve.
+    c_gamma, alpha : float
+        The step sizes of "semi_online" and "online", as in `kmedians_online`.
     weights : array of shape (n,), optional
     sample_size : int, optional
         k is chosen on at most this many rows: by default 16,000, and down to 4,000 as d grows
@@ -104,7 +115,8 @@ def select_k(
     >>> select_k(noise + np.repeat([[0, 0], [9, 0], [0, 9]], 100, axis=0), rng=0).k
     3
     """
-    plan = Plan(procedure, method, criterion, calibration, init, screen, sample_size)
+    algorithm = as_algorithm(method, c_gamma, alpha)
+    plan = Plan(procedure, algorithm, criterion, calibration, init, screen, sample_size)
     rows = as_rows(X, weights, workers, nan_policy)
     return select_and_warn(rows, ks, plan, as_generator(rng), progress)
 
@@ -127,31 +139,74 @@ def select_and_warn(
     return selection
 
 
-def select_on_rows(
+class _Findings(NamedTuple):
+    """What a procedure finds."""
+
+    choice: Choice
+    fit: Fit  # on all rows
+    fence: Fence
+    curve_rows: Labels
+    separation: float
+    n_supported: int = 0  # the clusters that the rows bear out
+    thin_sample: int = 0  # its size, if it has too few rows in each group
+
+
+def _by_the_papers_procedure(
+    rows: Rows, ks: list[int], plan: Plan, rng: np.random.Generator
+) -> _Findings:
+    choice, fit = by_the_paper(rows, ks, plan, rng)
+    sample = draw_sample(rows, as_sample_size(None, rows, ks[-1]), rng)
+    coordinates, _, counted = counted_sample(sample, np.ones(len(sample.points), bool))
+    separation = least_valley(counted.points, coordinates.of(fit.centers))
+    return _Findings(choice, fit, endless_fence(rows.d), np.arange(rows.n), separation)
+
+
+def _fence_of(decision: Decision, survey: Survey, sample: Sample, plan: Plan) -> Fence:
+    """Around the chosen clusters. A range that lacks the right k makes no group into outliers."""
+    fence = survey.fence(sample, decision.supported.centers)
+    if plan.by_quality and decision.chosen is not decision.supported:
+        inliers = sample.points[~fence.outside(sample.points)]
+        fence = holding(survey.fence(sample, decision.chosen.centers), inliers)
+    return fence
+
+
+def _by_our_procedure(
     rows: Rows, asked: list[int] | None, plan: Plan, rng: np.random.Generator
-) -> tuple[Selection, Fit, str | None]:
-    """The selection, its fit, and any reason to think that a larger k is right."""
-    paper = by_the_paper(rows, asked, plan, rng) if asked and plan.procedure == "paper" else None
+) -> _Findings:
     sample = draw_sample(rows, as_sample_size(plan.sample_size, rows, max(asked or [1])), rng)
     survey = survey_sample(sample, plan.screen, rows.workers)
     if plan.screen:
         survey = with_missed_groups(rows, sample, survey)
-    if paper:  # the survey only serves to measure its separation
-        choice, curve_rows, fence = paper, np.arange(rows.n), endless_fence(rows.d)
+    decision = decide(survey, asked, rows.workers)
+    fence = _fence_of(decision, survey, sample, plan) if plan.screen else endless_fence(rows.d)
+
+    inside = ~fence.outside(sample.points)
+    inliers, curve_rows = sample.rows(rows.workers, inside), sample.drawn[inside[sample.slots]]
+    starts = {k: survey.coordinates.in_data(fit.centers) for k, fit in decision.fits.items()}
+    choice = by_criterion(inliers, len(curve_rows), decision, starts, asked, plan, rng)
+    if not inside.all():  # sizes count outliers too
+        centers = map(partial(centers_by_size, sample.rows(rows.workers)), choice.path.centers)
+        choice = choice._replace(path=replace(choice.path, centers=tuple(centers)))
+
+    start = choice.path.centers_at(choice.k)
+    fit = finished(rows, start, plan.algorithm, plan.init, as_generator(0))
+    separation = survey.separation(start)
+    is_thin = len(sample.drawn) < rows.n and survey.is_too_thin(decision.supported.centers)
+    thin_sample = len(sample.drawn) if is_thin else 0
+    return _Findings(choice, fit, fence, curve_rows, separation, decision.supported.k, thin_sample)
+
+
+def select_on_rows(
+    rows: Rows, asked: list[int] | None, plan: Plan, rng: np.random.Generator
+) -> tuple[Selection, Fit, str | None]:
+    """The selection, its fit, and any reason to think that a larger k is right."""
+    if asked and plan.procedure == "paper":
+        findings = _by_the_papers_procedure(rows, asked, plan, rng)
     else:
-        decision = decide(survey, asked, rows.workers)
-        survey = survey._replace(centers=decision.supported.centers)
-        fence = survey.fence(sample) if plan.screen else endless_fence(rows.d)
-        if plan.screen and plan.by_quality and decision.chosen is not decision.supported:
-            around_chosen = survey._replace(centers=decision.chosen.centers).fence(sample)
-            fence = holding(around_chosen, sample.points[~fence.outside(sample.points)])
-        starts = {k: survey.coordinates.in_data(fit.centers) for k, fit in decision.fits.items()}
-        inside = ~fence.outside(sample.points)
-        curve_rows = sample.drawn[inside[sample.slots]]
-        inliers = sample.rows(rows.workers, inside)
-        choice = by_criterion(inliers, len(curve_rows), decision, starts, asked, plan, rng)
-    path, start = choice.path, choice.path.centers_at(choice.k)
-    fit = fit_by_method(rows, plan.method, start, as_generator(0), plan.init == "robust")
+        findings = _by_our_procedure(rows, asked, plan, rng)
+    choice, fit, fence, path = findings.choice, findings.fit, findings.fence, findings.choice.path
+    start = path.centers_at(choice.k)
+    start = start[order_like(start, fit.centers)]
     selection = Selection(
         k=choice.k,
         centers=fit.centers,
@@ -162,14 +217,17 @@ def select_on_rows(
         distortions=path.distortions,
         scores=choice.scores,
         penalized=choice.penalized,
-        curve_rows=rows.source_rows(curve_rows),
-        path=path.centers,
+        qualities=choice.qualities,
+        curve_rows=rows.source_rows(findings.curve_rows),
+        path=tuple(start if len(centers) == choice.k else centers for centers in path.centers),
         stabilities=choice.stabilities(),
-        separation=survey.separation(start),
-        runners_up=choice.runners_up(len(curve_rows)),
+        separation=findings.separation,
+        runners_up=choice.runners_up(len(findings.curve_rows)),
         calibration=choice.calibration,
         procedure=plan.procedure,
-        method=plan.method,
+        method=plan.algorithm.method,
+        c_gamma=plan.algorithm.c_gamma,
+        alpha=plan.algorithm.alpha,
         criterion=plan.criterion,
         init=plan.init,
         evidence=choice.evidence,
@@ -177,19 +235,17 @@ def select_on_rows(
         fence=fence,
         columns=rows.names,
         n_iter=fit.n_iter,
-        qualities=choice.qualities,
     )
-    return selection, fit, _doubt(selection, rows, sample, survey)
+    return selection, fit, _doubt(findings)
 
 
-def _doubt(selection: Selection, rows: Rows, sample: Sample, survey: Survey) -> str | None:
-    top, supported, size = int(selection.ks[-1]), len(survey.centers), len(sample.drawn)
-    if selection.k == top and len(selection.ks) > 1 and selection.distortions[-1] > 0:
+def _doubt(findings: _Findings) -> str | None:
+    path = findings.choice.path
+    top = int(path.ks[-1])
+    if findings.choice.k == top and len(path.ks) > 1 and path.distortions[-1] > 0:
         return f"The chosen k={top} is at the upper edge of the range: widen ks"
-    if selection.procedure == "paper":
-        return None
-    if supported > top:
-        return f"The data shows {supported} groups, and ks ends at {top}: widen ks"
-    if size < rows.n and survey.is_too_thin():
-        return f"The sample of {size} rows has few in each group: raise sample_size"
+    if findings.n_supported > top:
+        return f"The data shows {findings.n_supported} groups, and ks ends at {top}: widen ks"
+    if findings.thin_sample:
+        return f"The sample of {findings.thin_sample} rows has few in each group: raise sample_size"
     return None

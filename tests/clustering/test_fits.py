@@ -204,3 +204,28 @@ def test_overlapping_clusters_still_end_at_a_fixed_point(n, d, k):
     fit = kmedians_offline(X, k, rng=0)
     assert_array_equal(fit.labels, all_distances(X, fit.centers).argmin(axis=1))
     assert max(subgradient_norm(X[fit.labels == c], fit.centers[c]) for c in range(k)) < 1e-9
+
+
+@pytest.mark.filterwarnings("ignore::kmedfn.ConvergenceWarning")
+@pytest.mark.parametrize("fit", [kmedfn.kmedians_offline, kmedfn.kmeans])
+def test_renumbering_stays_within_max_iter(fit):
+    rng = np.random.default_rng(0)
+    for _ in range(400):
+        assert (
+            fit(rng.integers(0, 6, (40, 2)), 4, init="random", n_init=1, max_iter=2, rng=rng).n_iter
+            <= 2
+        )
+
+
+def test_a_path_keeps_the_better_of_a_fit_and_its_second_try():
+    rng = np.random.default_rng(6)
+    X = (rng.normal(size=(4, 12)) * 100)[rng.integers(0, 4, 12)] + rng.normal(size=(12, 12)) * 0.1
+    path = kmedfn.kmedians_path(X, range(6, 12), weights=(weights := rng.lognormal(0, 3, 12)))
+    alone = [kmedfn.kmedians_offline(X, k, weights=weights).distortion for k in path.ks]
+    assert (path.distortions <= 1.001 * np.array(alone)).all()
+
+
+@pytest.mark.parametrize("init", ["robust", "genie"])
+def test_a_large_k_in_a_path_leaves_the_screen_on_at_small_k(init):
+    X = np.r_[blobs(size=20)[0], [[1e4, 0], [0, -1e4], [-1e4, 1e4]]]
+    assert np.abs(kmedfn.kmedians_path(X, [3, 62], init=init).centers_at(3)).max() < 30

@@ -5,7 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import kmedfn
 from kmedfn import kmedians_offline, kmedians_path
+from kmedfn._sampling import evenly_spaced
 
 
 def least_distortions(values, weights, most):
@@ -71,3 +73,19 @@ def test_values_and_weights_of_wildly_unlike_sizes_end_with_k_clusters(seed):
     shares = weights / weights.sum()
     unseen = shares[shares < 2e-15].sum() * np.ptp(values)  # weights that rounding loses
     assert fit.distortion <= least[-1] + 1e-9 * least[0] + unseen
+
+
+@pytest.mark.parametrize("far", [9.96921e36, -1e300, 1e14])
+@pytest.mark.parametrize("count", [1, 300, 1000])
+@pytest.mark.parametrize("spread", [0, 1])
+def test_far_values_drown_nothing(far, count, spread):
+    rng = np.random.default_rng(0)
+    near = rng.normal(np.repeat([0, 10, 20, 30], [600, 100, 60, 40]))
+    others = far + spread * rng.normal(size=count)
+    fit = kmedfn.kmedians_offline(np.r_[near, others], 5, screen=False)
+    alone = kmedfn.kmedians_offline(near, 4, screen=False).centers.ravel()
+    assert sorted(fit.centers.ravel()) == sorted([*alone, np.median(others)])
+
+
+def test_evenly_spaced_indices_do_not_overflow_32_bits():
+    assert evenly_spaced(4, 2**31 - 4).tolist() == [0, 2**29 - 1, 2**30 - 2, 3 * 2**29 - 3]

@@ -68,6 +68,19 @@ def test_sorting_finds_what_enumeration_finds(law, seed):
     assert pytest.approx(law.distortion(books[np.argmin(on_sample)])) == W
 
 
+@given(finite_laws(st.integers(1, 5)) | hard_laws(st.integers(1, 3)), st.integers(1, 3), SEEDS)
+def test_the_supremum_is_that_of_every_codebook_of_atoms(law, k, seed):
+    counts = law.sample_counts(50, seed)
+    deviations = [
+        law.distortion(book) - empirical_distortion(law.support, book, weights=counts)
+        for book in product(law.support, repeat=k)
+    ]
+    assert law.sup_deviation(k, counts) == pytest.approx(max(deviations), abs=1e-12)
+    doubled = np.r_[law.support, law.support[:1]]
+    suprema = law.sup_deviation(k, [counts, 2 * counts], candidates=doubled)
+    assert suprema == pytest.approx([max(deviations)] * 2, abs=1e-12)
+
+
 @given(st.data(), RADII, SIZES, SEEDS)
 def test_theorem_3_1_on_hard_laws(data, R, n, seed):
     law = data.draw(hard_laws(radius=R))

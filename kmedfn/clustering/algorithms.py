@@ -1,0 +1,67 @@
+"""The four algorithms behind `method=`, as one way to fit from given centers."""
+
+from __future__ import annotations
+
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._arguments import check_option
+from .._blocks import Fit
+from .._rows import ArrayRows, Rows
+from .._stochastic import as_step_rule
+from .._types import Matrix
+from .kmeans import kmeans_fit
+from .numbering import numbered_by_size, order_by_size
+from .offline import offline_fit, semi_online_fit
+from .online import online_fit
+
+Method: TypeAlias = Literal["offline", "semi_online", "online", "kmeans"]
+METHODS = ("offline", "semi_online", "online", "kmeans")
+_USUAL_ALPHA = 0.75
+
+
+class Algorithm(NamedTuple):
+    method: str
+    c_gamma: float | None = None
+    alpha: float = _USUAL_ALPHA
+
+    def fit(
+        self,
+        rows: Rows,
+        start: Matrix,
+        rng: np.random.Generator,
+        accelerate: bool = False,
+        by_size: bool = True,
+    ) -> Fit:
+        """Unless `by_size`, the clusters keep the order of the start."""
+        if self.method == "offline":
+            return offline_fit(rows, start, accelerate=accelerate, by_size=by_size)
+        if self.method == "kmeans":
+            return kmeans_fit(rows, start, by_size=by_size)
+        if not isinstance(rows, ArrayRows):
+            raise ValueError(
+                f'method="{self.method}" visits rows one by one. Use "offline" or "kmeans".'
+            )
+        stochastic_fit = semi_online_fit if self.method == "semi_online" else online_fit
+        fit = stochastic_fit(rows, start, rng, c_gamma=self.c_gamma, alpha=self.alpha)
+        return numbered_by_size(rows, fit) if by_size else fit
+
+
+def as_algorithm(method: str, c_gamma: object = None, alpha: object = _USUAL_ALPHA) -> Algorithm:
+    check_option("method", method, METHODS)
+    algorithm = Algorithm(method, *as_step_rule(c_gamma, alpha))
+    if method in ("offline", "kmeans") and algorithm != Algorithm(method):
+        raise ValueError(
+            f'c_gamma and alpha set the size of stochastic steps, and method="{method}" takes '
+            'none. Leave them out, or use method="online" or "semi_online".'
+        )
+    return algorithm
+
+
+def finished(
+    rows: Rows, start: Matrix, algorithm: Algorithm, init: str, rng: np.random.Generator
+) -> Fit:
+    """The fit on all rows, numbered by size. It does not depend on the order of the start."""
+    start = start[order_by_size(start, np.ones(len(start)))]
+    return algorithm.fit(rows, start, rng, accelerate=init == "robust")

@@ -1,0 +1,61 @@
+"""The numbers of clusters: by size, or else as in an earlier fit of the same clusters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._blocks import Fit, fit_of
+from .._kernels import nearest
+from .._rows import Rows
+from .._types import Labels, Matrix, Vector
+
+_MOST_RENUMBERINGS = 100
+
+
+def order_by_size(centers: Matrix, masses: Vector) -> Labels:
+    """The clusters from the heaviest to the lightest, with ties in the order of their centers."""
+    by_center = np.array(sorted(range(len(centers)), key=lambda j: centers[j].tolist()), np.intp)
+    return by_center[np.argsort(-masses[by_center], kind="stable")]
+
+
+def centers_by_size(rows: Rows, centers: Matrix) -> Matrix:
+    return centers[order_by_size(centers, rows.partition(centers).tally.masses)]
+
+
+def order_like(centers: Matrix, model: Matrix) -> Labels:
+    """For each center of the model, one of these. The nearest pairs are matched first."""
+    order, distances = nearest(model, centers)
+    free = np.ones(len(centers), bool)
+    for at in distances.argsort(kind="stable"):
+        if not free[order[at]]:
+            order[at] = np.flatnonzero(free)[nearest(model[[at]], centers[free])[0][0]]
+        free[order[at]] = False
+    return order
+
+
+def in_order(rows: Rows, fit: Fit, order: Labels, squared: bool = False) -> Fit:
+    """The same fit, with cluster order[j] as its cluster j."""
+    if (np.diff(order) > 0).all():
+        return fit
+    partition = rows.partition(fit.centers[order], fit.partition, squared)
+    return fit_of(fit.centers[order], partition, fit.n_iter, fit.converged)
+
+
+def numbered_by_size(
+    rows: Rows, fit: Fit, resume: Callable[[Fit], Fit] | None = None, squared: bool = False
+) -> Fit:
+    """The fit with its heaviest cluster first.
+
+    A row on a border goes to the lower number, so new numbers can move rows. The fit then resumes.
+    """
+    for _ in range(_MOST_RENUMBERINGS):
+        tally = fit.partition.tally
+        order = order_by_size(fit.centers, tally.masses)
+        if (np.diff(order) > 0).all():
+            break
+        fit = in_order(rows, fit, order, squared)
+        if resume and fit.converged and (fit.partition.tally.sizes != tally.sizes[order]).any():
+            fit = resume(fit)
+    return fit

@@ -1,0 +1,46 @@
+"""The warning that new rows are plainly not in the units of the fitted ones."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._kernels import nearest
+from .._rows import ArrayRows
+from .._sampling import evenly_spaced
+from .._types import Matrix
+from .._weiszfeld import row_norms
+from ..exceptions import InputWarning, warn
+from ..groups.fence import Fence
+
+_FEWEST_ROWS, _MOST_COMPARED = 10, 1000  # fewer may all be real outliers
+_MOST_OUTSIDE = 0.75
+_FARTHER, _TIGHTER = 10, 30  # times the usual distance to a center
+
+
+def _sign_of_other_units(
+    points: Matrix, centers: Matrix, usual_distance: float, fence: Fence | None
+) -> str | None:
+    if fence is None or np.isinf(fence.reaches).any():  # no outliers were marked
+        is_far = np.median(nearest(points, centers)[1]) > _FARTHER * usual_distance > 0
+        return "most of them are far from every center" if is_far else None
+    if (share := fence.outside(points).mean()) > _MOST_OUTSIDE:
+        return f"{share:.0%} of them are outliers"
+    distinct = np.unique(points, axis=0)
+    spread = np.median(row_norms(distinct - np.median(distinct, axis=0)))
+    is_tight = len(distinct) >= _FEWEST_ROWS and _TIGHTER * spread < usual_distance
+    return "they all lie within a speck of one cluster" if is_tight else None
+
+
+def warn_if_unlike(
+    rows: ArrayRows, centers: Matrix, usual_distance: float, fence: Fence | None
+) -> None:
+    points = rows.take(evenly_spaced(min(rows.n, _MOST_COMPARED), rows.n))[0].astype(np.float64)
+    points = points[~np.isnan(points).any(axis=1)]
+    if len(points) < _FEWEST_ROWS:
+        return
+    if sign := _sign_of_other_units(points, centers, usual_distance, fence):
+        warn(
+            f"The rows of X do not resemble those that the selection was fitted on: {sign}. The "
+            "likely cause is scaling. Scale X just as those rows were, with scaling.transform(X).",
+            InputWarning,
+        )
