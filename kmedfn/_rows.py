@@ -228,6 +228,10 @@ class ArrayRows(Rows):
     def partition(
         self, centers: Matrix, previous: Partition | None = None, squared: bool = False
     ) -> Partition:
+        if self.candidates is None and self.is_one_block(len(centers)):
+            count_pass()
+            block = Block(*self.take(slice(None)), previous and previous.labels, 0)
+            return Partition(*assign_block(centers, self.mass, squared, block))
         labels = self.new_labels() if previous is None else previous.labels
 
         def relabel(block: Block) -> Tally:
@@ -252,8 +256,11 @@ class ArrayRows(Rows):
         cold = (sizes > 0) & ((sizes <= _COLD_START_ROWS) | (self.d == 1))
         # The narrowest integers sort by radix.
         order = labels.astype(np.min_scalar_type(len(starts))).argsort(kind="stable")
-        borders = np.concatenate([[0], np.cumsum(sizes)]).astype(np.intp)
+        borders = np.zeros(len(starts) + 1, np.intp)
+        sizes.cumsum(out=borders[1:])
         starts = np.where(cold[:, None], np.nan, starts)
+        if self.n * self.d < _BATCH_ENTRIES:
+            return group_medians(*self.take(order), borders, starts, tol, max_iter)
         firsts = np.flatnonzero(np.diff(borders[:-1] * self.d // _BATCH_ENTRIES, prepend=-1))
 
         def solve(batch: tuple[int, int]) -> tuple[Matrix, Mask]:

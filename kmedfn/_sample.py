@@ -64,6 +64,15 @@ def _column_hashes(points: Matrix, weights: Vector) -> NDArray[np.uint64]:
     return columns
 
 
+def _column_order(points: Matrix, weights: Vector, ranges: Vector) -> Labels:
+    """The widest first. Ties go by a sum of the columns' bits, or else by a slower hash."""
+    sums = (points + 0.0).view(np.uint64).sum(axis=0)
+    varying = sums[ranges > 0]
+    if len(np.unique(varying)) == len(varying):
+        return np.lexsort([sums, -ranges])
+    return np.lexsort([_column_hashes(points, weights), -ranges])
+
+
 def _row_order(points: Matrix, columns: Labels) -> Labels:
     """An order that depends on the values alone, and puts equal rows together."""
     first = points[:, columns[0]]
@@ -88,7 +97,7 @@ def draw_sample(rows: Rows, size: int, rng: np.random.Generator) -> Sample:
     points = points if fresh.all() else points[fresh]
     weights = np.bincount(slots, weights).astype(np.float64)
     if not np.diff(ranges[columns]).all():
-        columns = np.lexsort([_column_hashes(points, weights), -ranges])
+        columns = _column_order(points, weights, ranges)
         order = _row_order(points, columns)
         points, weights, slots = points[order], weights[order], order.argsort()[slots]
     return Sample(points, weights, drawn, slots, min(size, max(rows.n, 16_000)), columns)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._blocks import Block
 from .._cells import grow, improve, one_center
-from .._kernels import matrix_product, nearest, two_nearest
+from .._kernels import matrix_product, nearest
 from .._rows import ArrayRows, Rows
 from .._sample import Sample, draw_sample, start_sample_size, usual_sample_size
 from .._sampling import draw_indices, draw_rows
@@ -20,14 +20,13 @@ from ..groups.counting import in_unit, unit_of
 from ..groups.fence import Fence
 from ..groups.missed import with_missed_groups
 from ..groups.placeholders import Placeholders, holds_any, no_placeholders
-from ..groups.smooth import LOPSIDED, lopsidedness
 from ..groups.survey import Survey, survey_sample
+from .doubt import Borders, judge_borders, may_have_missed_a_clump
 from .line import Column, optimal_centers, sorted_column
-from .screening import screened
+from .screening import Screened, with_sparse_groups, without_isolated_rows
 
 _LONG_ROWS = 2 * MOST_AXES  # these are searched on their leading axes
 _PROJECTED_AT_ONCE = 1 << 20  # entries
-_MOST_OVERLAP = 0.035  # of the rows near borders, as in two Gaussians 4.5 deviations apart
 _CENTERS_A_GROUP = 3  # from here on, the centers are a codebook for the groups
 _TAIL = 1.5  # times a group's fence: 5.5 deviations in one column
 _GUARDS = 4  # rows of a tail that stay out for each outlier, so that it cannot draw a center away
@@ -70,29 +69,11 @@ def _projected_sample(
 
 def searched_centers(rows: ArrayRows, k: int) -> Matrix:
     """Cut cells until there are k, then swap. One column has an exact answer."""
+    if rows.n <= k:  # the spare centers start empty, and the fit finds them rows if it can
+        return np.resize(rows.source.astype(np.float64), (k, rows.d))
     if rows.d == 1:
         return optimal_centers(sorted_column(rows), k)
     return improve(rows, grow(rows, one_center(rows).centers, k).centers).centers
-
-
-def _near_a_border(points: Matrix, centers: Matrix) -> Mask:
-    """The rows within a tenth of the way between their two nearest centers from the border."""
-    pairs, distances = two_nearest(points, centers)
-    lengths = nearest(centers[pairs[:, 0]] - centers[pairs[:, 1]], 0 * centers[:1])[1]
-    return np.asarray(np.diff(distances**2).ravel() < 0.2 * lengths**2)
-
-
-def may_have_cut_a_group(rows: ArrayRows, centers: Matrix) -> bool:
-    """Whether some cluster has a crowded border, and the largest looks like part of a smooth group.
-
-    W_n gains more from halving a large group than from finding a small one.
-    """
-    unit = unit_of(points := np.asarray(rows.source, np.float64))
-    points, centers = in_unit(points, unit), in_unit(centers, unit)
-    labels = nearest(points, centers)[0]
-    sizes = np.bincount(labels)
-    crowded = np.bincount(labels, _near_a_border(points, centers)) > _MOST_OVERLAP * sizes
-    return bool(crowded.any()) and lopsidedness(points[labels == sizes.argmax()]) < LOPSIDED
 
 
 def with_tails(sample: Sample, kept: Mask, fence: Fence) -> Mask:
@@ -124,18 +105,22 @@ class RobustStarts:
         self.rows, self.screen, self.rng = rows, screen, rng
         size = max(start_sample_size(rows.d), min(50 * most, 5000 + 15 * most))
         first_size = start_sample_size(rows.d) if rows.d > _LONG_ROWS else size
-        self.whole = screened(draw_sample(rows, first_size, rng), screen, rows.workers)
+        self.whole = without_isolated_rows(draw_sample(rows, first_size, rng), screen, rows.workers)
         self.searched, self.projection = self.whole, None
         if rows.d > _LONG_ROWS and first_size < min(size, rows.n):
             self.projection = _projection_of(self.whole.inliers_for(1))
             sample = _projected_sample(rows, size, rng, self.projection, self.whole.placeholders)
-            self.searched = screened(sample, screen, rows.workers, no_placeholders())
+            self.searched = without_isolated_rows(sample, screen, rows.workers, no_placeholders())
         elif rows.d > _LONG_ROWS and self.whole.kept.sum() > max(most, _LONG_ROWS):
             self.projection = _projection_of(self.whole.inliers_for(1))
             sample = self.whole.sample._replace(
                 points=self.projection.down(self.whole.sample.points)
             )
             self.searched = self.whole._replace(sample=sample)
+
+    @cached_property
+    def _rescued(self) -> Screened:
+        return with_sparse_groups(self.searched)
 
     @cached_property
     def _survey(self) -> tuple[Sample, Survey]:
@@ -145,36 +130,57 @@ class RobustStarts:
     def _in_all_columns(self, centers: Matrix) -> Matrix:
         return centers if self.projection is None else self.projection.up(centers)
 
-    def _covering_tails(self, centers: Matrix, fence: Fence) -> Matrix:
-        sample, kept = self.whole.sample, self.whole.kept_for(len(centers))
+    @cached_property
+    def _own_survey(self) -> tuple[Sample, Survey]:
+        """Of the start's smaller sample, which is enough to tell tails from outliers."""
+        return self.whole.sample, survey_sample(self.whole.sample, True, self.rows.workers)
+
+    def _covering_tails(self, centers: Matrix, sample: Sample, survey: Survey) -> Matrix:
+        """If there are many centers for each group, some move out into the groups' tails."""
+        if len(centers) < _CENTERS_A_GROUP * len(survey.centers):
+            return centers
+        fence = survey.fence(sample, survey.centers)
         fence = fence._replace(reaches=_TAIL * fence.reaches)
-        widened = with_tails(sample, kept, fence)
+        own = self._rescued.sample
+        widened = with_tails(own, self._rescued.kept_for(len(centers)), fence)
         if self.rows.d == 1:
-            return optimal_centers(_column_like(self.rows, sample, widened, fence), len(centers))
-        return improve(sample.rows(self.rows.workers, widened), centers).centers
+            return optimal_centers(_column_like(self.rows, own, widened, fence), len(centers))
+        return improve(own.rows(self.rows.workers, widened), centers).centers
+
+    def _searched(self, k: int) -> tuple[Matrix, Borders]:
+        """Centers of low W_n. Sparse groups are looked for only if they could matter."""
+        inliers = self.searched.inliers_for(k)
+        centers = searched_centers(inliers, k)
+        if k == 1:
+            return centers, Borders.SOUND
+        borders = judge_borders(inliers, centers)
+        in_doubt = borders is Borders.DOUBTFUL or inliers.n <= k
+        if in_doubt or may_have_missed_a_clump(self.searched, centers):
+            rescued = self._rescued.inliers_for(k)
+            if rescued.n != inliers.n:
+                centers = searched_centers(rescued, k)
+                borders = judge_borders(rescued, centers)
+        return centers, borders
 
     def _best(self, k: int) -> Matrix:
-        inliers = self.searched.inliers_for(k)
         if self.rows.d == 1 and not self.screen:
             return optimal_centers(sorted_column(self.rows), k)
-        if inliers.n <= k:  # the spare centers start empty, and the fit finds them rows if it can
-            return self._in_all_columns(np.resize(inliers.source, (k, inliers.d)))
-        centers = searched_centers(inliers, k)
-        if k == 1 or not may_have_cut_a_group(inliers, centers):
+        centers, borders = self._searched(k)
+        if borders is Borders.DOUBTFUL:
+            sample, survey = self._survey
+            if self.screen and k / 2 <= len(survey.centers) < k:
+                survey = with_missed_groups(self.rows, sample, survey)
+            if len(survey.centers) == k:
+                return survey.coordinates.in_data(survey.centers)
+        if borders is Borders.SOUND or not self.screen or self.projection is not None:
             return self._in_all_columns(centers)
-        sample, survey = self._survey
-        if self.screen and k / 2 <= len(survey.centers) < k:
-            survey = with_missed_groups(self.rows, sample, survey)
-        if len(survey.centers) == k:
-            return survey.coordinates.in_data(survey.centers)
-        if self.screen and self.projection is None and k >= _CENTERS_A_GROUP * len(survey.centers):
-            return self._covering_tails(centers, survey.fence(sample, survey.centers))
-        return self._in_all_columns(centers)
+        surveyed = self._survey if borders is Borders.DOUBTFUL else self._own_survey
+        return self._covering_tails(centers, *surveyed)
 
     def at(self, k: int, restarts: int | None = None) -> Iterator[Matrix]:
         yield self._best(k)
-        inliers = self.searched.inliers_for(k)
         # The search draws nothing, so the rows of a restart have to differ.
-        for _ in range((restarts or 1) - 1 if inliers.n > k else 0):
+        for _ in range((restarts or 1) - 1):
+            inliers = self._rescued.inliers_for(k)
             half = ArrayRows(*draw_rows(inliers, max(k, inliers.n // 2), self.rng)[1:])
             yield self._in_all_columns(searched_centers(half, k))

@@ -17,7 +17,7 @@ from .._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
 from ..groups.placeholders import warn_of_placeholders
 from .genie import cut_hierarchy, genie_merges
 from .robust_start import RobustStarts
-from .screening import screened
+from .screening import with_sparse_groups, without_isolated_rows
 
 Init: TypeAlias = Literal["robust", "genie", "random"] | ArrayLike
 INITS = ("robust", "genie", "random")
@@ -53,7 +53,7 @@ class PlainStarts:
     ) -> None:
         self.init, self.rng = init, rng
         sample = draw_sample(rows, max(size, 50 * most), rng)
-        self.whole = screened(sample, screen, rows.workers)
+        self.whole = with_sparse_groups(without_isolated_rows(sample, screen, rows.workers))
         self._trees: dict[int, GenieCenters] = {}  # by their number of rows
 
     def at(self, k: int, restarts: int | None = None) -> Iterator[Matrix]:

@@ -1,0 +1,74 @@
+"""Two quick tests of a start. If it passes both, the slow searches for groups are not needed."""
+
+from __future__ import annotations
+
+from enum import Enum, auto
+
+import numpy as np
+
+from .._kernels import nearest, smallest_distances, two_nearest
+from .._rows import ArrayRows
+from .._types import Matrix
+from ..groups.counting import LEAST_CLUSTER, in_unit, unit_of
+from ..groups.smooth import LOPSIDED, lopsidedness
+from ..groups.valleys import valley_depth
+from .screening import Screened
+
+_MOST_OVERLAP = 0.035  # of the rows near borders, as in two Gaussians 4.5 deviations apart
+_CLEAR_VALLEY = 2.0  # standard errors. A cut through a flat density seldom shows as much
+_LEAST_CODEBOOK, _NEARLY_ALL = 16, 0.9  # with so many centers, W_n would spare some for far groups
+_REFIT_SHARE = 0.3  # of the loss from dropping a center, which is left once the others have moved
+_CLUMP_ROWS = 32  # are looked at around each isolated row
+
+
+class Borders(Enum):
+    """What the borders between the clusters of a start look like."""
+
+    SOUND = auto()  # they have valleys, or the rows are too lopsided for groups to show
+    DOUBTFUL = auto()  # one may have cut a group in two
+    CODEBOOK = auto()  # nearly all of many are crowded, so there are far fewer groups than centers
+
+
+def judge_borders(rows: ArrayRows, centers: Matrix) -> Borders:
+    """There is doubt if some crowded border has no valley, and the largest cluster looks smooth.
+
+    W_n gains more from halving a large group than from finding a small one.
+    """
+    k, unit = len(centers), unit_of(points := np.asarray(rows.source, np.float64))
+    points, centers = in_unit(points, unit), in_unit(centers, unit)
+    pairs, distances = two_nearest(points, centers)
+    labels, sizes = pairs[:, 0], np.bincount(pairs[:, 0], minlength=k)
+    ways = centers.take(labels, axis=0) - centers.take(pairs[:, 1], axis=0)
+    # Within a tenth of the way between two centers from their border.
+    near = np.diff(distances**2).ravel() < 0.2 * np.einsum("ij,ij->i", ways, ways)
+    is_crowded = np.bincount(labels, near, k) > _MOST_OVERLAP * sizes
+    crowds = pairs[near & is_crowded[labels]]
+    borders, counts = np.unique(crowds.min(axis=1) * k + crowds.max(axis=1), return_counts=True)
+    for border in borders[np.argsort(-counts, kind="stable")[:k]].tolist():
+        a, b = divmod(border, k)
+        members = np.flatnonzero(labels == a), np.flatnonzero(labels == b)
+        if valley_depth(points, *members, centers[a], centers[b]) < _CLEAR_VALLEY:
+            if lopsidedness(points[labels == sizes.argmax()]) >= LOPSIDED:
+                return Borders.SOUND
+            is_a_codebook = k >= _LEAST_CODEBOOK and is_crowded.mean() > _NEARLY_ALL
+            return Borders.CODEBOOK if is_a_codebook else Borders.DOUBTFUL
+    return Borders.SOUND
+
+
+def may_have_missed_a_clump(screened: Screened, centers: Matrix) -> bool:
+    """Whether some isolated rows lie so close together, and so far out, as to be worth a center.
+
+    They would save their distances, and the cheapest center would lose its rows to the next one.
+    """
+    points, weights = screened.sample.points, screened.sample.weights
+    far, masses = points[screened.isolated], weights[screened.isolated]
+    if len(far) < LEAST_CLUSTER:
+        return False
+    distances = nearest(far, centers)[1]
+    savings = (distances[:, None] - 2 * smallest_distances(far, far, _CLUMP_ROWS)).clip(0)
+    # A clump that fills the list may have many more rows.
+    scale = np.where(savings[:, -1] > 0, len(far) / _CLUMP_ROWS, 1.0).clip(1)
+    gains = savings.sum(axis=1) * scale * masses * (savings[:, LEAST_CLUSTER - 1] > 0)
+    pairs, both = two_nearest(points[screened.kept], centers)
+    losses = np.bincount(pairs[:, 0], np.diff(both).ravel() * weights[screened.kept], len(centers))
+    return bool(gains.max() > _REFIT_SHARE * losses.min())
