@@ -33,7 +33,7 @@ from ._blocks import (
 )
 from ._containers import names_of
 from ._kernels import group_medians, nearest
-from ._kernels.threads import map_in_order, row_chunks
+from ._kernels.threads import is_short_pass, map_in_order, row_chunks
 from ._omitted import warn_of_omitted_rows
 from ._progress import count_pass
 from ._types import Candidates, Labels, Mask, Matrix, Points, Vector
@@ -213,7 +213,7 @@ class ArrayRows(Rows):
         return len(row_chunks(self.n, self.d, k)) == 1
 
     def nearest(self, centers: Matrix) -> tuple[Labels, Vector]:
-        if self.is_one_block(len(centers)):
+        if is_short_pass(self.n, self.d, len(centers)):
             return nearest(self.take(slice(None))[0], centers)
         require_memory(16.0 * self.n, f"Assigning the {self.n} rows of X", "Assign it in parts.")
         labels, distances = np.empty(self.n, np.intp), np.empty(self.n)

@@ -23,6 +23,7 @@ CHUNK_OPERATIONS = 1 << 24
 # Reading an entry from memory costs about as much as comparing it with this many centers.
 _READ_COST = 15
 _ROWS_A_CENTER = 8
+_SHORT_PASS = 2.5  # chunks
 _LONGEST_CHUNK = 32  # times the usual one
 _RESULTS_IN_FLIGHT, _BYTES_IN_FLIGHT = 128, 1 << 24
 
@@ -41,6 +42,11 @@ def row_chunks(n: int, d: int, k: int = 1, summed: int = 0) -> list[slice]:
     count += count % 2 if 2 * n > size else 0  # so that two threads end together
     size = -(-n // (16 * max(count, 1))) * 16 or 16
     return [slice(start, min(start + size, n)) for start in range(0, n, size)]
+
+
+def is_short_pass(n: int, d: int, k: int) -> bool:
+    """Whether waking a second thread, and joining the parts, would cost about what it saves."""
+    return n * (d + 4) * (k + _READ_COST) <= _SHORT_PASS * CHUNK_OPERATIONS
 
 
 def map_in_order(

@@ -24,6 +24,7 @@ from .slope import LEAST_MODELS, CalibrationName
 __all__ = ["Resampling", "resample_k"]
 
 _MOST_SHOWN = 10
+_LEAST_THREADED_ROWS = 500  # smaller runs are mostly Python, so threads only wait for each other
 _RUNS_A_WORKER = 5  # between two moves of the progress bar
 
 
@@ -158,9 +159,10 @@ def resample_k(
         count_step()
         seeds = generator.integers(2**63, size=n_resamples).tolist()
         run = partial(_on_a_subsample, rows, size, asked_of_parts, plan, whole)
-        outcomes = []
-        for start in range(0, n_resamples, batch := _RUNS_A_WORKER * rows.workers):
-            for outcome in map_in_order(run, seeds[start : start + batch], rows.workers):
+        outcomes, threads = [], rows.workers if size >= _LEAST_THREADED_ROWS else 1
+        batch = _RUNS_A_WORKER * threads
+        for start in range(0, n_resamples, batch):
+            for outcome in map_in_order(run, seeds[start : start + batch], threads):
                 outcomes.append(outcome)
                 count_step()
     found, overlaps = zip(*outcomes, strict=True)

@@ -4,6 +4,8 @@ faiss is an optional peer. The real sets are read from the folder that --real na
 """
 
 import time
+import warnings
+from functools import partial
 
 import numpy as np
 from sklearn.cluster import KMeans
@@ -45,7 +47,26 @@ def by_faiss(X, k):
     """Its default 25 iterations, on all rows, and then the labels."""
     X, model = X.astype(np.float32), faiss.Kmeans(X.shape[1], k, max_points_per_centroid=10**9)
     model.train(X)
-    return model.index.search(X, 1)[1]
+    model.index.search(X, 1)
+    return model.centroids
+
+
+def passes_to_match(X, k, distortion):
+    """The least max_iter, among powers of two, at which our fit is as good."""
+    passes = 1
+    while passes < 512:
+        if kmedfn.kmedians_offline(X, k, max_iter=passes, rng=0).distortion <= distortion:
+            break
+        passes *= 2
+    return passes
+
+
+def _beside_faiss_at_its_distortion(X, k, centers, rounds):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", kmedfn.ConvergenceWarning)
+        passes = passes_to_match(X, k, kmedfn.empirical_distortion(X, centers))
+        ours = partial(kmedfn.kmedians_offline, X, k, max_iter=passes, rng=0)
+        return race(rounds, ours, lambda: by_faiss(X, k))[0][0]
 
 
 def _workloads(folder):
@@ -60,36 +81,42 @@ def _workloads(folder):
 
 def _one_fit(X, k, rounds):
     calls = [lambda: kmedfn.kmedians_offline(X, k, rng=0), lambda: KMeans(k, random_state=0).fit(X)]
-    ratios, ours, (fit, peer, *_) = race(rounds, *calls, *[lambda: by_faiss(X, k)] * bool(faiss))
+    ratios, ours, (fit, peer, *rival) = race(
+        rounds, *calls, *[lambda: by_faiss(X, k)] * bool(faiss)
+    )
     assert fit.converged
     centers = peer.cluster_centers_
     labelling = race(5, lambda: kmedfn.assign(X, centers), lambda: peer.predict(X))[0][0]
     quality = fit.distortion / kmedfn.empirical_distortion(X, centers)
-    return ours, [ratios[0], ratios[1] if faiss else np.nan, labelling, quality]
+    converged = ratios[1] if faiss else np.nan
+    matched = _beside_faiss_at_its_distortion(X, k, rival[0], rounds) if faiss else np.nan
+    return ours, [ratios[0], converged, matched, labelling, quality]
 
 
 def overlapping_fits(folder, rounds):
     """Prints the table, and returns the targets that are missed."""
-    print(
-        "\n| work | ours (s) | / KMeans.fit | / faiss | assign / predict | distortion / KMeans's |"
-    )
-    print("|---" * 6 + "|")
+    heads = "work", "ours (s)", "/ KMeans.fit", "converged / faiss", "to match faiss / faiss"
+    print("\n|", " | ".join([*heads, "assign / predict", "distortion / KMeans's"]), "|")
+    print("|---" * 7 + "|")
     rows = []
     for name, X, k in _workloads(folder):
         ours, row = _one_fit(X, k, rounds)
         rows.append(row)
-        cells = " | ".join(f"{value:.2f}" for value in (ours, *row[:3]))
+        cells = " | ".join(f"{value:.2f}" for value in (ours, *row[:4]))
         print(
-            f"| {name}, {len(X):,} x {X.shape[1]}, k = {k} | {cells} | {row[3]:.4f} |", flush=True
+            f"| {name}, {len(X):,} x {X.shape[1]}, k = {k} | {cells} | {row[4]:.4f} |", flush=True
         )
     worst, typical = np.max(rows, axis=0), np.exp(np.log(rows).mean(axis=0))
-    print(f"| geometric mean | | {typical[0]:.2f} | {typical[1]:.2f} | {typical[2]:.2f} | |")
+    print(
+        f"| geometric mean | | {typical[0]:.2f} | {typical[1]:.2f} | {typical[2]:.2f} | {typical[3]:.2f} | |"
+    )
     figures = {
         "the mean beside KMeans": typical[0] / 0.5,
         "the worst beside KMeans": worst[0],
         "the mean beside faiss": typical[1] / 1.2,
-        "assign": worst[2] / 1.1,
-        "distortion": worst[3] / 1.003,
+        "the time to match faiss": typical[2] / 0.7,
+        "assign": worst[3] / 1.1,
+        "distortion": worst[4] / 1.003,
     }
     return [name for name, share in figures.items() if share > 1]
 

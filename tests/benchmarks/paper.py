@@ -104,6 +104,17 @@ def sphere_trial(job):
     }
 
 
+def six_clusters_trial(job):
+    """Section 4.1, with 5% Cauchy rows. One path serves every top of the range."""
+    data = datasets.sphere(6, 5, 500, contamination=0.05, rng=[3, job[-1]])
+    path = kmedfn.kmedians_path(data.X, range(1, 41), init="genie", screen=False, workers=1)
+    found = {"our default": kmedfn.select_k(data.X, workers=1).k}
+    for top in (10, 15, 20, 25, 40):
+        curve = path.ks[:top], path.distortions[:top], len(data.X)
+        found[f"the paper's, k up to {top}"] = kmedfn.calibrate(*curve, calibration="ddse").k
+    return found
+
+
 def run(trial, cells, options):
     """The results of each cell's trials."""
     count, quiet = options.trials, (warnings.simplefilter, ("ignore", kmedfn.KmedfnWarning))
@@ -124,6 +135,15 @@ def print_row(*cells, header=False):
     print("|", " | ".join(map(str, cells)), "|", flush=True)
     if header:
         print("|---" * len(cells) + "|")
+
+
+def six_clusters(options):
+    trials = run(six_clusters_trial, [()], options)[()]
+    print()
+    print_row("procedure", "k = 6", "k = 7", "fewer", "more", header=True)
+    for procedure in trials[0]:
+        ks = np.array([trial[procedure] for trial in trials])
+        print_row(procedure, *map(np.count_nonzero, (ks == 6, ks == 7, ks < 6, ks > 7)))
 
 
 def table_1(options):
@@ -202,7 +222,7 @@ def customers(options):
 
 
 if __name__ == "__main__":
-    parts = {"table1": table_1, "table2": table_2, "customers": customers}
+    parts = {"six": six_clusters, "table1": table_1, "table2": table_2, "customers": customers}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="part", help=", ".join(parts))
     parser.add_argument("--trials", type=int, default=50)

@@ -21,6 +21,7 @@ from pathlib import Path
 import numpy as np
 import overlap
 import sklearn
+import small
 import specialists
 from sklearn.cluster import KMeans
 from sklearn.linear_model._theil_sen import _spatial_median
@@ -106,12 +107,12 @@ def medians():
 
     report("100,000 medians of 30 x 6 / a loop over it", stacked, faster=50)
 
-    def small(dtype):
+    def tiny(dtype):
         X = dirty(100, 3, 4).X.astype(dtype)
         ours = seconds(lambda: [kmedfn.geometric_median(X) for _ in range(1000)])
         return ours / 1000, seconds(lambda: [np.median(X, axis=0) for _ in range(1000)]) / 1000
 
-    report("geometric_median, 100 x 3 / np.median", small, at_most=3, rounds=5)
+    report("geometric_median, 100 x 3 / np.median", tiny, at_most=3, rounds=5)
 
 
 def assignment():
@@ -274,7 +275,10 @@ def scaling():
 SECTIONS = (medians, assignment, fits, selection, silhouettes, passes, scaling)
 
 if __name__ == "__main__":
-    names = [section.__name__ for section in (*SECTIONS, *overlap.SECTIONS, *specialists.SECTIONS)]
+    names = [
+        section.__name__
+        for section in (*SECTIONS, *small.SECTIONS, *overlap.SECTIONS, *specialists.SECTIONS)
+    ]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sections", nargs="*", metavar="section", help=", ".join(names))
     parser.add_argument("--real", type=Path, help="a folder of NAME.npz files with X")
@@ -283,6 +287,7 @@ if __name__ == "__main__":
     if unknown := set(options.sections) - set(names):
         parser.error(f"unknown section: {', '.join(unknown)}")
     warnings.simplefilter("ignore", sklearn.exceptions.ConvergenceWarning)
+    warnings.simplefilter("ignore", kmedfn.RangeWarning)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     print(
         f"{platform.machine()}, {as_workers(None)} cores, backend {kmedfn.backend()}, "
@@ -297,7 +302,7 @@ if __name__ == "__main__":
     for section in SECTIONS:
         if section.__name__ in (options.sections or names):
             section()
-    for section in (*overlap.SECTIONS, *specialists.SECTIONS):
+    for section in (*small.SECTIONS, *overlap.SECTIONS, *specialists.SECTIONS):
         if section.__name__ in (options.sections or names):
             MISSES += section(options.real, options.rounds)
     sys.exit(f"Missed: {'; '.join(MISSES)}" if MISSES else 0)

@@ -56,8 +56,8 @@ def test_the_papers_procedure_can_be_resampled_on_few_rows():
 
 @pytest.mark.parametrize("method", ["offline", "online"])
 def test_resamples_are_the_same_on_any_number_of_threads(method):
-    rows = np.random.default_rng(0).lognormal(size=(150, 3))
-    runs = [kmedfn.resample_k(rows, method=method, n_resamples=7, rng=0, workers=w) for w in (1, 3)]
+    rows = np.random.default_rng(0).lognormal(size=(700, 3))
+    runs = [kmedfn.resample_k(rows, method=method, n_resamples=4, rng=0, workers=w) for w in (1, 3)]
     assert_same_bits(*runs)
 
 
