@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from ._arguments import as_count
-from ._arrays import as_numbers, as_shaped, check_entries, readable
-from ._containers import check_columns, is_lazy, names_of
+from ._input.arguments import as_count
+from ._input.arrays import as_numbers, as_shaped, check_entries, readable
+from ._input.containers import check_columns, is_lazy, names_of
 from ._kernels import nearest, two_nearest
+from ._kernels.norms import row_norms
 from ._types import Labels, Mask, Matrix, Vector
-from ._weiszfeld import row_norms
 from .clustering.result import Clustering
 from .exceptions import InputTypeError
 from .groups.find import Groups

@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import as_count, as_generator, as_number, check_option, require_memory
-from ._arrays import as_labels, as_points
+from ._input.arguments import as_count, as_generator, as_number, check_option, require_memory
+from ._input.arrays import as_labels, as_points
 from ._types import Labels, Mask, Matrix, Seed
 
 __all__ = ["Dataset", "contaminate", "mixture", "scenario", "sphere"]

@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import as_workers
-from ._arrays import LARGEST_ENTRY, as_centers, as_shaped, check_entries, nan_remedy_for
-from ._blocks import Block, block_distortion
-from ._containers import column_names, names_of
+from ._data.blocks import Block, block_distortion
+from ._data.rows import ArrayRows, Rows, as_rows
+from ._input.arguments import as_workers
+from ._input.arrays import LARGEST_ENTRY, as_centers, as_shaped, check_entries, nan_remedy_for
+from ._input.containers import column_names, names_of
 from ._kernels import nearest
-from ._rows import ArrayRows, Rows, as_rows
 from ._types import Labels, Matrix, NanPolicy, Vector
 
 __all__ = ["assign", "empirical_distortion"]

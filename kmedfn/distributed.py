@@ -6,6 +6,7 @@ unless it is persisted, so call X.persist() first if it fits in the cluster's me
 
 from __future__ import annotations
 
+import uuid
 from collections.abc import Iterable
 from functools import partial
 from typing import Any, Literal
@@ -13,14 +14,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import as_count, as_generator, as_number, check_option
-from ._arrays import as_centers, nan_remedy_for
-from ._dask_rows import DaskRows, as_row_blocks, map_rows
-from ._dask_stacks import stack_medians
+from ._data.dask_rows import DaskRows, as_declared, as_row_blocks, map_rows, with_known_sizes
+from ._data.progress import progress_bar
+from ._input.arguments import as_count, as_generator, as_number, check_option, needs_extra
+from ._input.arrays import as_centers, as_numbers, nan_remedy_for
 from ._kernels import nearest
-from ._progress import progress_bar
+from ._kernels.weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
 from ._types import Matrix, NanPolicy, Points, Seed
-from ._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
 from .clustering.algorithms import Algorithm
 from .clustering.lloyd import MAX_ITER
 from .clustering.offline import best_offline_fit
@@ -28,11 +28,15 @@ from .clustering.path import InitName
 from .clustering.result import Clustering, as_clustering
 from .clustering.seeding import Init
 from .distortion import distortion_of_rows
-from .median import median_of_rows, warn_unless_converged
+from .median import geometric_median as median_in_memory
+from .median.geometric import median_of_rows, warn_unless_converged
 from .selection.options import Criterion, Plan, Procedure, with_the_papers_options
 from .selection.result import Selection
 from .selection.select import select_and_warn
 from .selection.slope import CalibrationName
+
+with needs_extra("dask", "Dask"):
+    import dask.array as da
 
 __all__ = ["assign", "empirical_distortion", "geometric_median", "kmedians_offline", "select_k"]
 
@@ -70,6 +74,44 @@ def empirical_distortion(
     """
     rows = DaskRows(X, weights, nan_policy)
     return distortion_of_rows(rows, as_centers(centers, rows.d))
+
+
+def _block_medians(
+    options: dict[str, Any], raw: Any, raw_weights: Any = None, block_info: Any = None
+) -> Matrix:
+    places = block_info[0]["array-location"]
+    block = as_declared(raw, tuple(end - start for start, end in places), "X")
+    weights = None if raw_weights is None else raw_weights[..., 0]
+    try:
+        return median_in_memory(block, weights=weights, workers=1, **options)
+    except ValueError as error:
+        corner = tuple(start for start, _ in places[:-2])
+        raise type(error)(f"In the block that starts at item {corner}: {error}") from error
+
+
+def stack_medians(X: Any, weights: Any, **options: Any) -> Any:
+    """A lazy array of shape (..., d). Each item's rows are brought into one block."""
+    X, last = with_known_sizes(X), X.ndim - 1
+    if X.numblocks[-2:] != (1, 1):
+        X = X.rechunk({**dict.fromkeys(range(last - 1), "auto"), last - 1: -1, last: -1})
+    arrays = [X]
+    if weights is not None:
+        if not isinstance(weights, da.Array):
+            weights = da.from_array(as_numbers(weights, "weights"))
+        if weights.shape not in (X.shape[:-1], X.shape[-2:-1]):
+            raise ValueError(
+                f"weights has shape {weights.shape}, but needs one entry for each row of X: "
+                f"{X.shape[:-1]}."
+            )
+        arrays.append(da.broadcast_to(weights, X.shape[:-1]).rechunk(X.chunks[:-1])[..., None])
+    return da.map_blocks(
+        partial(_block_medians, options),
+        *arrays,
+        drop_axis=last - 1,
+        chunks=(*X.chunks[:-2], X.chunks[-1]),
+        meta=np.empty((0,) * last),
+        name=f"kmedfn-{uuid.uuid4().hex}",
+    )
 
 
 def geometric_median(

@@ -9,13 +9,18 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import as_k, check_option, needs_extra
-from ._arrays import as_numbers, as_unscaled_weights, check_entries, missing_rows, nan_remedy_for
-from ._containers import check_columns, names_of
+from ._data.rows import ArrayRows
+from ._input.arguments import as_k, check_option, needs_extra
+from ._input.arrays import (
+    as_numbers,
+    as_unscaled_weights,
+    check_entries,
+    missing_rows,
+    nan_remedy_for,
+)
+from ._input.containers import check_columns, names_of
+from ._input.omitted import warn_of_omitted_rows
 from ._old_pickles import estimator_state
-from ._omitted import warn_of_omitted_rows
-from ._rows import ArrayRows
-from ._stochastic import default_rate
 from ._types import Labels, Matrix, NanPolicy, Points, Vector
 from .clustering.offline import kmedians_offline, kmedians_semi_online
 from .clustering.online import kmedians_online
@@ -23,6 +28,7 @@ from .clustering.result import Clustering
 from .clustering.stream import OnlineState, online_start, online_update
 from .distortion import assign
 from .exceptions import InputTypeError
+from .median.stochastic import default_rate
 from .selection.result import Selection
 from .selection.select import select_k
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import needs_extra
+from ._input.arguments import needs_extra
 from ._shown import Result, Scaler, in_users_units, shown_rows
 from ._types import Labels, Matrix, Vector
 from .exceptions import InputTypeError

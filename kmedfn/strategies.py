@@ -13,8 +13,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import as_count, as_generator, as_number, needs_extra
-from ._arrays import as_centers, as_numbers, check_entries
+from ._input.arguments import as_count, as_generator, as_number, needs_extra
+from ._input.arrays import as_centers, as_numbers, check_entries
 from ._types import Matrix, Seed, Vector
 from .datasets import Dataset, mixture
 from .distortion import assign, empirical_distortion

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import needs_extra
+from ._input.arguments import needs_extra
 from ._kernels import two_nearest
+from ._kernels.norms import NEGLIGIBLE, row_norms
 from ._shown import (
     Result,
     Scaler,
@@ -20,7 +21,6 @@ from ._shown import (
     shown_rows,
 )
 from ._types import Labels, Matrix, Vector
-from ._weiszfeld import NEGLIGIBLE, row_norms
 from .groups.fence import members_by_label
 
 __all__ = ["ClusterTable", "cluster_table"]

@@ -27,7 +27,7 @@ _SUBSTITUTES = {_ROOT / "_kernels" / "__init__.py": _ROOT / "_kernels" / "twins.
 _PUBLIC_MODULES = ("__init__.py", "bounds.py", "datasets.py")
 _NOT_VENDORED = ("backend", "__version__")
 # The classes here serve every algorithm, so only the methods that are called come along.
-_TRIMMED = _ROOT / "_rows.py"
+_TRIMMED = _ROOT / "_data" / "rows.py"
 
 
 class _Definition(NamedTuple):

@@ -36,7 +36,7 @@ build_in_place() {
   cd source
   python setup.py --quiet build_ext --inplace
 }
-kernel_tests=(tests/properties/test_kernels.py tests/test_median.py tests/test_distortion.py tests/clustering)
+kernel_tests=(tests/properties/test_kernels.py tests/median/test_median.py tests/test_distortion.py tests/clustering)
 
 case "${1:-}" in
   wheel)  # `build` makes the sdist, and the wheel from that
@@ -63,13 +63,15 @@ case "${1:-}" in
     oldest=$(sed -n 's/^dependencies = \["numpy>=\(.*\)"\]/\1/p' source/pyproject.toml)
     install --editable ./source "numpy==$oldest" pytest hypothesis tqdm pandas polars scipy
     cd source
-    ../venv/bin/python -m pytest -q tests --ignore=tests/test_{plot,estimators,distributed,docs,containers,table,names,stored,package}.py ;;
+    ../venv/bin/python -m pytest -q tests --ignore=tests/test_{plot,estimators,distributed,docs,table,stored,package}.py \
+      --ignore=tests/_input/test_{containers,names,mismatches}.py \
+      --ignore=tests/selection/test_everyday.py --ignore=tests/properties/test_{quality,numbering}.py ;;
   free-threaded)
     copy_source
     install --editable ./source pytest hypothesis
     cd source
     "$scratch/venv/bin/python" -c "import sys; assert not sys._is_gil_enabled()"
-    "$scratch/venv/bin/python" -m pytest -q tests/test_free_threading.py tests/test_threads.py ;;
+    "$scratch/venv/bin/python" -m pytest -q tests/_kernels/test_free_threading.py tests/_kernels/test_threads.py ;;
   sanitize)
     KMEDFN_SANITIZE=1 build_in_place
     # Python's own allocator would hide small overruns, and CPython leaks by design.
@@ -84,6 +86,6 @@ case "${1:-}" in
     cross_compile
     check_neon
     arm_python -c "import kmedfn, platform; assert (platform.machine(), kmedfn.backend()) == ('aarch64', 'baseline')"
-    arm_python -m pytest -q tests/properties/test_kernels.py tests/test_median.py tests/test_distortion.py ;;
+    arm_python -m pytest -q tests/properties/test_kernels.py tests/median/test_median.py tests/test_distortion.py ;;
   *) sed -n '2,9s/^# //p' "$root/tests/platforms.sh" >&2; exit 2 ;;
 esac

@@ -10,7 +10,7 @@ from functools import wraps
 from importlib.util import find_spec
 from typing import ParamSpec, TypeVar
 
-from .._arguments import check_option
+from .._input.arguments import check_option
 from ..exceptions import BackendWarning, warn
 
 _Arguments = ParamSpec("_Arguments")

@@ -1,6 +1,6 @@
 """The sums for medians, and the whole solve of small ones. twins.py documents each.
 
-The solve follows kmedfn/_weiszfeld.py, which explains it, function for function.
+The solve follows weiszfeld.py, which explains it, function for function.
 """
 
 import numpy as np

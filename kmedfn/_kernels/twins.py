@@ -11,14 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._types import Candidates, Labels, Mask, Matrix, Points, Vector
-from .._weiszfeld import (
-    NEGLIGIBLE,
-    MedianSums,
-    alternate_steps,
-    coordinate_median,
-    row_norms,
-    solve_medians,
-)
+from .coordinates import coordinate_median
+from .norms import NEGLIGIBLE, row_norms
+from .steps import alternate_steps
+from .weiszfeld import MedianSums, solve_medians
 
 _Float = TypeVar("_Float", np.float32, np.float64)
 _POWER_STEPS = 2  # the Lloyd steps that follow a cut mend a rough axis

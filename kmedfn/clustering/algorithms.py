@@ -6,11 +6,11 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._arguments import check_option
-from .._blocks import Fit
-from .._rows import ArrayRows, Rows
-from .._stochastic import as_step_rule
+from .._data.blocks import Fit
+from .._data.rows import ArrayRows, Rows
+from .._input.arguments import check_option
 from .._types import Matrix
+from ..median.stochastic import as_step_rule
 from .kmeans import kmeans_fit
 from .numbering import numbered_by_size, order_by_size
 from .offline import offline_fit, semi_online_fit

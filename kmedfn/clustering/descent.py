@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import Block, add_arrays
+from .._data.blocks import Block, add_arrays
+from .._data.rows import Rows
+from .._data.sample import draw_rows, draw_sample, start_sample_size
 from .._kernels import border_sums, trade_rows, two_nearest
-from .._rows import Rows
-from .._sample import draw_sample, start_sample_size
-from .._sampling import draw_rows
+from .._kernels.norms import row_norms
+from .._kernels.steps import overstep, weiszfeld_steps
 from .._types import Matrix, Vector
-from .._weiszfeld import overstep, row_norms, weiszfeld_steps
 
 _BORDER_SHARE = 0.1
 _BORDER_ENTRIES, _BORDER_ROWS_A_CENTER = 1 << 21, 10  # whichever is more

@@ -6,8 +6,8 @@ from enum import Enum, auto
 
 import numpy as np
 
+from .._data.rows import ArrayRows
 from .._kernels import nearest, smallest_distances, two_nearest
-from .._rows import ArrayRows
 from .._types import Matrix
 from ..groups.counting import LEAST_CLUSTER, in_unit, unit_of
 from ..groups.smooth import LOPSIDED, lopsidedness

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import as_k, as_number, require_memory
-from .._arrays import as_points
+from .._input.arguments import as_k, as_number, require_memory
+from .._input.arrays import as_points
 from .._kernels import merges_along, spanning_tree
 from .._types import Labels, Points, Vector
 from .result import warn_if_too_few_rows

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import as_count, as_generator
-from .._blocks import Fit, Partition, add_arrays, sum_block_cells
-from .._progress import progress_bar
-from .._rows import Rows, as_rows
+from .._data.blocks import Fit, Partition, add_arrays, sum_block_cells
+from .._data.progress import progress_bar
+from .._data.rows import Rows, as_rows
+from .._input.arguments import as_count, as_generator
 from .._types import Matrix, NanPolicy, Seed
 from .lloyd import MAX_ITER, best_fit, continued
 from .numbering import numbered_by_size

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._data.progress import count_pass
+from .._data.rows import ArrayRows, Rows
+from .._data.sample import draw_rows, evenly_spaced
+from .._input.machine import memory_limit
 from .._kernels import priced_intervals
-from .._machine import memory_limit
-from .._progress import count_pass
-from .._rows import ArrayRows, Rows
-from .._sampling import draw_rows, evenly_spaced
 from .._types import Labels, Mask, Matrix, Vector
 
 _BYTES_A_VALUE = 80

@@ -8,13 +8,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._blocks import Block, Fit, Partition, fit_of
-from .._cells import best_cuts
+from .._data.blocks import Block, Fit, Partition, fit_of
+from .._data.rows import ArrayRows, Rows
+from .._data.sample import draw_rows
 from .._kernels import nearest
-from .._rows import ArrayRows, Rows
-from .._sampling import draw_rows
+from .._kernels.weiszfeld import MEDIAN_MAX_ITER
 from .._types import Matrix, Vector
-from .._weiszfeld import MEDIAN_MAX_ITER
+from ..groups.cells import best_cuts
 
 MAX_ITER = 500
 # More rows leave more labels to flip, so without this the passes would grow in number with n.

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._blocks import Fit, fit_of
+from .._data.blocks import Fit, fit_of
+from .._data.rows import Rows
 from .._kernels import nearest
-from .._rows import Rows
 from .._types import Labels, Matrix, Vector
 
 _MOST_RENUMBERINGS = 100

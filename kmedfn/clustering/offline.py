@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import as_count, as_generator, as_number
-from .._blocks import Fit, Partition
-from .._progress import progress_bar
-from .._rows import ArrayRows, Rows, as_rows
-from .._stochastic import as_step_rule, default_rate, start_walk, walk_rows
+from .._data.blocks import Fit, Partition
+from .._data.progress import progress_bar
+from .._data.rows import ArrayRows, Rows, as_rows
+from .._input.arguments import as_count, as_generator, as_number
+from .._kernels.weiszfeld import MEDIAN_TOL
 from .._types import Matrix, NanPolicy, Seed
-from .._weiszfeld import MEDIAN_TOL
+from ..median.stochastic import as_step_rule, default_rate, start_walk, walk_rows
 from .descent import descend
 from .line import settled_centers, sorted_column
 from .lloyd import MAX_ITER, alternate, best_fit, continued, exact_medians

@@ -9,12 +9,12 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import as_count, as_generator, as_ks
-from .._blocks import Fit
-from .._cells import grow, ks_up_to, quick_fits, refit
-from .._progress import progress_bar
-from .._rows import ArrayRows, Rows, as_rows
+from .._data.blocks import Fit
+from .._data.progress import progress_bar
+from .._data.rows import ArrayRows, Rows, as_rows
+from .._input.arguments import as_count, as_generator, as_ks
 from .._types import Labels, Matrix, NanPolicy, Seed, Vector
+from ..groups.cells import grow, ks_up_to, quick_fits, refit
 from ..groups.placeholders import warn_of_placeholders
 from .algorithms import Algorithm, Method, as_algorithm
 from .lloyd import best_fit

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._blocks import Fit
-from .._rows import Rows
+from .._data.blocks import Fit
+from .._data.rows import Rows
 from .._types import Labels, Matrix, Points
 from ..exceptions import ConvergenceWarning, EmptyClusterWarning, warn
 

@@ -8,14 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._blocks import Block
-from .._cells import grow, improve, one_center
+from .._data.blocks import Block
+from .._data.rows import ArrayRows, Rows
+from .._data.sample import (
+    Sample,
+    draw_indices,
+    draw_rows,
+    draw_sample,
+    start_sample_size,
+    usual_sample_size,
+)
 from .._kernels import matrix_product, nearest
-from .._rows import ArrayRows, Rows
-from .._sample import Sample, draw_sample, start_sample_size, usual_sample_size
-from .._sampling import draw_indices, draw_rows
 from .._types import Mask, Matrix, Points
 from ..groups.axes import MOST_AXES, leading_axes
+from ..groups.cells import grow, improve, one_center
 from ..groups.counting import in_unit, unit_of
 from ..groups.fence import Fence
 from ..groups.missed import with_missed_groups

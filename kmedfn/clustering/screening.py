@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._rows import ArrayRows
-from .._sample import Sample
+from .._data.rows import ArrayRows
+from .._data.sample import Sample
 from .._types import Mask
 from ..groups.clumps import LEAST_CLUMP, sparse_groups
 from ..groups.counting import heavy_rows, in_unit, unit_of

@@ -8,12 +8,12 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import as_count, as_k, check_flag, check_option
-from .._arrays import as_centers
-from .._rows import ArrayRows, Rows
-from .._sample import draw_sample
+from .._data.rows import ArrayRows, Rows
+from .._data.sample import draw_sample
+from .._input.arguments import as_count, as_k, check_flag, check_option
+from .._input.arrays import as_centers
+from .._kernels.weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
 from .._types import Matrix
-from .._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
 from ..groups.placeholders import warn_of_placeholders
 from .genie import cut_hierarchy, genie_merges
 from .robust_start import RobustStarts

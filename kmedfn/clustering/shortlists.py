@@ -10,11 +10,11 @@ from functools import partial
 
 import numpy as np
 
-from .._blocks import Block, Fit, Partition, Tally, fit_of
+from .._data.blocks import Block, Fit, Partition, Tally, fit_of
+from .._data.rows import ArrayRows, Rows
 from .._kernels import nearest
-from .._rows import ArrayRows, Rows
+from .._kernels.weiszfeld import MEDIAN_MAX_ITER
 from .._types import Labels, Mask, Matrix
-from .._weiszfeld import MEDIAN_MAX_ITER
 from .lloyd import continued, exact_medians
 from .numbering import order_by_size
 

@@ -13,13 +13,13 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._arguments import as_generator, as_number
-from .._arrays import as_numbers, as_points, as_unscaled_weights, check_entries
-from .._containers import check_columns
-from .._rows import ArrayRows, as_rows
-from .._stochastic import Walk, as_step_rule, default_rate, start_walk, walk_rows
+from .._data.rows import ArrayRows, as_rows
+from .._input.arguments import as_generator, as_number
+from .._input.arrays import as_numbers, as_points, as_unscaled_weights, check_entries
+from .._input.containers import check_columns
 from .._types import Matrix, Seed, Vector
 from ..exceptions import InputTypeError
+from ..median.stochastic import Walk, as_step_rule, default_rate, start_walk, walk_rows
 from .result import warn_if_too_few_rows
 from .seeding import Init, starting_centers
 

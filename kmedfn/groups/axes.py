@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._kernels import matrix_product
+from .._kernels.norms import NEGLIGIBLE, row_norms
 from .._types import Matrix, Vector
-from .._weiszfeld import NEGLIGIBLE, row_norms
 
 _FEW_AXES = 3  # always kept, since a weak signal may lie just under the edge
 _ALL_AXES = 10  # so few columns cannot tell the level of the noise

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from .._kernels import nearest
+from .._kernels.norms import NEGLIGIBLE
 from .._types import Labels, Mask, Matrix
-from .._weiszfeld import NEGLIGIBLE
 from .fence import members_and_radii, settled_radius
 from .screen import isolation
 from .search import split

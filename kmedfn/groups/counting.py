@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import smallest_distances
+from .._kernels.norms import row_norms
 from .._types import Labels, Mask, Matrix, Vector
-from .._weiszfeld import row_norms
 from .rounding import grid_of
 
 LEAST_CLUSTER = 3  # rows

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import as_generator
-from .._progress import progress_bar
-from .._rows import Rows, as_rows
-from .._sample import as_sample_size, draw_sample
+from .._data.progress import progress_bar
+from .._data.rows import Rows, as_rows
+from .._data.sample import as_sample_size, draw_sample
+from .._input.arguments import as_generator
+from .._kernels.norms import row_norms
 from .._types import Labels, Matrix, NanPolicy, Seed
-from .._weiszfeld import row_norms
 from ..clustering.algorithms import Algorithm, finished
 from ..clustering.numbering import centers_by_size, order_like
 from .fence import Fence

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from .._blocks import Block
-from .._rows import Rows
-from .._sample import Sample
+from .._data.blocks import Block
+from .._data.rows import Rows
+from .._data.sample import Sample
 from .._types import Labels, Mask, Matrix
 from .clumps import LEAST_CLUMP, beyond_chance, clumps_among
 from .counting import LEAST_CLUSTER, CountedRows, DistinctRows

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._kernels import matrix_product, nearest
+from .._kernels.norms import NEGLIGIBLE, row_norms
 from .._types import Labels, Mask, Matrix, Vector
-from .._weiszfeld import NEGLIGIBLE, row_norms
 from .clumps import LEAST_CLUMP
 
 _MINOR = 0.25  # contamination is taken to be under this share of the rows

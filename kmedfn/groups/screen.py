@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._data.rows import ArrayRows
 from .._kernels import smallest_distances
-from .._rows import ArrayRows
+from .._kernels.norms import NEGLIGIBLE
 from .._types import Mask, Matrix, Vector
-from .._weiszfeld import NEGLIGIBLE
 
 NEIGHBOR = 5
 _ROWS_A_NEIGHBOR = 50

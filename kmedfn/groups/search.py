@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from .._cells import grow, one_center
+from .._data.rows import ArrayRows
 from .._kernels import nearest
-from .._rows import ArrayRows
+from .._kernels.norms import NEGLIGIBLE
 from .._types import Labels, Mask, Matrix
-from .._weiszfeld import NEGLIGIBLE
 from .axes import on_signal_axes
+from .cells import grow, one_center
 from .fence import members_and_radii, members_by_label
 from .valleys import (
     LEAST_PEAK,

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._kernels import matrix_product, nearest
+from .._kernels.norms import NEGLIGIBLE, row_norms
 from .._types import Matrix
-from .._weiszfeld import NEGLIGIBLE, row_norms
 from .axes import on_signal_axes
 from .fence import members_by_label
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._data.sample import Sample
 from .._kernels import nearest, smallest_distances, two_nearest
-from .._sample import Sample
+from .._kernels.norms import NEGLIGIBLE
 from .._types import Labels, Mask, Matrix, Vector
-from .._weiszfeld import NEGLIGIBLE
 from .clumps import LEAST_CLUMP, sparse_groups
 from .counting import (
     LEAST_CLUSTER,

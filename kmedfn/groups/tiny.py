@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._kernels import nearest, smallest_distances
+from .._kernels.norms import NEGLIGIBLE
 from .._types import Labels, Mask, Matrix, Vector
-from .._weiszfeld import NEGLIGIBLE
 from .counting import LEAST_CLUSTER
 
 _RING = 2.5  # times the distance to a group's farthest row, within which there is no other

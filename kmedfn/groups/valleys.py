@@ -8,8 +8,8 @@ from statistics import NormalDist
 import numpy as np
 
 from .._kernels import deepest_window, group_medians, held_out_positions, nearest
+from .._kernels.norms import NEGLIGIBLE, row_norms
 from .._types import Labels, Matrix, Vector
-from .._weiszfeld import NEGLIGIBLE, row_norms
 from .fence import members_by_label
 
 _BORDER_LEVEL = 0.01  # the nominal chance of a false border among all the cuts of one search

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._cells import ks_up_to
+from .._data.rows import ArrayRows
+from .._data.sample import evenly_spaced
 from .._kernels import matrix_product
-from .._rows import ArrayRows
-from .._sampling import evenly_spaced
 from .._types import Labels, Matrix, Vector
 from ..clustering.path import Path, quick_path
 from ..groups.axes import signal_axes
+from ..groups.cells import ks_up_to
 from ..groups.counting import LEAST_CLUSTER, evenly_by_weight
 from .silhouette import silhouettes_and_qualities
 from .slope import Curve

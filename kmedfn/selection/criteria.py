@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._blocks import Fit
-from .._rows import ArrayRows, Rows
-from .._sampling import draw_rows
+from .._data.blocks import Fit
+from .._data.rows import ArrayRows, Rows
+from .._data.sample import draw_rows
 from .._types import Matrix, Vector
 from ..clustering.path import Path, converged_fits, path_for_criteria, path_of, path_starts
 from .decision import Decision

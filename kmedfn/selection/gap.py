@@ -9,10 +9,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import as_count, as_generator, as_ks, check_option, require_memory
-from .._progress import progress_bar
-from .._rows import ArrayRows, as_rows
-from .._sample import draw_sample
+from .._data.progress import progress_bar
+from .._data.rows import ArrayRows, as_rows
+from .._data.sample import draw_sample
+from .._input.arguments import as_count, as_generator, as_ks, check_option, require_memory
 from .._types import Labels, Seed, Vector
 from ..clustering.algorithms import Algorithm, Method, as_algorithm
 from ..clustering.path import InitName, Path, path_for_criteria

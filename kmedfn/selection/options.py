@@ -9,7 +9,7 @@ from typing import Literal, ParamSpec, TypeAlias, TypeVar, get_args
 
 import numpy as np
 
-from .._arguments import as_ks, check_flag, check_option
+from .._input.arguments import as_ks, check_flag, check_option
 from ..clustering.algorithms import Algorithm
 from ..clustering.seeding import INITS
 from .slope import CALIBRATIONS, LEAST_MODELS, CalibrationName

@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import as_count, as_generator, as_number
+from .._data.progress import progress_bar
+from .._data.rows import ArrayRows, as_rows
+from .._input.arguments import as_count, as_generator, as_number
 from .._kernels.threads import map_in_order
-from .._progress import progress_bar
-from .._rows import ArrayRows, as_rows
 from .._types import Labels, NanPolicy, Seed, Vector
 from ..clustering.algorithms import Method, as_algorithm
 from ..clustering.path import InitName

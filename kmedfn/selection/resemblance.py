@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._data.rows import ArrayRows
+from .._data.sample import evenly_spaced
 from .._kernels import nearest
-from .._rows import ArrayRows
-from .._sampling import evenly_spaced
+from .._kernels.norms import row_norms
 from .._types import Matrix
-from .._weiszfeld import row_norms
 from ..exceptions import InputWarning, warn
 from ..groups.fence import Fence
 

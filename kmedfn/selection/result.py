@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import as_generator, as_workers
-from .._arrays import as_centers, as_points_or_missing
-from .._blocks import labels_or_missing
-from .._containers import check_columns
+from .._data.blocks import labels_or_missing
+from .._data.progress import progress_bar
+from .._data.rows import ArrayRows, as_rows
+from .._input.arguments import as_generator, as_workers
+from .._input.arrays import as_centers, as_points_or_missing
+from .._input.containers import check_columns
 from .._old_pickles import selection_state, was_well_separated
-from .._progress import progress_bar
-from .._rows import ArrayRows, as_rows
 from .._types import Labels, Mask, Matrix, NanPolicy, Seed, Vector
 from ..clustering.algorithms import Algorithm, finished
 from ..clustering.numbering import in_order, order_like

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import as_generator
-from .._blocks import Fit
-from .._progress import progress_bar
-from .._rows import Rows, as_rows
-from .._sample import Sample, as_sample_size, draw_sample
+from .._data.blocks import Fit
+from .._data.progress import progress_bar
+from .._data.rows import Rows, as_rows
+from .._data.sample import Sample, as_sample_size, draw_sample
+from .._input.arguments import as_generator
 from .._types import Labels, NanPolicy, Seed
 from ..clustering.algorithms import Method, as_algorithm, finished
 from ..clustering.numbering import centers_by_size, order_like

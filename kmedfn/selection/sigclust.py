@@ -9,12 +9,12 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import as_count, as_generator, require_memory
-from .._arrays import as_labels, as_points
+from .._data.rows import ArrayRows
+from .._input.arguments import as_count, as_generator, require_memory
+from .._input.arrays import as_labels, as_points
 from .._kernels import cell_sums
-from .._rows import ArrayRows
+from .._kernels.norms import row_norms
 from .._types import Labels, Matrix, Points, Seed, Vector
-from .._weiszfeld import row_norms
 from ..clustering.path import Path
 
 __all__ = ["SigClust", "sigclust"]

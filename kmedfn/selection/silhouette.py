@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import require_memory
-from .._arrays import as_labels
+from .._data.progress import count_pass
+from .._data.rows import ArrayRows, as_rows
+from .._data.sample import draw_sample
+from .._input.arguments import require_memory
+from .._input.arrays import as_labels
 from .._kernels import pair_sums
 from .._kernels.threads import map_in_order, row_chunks
-from .._progress import count_pass
-from .._rows import ArrayRows, as_rows
-from .._sample import draw_sample
 from .._types import Labels, Matrix, Points, Vector
 
 __all__ = ["cluster_quality", "silhouette"]

@@ -20,8 +20,8 @@ from dask.distributed import Client, LocalCluster, wait
 
 import kmedfn
 from kmedfn import datasets, distributed
-from kmedfn._arguments import as_workers
-from kmedfn._blocks import Block
+from kmedfn._data.blocks import Block
+from kmedfn._input.arguments import as_workers
 
 CENTERS = np.random.default_rng(0).normal(size=(16, 16))
 CENTERS *= 10 / np.linalg.norm(CENTERS, axis=1, keepdims=True)

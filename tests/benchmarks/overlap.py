@@ -107,9 +107,7 @@ def overlapping_fits(folder, rounds):
             f"| {name}, {len(X):,} x {X.shape[1]}, k = {k} | {cells} | {row[4]:.4f} |", flush=True
         )
     worst, typical = np.max(rows, axis=0), np.exp(np.log(rows).mean(axis=0))
-    print(
-        f"| geometric mean | | {typical[0]:.2f} | {typical[1]:.2f} | {typical[2]:.2f} | {typical[3]:.2f} | |"
-    )
+    print("| geometric mean | |", " | ".join(f"{ratio:.2f}" for ratio in typical[:4]), "| |")
     figures = {
         "the mean beside KMeans": typical[0] / 0.5,
         "the worst beside KMeans": worst[0],

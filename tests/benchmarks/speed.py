@@ -29,8 +29,8 @@ from sklearn.metrics import adjusted_rand_score, silhouette_score
 
 import kmedfn
 from kmedfn import _kernels, datasets
-from kmedfn._arguments import as_workers
-from kmedfn._rows import ArrayRows
+from kmedfn._data.rows import ArrayRows
+from kmedfn._input.arguments import as_workers
 
 MISSES = []
 

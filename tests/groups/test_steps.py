@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from kmedfn import _cells as cells
 from kmedfn import datasets, find_groups
-from kmedfn._rows import ArrayRows
-from kmedfn.groups import axes, counting, placeholders, search, smooth, valleys
+from kmedfn._data.rows import ArrayRows
+from kmedfn.groups import axes, cells, counting, placeholders, search, smooth, valleys
 
 from ..helpers import finds_every_center, same_partition
 from ..kinds import around, scaled_spending

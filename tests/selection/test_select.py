@@ -7,7 +7,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import kmedfn
-from kmedfn import RangeWarning, _progress, _sample, datasets, select_k
+from kmedfn import RangeWarning, datasets, select_k
+from kmedfn._data import progress as _progress
+from kmedfn._data import sample as _sample
 
 from ..helpers import assert_same_bits, blobs, same_partition, subgradient_norm
 from ..kinds import KINDS, scaled_spending

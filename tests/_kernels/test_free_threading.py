@@ -9,7 +9,7 @@ import pytest
 
 import kmedfn
 
-from .helpers import assert_same_bits
+from ..helpers import assert_same_bits
 
 X = kmedfn.datasets.sphere(4, 40, 400, contamination=0.05, rng=0).X
 STATE = kmedfn.online_start(X, 20, rng=0)

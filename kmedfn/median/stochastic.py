@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._arguments import as_number
-from ._kernels import nearest, stochastic_steps
-from ._kernels.threads import read_ahead, row_chunks
-from ._progress import count_pass
-from ._rows import ArrayRows
-from ._sampling import draw_rows
-from ._types import Labels, Matrix, Points, Vector
-from ._weiszfeld import coordinate_median
+from .._data.progress import count_pass
+from .._data.rows import ArrayRows
+from .._data.sample import draw_rows
+from .._input.arguments import as_number
+from .._kernels import nearest, stochastic_steps
+from .._kernels.coordinates import coordinate_median
+from .._kernels.threads import read_ahead, row_chunks
+from .._types import Labels, Matrix, Points, Vector
 
 
 class Walk(NamedTuple):

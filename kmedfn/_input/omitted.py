@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ._types import Labels, Mask, Points
-from .exceptions import InputWarning, warn
+from .._types import Labels, Mask, Points
+from ..exceptions import InputWarning, warn
 
 MUCH_OMITTED = 0.2
 _MOST_BLAMED = 5

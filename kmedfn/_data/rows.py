@@ -15,9 +15,15 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arguments import as_workers, require_memory
-from ._arrays import as_points_or_missing, as_weights, readable
-from ._blocks import (
+from .._input.arguments import as_workers, require_memory
+from .._input.arrays import as_points_or_missing, as_weights, readable
+from .._input.containers import names_of
+from .._input.omitted import warn_of_omitted_rows
+from .._kernels import group_medians, nearest
+from .._kernels.threads import is_short_pass, map_in_order, row_chunks
+from .._kernels.weiszfeld import MedianSums, add_median_sums, solve_medians
+from .._types import Candidates, Labels, Mask, Matrix, Points, Vector
+from .blocks import (
     Block,
     Partition,
     Tally,
@@ -31,13 +37,7 @@ from ._blocks import (
     members_of,
     middle_of_even_splits,
 )
-from ._containers import names_of
-from ._kernels import group_medians, nearest
-from ._kernels.threads import is_short_pass, map_in_order, row_chunks
-from ._omitted import warn_of_omitted_rows
-from ._progress import count_pass
-from ._types import Candidates, Labels, Mask, Matrix, Points, Vector
-from ._weiszfeld import MedianSums, add_median_sums, solve_medians
+from .progress import count_pass
 
 _Summary = TypeVar("_Summary")
 

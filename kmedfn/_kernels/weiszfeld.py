@@ -17,22 +17,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ._types import Mask, Matrix, Points, Vector
+from .._types import Mask, Matrix, Vector
+from .norms import NEGLIGIBLE, row_norms
 
-# Below this a distance counts as 0, since sums of its inverse would overflow.
-NEGLIGIBLE = 1e-290
 MEDIAN_TOL = 1e-10
 MEDIAN_MAX_ITER = 500
-
-
-def row_norms(rows: Points) -> Vector:
-    """Euclidean norms that neither overflow nor underflow."""
-    with np.errstate(all="ignore"):
-        norms: Vector = np.sqrt(np.einsum("ij,ij->i", rows, rows, dtype=np.float64))
-        if len(norms) and not 1e-140 < norms.min() <= norms.max() < 1e150:
-            unsafe = ~((norms > 1e-140) & (norms < 1e150))
-            norms[unsafe] = np.hypot.reduce(np.abs(rows[unsafe], dtype=np.float64), axis=1)
-    return norms
 
 
 def _dot(a: Vector, b: Vector) -> float:
@@ -43,21 +32,6 @@ def _dot(a: Vector, b: Vector) -> float:
 def _length(vector: Vector) -> float:
     length = math.sqrt(_dot(vector, vector))
     return length if 1e-140 < length < 1e150 else float(row_norms(vector[None])[0])
-
-
-def coordinate_median(points: Points, weights: Vector | None = None) -> Vector:
-    """Each column's weighted median; where the weight splits evenly, the middle of two values."""
-    if weights is None:
-        return np.asarray(np.median(points.astype(np.float64), axis=0, overwrite_input=True))
-    points, weights = points[weights > 0], weights[weights > 0]
-    order = np.argsort(points, axis=0)
-    below = np.cumsum(weights[order], axis=0)
-    columns = np.arange(points.shape[1])
-    low, high = (
-        points[order[(below < (0.5 + slack) * below[-1]).sum(axis=0), columns], columns]
-        for slack in (-1e-13, 1e-13)
-    )
-    return np.asarray((low.astype(np.float64) + high) / 2)
 
 
 class MedianSums(NamedTuple):
@@ -252,35 +226,3 @@ def solve_medians(
                     medians[group], converged[group] = stop.value
                     del queries[group]
     return medians, converged
-
-
-def overstep(d: int) -> float:
-    """Any multiple of a Weiszfeld step below 2 descends. A round cluster likes d / (d - 1)."""
-    return min(1.8, 1 + 1.5 / d)
-
-
-def weiszfeld_steps(pull: Matrix, stiffness: Vector, held: Vector) -> Matrix:
-    """The step of each center, from `cell_sums`."""
-    factors = overstep(pull.shape[1]) / np.where(stiffness > 0, stiffness, 1.0)
-    if held.any():  # Vardi and Zhang: rows on a center resist by their weight
-        strength = np.maximum(np.linalg.norm(pull, axis=1), held)
-        factors *= 1 - held / np.where(strength > 0, strength, 1.0)
-    return np.asarray(factors[:, None] * pull)
-
-
-def alternate_steps(
-    sums_at: Callable[[Matrix], tuple[Vector, ...]], centers: Matrix, max_steps: int, tol: float
-) -> tuple[Matrix, float, int]:
-    """Assign the rows and take one Weiszfeld step, until that gains at most `tol` of the cost.
-
-    `sums_at(centers)` makes one pass, as `cell_sums` does. Returns the centers, their cost, and the
-    number of steps.
-    """
-    previous, steps = math.inf, 0
-    while True:
-        pull, stiffness, held, costs = sums_at(centers)
-        cost = float(costs.sum())
-        if steps >= max_steps or previous - cost <= tol * cost:
-            return centers, cost, steps
-        centers = centers + weiszfeld_steps(pull, stiffness, held)
-        previous, steps = cost, steps + 1

@@ -3,10 +3,10 @@ import sys
 
 import pytest
 
-from kmedfn import _machine
-from kmedfn._arguments import as_workers
+from kmedfn._input import machine as _machine
+from kmedfn._input.arguments import as_workers
 
-from .helpers import run_python
+from ..helpers import run_python
 
 
 @pytest.fixture

@@ -13,10 +13,11 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 import kmedfn
-from kmedfn import InputWarning, _arrays
+from kmedfn import InputWarning
+from kmedfn._input import arrays as _arrays
 from kmedfn.estimators import KMedians
 
-from .helpers import assert_same_bits, blobs
+from ..helpers import assert_same_bits, blobs
 
 X = np.round(2 * blobs()[0])
 FITS = [kmedfn.kmedians_offline, kmedfn.kmedians_semi_online, kmedfn.kmedians_online, kmedfn.kmeans]

@@ -7,11 +7,11 @@ from functools import reduce
 
 import numpy as np
 
-from ._arrays import readable
-from ._kernels import gram_about, group_medians, mix_rows, nearest, pair_sums
-from ._kernels.threads import map_in_order
-from ._rows import ArrayRows
-from ._types import Mask, Matrix, Points, Vector
+from .._data.rows import ArrayRows
+from .._input.arrays import readable
+from .._kernels import gram_about, group_medians, mix_rows, nearest, pair_sums
+from .._kernels.threads import map_in_order
+from .._types import Mask, Matrix, Points, Vector
 
 _MOST_SPANNING = 300  # beyond this, the Gram matrix costs more than the passes that it saves
 _STRIP_ENTRIES = 1 << 17  # a strip of columns stays in the cache

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from kmedfn import ConvergenceWarning, InputWarning, geometric_median
 
-from .helpers import FITS, reference, subgradient_norm
+from ..helpers import FITS, reference, subgradient_norm
 
 pytestmark = pytest.mark.usefixtures("each_backend")
 

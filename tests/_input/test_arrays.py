@@ -9,9 +9,9 @@ import pytest
 import scipy.sparse
 
 import kmedfn
-from kmedfn import _arrays
+from kmedfn._input import arrays as _arrays
 
-from .helpers import assert_same_bits, blobs
+from ..helpers import assert_same_bits, blobs
 
 CLEAN = np.round(3 * blobs(size=14)[0])
 CENTERS, LABELS = CLEAN[:3] + 0.5, np.arange(len(CLEAN)) % 2

@@ -7,19 +7,35 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import as_count, as_generator, as_number, as_workers, check_flag, check_option
-from ._arrays import as_shaped, as_weights, check_entries, missing_rows, nan_remedy_for, readable
-from ._containers import column_names, names_of
-from ._kernels import group_medians, stochastic_steps
-from ._kernels.threads import map_in_order
-from ._omitted import warn_of_omitted_rows
-from ._rows import ArrayRows, Rows
-from ._sampling import draw_rows
-from ._span import is_wide, span_median
-from ._stochastic import as_step_rule, default_rate, start_walk, walk_rows
-from ._types import Mask, Matrix, NanPolicy, Points, Seed, Vector
-from ._weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL, coordinate_median, row_norms
-from .exceptions import ConvergenceWarning, InputWarning, warn
+from .._data.rows import ArrayRows, Rows
+from .._data.sample import draw_rows
+from .._input.arguments import (
+    as_count,
+    as_generator,
+    as_number,
+    as_workers,
+    check_flag,
+    check_option,
+)
+from .._input.arrays import (
+    as_shaped,
+    as_weights,
+    check_entries,
+    missing_rows,
+    nan_remedy_for,
+    readable,
+)
+from .._input.containers import column_names, names_of
+from .._input.omitted import warn_of_omitted_rows
+from .._kernels import group_medians, stochastic_steps
+from .._kernels.coordinates import coordinate_median
+from .._kernels.norms import row_norms
+from .._kernels.threads import map_in_order
+from .._kernels.weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
+from .._types import Mask, Matrix, NanPolicy, Points, Seed, Vector
+from ..exceptions import ConvergenceWarning, InputWarning, warn
+from .span import is_wide, span_median
+from .stochastic import as_step_rule, default_rate, start_walk, walk_rows
 
 __all__ = ["geometric_median"]
 

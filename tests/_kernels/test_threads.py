@@ -12,7 +12,7 @@ import pytest
 import kmedfn
 from kmedfn._kernels.threads import map_in_order, row_chunks
 
-from .helpers import assert_same_bits, run_python
+from ..helpers import assert_same_bits, run_python
 
 X = kmedfn.datasets.sphere(4, 96, 12_000, contamination=0.05, rng=0).X
 WEIGHTS = np.random.default_rng(0).random(len(X))

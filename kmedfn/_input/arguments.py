@@ -9,9 +9,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ._machine import default_workers, memory_limit, usable_cores
-from ._types import Seed
-from .exceptions import InputTypeError
+from .._types import Seed
+from ..exceptions import InputTypeError
+from .machine import default_workers, memory_limit, usable_cores
 
 
 def check_option(name: str, value: object, options: Collection[str]) -> None:

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arguments import check_option, require_memory
-from ._containers import check_columns_of_centers, column_names, unwrapped
-from ._types import Labels, Mask, Matrix, Points, Vector
-from .exceptions import InputTypeError
+from .._types import Labels, Mask, Matrix, Points, Vector
+from ..exceptions import InputTypeError
+from .arguments import check_option, require_memory
+from .containers import check_columns_of_centers, column_names, unwrapped
 
 # Leaves room to add up a million such distances.
 LARGEST_ENTRY = 1e302

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arguments import as_workers, needs_extra
-from ._arrays import (
+from .._input.arguments import as_workers, needs_extra
+from .._input.arrays import (
     as_numbers,
     check_entries,
     check_weight_entries,
@@ -23,13 +23,13 @@ from ._arrays import (
     readable,
     weight_scales,
 )
-from ._blocks import Block, Partition, Tally, add_tallies, assign_block, block_shortlists
-from ._kernels import nearest
-from ._omitted import gaps_by_column, warn_of_gaps
-from ._progress import count_pass
-from ._rows import Rows
-from ._types import Candidates, Labels, Mask, Matrix, Points, Vector
-from .exceptions import InputTypeError
+from .._input.omitted import gaps_by_column, warn_of_gaps
+from .._kernels import nearest
+from .._types import Candidates, Labels, Mask, Matrix, Points, Vector
+from ..exceptions import InputTypeError
+from .blocks import Block, Partition, Tally, add_tallies, assign_block, block_shortlists
+from .progress import count_pass
+from .rows import Rows
 
 with needs_extra("dask", "Dask"):
     import dask

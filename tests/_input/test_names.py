@@ -12,7 +12,7 @@ import kmedfn
 from kmedfn import InputWarning, distributed, plot
 from kmedfn.estimators import KMedians
 
-from .helpers import DATA, all_distances, assert_same_bits, blobs
+from ..helpers import DATA, all_distances, assert_same_bits, blobs
 
 X = blobs(d=3, size=[90, 60, 30])[0]
 FRAME = pd.DataFrame(X, columns=["age", "pay", "rate"])

@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from ._blocks import Fit, add_arrays, sum_block_cells
-from ._kernels import cell_cuts, lloyd_steps, two_nearest
-from ._progress import count_pass
-from ._rows import ArrayRows
-from ._types import Labels, Matrix, Vector
-from ._weiszfeld import alternate_steps
+from .._data.blocks import Fit, add_arrays, sum_block_cells
+from .._data.progress import count_pass
+from .._data.rows import ArrayRows
+from .._kernels import cell_cuts, lloyd_steps, two_nearest
+from .._kernels.steps import alternate_steps
+from .._types import Labels, Matrix, Vector
 
 _SEARCH_STEPS = 3
 _WORTH_ANOTHER = 0.004  # the gain of a round of swaps. Moving rows gains the rest more cheaply

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._kernels import cell_sums, median_sums, nearest, nearest_few
-from ._types import Candidates, Labels, Mask, Matrix, Points, Vector
-from ._weiszfeld import MedianSums
+from .._kernels import cell_sums, median_sums, nearest, nearest_few
+from .._kernels.weiszfeld import MedianSums
+from .._types import Candidates, Labels, Mask, Matrix, Points, Vector
 
 _SHORTLIST = 8  # centers
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-from ._arguments import check_flag, needs_extra
+from .._input.arguments import check_flag, needs_extra
 
 _PATIENCE_SECONDS = 1.0
 _on_pass: ContextVar[Callable[[], None] | None] = ContextVar("kmedfn_progress", default=None)

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from .exceptions import InputTypeError, InputWarning, warn
+from ..exceptions import InputTypeError, InputWarning, warn
 
 
 def _library(data: object) -> str:

@@ -1,0 +1,1 @@
+"""The one place where arguments, containers, column names and arrays are checked."""

@@ -1,0 +1,22 @@
+"""The coordinate-wise median, from which geometric medians start."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._types import Points, Vector
+
+
+def coordinate_median(points: Points, weights: Vector | None = None) -> Vector:
+    """Each column's weighted median; where the weight splits evenly, the middle of two values."""
+    if weights is None:
+        return np.asarray(np.median(points.astype(np.float64), axis=0, overwrite_input=True))
+    points, weights = points[weights > 0], weights[weights > 0]
+    order = np.argsort(points, axis=0)
+    below = np.cumsum(weights[order], axis=0)
+    columns = np.arange(points.shape[1])
+    low, high = (
+        points[order[(below < (0.5 + slack) * below[-1]).sum(axis=0), columns], columns]
+        for slack in (-1e-13, 1e-13)
+    )
+    return np.asarray((low.astype(np.float64) + high) / 2)

@@ -1,0 +1,42 @@
+"""Single Weiszfeld steps for many centers at once, from the sums of one pass."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._types import Matrix, Vector
+
+
+def overstep(d: int) -> float:
+    """Any multiple of a Weiszfeld step below 2 descends. A round cluster likes d / (d - 1)."""
+    return min(1.8, 1 + 1.5 / d)
+
+
+def weiszfeld_steps(pull: Matrix, stiffness: Vector, held: Vector) -> Matrix:
+    """The step of each center, from `cell_sums`."""
+    factors = overstep(pull.shape[1]) / np.where(stiffness > 0, stiffness, 1.0)
+    if held.any():  # Vardi and Zhang: rows on a center resist by their weight
+        strength = np.maximum(np.linalg.norm(pull, axis=1), held)
+        factors *= 1 - held / np.where(strength > 0, strength, 1.0)
+    return np.asarray(factors[:, None] * pull)
+
+
+def alternate_steps(
+    sums_at: Callable[[Matrix], tuple[Vector, ...]], centers: Matrix, max_steps: int, tol: float
+) -> tuple[Matrix, float, int]:
+    """Assign the rows and take one Weiszfeld step, until that gains at most `tol` of the cost.
+
+    `sums_at(centers)` makes one pass, as `cell_sums` does. Returns the centers, their cost, and the
+    number of steps.
+    """
+    previous, steps = math.inf, 0
+    while True:
+        pull, stiffness, held, costs = sums_at(centers)
+        cost = float(costs.sum())
+        if steps >= max_steps or previous - cost <= tol * cost:
+            return centers, cost, steps
+        centers = centers + weiszfeld_steps(pull, stiffness, held)
+        previous, steps = cost, steps + 1
