@@ -11,6 +11,7 @@ from .clumps import LEAST_CLUMP
 
 _MINOR = 0.25  # contamination is taken to be under this share of the rows
 _CORE_ROWS_AN_OUTLIER = 5  # a heavy tail puts more of its rows outside its core
+_SLIGHT = 0.04  # of the rows. The fence of so small a core may take in nearly all of its tail
 _LEAST_BACKGROUND = 0.02  # of the rows: fewer may be only the fringes of the groups
 _SPARSE = 2  # times the usual isolation: a group that is only somewhat wider than others is data
 _OFF_CENTER = 1.8  # standard errors of the sign test: a level of 4% in the plane
@@ -58,8 +59,9 @@ def contamination_core(points: Matrix, groups: list[Labels], centers: Matrix) ->
     """
     core, sizes = np.zeros(len(groups), bool), np.array([*map(len, groups)])
     strays = points[_outside(points, groups)]
-    minor = (sizes < _MINOR * len(points)) & (sizes <= _CORE_ROWS_AN_OUTLIER * len(strays))
-    if len(groups) < 2 or not minor.any():
+    largest_core = max(_CORE_ROWS_AN_OUTLIER * len(strays), _SLIGHT * len(points))
+    minor = (sizes < _MINOR * len(points)) & (sizes <= largest_core)
+    if len(groups) < 2 or not minor.any() or not len(strays):
         return core
     own = [nearest(points[rows], centers[[j]])[1] for j, rows in enumerate(groups)]
     table = np.array([nearest(strays, center[None])[1] for center in centers]) + NEGLIGIBLE

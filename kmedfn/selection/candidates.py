@@ -46,7 +46,7 @@ def _path_beyond(rows: ArrayRows, n_groups: int, asked: list[int]) -> Path:
 
 
 def _bends(ks: Labels, distortions: Vector, n: int) -> Vector:
-    """0 where the path ends too soon to tell, or where clusters have too few of the n rows."""
+    """0 where the path ends too soon to tell, or where clusters have too few rows."""
     stabilities = Curve(ks.astype(np.float64), distortions, 1).stabilities
     telling = (ks > 1) & (ks <= _LAST_BEND * ks[-1]) & (LEAST_CLUSTER * ks <= n)
     return np.where(telling, stabilities * (ks - 0.5) / (ks + 0.5), 0.0)

@@ -21,7 +21,8 @@ _SHARP_AT_TWO = 1.5  # a flat cloud bends by itself where cells tile it well, bu
 _BEND_EXPONENT = 0.1  # the sharpest bend adds an eighth, so bends only settle close calls
 _SOME, _FULL = 1.3, 3.3  # valleys, in standard errors. A flat density shows 0.8
 _STRONG = 0.75  # a mean silhouette. Kaufman and Rousseeuw call over 0.7 a strong structure
-_MUCH_BETTER = 1.3  # a ratio of qualities. Cutting up long Gaussians gains less
+_ROWS_FOR_A_SHAPE = 50  # smaller groups pass for smooth, whatever they hide
+_MUCH_BETTER = 1.3  # the ratio of qualities at which such groups yield all the same
 _NEARLY_AS_GOOD = 0.85  # of the best quality
 
 
@@ -99,8 +100,10 @@ def _better_of(
         return (fit, "gaps") if wins else standing
     if is_confirmed(fit, spread):
         return fit, "bend" if fit.k > groups.k else "gaps"
-    is_much_better = groups.k > 1 and fit.quality > _MUCH_BETTER * groups.quality
-    if groups.bend < _CLEAR and (is_much_better or hide_others(spread, groups.centers)):
+    is_much_better = fit.quality > _MUCH_BETTER * groups.quality > 0
+    are_small = len(spread) < _ROWS_FOR_A_SHAPE * groups.k
+    may_hide = (are_small and is_much_better) or hide_others(spread, groups.centers)
+    if groups.bend < _CLEAR and may_hide:
         return fit, "segmentation" if fit.k > groups.k else "gaps"
     return standing
 
@@ -117,6 +120,10 @@ def decide(survey: Survey, asked: list[int] | None, workers: int) -> Decision:
     allowed = eligible(path, len(points))
     best = best_of(allowed, groups.k, spread)
     supported, evidence = _better_of(best, groups, points, weights, spread)
+    if supported is groups:  # among few rows the quality favors fits too coarse to have a bend
+        finer = [fit for fit in allowed if fit.k > groups.k and is_confirmed(fit, spread)]
+        if finer:
+            supported, evidence = _better_of(max(finer, key=merit), groups, points, weights, spread)
     fits = {fit.k: fit for fit in [*path, supported]}
 
     chosen = supported

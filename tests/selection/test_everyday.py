@@ -61,6 +61,10 @@ def test_logs_of_small_counts_give_groups_that_are_overruled_but_listed(rng):
     assert (result.k, find_groups(X).k, 4 in result.levels) == (3, 4, True)
 
 
+def test_a_handful_of_rows(rng):
+    assert select_k(around([[0, 0], [10, 0], [20, 0]], 5, rng)).k == 3
+
+
 def test_one_population(rng):
     assert select_k(rng.integers(18, 66, 1500)).k == select_k(rng.lognormal(10, 0.6, 2000)).k == 1
 
@@ -72,6 +76,7 @@ def test_far_groups_are_well_separated_even_if_skewed(rng):
 
 def test_long_or_unequal_groups_are_not_cut_up(rng):
     assert select_k(around([[0, 0], [6, 0]], 1000, rng) * [1, 4]).k == 2
+    assert select_k(around([[0, 0], [7, 0]], 500, rng) * [1, 5]).k == 2
     assert select_k(around([[0], [9]], [2000, 100], rng)).k == 2
 
 
