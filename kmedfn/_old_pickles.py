@@ -10,6 +10,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ._data.rows import ArrayRows
+from ._types import Points, Vector
+from .clustering.stream import OnlineState
+from .median.stochastic import default_rate
 from .selection.slope import penalized_curve
 
 State: TypeAlias = dict[str, Any]
@@ -32,9 +36,16 @@ def selection_state(state: State) -> State:
     return upgraded
 
 
-def was_well_separated(separation: float, stability: float) -> bool:
-    """For a Selection without evidence, whose valleys were measured on another scale."""
-    return separation >= (1.0 if stability >= 3 else 2.0)
+def reason_of_stored(evidence: str | None) -> str | None:
+    """The words for an evidence that select_k no longer gives."""
+    return "the range, which lacks a k that the rows bear out" if evidence == "range" else None
+
+
+def separated_without_qualities(evidence: str | None, separation: float, stability: float) -> bool:
+    """`well_separated` as earlier releases had it. The first measured valleys on another scale."""
+    if evidence is None:
+        return separation >= (1.0 if stability >= 3 else 2.0)
+    return separation >= 3 or (evidence == "bend" and stability >= 3)
 
 
 def estimator_state(state: State) -> State:
@@ -43,3 +54,11 @@ def estimator_state(state: State) -> State:
         upgraded.setdefault("n_iter_", 0)
         upgraded.setdefault("_columns", tuple(map(str, state.get("feature_names_in_", ()))) or None)
     return upgraded
+
+
+def state_to_resume(model: Any, points: Points, weights: Vector | None) -> OnlineState:
+    """For a fitted KMedians of the first form, which kept no state for `partial_fit`."""
+    centers, unit = model.cluster_centers_, 1.0 if weights is None else float(weights.mean())
+    counts = 1 + np.bincount(model.labels_, minlength=len(centers)).astype(np.float64)
+    rate = default_rate(ArrayRows(points), centers)
+    return OnlineState(centers, centers, counts, rate, 0.75, unit, 0)

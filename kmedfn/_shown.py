@@ -105,8 +105,8 @@ def _mismatch(
     if isinstance(result, Groups):
         return None
     if isinstance(result, Selection) and result.fence:
-        pairs, distances = two_nearest(points, result.fence.middles)
-        outside = (distances - errors[:, None] > result.fence.reaches[pairs]).all(axis=1)
+        pairs, distances = two_nearest(points, result.fence.centers)
+        outside = (distances - errors[:, None] > result.fence.radii[pairs]).all(axis=1)
         if np.mean(outside & ~marked) > _MOST_MISMARKED:
             return "other rows are outliers"
     # A mean distance, or for K-means a mean square, lies between the least and the largest.

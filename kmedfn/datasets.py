@@ -106,19 +106,19 @@ def mixture(
     Dataset
         With `X` of shape (n, d), and `labels` and `outliers` of shape (n,).
     """
-    middles, generator = as_points(centers, "centers"), as_generator(rng)
-    given = list(size) if isinstance(size, (Sequence, np.ndarray)) else [size] * len(middles)
+    means, generator = as_points(centers, "centers"), as_generator(rng)
+    given = list(size) if isinstance(size, (Sequence, np.ndarray)) else [size] * len(means)
     sizes = [as_count("size", count) for count in given]
-    if len(sizes) != len(middles):
-        raise ValueError(f"size has {len(sizes)} entries, but there are {len(middles)} clusters.")
-    shape = (sum(sizes), middles.shape[1])
+    if len(sizes) != len(means):
+        raise ValueError(f"size has {len(sizes)} entries, but there are {len(means)} clusters.")
+    shape = (sum(sizes), means.shape[1])
     require_memory(16.0 * shape[0] * (shape[1] + 1), f"Data of shape {shape}", "Lower size.")
-    labels = generator.permutation(np.repeat(np.arange(len(middles)), sizes))
+    labels = generator.permutation(np.repeat(np.arange(len(means)), sizes))
     if cluster_df is None:
         points = generator.standard_normal(shape)
     else:
         points = generator.standard_t(as_number("cluster_df", cluster_df), shape)
-    points += middles[labels]
+    points += means[labels]
     return _contaminate(points, labels, contamination, law, df, None, generator)
 
 

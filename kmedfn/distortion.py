@@ -1,4 +1,9 @@
-"""Nearest centers, and the mean distance to them."""
+"""Nearest centers, and the mean distance to them.
+
+For a short copy in plain NumPy, run:
+
+    python -m kmedfn.vendor --short empirical_distortion
+"""
 
 from __future__ import annotations
 

@@ -20,7 +20,7 @@ from ._input.arrays import (
 )
 from ._input.containers import check_columns, names_of
 from ._input.omitted import warn_of_omitted_rows
-from ._old_pickles import estimator_state
+from ._old_pickles import estimator_state, state_to_resume
 from ._types import Labels, Matrix, NanPolicy, Points, Vector
 from .clustering.offline import kmedians_offline, kmedians_semi_online
 from .clustering.online import kmedians_online
@@ -85,7 +85,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         The weighted sum of distances, not squared, to the nearest center.
     n_iter_ : int
         That of the fit, plus one for each `partial_fit`.
-    selection_ : Selection or None
+    selection_ : kmedfn.Selection or None
         The evidence for `n_clusters_`, after a `fit` with "auto".
     state_ : OnlineState or None
         The stream's state, after `partial_fit`.
@@ -214,11 +214,8 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         return self
 
     def _start(self, points: Points, weights: Vector | None) -> OnlineState:
-        if hasattr(self, "cluster_centers_"):  # the first pickles of a fit kept no state to resume
-            centers, unit = self.cluster_centers_, 1.0 if weights is None else float(weights.mean())
-            counts = 1 + np.bincount(self.labels_, minlength=len(centers)).astype(np.float64)
-            rate = default_rate(ArrayRows(points), centers)
-            return OnlineState(centers, centers, counts, rate, 0.75, unit, 0)
+        if hasattr(self, "cluster_centers_"):
+            return state_to_resume(self, points, weights)
         options = self._options(weights)
         data = _Named(points, self._columns)
         self.selection_ = select_k(data, **options) if self.n_clusters == "auto" else None

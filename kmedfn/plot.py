@@ -190,7 +190,7 @@ def stability(selection: Selection, *, ax: Axes | None = None) -> Axes:
     Axes
     """
     _check_selection(selection)
-    ax = _axes(ax, "Stability", "k", "range of the penalty that picks k")
+    ax = _axes(ax, "Stability", "k", "range of the penalty")
     finite = np.isfinite(selection.stabilities)
     top = 1.3 * max(3.0, selection.stabilities[finite].max(initial=0))
     heights = np.clip(selection.stabilities, 1, top) - 1

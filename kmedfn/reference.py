@@ -13,13 +13,10 @@ The paper leaves these open, and the choices are ours:
 - Algorithm 2 has c_gamma = 1 and alpha = 3/4, and takes the rows in order. The paper labels each
   row as it passes; here all are labelled by the final centers, so that W_n is theirs.
 - The slope is read as in Baudry, Maugis and Michel (2012), and k runs from 1 to 15.
+- The semi-online algorithm stops once a round no longer lowers W_n.
 
-The semi-online algorithm and the rival criteria are only in the package.
-
-Rows are points, and a 1-D array is points on a line. Arguments and fields have the names that
-they have in kmedfn, whose tests hold its fast code against this file.
-
-From kmedfn, under the MIT licence.
+Rows are points, and a 1-D array is points on a line. A row of weight 2 counts as two rows.
+From kmedfn, under the MIT licence. Its tests hold its fast code against this file.
 """
 
 from __future__ import annotations
@@ -32,17 +29,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-__all__ = [
-    "Clustering",
-    "Selection",
-    "empirical_distortion",
-    "genie",
-    "geometric_median",
-    "kmedians_offline",
-    "kmedians_online",
-    "select_k",
-    "slope_penalty",
-]
+__all__ = ["Clustering", "Selection", "empirical_distortion", "genie", "geometric_median"]
+__all__ += ["kmedians_offline", "kmedians_online", "kmedians_semi_online"]
+__all__ += ["select_k", "slope_penalty"]
 
 Floats: TypeAlias = NDArray[np.float64]
 Labels: TypeAlias = NDArray[np.intp]
@@ -91,6 +80,13 @@ def _rows(data: ArrayLike, name: str = "X", d: int | None = None) -> Floats:
     return rows
 
 
+def _weights(weights: ArrayLike | None, n: int) -> Floats:
+    w = np.ones(n) if weights is None else _rows(weights, "weights", 1).ravel()
+    if len(w) != n or w.min() < 0 or not w.any():
+        raise ValueError(f"weights needs {n} entries of 0 or more, and one that is not 0.")
+    return w
+
+
 def _count(value: Any, name: str, most: float = np.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, (int, np.integer)) or not 0 < value <= most:
         raise ValueError(f"{name} must be an integer from 1 to {most}, not {value!r}.")
@@ -105,7 +101,9 @@ def _distances(X: Floats, centers: Floats) -> Floats:
     return np.column_stack([_norms(X - center) for center in centers])
 
 
-def empirical_distortion(X: ArrayLike, centers: ArrayLike) -> float:
+def empirical_distortion(
+    X: ArrayLike, centers: ArrayLike, *, weights: ArrayLike | None = None
+) -> float:
     """Equation (3): W_n(c) = (1 / n) sum_i min_j |X_i - c_j|.
 
     Returns
@@ -116,27 +114,35 @@ def empirical_distortion(X: ArrayLike, centers: ArrayLike) -> float:
     1.5
     """
     X = _rows(X)
-    return float(_distances(X, _rows(centers, "centers", X.shape[1])).min(axis=1).mean())
+    nearest = _distances(X, _rows(centers, "centers", X.shape[1])).min(axis=1)
+    return float(np.average(nearest, weights=_weights(weights, len(X))))
 
 
-def _pull(X: Floats, m: Floats) -> tuple[Floats, float]:
+def _pull(X: Floats, w: Floats, m: Floats) -> tuple[Floats, float]:
     """Over the rows other than m: the sum of unit vectors toward them, and of inverse distances.
 
-    Rows equal to m each cancel one unit of the pull (Vardi and Zhang, 2000). What is left is 0
-    exactly when m is a median.
+    Rows equal to m cancel as much pull as they weigh (Vardi and Zhang, 2000). A median has none.
     """
     distances = _norms(X - m)
     away = distances > 0
-    pull = ((X[away] - m) / distances[away, None]).sum(axis=0)
-    strength, held = float(_norms(pull)), len(X) - int(away.sum())
-    return pull * (1 - held / strength if strength > held else 0), (1 / distances[away]).sum()
+    pull = (w[away, None] * (X[away] - m) / distances[away, None]).sum(axis=0)
+    strength, held = float(_norms(pull)), w[~away].sum()
+    return pull * (1 - held / strength if strength > held else 0), (w[away] / distances[away]).sum()
 
 
-def geometric_median(X: ArrayLike, *, tol: float = 1e-10, max_iter: int = 100_000) -> Floats:
+def _column_median(x: Floats, w: Floats) -> float:
+    """Where the weight splits evenly, the middle of two values."""
+    order = x.argsort()
+    below = w[order].cumsum()
+    return float(x[order[below.searchsorted(below[-1] * (0.5 + np.array([-1e-13, 1e-13])))]].mean())
+
+
+def geometric_median(
+    X: ArrayLike, *, weights: ArrayLike | None = None, tol: float = 1e-10, max_iter: int = 100_000
+) -> Floats:
     """Section 2.1: argmin_u sum_i |X_i - u|, by Weiszfeld's fixed point iteration.
 
-    The paper's step, to the mean of the rows weighted by 1 / |X_i - m|, is m + pull / stiffness.
-    It stops when the mean pull is at most `tol`.
+    The paper's step, to the mean of the rows weighted by 1 / |X_i - m|, is m + pull / inverse_sum.
 
     Returns
     -------
@@ -146,16 +152,17 @@ def geometric_median(X: ArrayLike, *, tol: float = 1e-10, max_iter: int = 100_00
     array([0., 0.])
     """
     X = _rows(X)
-    start = np.median(X, axis=0)
+    w = _weights(weights, len(X))
+    start = np.array([_column_median(column, w) for column in X.T])
     Y, m = X - start, np.zeros(X.shape[1])  # so that small steps are not lost to rounding
     for _ in range(_count(max_iter, "max_iter")):
-        pull, stiffness = _pull(Y, m)
-        if _norms(pull) <= tol * len(X):
+        pull, inverse_sum = _pull(Y, w, m)
+        if _norms(pull) <= tol * w.sum():
             break
         nearest = _norms(Y - m).argmin()  # steps only creep toward a median that is a row
-        if _norms(_pull(Y, Y[nearest])[0]) <= tol * len(X):
+        if _norms(_pull(Y, w, Y[nearest])[0]) <= tol * w.sum():
             return np.array(X[nearest])
-        m = m + pull / stiffness
+        m = m + pull / inverse_sum
     else:
         warnings.warn(f"The median did not converge in max_iter={max_iter} steps.", stacklevel=2)
     return np.asarray(start + m)
@@ -185,21 +192,21 @@ def _spanning_tree(X: Floats) -> Labels:
     return np.asarray(order[np.column_stack([edges, parents[edges]])])
 
 
-def _gini(sizes: Labels) -> float:
+def _gini(sizes: Floats) -> float:
     """sum_{i < j} |c_i - c_j| / ((clusters - 1) n)"""
     count = len(sizes)
     return float(np.sort(sizes) @ np.arange(1 - count, count, 2) / ((count - 1) * sizes.sum()))
 
 
-def _genie_cuts(X: Floats, ks: list[int], gini_threshold: float = 0.3) -> dict[int, Labels]:
+def _genie_cuts(X: Floats, w: Floats, ks: list[int], threshold: float = 0.3) -> dict[int, Labels]:
     edges, owners, cuts = _spanning_tree(X), np.arange(len(X)), {}
     for count in range(len(X), min(ks) - 1, -1):
         if count in ks:
             cuts[count] = np.unique(owners, return_inverse=True)[1]
         if count > 1:
-            sizes, ends = np.bincount(owners), owners[edges]
+            sizes, ends = np.bincount(owners, w).astype(np.float64), owners[edges]
             allowed = ends[:, 0] != ends[:, 1]
-            if _gini(sizes[sizes > 0]) > gini_threshold:
+            if _gini(sizes[sizes > 0]) > threshold:
                 allowed &= sizes[ends].min(axis=1) == sizes[sizes > 0].min()
             absorbing, absorbed = np.sort(ends[allowed.argmax()])
             owners = np.where(owners == absorbed, absorbing, owners)
@@ -217,32 +224,35 @@ def genie(X: ArrayLike, k: int, *, gini_threshold: float = 0.3) -> Labels:
     ndarray of shape (n,)
     """
     X = _rows(X)
-    return _genie_cuts(X, [_count(k, "k", len(X))], gini_threshold)[k]
+    return _genie_cuts(X, np.ones(len(X)), [_count(k, "k", len(X))], gini_threshold)[k]
 
 
-def _medians(X: Floats, labels: Labels, old: Floats, tol: float = 1e-10) -> Floats:
+def _medians(X: Floats, w: Floats, labels: Labels, old: Floats, tol: float = 1e-10) -> Floats:
     """The median of each cluster. One without rows keeps its old center."""
-    parts = (X[labels == j] for j in range(len(old)))
-    pairs = zip(parts, old, strict=True)
-    return np.array([geometric_median(part, tol=tol) if len(part) else m for part, m in pairs])
+    centers = old.copy()
+    for j in np.unique(labels[w > 0]):
+        centers[j] = geometric_median(X[labels == j], weights=w[labels == j], tol=tol)
+    return centers
 
 
-def _start(X: Floats, k: int, init: str | ArrayLike, rng: Any) -> Floats:
+def _start(X: Floats, w: Floats, k: int, init: str | ArrayLike, rng: Any) -> Floats:
+    X, w = X[w > 0], w[w > 0]
     k = _count(k, "k", len(X))
     if not isinstance(init, str):
-        if len(centers := _rows(init, "init", X.shape[1])) != k:
+        centers = _rows(init, "init", X.shape[1])
+        if len(centers) != k:
             raise ValueError(f"init has {len(centers)} centers, but k={k}.")
         return centers
     if init == "genie":
-        return _medians(X, genie(X, k), X[:k])
+        return _medians(X, w, _genie_cuts(X, w, [k])[k], X[:k])
     if init == "random":
         return X[np.random.default_rng(rng).choice(len(X), k, replace=False)]
     raise ValueError(f'init={init!r} is unknown. Use "genie", "random" or a (k, d) array.')
 
 
-def _clustering(X: Floats, centers: Floats, n_iter: int, converged: bool) -> Clustering:
-    labels = _distances(X, centers).argmin(axis=1)
-    return Clustering(centers, labels, empirical_distortion(X, centers), n_iter, converged)
+def _fit(X: Floats, w: Floats, centers: Floats, n_iter: int, converged: bool) -> Clustering:
+    labels, W = _distances(X, centers).argmin(axis=1), empirical_distortion(X, centers, weights=w)
+    return Clustering(centers, labels, W, n_iter, converged)
 
 
 def kmedians_offline(
@@ -250,6 +260,7 @@ def kmedians_offline(
     k: int,
     *,
     init: str | ArrayLike = "genie",
+    weights: ArrayLike | None = None,
     max_iter: int = 500,
     tol: float = 1e-10,
     rng: Any = None,
@@ -264,15 +275,61 @@ def kmedians_offline(
     array([ 1., 11.])
     """
     X = _rows(X)
-    m = _start(X, k, init, rng)
+    w = _weights(weights, len(X))
+    m = _start(X, w, k, init, rng)
     clusters = _distances(X, m).argmin(axis=1)
     for n_iter in range(1, _count(max_iter, "max_iter") + 1):
-        m = _medians(X, clusters, m, tol)
+        m = _medians(X, w, clusters, m, tol)
         before, clusters = clusters, _distances(X, m).argmin(axis=1)
-        if np.array_equal(clusters, before):
-            return _clustering(X, m, n_iter, True)
+        if np.array_equal(clusters[w > 0], before[w > 0]):
+            return _fit(X, w, m, n_iter, True)
     warnings.warn(f"The clusters still change after max_iter={max_iter} rounds.", stacklevel=2)
-    return _clustering(X, m, max_iter, False)
+    return _fit(X, w, m, max_iter, False)
+
+
+def _averaged_steps(X: Floats, start: Floats, c_gamma: float, alpha: float) -> Floats:
+    """For each row in turn, the center with the nearest average takes one gradient step."""
+    if not (0 < c_gamma < np.inf and 0.5 < alpha < 1):
+        raise ValueError(f"Need c_gamma > 0 and alpha in (1/2, 1), not {c_gamma} and {alpha}.")
+    m, m_bar, n = start.copy(), start.copy(), np.ones(len(start))
+    for x in X:
+        r = _norms(x - m_bar).argmin()
+        if (distance := _norms(x - m[r])) > 0:
+            m[r] += c_gamma / (n[r] + 1) ** alpha * (x - m[r]) / distance
+        m_bar[r] = (n[r] * m_bar[r] + m[r]) / (n[r] + 1)
+        n[r] += 1
+    return m_bar
+
+
+def kmedians_semi_online(
+    X: ArrayLike,
+    k: int,
+    *,
+    c_gamma: float = 1.0,
+    alpha: float = 0.75,
+    init: str | ArrayLike = "genie",
+    max_iter: int = 500,
+    rng: Any = None,
+) -> Clustering:
+    """Algorithm 1, with each median estimated by one pass of averaged stochastic gradient.
+
+    Returns
+    -------
+    Clustering, with centers of shape (k, d) and labels of shape (n,)
+    """
+    X = _rows(X)
+    w = np.ones(len(X))
+    fit = _fit(X, w, _start(X, w, k, init, rng), 0, False)
+    for n_iter in range(1, _count(max_iter, "max_iter") + 1):
+        parts = [(X[fit.labels == j], fit.centers[[j]]) for j in range(k)]
+        m = np.vstack([_averaged_steps(*part, c_gamma, alpha) for part in parts])
+        before, fit = fit, _fit(X, w, m, n_iter, True)
+        if n_iter > 1 and fit.distortion >= before.distortion:
+            return before
+        if np.array_equal(fit.labels, before.labels):
+            return fit
+    warnings.warn(f"The clusters still change after max_iter={max_iter} rounds.", stacklevel=2)
+    return _fit(X, w, fit.centers, max_iter, False)
 
 
 def kmedians_online(
@@ -294,17 +351,10 @@ def kmedians_online(
     Clustering, with centers of shape (k, d) and labels of shape (n,)
     """
     X, rng = _rows(X), np.random.default_rng(rng)
-    if not (0 < c_gamma < np.inf and 0.5 < alpha < 1):
-        raise ValueError(f"Need c_gamma > 0 and alpha in (1/2, 1), not {c_gamma} and {alpha}.")
-    m = _start(X, k, init, rng)
-    m_bar, n = m.copy(), np.ones(k)
-    for x in rng.permutation(X) if shuffle else X:
-        r = _norms(x - m_bar).argmin()
-        if (distance := _norms(x - m[r])) > 0:
-            m[r] += c_gamma / (n[r] + 1) ** alpha * (x - m[r]) / distance
-        m_bar[r] = (n[r] * m_bar[r] + m[r]) / (n[r] + 1)
-        n[r] += 1
-    return _clustering(X, m_bar, 1, True)
+    w = np.ones(len(X))
+    start = _start(X, w, k, init, rng)
+    rows = rng.permutation(X) if shuffle else X
+    return _fit(X, w, _averaged_steps(rows, start, c_gamma, alpha), 1, True)
 
 
 def _robust_slope(x: Floats, y: Floats) -> float:
@@ -379,7 +429,8 @@ def select_k(
     tried = sorted({_count(k, "an entry of ks", len(X)) for k in ks})
     if len(tried) < 3:
         raise ValueError(f"ks has {len(tried)} values, and a slope needs at least 3.")
-    starts = {k: _medians(X, labels, X[:k]) for k, labels in _genie_cuts(X, tried).items()}
+    w = np.ones(len(X))
+    starts = {k: _medians(X, w, labels, X[:k]) for k, labels in _genie_cuts(X, w, tried).items()}
     algorithm = kmedians_offline if method == "offline" else kmedians_online
     fits = [algorithm(X, k, init=starts[k]) for k in tried]
     W = np.array([fit.distortion for fit in fits])

@@ -72,16 +72,16 @@ def _finite(rows: Matrix) -> Matrix:
 
 
 def _center_and_scale(column: Vector, precision: float) -> tuple[float, float]:
-    low, middle, high = np.quantile(column, [0.25, 0.5, 0.75])
-    deviations = np.abs(column - middle)
-    deviations[deviations <= _ROUNDING * precision * abs(middle)] = 0
+    low, median, high = np.quantile(column, [0.25, 0.5, 0.75])
+    deviations = np.abs(column - median)
+    deviations[deviations <= _ROUNDING * precision * abs(median)] = 0
     if not deviations.any():
-        return middle, abs(middle) or 1.0
+        return median, abs(median) or 1.0
     typical = np.median(deviations)
     far = deviations[deviations > _FAR * typical]
     if typical == 0 or len(far) >= max(_MANY * len(column), 10):
-        return middle, max(high - low, float(np.quantile(far, 0.85)))
-    return middle, high - low or typical
+        return median, max(high - low, float(np.quantile(far, 0.85)))
+    return median, high - low or typical
 
 
 def _scaling_of(points: Points, names: tuple[str, ...] | None = None) -> Scaling:
@@ -89,7 +89,8 @@ def _scaling_of(points: Points, names: tuple[str, ...] | None = None) -> Scaling
     found = np.empty((2, points.shape[1]))
     for index in range(points.shape[1]):
         column = points[:, index].astype(np.float64)
-        if not len(column := column[~np.isnan(column)]):
+        column = column[~np.isnan(column)]
+        if not len(column):
             raise ValueError(f"X has only NaN in column {index}. Drop it.")
         found[:, index] = _center_and_scale(column, precision)
     return Scaling(found[0], found[1], names)

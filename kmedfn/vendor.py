@@ -1,9 +1,11 @@
 """Write functions of kmedfn as one file that needs only NumPy.
 
+    python -m kmedfn.vendor --short geometric_median > my_median.py
     python -m kmedfn.vendor geometric_median > my_median.py
 
-The file is cut from the installed source: the definitions that the functions reach, in order,
-with the NumPy twins in place of the compiled kernels.
+A short copy is cut from kmedfn/reference.py, the paper's method in plain NumPy. A full copy is cut
+from the package itself, with the NumPy twins in place of the compiled kernels. Either holds the
+definitions that the functions need, in order.
 """
 
 from __future__ import annotations
@@ -28,6 +30,28 @@ _PUBLIC_MODULES = ("__init__.py", "bounds.py", "datasets.py")
 _NOT_VENDORED = ("backend", "__version__")
 # The classes here serve every algorithm, so only the methods that are called come along.
 _TRIMMED = _ROOT / "_data" / "rows.py"
+
+_OF_EVERY_FIT = (
+    "It starts from Genie's clusters, which costs n**2, and screens no outliers out of the start. "
+    "Clusters keep the order of the start, and an empty one is not refilled."
+)
+_OF_STOCHASTIC_FITS = "It takes no weights, visits the rows in order, and has c_gamma = 1."
+# How each short copy differs from the package's function.
+_DIFFERENCES = {
+    "empirical_distortion": "It holds all n by k distances in memory.",
+    "geometric_median": "It takes plain Weiszfeld steps, which are slow if the rows lie near a "
+    'line. It has no stacks and no method="asg".',
+    "slope_penalty": 'It has only the paper\'s calibration, "ddse". The default there is "stable".',
+    "kmedians_offline": _OF_EVERY_FIT,
+    "kmedians_semi_online": f"{_OF_EVERY_FIT} {_OF_STOCHASTIC_FITS}",
+    "kmedians_online": f"{_OF_EVERY_FIT} {_OF_STOCHASTIC_FITS}",
+    "genie": "It gives the same clusters, but may number them differently.",
+    "select_k": 'It is procedure="paper" alone. It has none of our default, and marks no outliers.',
+}
+_OF_EVERY_SHORT_COPY = (
+    "This is plain NumPy on one thread, and so slower than kmedfn. It refuses NaN and entries "
+    "beyond 1e150, and it ignores column names. It also differs from kmedfn as follows."
+)
 
 
 class _Definition(NamedTuple):
@@ -120,8 +144,19 @@ class _Module:
         return start
 
 
+def _joined(definitions: list[_Definition]) -> str:
+    """With two blank lines around a function or a class, one before a method, and else none."""
+    text, after_block = "", False
+    for definition in definitions:
+        is_block = bool(re.search(r"^(def|class) ", definition.text, re.MULTILINE))
+        newlines = 2 if definition.method else 3 if is_block or after_block else 1
+        text += "\n" * newlines + definition.text
+        after_block = is_block or bool(definition.method)
+    return text.lstrip("\n")
+
+
 class _Cut:
-    """The definitions that some names reach."""
+    """The definitions that some names need."""
 
     def __init__(self) -> None:
         self.modules: dict[Path, _Module] = {}
@@ -134,10 +169,10 @@ class _Cut:
             self.modules[path] = _Module(path)
         return self.modules[path]
 
-    def reach(self, path: Path, name: str) -> None:
+    def need(self, path: Path, name: str) -> None:
         module = self.module(path)
         if name in module.internal:
-            self.reach(module.internal[name], name)
+            self.need(module.internal[name], name)
         elif name in module.external:
             origin, imported = module.external[name]
             self.imports.setdefault(origin, set()).add(imported)
@@ -145,7 +180,7 @@ class _Cut:
             raise ValueError(f"Two modules define {name}. Vendor their functions apart.")
 
     def close(self) -> None:
-        """Keep the definitions that were reached, and what those reach, until nothing is new."""
+        """Keep the definitions that are needed, and what those need, until nothing is new."""
         attributes: set[str | None] = {None, "__init__"}
         while fresh := [
             (path, definition)
@@ -159,7 +194,7 @@ class _Cut:
             for path, definition in fresh:
                 attributes.update(definition.attributes)
                 for name in definition.uses | definition.names:
-                    self.reach(path, name)
+                    self.need(path, name)
 
     def _in_import_order(self, path: Path, seen: set[Path]) -> Iterator[_Module]:
         if path in self.modules and path not in seen:
@@ -168,15 +203,16 @@ class _Cut:
                 yield from self._in_import_order(dependency, seen)
             yield self.modules[path]
 
-    def sections(self) -> Iterator[str]:
+    def sections(self, with_titles: bool) -> Iterator[str]:
         seen: set[Path] = set()
         for start in sorted(self.modules):
             for module in self._in_import_order(start, seen):
                 kept = [d for d in module.definitions if (module.path, d) in self.kept]
                 if kept:
                     where = module.path.relative_to(_ROOT).as_posix()
-                    body = "".join("\n" * (2 if d.method else 3) + d.text for d in kept)
-                    yield f"# {'-' * 78}\n# {where}\n# {module.title}{body}"
+                    text = _joined(kept)
+                    title = f"# {'-' * 78}\n# {where}\n# {module.title}"
+                    yield f"{title}\n\n\n{text}" if with_titles else text
 
     def import_lines(self) -> str:
         lines = [f"import {name}" for name in sorted(self.imports.get("", ()))]
@@ -185,12 +221,27 @@ class _Cut:
         return "\n".join(sorted(lines, key=lambda line: "numpy" in line))
 
 
-def _licence() -> str:
-    return (_ROOT / "LICENSE").read_text(encoding="utf-8").strip()
+def _header(short: bool) -> str:
+    """The version and the licence, as comments. A short copy has them on fewer, longer lines."""
+    licence = (_ROOT / "LICENSE").read_text(encoding="utf-8").strip()
+    text = f"From kmedfn {__version__}.\n\n{licence}"
+    if short:
+        text = "\n".join(textwrap.fill(paragraph, 98) for paragraph in text.split("\n\n"))
+    return "\n".join(f"# {line}".rstrip() for line in text.splitlines())
 
 
-def vendor(*names: str) -> str:
+def _docstring(names: tuple[str, ...], short: bool) -> str:
+    command = " ".join(["python -m kmedfn.vendor", *["--short"] * short, *names])
+    paragraphs = [f"Made by `{command}`."]
+    if short:
+        paragraphs += [_OF_EVERY_SHORT_COPY, *(f"{name}: {_DIFFERENCES[name]}" for name in names)]
+    return '"""' + "\n\n".join(textwrap.fill(text, 96) for text in paragraphs) + '\n"""'
+
+
+def vendor(*names: str, short: bool = False) -> str:
     """The source of a module that defines the named functions and needs only NumPy.
+
+    With `short`, they are the paper's plain versions, and the header says how those differ.
 
     Returns
     -------
@@ -208,22 +259,24 @@ def vendor(*names: str) -> str:
         for name in cut.module(_ROOT / file).exported
         if name not in _NOT_VENDORED
     }
-    if unknown := [name for name in names if name not in public] or not names:
+    if short:
+        public = dict.fromkeys(_DIFFERENCES, _ROOT / "reference.py")
+    unknown = [name for name in names if name not in public]
+    if unknown or not names:
         raise ValueError(
             f"Cannot vendor {unknown or 'nothing'}. Use any of {', '.join(sorted(public))}."
         )
     for name in names:
-        cut.reach(public[name], name)
+        cut.need(public[name], name)
     cut.close()
-    header = textwrap.indent(f"From kmedfn {__version__}.\n\n{_licence()}", "# ", lambda _: True)
     preamble = (
-        f'"""{", ".join(names)}: made by `python -m kmedfn.vendor {" ".join(names)}`."""',
+        _docstring(names, short),
         "from __future__ import annotations",
         cut.import_lines(),
         f"__all__ = {list(names)!r}",
     )
-    top = header.replace("# \n", "#\n") + "\n" + "\n\n".join(preamble)
-    return "\n\n\n".join([top, *cut.sections()]) + "\n"
+    top = _header(short) + "\n" + "\n\n".join(preamble)
+    return "\n\n\n".join([top, *cut.sections(with_titles=not short)]) + "\n"
 
 
 def main() -> None:
@@ -232,8 +285,10 @@ def main() -> None:
         description="Write functions as one file that needs only NumPy.",
     )
     parser.add_argument("names", nargs="+", metavar="function", help="such as select_k")
+    parser.add_argument("--short", action="store_true", help="the paper's plain version")
+    options = parser.parse_args()
     try:
-        sys.stdout.write(vendor(*parser.parse_args().names))
+        sys.stdout.write(vendor(*options.names, short=options.short))
     except ValueError as error:
         parser.error(str(error))
 

@@ -1,6 +1,7 @@
 """The code in the README and docs/ runs. Docstring examples run as doctests."""
 
 import re
+import shutil
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -19,6 +20,7 @@ CODE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.MULTIL
 )
 def test_code_runs_and_prints_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "docs/examples/customers.csv", tmp_path)
     namespace = {"__name__": "page"}
     for code, shown in CODE.findall(page.read_text()):
         exec(compile(code, page.name, "exec"), namespace)
@@ -41,7 +43,20 @@ def test_links_and_named_tests_exist(page):
 
 def test_the_api_page_names_everything_public():
     text = (ROOT / "docs/api.md").read_text()
-    assert [name for name in kmedfn.__all__ if name not in text and name != "__version__"] == []
+    listed = {*re.findall(r":: kmedfn\.(\w+)", text), *kmedfn.exceptions.__all__, "__version__"}
+    assert set(kmedfn.__all__) - listed == set()
+
+
+def test_the_table_of_thresholds_names_real_constants():
+    source = "".join(file.read_text() for file in (ROOT / "kmedfn").rglob("*.py"))
+    names = re.findall(r"`(_?[A-Z][A-Z_]+)`", (ROOT / "docs/internals.md").read_text())
+    assert len(names) > 30
+    assert [name for name in names if not re.search(rf"\b{name}\b", source)] == []
+
+
+def test_the_figure_of_the_method(tmp_path):
+    printed = run_python(ROOT / "docs/examples/method_figure.py", cwd=tmp_path).stdout
+    assert printed.startswith("groups: 3\nSelection: k = 4")
 
 
 def test_the_wine_example(tmp_path):

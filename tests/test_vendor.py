@@ -1,5 +1,6 @@
 """Copies of the code, run in an interpreter that has NumPy and no kmedfn."""
 
+import ast
 import pickle
 import shutil
 import subprocess
@@ -81,8 +82,40 @@ def test_one_file(names, tmp_path):
     assert_same_result(run_isolated(tmp_path, "mine", CALLS[names]), CALLS[names])
 
 
-def test_all_functions_fit_in_one_file():
-    assert "def select_k(" in vendor(*" ".join(CALLS).split())
+def test_all_functions_fit_in_one_file_with_each_name_bound_once():
+    bound = []
+    for node in ast.parse(vendor(*" ".join(CALLS).split())).body:
+        if isinstance(node, (ast.Import, ast.ImportFrom)):
+            bound += [alias.asname or alias.name for alias in node.names]
+        elif isinstance(node, (ast.FunctionDef, ast.ClassDef)):
+            bound.append(node.name)
+        else:
+            names = (part for part in ast.walk(node) if isinstance(part, ast.Name))
+            bound += [name.id for name in names if isinstance(name.ctx, ast.Store)]
+    assert {"select_k", "Path"} <= set(bound)
+    assert [name for name in set(bound) if bound.count(name) > 1] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "most_lines", "call"),
+    [
+        ("empirical_distortion", 80, "m.empirical_distortion(X, X[:3], weights=LABELS)"),
+        ("geometric_median", 120, "m.geometric_median(X, weights=LABELS)"),
+        ("slope_penalty", 120, CALLS["slope_penalty"]),
+        ("kmedians_offline", 300, "m.kmedians_offline(X, 3, weights=LABELS + 1).centers"),
+        ("kmedians_semi_online", 300, "m.kmedians_semi_online(X, 3).centers"),
+        ("kmedians_online", 300, "m.kmedians_online(X, 3).centers"),
+        ("genie", 200, "m.genie(X, 3)"),
+        ("select_k", 440, "m.select_k(X, range(1, 7)).scores"),
+    ],
+)
+def test_a_short_copy(name, most_lines, call, tmp_path):
+    source = run_python("-m", "kmedfn.vendor", "--short", name).stdout
+    assert len(source.splitlines()) <= most_lines
+    assert "Permission is hereby granted" in source
+    assert f"\n{name}: It " in ast.get_docstring(ast.parse(source))
+    (tmp_path / "mine.py").write_text(source)
+    assert_same_result(run_isolated(tmp_path, "mine", call), call, kmedfn.reference)
 
 
 def test_the_command_writes_a_header_and_only_what_is_needed():

@@ -19,20 +19,16 @@ PAPER = {"procedure": "paper", "rng": 0}
 
 
 def save_clusters(X, result, title, path):
-    """One panel of profiles for each cluster, beside the robust principal components."""
-    across = min(result.k, 3 if result.k <= 9 else 6)
-    down = -(-result.k // across)
-    figure = plt.figure(figsize=(13, max(4.2, 0.6 + 2.1 * down)), layout="constrained")
-    left, right = figure.subfigures(1, 2, width_ratios=[5, 3])
-    plot.profiles(
-        X,
-        result,
-        ax=[left.add_subplot(down, across, j + 1) for j in range(result.k)],
-        max_rows=3000,
-    )
-    plot.clusters(X, result, ax=right.add_subplot())
+    """The robust principal components, and below them a panel of profiles for each cluster."""
+    shown = result.k if result.k <= 9 else 1  # too many clusters share one panel
+    down = -(-shown // 3)
+    figure = plt.figure(figsize=(10.5, 3.6 + 2.1 * down), layout="constrained")
+    top, bottom = figure.subfigures(2, 1, height_ratios=[3.4, 2.1 * down])
+    plot.clusters(X, result, ax=top.add_subplot())
+    panels = [bottom.add_subplot(down, min(shown, 3), j + 1) for j in range(shown)]
+    plot.profiles(X, result, ax=panels if shown > 1 else panels[0], max_rows=3000)
     figure.suptitle(f"{title}: k = {result.k}")
-    figure.savefig(path, dpi=65)
+    figure.savefig(path, dpi=85)
     plt.close(figure)
     print(f"{title}: k = {result.k}")
 
@@ -41,10 +37,10 @@ def simulation(folder):
     clean = datasets.sphere(k=6, d=5, size=500, rng=1).X
     dirty = datasets.contaminate(clean, 0.05, rng=0).X
     result = kmedfn.select_k(clean, range(1, 26), **PAPER)
-    figure, panels = plt.subplots(1, 3, figsize=(13, 3.6), layout="constrained")
+    figure, panels = plt.subplots(1, 3, figsize=(11, 2.9), layout="constrained")
     for draw, panel in zip((plot.slope, plot.distortion, plot.criterion), panels, strict=True):
         draw(result, ax=panel)
-    figure.savefig(folder / "slope.png", dpi=65)
+    figure.savefig(folder / "slope.png", dpi=85)
     save_clusters(clean, result, "K-medians, clean", folder / "kmedians_clean.png")
     print(f"K-means, clean: k = {kmedfn.select_k(clean, range(1, 26), method='kmeans', **PAPER).k}")
     for method, name in (("offline", "K-medians"), ("kmeans", "K-means")):
@@ -61,8 +57,7 @@ def customers(file, folder):
     spending = pd.read_csv(file).drop(columns=["Channel", "Region"])
     X = pd.DataFrame(kmedfn.robust_scale(spending), columns=spending.columns)
     for criterion in ("slope", "silhouette", "gap"):
-        options = {"criterion": criterion, "init": "genie", "screen": False, "calibration": "ddse"}
-        result = kmedfn.select_k(X, range(1, 16), rng=0, **options)
+        result = kmedfn.select_k(X, range(1, 16), criterion=criterion, **PAPER)
         save_clusters(X, result, f"Customers, {criterion}", folder / f"customers_{criterion}.png")
     save_clusters(X, kmedfn.select_k(X), "Customers, our default", folder / "customers_default.png")
 

@@ -25,11 +25,11 @@ deviations = 1 / np.sqrt(2) - W_n
 penalties = kmedfn.slope_penalty(ks, W_n, n, calibration="ddse")
 limits = [kmedfn.bounds.deviation_bound(k, n, 2 * k, 1) for k in ks]
 
-figure, ax = plt.subplots(figsize=(7, 4), layout="constrained")
+figure, ax = plt.subplots(figsize=(9.5, 4), layout="constrained")
 ax.loglog(ks, limits, label=r"Theorem 3.1: $48 \sqrt{k d / n}$, where $d = 2k$")
 ax.loglog(ks, penalties, "--", label=r"calibrated penalty: $2 \hat S \sqrt{k / n}$")
 ax.loglog(ks, deviations, ".", label=r"measured $E \sup (W - W_n)$")
 ax.set(xlabel="k", ylabel="distortion", title="Simplex laws, with R = 1 and n = 1e9")
-ax.legend()
-figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "theory.png", dpi=80)
+ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "theory.png", dpi=90)
 print(f"penalty / deviation: {np.median(penalties / deviations):.2f}")

@@ -22,7 +22,7 @@ result = kmedfn.select_k(scaling.transform(wines))
 clean = ~data.outliers
 agreement = adjusted_rand_score(cultivars[clean], result.labels[clean])
 picture = sys.argv[1] if len(sys.argv) > 1 else "wine_summary.png"
-plot.summary(wines, result, scaling=scaling).savefig(picture, dpi=80)
+plot.summary(wines, result, scaling=scaling).savefig(picture, dpi=88)
 
 print(result)
 print(kmedfn.cluster_table(wines, result, scaling=scaling))

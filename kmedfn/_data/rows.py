@@ -1,6 +1,6 @@
 """The data as the algorithms see it: something to make passes over, a block at a time.
 
-ArrayRows serves arrays and memory maps. kmedfn.distributed has the other implementation.
+ArrayRows serves arrays and memory maps. DaskRows, in dask_rows.py, serves dask arrays.
 """
 
 from __future__ import annotations
@@ -154,9 +154,8 @@ class ArrayRows(Rows):
     def take(self, indices: Labels | slice) -> tuple[Points, Vector | None]:
         rows = indices if self.index is None else self.index[indices]
         flags = self.source.flags
-        if isinstance(rows, slice) or not (
-            flags.c_contiguous and flags.aligned
-        ):  # take would copy all
+        is_plain = flags.c_contiguous and flags.aligned  # otherwise `take` would copy all rows
+        if isinstance(rows, slice) or not is_plain:
             points = self.source[rows]
         else:
             points = self.source.take(rows, axis=0)
@@ -230,7 +229,7 @@ class ArrayRows(Rows):
     ) -> Partition:
         if self.candidates is None and self.is_one_block(len(centers)):
             count_pass()
-            block = Block(*self.take(slice(None)), previous and previous.labels, 0)
+            block = Block(*self.take(slice(None)), previous.labels if previous else None, 0)
             return Partition(*assign_block(centers, self.mass, squared, block))
         labels = self.new_labels() if previous is None else previous.labels
 

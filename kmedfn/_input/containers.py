@@ -87,7 +87,8 @@ def check_columns_of_centers(centers: Any, names: tuple[str, ...] | None, name: 
 
 def _nested_types(dtype: Any) -> Iterator[Any]:
     """A type of pandas, polars or pyarrow, and those inside its structs, lists and dictionaries."""
-    yield (dtype := getattr(dtype, "pyarrow_dtype", dtype))
+    dtype = getattr(dtype, "pyarrow_dtype", dtype)
+    yield dtype
     if _library(dtype) == "polars":
         parts = [field.dtype for field in getattr(dtype, "fields", ())]
     else:

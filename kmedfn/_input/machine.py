@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 import os
+import pathlib
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
-from pathlib import Path, PurePosixPath
-
-_CGROUP_ROOT, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
-_OWN_PAGES = Path("/proc/self/statm")
 
 
-def _cgroup_folders(controller: str) -> Iterator[Path]:
+_CGROUP_ROOT, _OWN_CGROUPS = pathlib.Path("/sys/fs/cgroup"), pathlib.Path("/proc/self/cgroup")
+_OWN_PAGES = pathlib.Path("/proc/self/statm")
+
+
+def _cgroup_folders(controller: str) -> Iterator[pathlib.Path]:
     """This process's cgroups for a controller, of version 1 or 2, and all those above them."""
     places = [(_CGROUP_ROOT, "/"), (_CGROUP_ROOT / controller, "/")]
     with suppress(OSError, ValueError):
@@ -22,11 +23,11 @@ def _cgroup_folders(controller: str) -> Iterator[Path]:
             if not controllers or controller in controllers.split(","):
                 places.append((_CGROUP_ROOT / controllers, path))
     for mount, path in places:
-        own = PurePosixPath(path.lstrip("/"))
+        own = pathlib.PurePosixPath(path.lstrip("/"))
         yield from (mount / folder for folder in (own, *own.parents))
 
 
-def _numbers_in(*files: Path) -> list[int]:
+def _numbers_in(*files: pathlib.Path) -> list[int]:
     """Empty where a file is missing, or says that there is no limit."""
     with suppress(OSError, ValueError):
         numbers = [int(word) for file in files for word in file.read_text().split()]

@@ -16,9 +16,9 @@ def trade_rows(
     leads: Vector,
     width: float,
     centers: Matrix,
-    stiffness: Vector,
+    inverse_sum: Vector,
 ) -> int: ...
 def held_out_positions(
-    level: int, points: Points, rows: Labels, middle: Vector, way: Vector
+    level: int, points: Points, rows: Labels, center: Vector, way: Vector
 ) -> Vector: ...
 def deepest_window(level: int, ordered: Vector, peaks: Vector, steps: int) -> float: ...

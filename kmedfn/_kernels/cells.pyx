@@ -117,12 +117,12 @@ def cell_cuts(
 
 def trade_rows(
     int level, const floating[:, ::1] points, const double[::1] factors, Py_ssize_t[:, ::1] pairs,
-    double[::1] leads, double width, double[:, ::1] centers, double[::1] stiffness,
+    double[::1] leads, double width, double[:, ::1] centers, double[::1] inverse_sum,
 ):
     cdef Py_ssize_t n = points.shape[0], d = points.shape[1], k = centers.shape[0]
     cdef Py_ssize_t i, home, other, trades = 0
     check_rows("centers", centers, k, d)
-    check_size("stiffness", stiffness.shape[0], k)
+    check_size("inverse_sum", inverse_sum.shape[0], k)
     check_size("factors", factors.shape[0], n)
     check_size("leads", leads.shape[0], n)
     check_size("columns of pairs", pairs.shape[1], 2)
@@ -138,12 +138,12 @@ def trade_rows(
             if not (0 <= home < k and 0 <= other < k):
                 with gil:
                     raise ValueError(f"pairs: a kernel got one outside 0 to {k - 1}.")
-            left, joined = stiffness[home] - factor, stiffness[other] + factor
+            left, joined = inverse_sum[home] - factor, inverse_sum[other] + factor
             loops.pair_squares(
                 &points[i, 0], floating is float, &centers[home, 0], &centers[other, 0], d, squares)
             leads[i] = fabs(squares[1] - squares[0]) / (2 * sqrt(squares[0]))
             if left > factor and (
-                squares[1] * stiffness[other] * left < squares[0] * stiffness[home] * joined
+                squares[1] * inverse_sum[other] * left < squares[0] * inverse_sum[home] * joined
             ):
                 loops.add_difference(
                     &points[i, 0], floating is float, &centers[home, 0], -factor / left,
@@ -151,7 +151,7 @@ def trade_rows(
                 loops.add_difference(
                     &points[i, 0], floating is float, &centers[other, 0], factor / joined,
                     &centers[other, 0], d)
-                stiffness[home], stiffness[other] = left, joined
+                inverse_sum[home], inverse_sum[other] = left, joined
                 pairs[i, 0], pairs[i, 1] = other, home
                 trades += 1
     return trades
@@ -159,10 +159,10 @@ def trade_rows(
 
 def held_out_positions(
     int level, const floating[:, ::1] points, const Py_ssize_t[::1] rows,
-    const double[::1] middle, const double[::1] way,
+    const double[::1] center, const double[::1] way,
 ):
     cdef Py_ssize_t count = rows.shape[0], d = points.shape[1], i
-    check_size("middle", middle.shape[0], d)
+    check_size("center", center.shape[0], d)
     check_size("way", way.shape[0], d)
     check_labels(rows, count, points.shape[0])
     result = np.empty(count)
@@ -172,9 +172,9 @@ def held_out_positions(
     with nogil:
         for i in range(count):
             loops.pair_squares(
-                &points[rows[i], 0], floating is float, &middle[0], &middle[0], d, squares)
+                &points[rows[i], 0], floating is float, &center[0], &center[0], d, squares)
             positions[i] = squares[0] / max(count - 1, 1) + position_along(
-                loops, &points[rows[i], 0], &middle[0], &way[0], d)
+                loops, &points[rows[i], 0], &center[0], &way[0], d)
     return result
 
 

@@ -8,7 +8,7 @@ from libc.math cimport INFINITY, fabs, frexp, ldexp, sqrt
 from libc.string cimport memset
 
 from .loops cimport (
-    MOST_FILTER_COLUMNS, TILE, Filter, Loops, add_difference, aligned, check_rows, check_size,
+    MOST_FILTER_COLUMNS, TILE, Filter, add_difference, aligned, check_rows, check_size,
     check_weights, is_negligible, loops_at, norm, same_row, scaled_distance, squares_safely,
 )
 

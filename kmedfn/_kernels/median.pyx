@@ -20,7 +20,7 @@ cdef enum:
 
 
 cdef struct Sums:
-    double stiffness
+    double inverse_sum
     double held
     double cost
     double gap
@@ -38,7 +38,7 @@ cdef inline bint add_tile(
     cdef double near = 1.01 * radius + LEAST_SAFE
     loops.load_tile(points + start * d, floating is float, TILE, d, tile)
     cdef double gap = loops.tile_pull(
-        tile, d, anchor, offset, near, distances, pull, &sums.stiffness, &sums.cost)
+        tile, d, anchor, offset, near, distances, pull, &sums.inverse_sum, &sums.cost)
     if 0 < gap < sums.gap:
         while distances[i] != gap:
             i += 1
@@ -96,7 +96,7 @@ cdef void add_sums(
                 sums[c].gap = distance
                 neighbors[c] = start + i
             factors[i] *= weight
-            sums[c].stiffness += factors[i]
+            sums[c].inverse_sum += factors[i]
         loops.add_differences(
             rows, floating is float, count, d, <ptrdiff_t*>group, anchors, offsets, factors, pull)
         start += block
@@ -214,13 +214,13 @@ cdef void measure(Solver* s, Probe* p) noexcept nogil:
 
 cdef void weiszfeld_step(Solver* s) noexcept nogil:
     cdef const Probe* p = &s.here
-    cdef double length, reach, shrink = 0
+    cdef double length, resistance, shrink = 0
     cdef Py_ssize_t j
-    if p.sums.stiffness > 0:
+    if p.sums.inverse_sum > 0:
         for j in range(s.d):
-            s.direction[j] = p.offset[j] + p.pull[j] / p.sums.stiffness
-        length, reach = norm(s.direction, s.d), p.sums.held / p.sums.stiffness
-        shrink = 1 - reach / length if length > reach else 0
+            s.direction[j] = p.offset[j] + p.pull[j] / p.sums.inverse_sum
+        length, resistance = norm(s.direction, s.d), p.sums.held / p.sums.inverse_sum
+        shrink = 1 - resistance / length if length > resistance else 0
     for j in range(s.d):
         s.direction[j] = (shrink * s.direction[j] if shrink else 0) - p.offset[j]
 
@@ -241,8 +241,8 @@ cdef void quasi_newton_step(Solver* s) noexcept nogil:
         shares[age] = dot(step, q, d) / dot(step, change, d)
         for j in range(d):
             q[j] -= shares[age] * change[j]
-    across = 1 / (p.sums.stiffness + p.sums.held / p.radius)
-    along = dot(p.offset, q, d) / p.radius * (1 / p.sums.stiffness - across)
+    across = 1 / (p.sums.inverse_sum + p.sums.held / p.radius)
+    along = dot(p.offset, q, d) / p.radius * (1 / p.sums.inverse_sum - across)
     for j in range(d):
         q[j] = across * q[j] + along * (p.offset[j] / p.radius)
     for age in range(used - 1, -1, -1):
@@ -316,7 +316,7 @@ cdef bint solve(Solver* s, double* median, Py_ssize_t max_iter) noexcept nogil:
         iteration += 1
         if (
             s.here.radius > 0 and s.here.sums.held > 0
-            and (s.here.sums.held / s.here.radius > s.here.sums.stiffness / 2 or s.passes > 20)
+            and (s.here.sums.held / s.here.radius > s.here.sums.inverse_sum / 2 or s.passes > 20)
             and (untested or not same_row(s.tested, s.here.anchor, d))
         ):
             untested = False
@@ -328,7 +328,7 @@ cdef bint solve(Solver* s, double* median, Py_ssize_t max_iter) noexcept nogil:
                 s.here, s.trial = s.trial, s.here
                 s.remembered = 0
                 continue
-        safe = safe or s.here.radius == 0 or s.here.sums.stiffness == 0
+        safe = safe or s.here.radius == 0 or s.here.sums.inverse_sum == 0
         if safe:
             weiszfeld_step(s)
         else:

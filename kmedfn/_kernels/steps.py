@@ -15,9 +15,9 @@ def overstep(d: int) -> float:
     return min(1.8, 1 + 1.5 / d)
 
 
-def weiszfeld_steps(pull: Matrix, stiffness: Vector, held: Vector) -> Matrix:
+def weiszfeld_steps(pull: Matrix, inverse_sum: Vector, held: Vector) -> Matrix:
     """The step of each center, from `cell_sums`."""
-    factors = overstep(pull.shape[1]) / np.where(stiffness > 0, stiffness, 1.0)
+    factors = overstep(pull.shape[1]) / np.where(inverse_sum > 0, inverse_sum, 1.0)
     if held.any():  # Vardi and Zhang: rows on a center resist by their weight
         strength = np.maximum(np.linalg.norm(pull, axis=1), held)
         factors *= 1 - held / np.where(strength > 0, strength, 1.0)
@@ -34,9 +34,9 @@ def alternate_steps(
     """
     previous, steps = math.inf, 0
     while True:
-        pull, stiffness, held, costs = sums_at(centers)
+        pull, inverse_sum, held, costs = sums_at(centers)
         cost = float(costs.sum())
         if steps >= max_steps or previous - cost <= tol * cost:
             return centers, cost, steps
-        centers = centers + weiszfeld_steps(pull, stiffness, held)
+        centers = centers + weiszfeld_steps(pull, inverse_sum, held)
         previous, steps = cost, steps + 1

@@ -86,9 +86,9 @@ def _add_rows_by_label(labels: Labels, rows: Matrix, k: int) -> Matrix:
 def cell_sums(
     points: Points, weights: Vector | None, centers: Matrix, squared: bool
 ) -> tuple[Matrix, Vector, Vector, Vector]:
-    """Assign the points, and sum over each center's cell: (pull, stiffness, held, cost).
+    """Assign the points, and sum over each center's cell: (pull, inverse_sum, held, cost).
 
-    center + pull / stiffness is one Weiszfeld step or, if `squared`, the mean of the cell.
+    center + pull / inverse_sum is one Weiszfeld step or, if `squared`, the mean of the cell.
     `held` is the weight that sits on the center, and so has no direction to pull in.
     """
     return _sums_by_label(points, weights, centers, squared, *nearest(points, centers))
@@ -133,7 +133,7 @@ def border_sums(
 ) -> tuple[Matrix, Vector, Vector, Vector, Labels, Labels, Vector]:
     """`cell_sums`, and then the rows whose two nearest centers differ by under `width` in distance.
 
-    For those: their indices, the two centers, and their terms of the stiffness.
+    For those: their indices, the two centers, and their terms of the inverse distances.
     """
     pairs, distances = (
         two_nearest(points, centers) if candidates is None else _ranked(points, centers, candidates)
@@ -152,27 +152,27 @@ def trade_rows(
     leads: Vector,
     width: float,
     centers: Matrix,
-    stiffness: Vector,
+    inverse_sum: Vector,
 ) -> int:
-    """One sweep of Hartigan's method, on means of total weight `stiffness`. Counts the moves.
+    """One sweep of Hartigan's method, on means of total weight `inverse_sum`. Counts the moves.
 
     In turn, each row moves from the first center of its pair to the second, if that lowers the
     weighted sum of squares once both have followed. A row is skipped if its two distances last
-    differed by a lead of more than `width`. Pairs, leads, centers and stiffness change in place.
+    differed by a lead of more than `width`. Pairs, leads, centers and inverse_sum change in place.
     """
     trades = 0
     for row in np.flatnonzero(leads <= width):
         (home, other), factor = pairs[row], factors[row]
-        left, joined = stiffness[home] - factor, stiffness[other] + factor
+        left, joined = inverse_sum[home] - factor, inverse_sum[other] + factor
         away, toward = points[row] - centers[home], points[row] - centers[other]
         with np.errstate(all="ignore"):
             here, there = away @ away, toward @ toward
             leads[row] = abs(there - here) / (2 * np.sqrt(here))
-            gains = there * stiffness[other] * left < here * stiffness[home] * joined
+            gains = there * inverse_sum[other] * left < here * inverse_sum[home] * joined
         if left > factor and gains:
             centers[home] -= factor / left * away
             centers[other] += factor / joined * toward
-            stiffness[home], stiffness[other], pairs[row] = left, joined, (other, home)
+            inverse_sum[home], inverse_sum[other], pairs[row] = left, joined, (other, home)
             trades += 1
     return trades
 
@@ -238,12 +238,12 @@ def mix_rows(points: Points, origin: Vector, shares: Vector) -> tuple[Vector, Ve
     return offset, np.einsum("ij,ij->i", differences, differences)
 
 
-def held_out_positions(points: Points, rows: Labels, middle: Vector, way: Vector) -> Vector:
-    """(row - middle) . way for each of `rows`, where the way leads from their middle to another.
+def held_out_positions(points: Points, rows: Labels, center: Vector, way: Vector) -> Vector:
+    """(row - center) . way for each of `rows`, where the way leads from their center to another.
 
-    Each row drew that middle toward itself, and so the way off itself. That is undone.
+    Each row drew that center toward itself, and so the way off itself. That is undone.
     """
-    differences = points[rows] - middle
+    differences = points[rows] - center
     own_pull = np.einsum("ij,ij->i", differences, differences) / max(len(rows) - 1, 1)
     return np.asarray(np.einsum("ij,j->i", differences, way) + own_pull)
 

@@ -220,7 +220,7 @@ static TARGET ptrdiff_t AT(next_tile_within)(const double *tiles, ptrdiff_t firs
  * If a row is within `near`, or too far to square, it adds nothing and returns 0. */
 static TARGET double AT(tile_pull)(const double *tile, ptrdiff_t d, const double *anchor,
                                    const double *offset, double near, double *distances,
-                                   double *pull, double *stiffness, double *cost)
+                                   double *pull, double *inverse_sum, double *cost)
 {
     const double zero = 0.0, one = 1.0, far = INFINITY;
     VEC factors[VECS], least = SPLAT(far), total = SPLAT(zero), inverses = SPLAT(zero);
@@ -251,7 +251,7 @@ static TARGET double AT(tile_pull)(const double *tile, ptrdiff_t d, const double
                    * (VEC_AT(tile + j * TILE + v * LANES) - SPLAT(anchor[j]) - SPLAT(offset[j]));
         pull[j] += ADD_LANES(sum);
     }
-    *stiffness += ADD_LANES(inverses);
+    *inverse_sum += ADD_LANES(inverses);
     *cost += length;
     return gap;
 }

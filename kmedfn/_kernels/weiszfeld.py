@@ -38,7 +38,7 @@ class MedianSums(NamedTuple):
     """Weighted sums over the rows of each group, at one point for each group."""
 
     pull: Matrix  # of unit vectors toward the rows, leaving out those equal to the anchor
-    stiffness: Vector  # of inverse distances, over the same rows
+    inverse_sum: Vector  # of inverse distances, over the same rows
     held: Vector  # of the rows equal to the anchor
     cost: Vector  # of distances, over all rows
     gap: Vector  # the distance to the nearest row other than the anchor
@@ -48,7 +48,7 @@ class MedianSums(NamedTuple):
 def add_median_sums(a: MedianSums, b: MedianSums) -> MedianSums:
     return MedianSums(
         a.pull + b.pull,
-        a.stiffness + b.stiffness,
+        a.inverse_sum + b.inverse_sum,
         a.held + b.held,
         a.cost + b.cost,
         np.minimum(a.gap, b.gap),
@@ -62,7 +62,7 @@ class _Probe:
     def __init__(self, anchor: Vector, offset: Vector, sums: MedianSums, group: int) -> None:
         self.anchor, self.offset = anchor, offset
         self.pull, self.neighbor = sums.pull[group], sums.neighbor[group]
-        self.stiffness, self.held = float(sums.stiffness[group]), float(sums.held[group])
+        self.inverse_sum, self.held = float(sums.inverse_sum[group]), float(sums.held[group])
         self.cost, self.gap = float(sums.cost[group]), float(sums.gap[group])
         radius = _length(offset)
         self.radius = radius if radius >= NEGLIGIBLE else 0.0
@@ -89,11 +89,13 @@ def _weiszfeld_step(here: _Probe) -> Vector:
 
     The cost never rises. On the anchor this is the step of Vardi and Zhang (2000).
     """
-    if here.stiffness == 0:
+    if here.inverse_sum == 0:
         return -here.offset
-    target = here.offset + here.pull / here.stiffness
-    length, reach = _length(target), here.held / here.stiffness
-    return np.asarray((1 - reach / length if length > reach else 0.0) * target - here.offset)
+    target = here.offset + here.pull / here.inverse_sum
+    length, resistance = _length(target), here.held / here.inverse_sum
+    return np.asarray(
+        (1 - resistance / length if length > resistance else 0.0) * target - here.offset
+    )
 
 
 def _quasi_newton_step(here: _Probe, history: _History) -> Vector:
@@ -103,8 +105,8 @@ def _quasi_newton_step(here: _Probe, history: _History) -> Vector:
         shares.append(_dot(step, direction) / _dot(step, change))
         direction = direction - shares[-1] * change
     outward = here.offset / here.radius
-    across = 1 / (here.stiffness + here.held / here.radius)
-    along = _dot(outward, direction) * (1 / here.stiffness - across)
+    across = 1 / (here.inverse_sum + here.held / here.radius)
+    along = _dot(outward, direction) * (1 / here.inverse_sum - across)
     direction = across * direction + along * outward
     for (step, change), share in zip(history, reversed(shares), strict=True):
         direction = direction + (share - _dot(change, direction) / _dot(step, change)) * step
@@ -154,17 +156,17 @@ class _Solver:
                 t = min(4 * t, longest)
             elif low == 0:
                 t /= 4
-            elif (halvings := halvings + 1) > 4:
+            elif halvings == 4:
                 break
             else:
-                t = (low + high) / 2
+                t, halvings = (low + high) / 2, halvings + 1
         return low, accepted
 
     def suspects_anchor(self, here: _Probe) -> bool:
         """Whether the anchor may be the median: it dominates the sums, or progress is slow."""
         if not (here.radius and here.held):
             return False
-        return here.held / here.radius > here.stiffness / 2 or self.passes > 20
+        return here.held / here.radius > here.inverse_sum / 2 or self.passes > 20
 
     def solve(self, start: Vector, max_iter: int) -> Generator[_Query, _Probe, tuple[Vector, bool]]:
         zero = np.zeros(len(start))
@@ -181,7 +183,7 @@ class _Solver:
                     here = row
                     history.clear()
                     continue
-            safe = safe or not here.radius or not here.stiffness
+            safe = safe or not here.radius or not here.inverse_sum
             direction = _weiszfeld_step(here) if safe else _quasi_newton_step(here, history)
             t, there = yield from self.search_line(here, direction, safe)
             change = there.gradient - here.gradient

@@ -23,13 +23,13 @@ from .._types import Matrix, Vector
 _BORDER_SHARE = 0.1
 _BORDER_ENTRIES, _BORDER_ROWS_A_CENTER = 1 << 21, 10  # whichever is more
 _MARGIN_ROWS = 256
-_REACH = 8.0  # a border is no wider than this many times the last move of a center, along one axis
-_PINNED = 1e6  # times as stiff: a center that rows sit on does not follow the trades
+_WIDEST = 8.0  # a border is no wider than this many times the last move of a center, along one axis
+_PINNED = 1e6  # times its inverse distances: a center that rows sit on does not follow the trades
 _WIDE_SWEEPS, _NARROW_SWEEPS = 5, 12
 _SHORTLISTED_AT = 0, 4  # passes: the centers move most in the first few
 
 
-def _survey_block(centers: Matrix, width: float, share: float, block: Block) -> tuple[Any, Any]:
+def _border_block(centers: Matrix, width: float, share: float, block: Block) -> tuple[Any, Any]:
     *sums, rows, pairs, factors = border_sums(
         block.points, block.weights, centers, width, block.candidates
     )
@@ -37,20 +37,20 @@ def _survey_block(centers: Matrix, width: float, share: float, block: Block) -> 
     return tuple(sums), [(block.points.take(rows[:most], axis=0), factors[:most], pairs[:most])]
 
 
-def _add_surveys(a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
+def _add_borders(a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
     return add_arrays(a[0], b[0]), a[1] + b[1]
 
 
-def _trade(border: list[Any], width: float, centers: Matrix, stiffness: Vector) -> bool:
+def _trade(border: list[Any], width: float, centers: Matrix, inverse_sum: Vector) -> bool:
     """Sweep the border rows, and in between only the nearest of them. Whether any changed sides."""
     points, factors, pairs = map(np.concatenate, zip(*border, strict=True))
     border.clear()  # or two copies would last into the next pass
     sweep = partial(trade_rows, points, factors, pairs, np.zeros(len(points)))
     for done in range(_WIDE_SWEEPS):
-        if not sweep(np.inf, centers, stiffness):
+        if not sweep(np.inf, centers, inverse_sum):
             return done > 0
         for _ in range(_NARROW_SWEEPS):
-            if not sweep(width / _NARROW_SWEEPS, centers, stiffness):
+            if not sweep(width / _NARROW_SWEEPS, centers, inverse_sum):
                 break
     return True
 
@@ -66,24 +66,24 @@ def descend(rows: Rows, centers: Matrix, max_passes: int) -> tuple[Matrix, int]:
     border_rows = max(_BORDER_ENTRIES / rows.d, _BORDER_ROWS_A_CENTER * len(centers))
     share = min(_BORDER_SHARE, border_rows / rows.n)
     own_pull = len(centers) / rows.n  # about how much of its distance a row draws its center in
-    previous, reach, passes = np.inf, np.inf, 0
+    previous, widest, passes = np.inf, np.inf, 0
     near = rows
     while passes < max_passes:
         if passes in _SHORTLISTED_AT:
             near = rows.shortlisted(centers)
         margins = np.sort(np.diff(two_nearest(probe, centers)[1]).ravel())
-        width = min(margins[int(_BORDER_SHARE * len(probe))] * share / _BORDER_SHARE, reach)
-        task = partial(_survey_block, centers, width, share)
-        (pull, stiffness, held, costs), border = near.fold(task, _add_surveys, len(centers))
+        width = min(margins[int(_BORDER_SHARE * len(probe))] * share / _BORDER_SHARE, widest)
+        task = partial(_border_block, centers, width, share)
+        (pull, inverse_sum, held, costs), border = near.fold(task, _add_borders, len(centers))
         passes, cost = passes + 1, float(costs.sum())
         if not cost < previous:
             break
-        before, centers = centers, centers + weiszfeld_steps(pull, stiffness, held)
-        stiffness *= np.where(held > 0, _PINNED, 1 / overstep(rows.d))
-        traded = _trade(border, width, centers, stiffness)
+        before, centers = centers, centers + weiszfeld_steps(pull, inverse_sum, held)
+        inverse_sum *= np.where(held > 0, _PINNED, 1 / overstep(rows.d))
+        traded = _trade(border, width, centers, inverse_sum)
         # Smaller gains come from rows that a fixed point would leave where they are.
         if previous - cost < cost * (own_pull**2 if traded else max(own_pull**2, 1e-3 / rows.n)):
             break
         moved = float(row_norms(centers - before).max()) / np.sqrt(rows.d)
-        previous, reach = cost, _REACH * moved + 2 * own_pull * cost / rows.mass
+        previous, widest = cost, _WIDEST * moved + 2 * own_pull * cost / rows.mass
     return centers, passes

@@ -34,7 +34,8 @@ def judge_borders(rows: ArrayRows, centers: Matrix) -> Borders:
 
     W_n gains more from halving a large group than from finding a small one.
     """
-    k, unit = len(centers), unit_of(points := np.asarray(rows.source, np.float64))
+    points = np.asarray(rows.source, np.float64)
+    k, unit = len(centers), unit_of(points)
     points, centers = in_unit(points, unit), in_unit(centers, unit)
     pairs, distances = two_nearest(points, centers)
     labels, sizes = pairs[:, 0], np.bincount(pairs[:, 0], minlength=k)

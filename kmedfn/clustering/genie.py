@@ -74,7 +74,7 @@ def cut_hierarchy(merges: Labels, k: int) -> Labels:
     n = len(merges) + 1
     leaders = np.arange(n)
     leaders[merges[: n - k, 0]] = merges[: n - k, 1]
-    while not np.array_equal(higher := leaders[leaders], leaders):
-        leaders = higher
+    while not np.array_equal(leaders[leaders], leaders):
+        leaders = leaders[leaders]
     _, firsts, labels = np.unique(leaders, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(firsts))[labels]

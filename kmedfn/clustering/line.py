@@ -212,7 +212,10 @@ def settled_centers(column: Column, centers: Matrix) -> Matrix:
     for _ in range(_MOST_SETTLING_STEPS):
         cuts = column.values.searchsorted((places[:-1] + places[1:]) / 2, "right")
         borders = np.concatenate([[0], cuts, [len(column.values)]])
-        if not np.diff(borders).all() or np.array_equal(medians := column.medians(borders), places):
+        if not np.diff(borders).all():
+            break
+        medians = column.medians(borders)
+        if np.array_equal(medians, places):
             break
         places = medians
     return places[:, None]

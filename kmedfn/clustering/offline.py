@@ -1,4 +1,9 @@
-"""K-medians by Algorithm 1: offline (Weiszfeld) and semi-online (stochastic gradient)."""
+"""K-medians by Algorithm 1: offline (Weiszfeld) and semi-online (stochastic gradient).
+
+For a short copy in plain NumPy, run:
+
+    python -m kmedfn.vendor --short kmedians_offline kmedians_semi_online
+"""
 
 from __future__ import annotations
 

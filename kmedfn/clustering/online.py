@@ -1,4 +1,9 @@
-"""K-medians by Algorithm 2: one pass, one small step for each row."""
+"""K-medians by Algorithm 2: one pass, one small step for each row.
+
+For a short copy in plain NumPy, run:
+
+    python -m kmedfn.vendor --short kmedians_online
+"""
 
 from __future__ import annotations
 
@@ -41,6 +46,8 @@ def kmedians_online(
     There is no stopping rule, so `converged` is always true. For data that arrives in chunks,
     see `online_start`.
 
+    The other arguments are as in `kmedians_offline`.
+
     Parameters
     ----------
     c_gamma, alpha : float
@@ -51,8 +58,6 @@ def kmedians_online(
         If false, this is Algorithm 2 to the letter.
     n_passes : int
         Passes over the rows. Small samples gain from more than one.
-
-    The other arguments are as in `kmedians_offline`.
 
     Returns
     -------

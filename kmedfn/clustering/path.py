@@ -165,6 +165,8 @@ def kmedians_path(
     With init="genie" and screen=False, followed by `slope_penalty` with calibration="ddse", this
     is the paper's procedure.
 
+    The other arguments are as in `kmedians_offline`.
+
     Parameters
     ----------
     X : array of shape (n, d) or (n,)
@@ -175,8 +177,6 @@ def kmedians_path(
         out worse than the one before is redone from that one's centers, and the better is kept.
     c_gamma, alpha : float
         The step sizes of "semi_online" and "online", as in `kmedians_online`.
-
-    The other arguments are as in `kmedians_offline`.
 
     Returns
     -------

@@ -146,7 +146,7 @@ class RobustStarts:
         if len(centers) < _CENTERS_A_GROUP * len(survey.centers):
             return centers
         fence = survey.fence(sample, survey.centers)
-        fence = fence._replace(reaches=_TAIL * fence.reaches)
+        fence = fence.with_radii(_TAIL * fence.radii)
         own = self._rescued.sample
         widened = with_tails(own, self._rescued.kept_for(len(centers)), fence)
         if self.rows.d == 1:

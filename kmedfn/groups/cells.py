@@ -65,8 +65,9 @@ def _with_cuts(centers: Matrix, halves: Matrix, cut: Labels) -> Matrix:
 
 def grow(rows: ArrayRows, centers: Matrix, k: int, max_steps: int = 2) -> Fit:
     """Cut the cells that gain most, many at a time, until there are k."""
-    fit = refit(rows, centers, max_steps) if len(centers) >= k else None
-    while fit is None or len(centers) < k:
+    if len(centers) >= k:
+        return refit(rows, centers, max_steps)
+    while len(centers) < k:
         gains, halves = best_cuts(rows, centers)
         # A cell that gains little waits: the halves of a better one may gain more.
         order = np.argsort(-gains, kind="stable")
@@ -85,8 +86,9 @@ def two_nearest_of(rows: ArrayRows, centers: Matrix) -> tuple[Labels, Matrix]:
 
 def shrink(rows: ArrayRows, centers: Matrix, k: int, max_steps: int = 2) -> Fit:
     """Drop the centers whose rows lose least by going to their second nearest, until k are left."""
-    fit = refit(rows, centers, max_steps) if len(centers) <= k else None
-    while fit is None or len(centers) > k:
+    if len(centers) <= k:
+        return refit(rows, centers, max_steps)
+    while len(centers) > k:
         pairs, distances = two_nearest_of(rows, centers)
         weights = 1.0 if rows.weights is None else rows.weights
         count = len(centers)
@@ -105,7 +107,7 @@ def shrink(rows: ArrayRows, centers: Matrix, k: int, max_steps: int = 2) -> Fit:
 def improve(rows: ArrayRows, centers: Matrix) -> Fit:
     """Add some centers and drop as many, while that helps; then fewer."""
     k, best = len(centers), refit(rows, centers, _SEARCH_STEPS)
-    spare = min(max(2, k // 8), rows.n - k) * (k > 1)
+    spare = min(max(2, k // 8), rows.n - k) if k > 1 else 0
     while spare:
         fit = shrink(rows, grow(rows, best.centers, k + spare).centers, k, _SEARCH_STEPS)
         if not fit.distortion < best.distortion * (1 - _WORTH_ANOTHER):

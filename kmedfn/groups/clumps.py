@@ -11,7 +11,7 @@ from .._kernels.norms import NEGLIGIBLE
 from .._types import Labels, Mask, Matrix
 from .fence import members_and_radii, settled_radius
 from .screen import isolation
-from .search import split
+from .search import groups_between_valleys
 from .valleys import LEAST_PEAK, centers_of, stands_apart
 
 LEAST_CLUMP = 12  # scattered rows form smaller clumps by chance
@@ -37,7 +37,8 @@ def clumps_among(
     crowding = isolation(points, most=_SEED_REFERENCES)
     rank = crowding * (crowding / np.maximum(nearest(points, known)[1], NEGLIGIBLE))
     free, clumps, failed = np.arange(len(points)), [], list[int]()
-    while len(failed) < _FAILED_SEEDS and rank[seed := rank.argmin()] < np.inf:
+    while len(failed) < _FAILED_SEEDS and rank.min() < np.inf:
+        seed = rank.argmin()
         rows = free[nearest(points[free], points[[seed]])[1].argsort()[: least - 1]]
         rank[rows] = rank[seed] = np.inf
         for _ in range(4):
@@ -45,7 +46,11 @@ def clumps_among(
             order = distances.argsort()
             rows = free[order[: settled_radius(distances[order], len(rows), _CLOSE_FENCE)[1]]]
         promising = len(rows) >= least and seed in rows and len(rows) not in failed
-        parts = [rows[part] for part in split(points[rows], level=1)] if promising else []
+        parts = (
+            [rows[part] for part in groups_between_valleys(points[rows], level=1)]
+            if promising
+            else []
+        )
         if found := [part for part in parts if len(part) >= least and accepts(part)]:
             clumps += found
             taken = np.concatenate(found)

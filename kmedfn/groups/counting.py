@@ -40,9 +40,9 @@ class CountedRows(NamedTuple):
 
 def evenly_by_weight(weights: Vector, size: int) -> Labels:
     """The row at the middle of each of `size` equal slices of the weight."""
-    ladder = np.cumsum(weights)
-    marks = (np.arange(size) + 0.5) * (ladder[-1] / size)
-    return np.asarray(np.minimum(ladder.searchsorted(marks), len(ladder) - 1))
+    totals = np.cumsum(weights)
+    marks = (np.arange(size) + 0.5) * (totals[-1] / size)
+    return np.asarray(np.minimum(totals.searchsorted(marks), len(totals) - 1))
 
 
 def heavy_rows(weights: Vector) -> Mask:

@@ -24,15 +24,26 @@ class Fence(NamedTuple):
     Pickled results hold one, so its module, name and fields are a stored format.
     """
 
-    middles: Matrix  # the centers
-    reaches: Vector  # the radii
+    middles: Matrix
+    reaches: Vector
     columns: Labels
     values: Vector
 
+    @property
+    def centers(self) -> Matrix:
+        return self.middles
+
+    @property
+    def radii(self) -> Vector:
+        return self.reaches
+
+    def with_radii(self, radii: Vector) -> Fence:
+        return self._replace(reaches=radii)
+
     def outside(self, points: Points) -> Mask:
         """Outside the balls of both nearest groups, or with a placeholder; never with NaN."""
-        pairs, distances = two_nearest(points, self.middles)
-        far = distances > self.reaches[pairs]
+        pairs, distances = two_nearest(points, self.centers)
+        far = distances > self.radii[pairs]
         # A row that repeats enough to be a center may share a value with the placeholders.
         marked = holds_any(points, self.columns, self.values) & (distances[:, 0] > 0)
         return np.asarray((far[:, 0] & far[:, 1]) | marked)
@@ -47,8 +58,10 @@ def settled_radius(ordered: Vector, count: int, far_out: float = _FAR_OUT) -> tu
     for _ in range(20):
         low, high = float(ordered[(count - 1) // 4]), float(ordered[3 * count // 4])
         radius = max(high + far_out * (high - low), _LEAST_RADIUS * high)
-        if count == (count := int(ordered.searchsorted(radius, "right"))):
+        inside = int(ordered.searchsorted(radius, "right"))
+        if inside == count:
             break
+        count = inside
     return radius, count
 
 
@@ -82,17 +95,17 @@ def with_least_radii(fence: Fence, points: Matrix, weights: Vector) -> Fence:
     A cluster that is mostly one repeated row has no radius of its own. So in the radius of all
     clusters together, each distinct row counts once.
     """
-    pooled = np.sort(nearest(points, fence.middles)[1])
-    radii = np.maximum(fence.reaches, settled_radius(pooled, len(pooled))[0])
-    return holding(fence._replace(reaches=radii), points[heavy_rows(weights)])
+    pooled = np.sort(nearest(points, fence.centers)[1])
+    radii = np.maximum(fence.radii, settled_radius(pooled, len(pooled))[0])
+    return holding(fence.with_radii(radii), points[heavy_rows(weights)])
 
 
 def holding(fence: Fence, points: Matrix) -> Fence:
     """The fence, with each ball widened to those of the points that are nearest to it."""
-    labels, distances = nearest(points, fence.middles)
-    radii = fence.reaches.copy()
+    labels, distances = nearest(points, fence.centers)
+    radii = fence.radii.copy()
     np.maximum.at(radii, labels, ROUNDING_ROOM * distances)
-    return fence._replace(reaches=radii)
+    return fence.with_radii(radii)
 
 
 def lies_in_a_tail(place: Vector, points: Matrix, centers: Matrix) -> bool:

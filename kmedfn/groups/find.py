@@ -58,9 +58,9 @@ class Groups:
 
 def _numbered_centers(rows: Rows, fence: Fence) -> Matrix:
     """Finished as by select_k, so that groups of about equal size get the same numbers in both."""
-    centers = finished(rows, fence.middles, Algorithm("offline"), "robust", as_generator(0)).centers
-    moves = row_norms(centers[order_like(centers, fence.middles)] - fence.middles)
-    return centers if (moves <= fence.reaches / 2).all() else centers_by_size(rows, fence.middles)
+    centers = finished(rows, fence.centers, Algorithm("offline"), "robust", as_generator(0)).centers
+    moves = row_norms(centers[order_like(centers, fence.centers)] - fence.centers)
+    return centers if (moves <= fence.radii / 2).all() else centers_by_size(rows, fence.centers)
 
 
 def find_groups(

@@ -91,7 +91,7 @@ def with_missed_groups(rows: Rows, sample: Sample, survey: Survey) -> Survey:
     outside = sample.weights[fence.outside(sample.points)].sum() + 1
     stride = 1 + int(outside / sample.weights.sum() * rows.n / _MOST_FAR_ROWS)
     task = partial(_far_rows, fence, stride, 0.1 * rows.mass / rows.n)
-    far = np.concatenate(rows.fold(task, list.__add__, len(fence.middles)))
+    far = np.concatenate(rows.fold(task, list.__add__, len(fence.centers)))
     far = np.unique(far[:: 1 + len(far) // (2 * _MOST_FAR_ROWS)], axis=0)
     if len(far) < LEAST_CLUSTER:
         return survey

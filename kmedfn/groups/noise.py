@@ -11,11 +11,11 @@ from .clumps import LEAST_CLUMP
 
 _MINOR = 0.25  # contamination is taken to be under this share of the rows
 _CORE_ROWS_AN_OUTLIER = 5  # a heavy tail puts more of its rows outside its core
-_SLIGHT = 0.04  # of the rows. The fence of so small a core may take in nearly all of its tail
+_SLIGHT = 0.1  # of the rows. The fence of so small a core may take in nearly all of its tail
 _LEAST_BACKGROUND = 0.02  # of the rows: fewer may be only the fringes of the groups
 _SPARSE = 2  # times the usual isolation: a group that is only somewhat wider than others is data
 _OFF_CENTER = 1.8  # standard errors of the sign test: a level of 4% in the plane
-_MOST_SIGNS = 100  # more would detect the strays that the groups hide, which are never quite even
+_MOST_SIGNS = 100  # more would detect the outliers that the groups hide, which are never quite even
 _FRINGE = 1.25  # in radii of a group: its own last rows
 _HALO = 3  # in radii of a group. Of the Cauchy rows beyond one radius, 2/3 are within it
 # A tail is the log ratio of a far and a near quantile of the distances from a center.
@@ -53,35 +53,37 @@ def _tail(distances: Vector) -> float:
 
 
 def contamination_core(points: Matrix, groups: list[Labels], centers: Matrix) -> Mask:
-    """The minor group, if any, that sits at the center of the stray rows and fades into them.
+    """The minor group, if any, that sits at the center of the outliers and fades into them.
 
     Both it, with its halo, and they must have a longer tail than the other groups.
     """
     core, sizes = np.zeros(len(groups), bool), np.array([*map(len, groups)])
-    strays = points[_outside(points, groups)]
-    largest_core = max(_CORE_ROWS_AN_OUTLIER * len(strays), _SLIGHT * len(points))
+    outliers = points[_outside(points, groups)]
+    largest_core = max(_CORE_ROWS_AN_OUTLIER * len(outliers), _SLIGHT * len(points))
     minor = (sizes < _MINOR * len(points)) & (sizes <= largest_core)
-    if len(groups) < 2 or not minor.any() or not len(strays):
+    if len(groups) < 2 or not minor.any() or not len(outliers):
         return core
     own = [nearest(points[rows], centers[[j]])[1] for j, rows in enumerate(groups)]
-    table = np.array([nearest(strays, center[None])[1] for center in centers]) + NEGLIGIBLE
+    table = np.array([nearest(outliers, center[None])[1] for center in centers]) + NEGLIGIBLE
     radii = table / np.array([[distances.max() + NEGLIGIBLE] for distances in own])
-    # A sign test: seen from their center, the unit vectors toward the strays cancel.
-    toward_strays = matrix_product(1 / table, strays)
-    pulls = row_norms(toward_strays - centers * (1 / table).sum(axis=1, keepdims=True))
-    central = minor & (pulls / len(strays) <= _OFF_CENTER / np.sqrt(min(len(strays), _MOST_SIGNS)))
+    # A sign test: seen from their center, the unit vectors toward the outliers cancel.
+    toward_outliers = matrix_product(1 / table, outliers)
+    pulls = row_norms(toward_outliers - centers * (1 / table).sum(axis=1, keepdims=True))
+    central = minor & (
+        pulls / len(outliers) <= _OFF_CENTER / np.sqrt(min(len(outliers), _MOST_SIGNS))
+    )
     small = sizes < 3 * LEAST_CLUMP  # its few rows understate its radius
     central &= np.median(radii, axis=1) <= 2 * np.where(small, 3 * _HALO, _HALO)
     if not central.any() or radii.min(axis=0).max() < _FRINGE:
         return core
     suspect = np.where(central, np.log(radii).sum(axis=1), np.inf).argmin()
-    # A stray is in the halo of the group that it is least beyond. A small group has too few.
+    # An outlier is in the halo of the group that it is least beyond. A small group has too few.
     beyond = table - np.array([[np.median(distances)] for distances in own])
     homes = beyond.argmin(axis=0) == np.arange(len(groups))[:, None]
     halos = np.where(small[:, None], radii <= 3 * _HALO, homes & (radii <= _HALO))
     tails = np.array([_tail(np.append(own[j], table[j, halo])) for j, halo in enumerate(halos)])
     usual = np.median(np.repeat(np.delete(tails, suspect), np.delete(sizes, suspect)))
-    shorter = min(tails[suspect], _tail(table[suspect]) if len(strays) >= LEAST_CLUMP else np.inf)
+    shorter = min(tails[suspect], _tail(table[suspect]) if len(outliers) >= LEAST_CLUMP else np.inf)
     factor = _LONGER_TAIL_OF_FEW if sizes[suspect] < _FEW_ROWS else _LONGER_TAIL
     core[suspect] = shorter > factor * usual
     return core

@@ -15,10 +15,10 @@ from .cells import grow, one_center
 from .fence import members_and_radii, members_by_label
 from .valleys import (
     LEAST_PEAK,
-    border_bar,
+    border_threshold,
     cell_count,
     centers_of,
-    merge_without_valleys,
+    merge_cells_without_valleys,
     neighbor_pairs,
     valley_depth,
 )
@@ -27,17 +27,18 @@ MOST_LEVELS = 5
 _ROWS_A_CELL = 25  # with fewer, two cells cannot show a valley
 
 
-def split(points: Matrix, level: int = 0) -> list[Labels]:
+def groups_between_valleys(points: Matrix, level: int = 0) -> list[Labels]:
     """Cut many cells on the signal axes, join those with no valley between, and look inside."""
     n = len(points)
     if n < 4 * LEAST_PEAK or level == MOST_LEVELS:
         return [np.arange(n)]
-    rows = ArrayRows(projected := on_signal_axes(points))
+    projected = on_signal_axes(points)
+    rows = ArrayRows(projected)
     # Cells that each hold several groups would all be joined, so the first cut is the finest.
     count = max(cell_count(n), 0 if level else min(n // _ROWS_A_CELL, 2 * math.isqrt(n)))
     cell_centers = grow(rows, one_center(rows).centers, count).centers
     cells = [cell for cell in members_by_label(rows.nearest(cell_centers)[0], count) if len(cell)]
-    groups = merge_without_valleys(projected, cells, border_bar(len(cells)))
+    groups = merge_cells_without_valleys(projected, cells, border_threshold(len(cells)))
     if len(groups) == 1:
         return groups
     centers, found = centers_of(projected, groups), []
@@ -47,7 +48,7 @@ def split(points: Matrix, level: int = 0) -> list[Labels]:
         if rows.d == points.shape[1] and span >= cell_count(len(group)):
             found.append(group)  # a search inside would have the same axes, and no finer cells
         else:
-            found += [group[part] for part in split(points[group], level + 1)]
+            found += [group[part] for part in groups_between_valleys(points[group], level + 1)]
     return [group for group in found if len(group)]
 
 
@@ -58,13 +59,17 @@ def _recentered(points: Matrix, dense: Mask, centers: Matrix) -> Matrix:
     return moved
 
 
-def confirm(points: Matrix, dense: Mask, centers: Matrix) -> Matrix:
+def confirmed_centers(points: Matrix, dense: Mask, centers: Matrix) -> Matrix:
     """Test each border on all columns and rows. Where one fails, the thinner group is dissolved.
 
     A border that has held is not tested again. Otherwise one wrong union, being wide, would show
     no valley to its neighbors, and swallow them one by one.
     """
-    bar, names, held = border_bar(cell_count(len(points))), np.arange(len(centers)), set()
+    threshold, names, held = (
+        border_threshold(cell_count(len(points))),
+        np.arange(len(centers)),
+        set(),
+    )
     while len(centers) > 1:
         centers = _recentered(points, dense, centers)
         groups, radii = members_and_radii(points, dense, centers)
@@ -74,7 +79,7 @@ def confirm(points: Matrix, dense: Mask, centers: Matrix) -> Matrix:
         for a, b in neighbor_pairs(centers):
             if (names[a], names[b]) in held:
                 continue
-            if valley_depth(points, groups[a], groups[b], centers[a], centers[b]) >= bar:
+            if valley_depth(points, groups[a], groups[b], centers[a], centers[b]) >= threshold:
                 held.add((names[a], names[b]))
             else:
                 failed.append(sorted([(heights[a], a), (heights[b], b)]))

@@ -26,7 +26,7 @@ from .fence import ROUNDING_ROOM, Fence, fence_around, members_and_radii, with_l
 from .noise import background_patches, contamination_core
 from .placeholders import Placeholders, find_placeholders, holds_any, no_placeholders
 from .screen import isolated_rows, isolation
-from .search import confirm, split
+from .search import confirmed_centers, groups_between_valleys
 from .tiny import tiny_groups
 from .valleys import LEAST_PEAK, centers_of, least_valley
 
@@ -68,7 +68,7 @@ class Survey(NamedTuple):
         """A ball around each center, in the terms of the data. They hold most of the weight."""
         radii = members_and_radii(self.counted.points, self.dense, centers)[1]
         own = Fence(centers, np.maximum(radii, self.distinct.tolerance), *no_placeholders())
-        radii = with_least_radii(own, *self.dense_rows()).reaches * self.coordinates.unit
+        radii = with_least_radii(own, *self.dense_rows()).radii * self.coordinates.unit
         centers = self.coordinates.in_data(centers)
         pairs, distances = two_nearest(sample.points, centers)
         beyond = (distances - radii[pairs]).min(axis=1)
@@ -118,17 +118,17 @@ def _without(dropped: Mask, members: list[Labels], centers: Matrix, dense: Mask)
     return centers[~dropped]
 
 
-def _between_valleys(points: Matrix, workers: int) -> tuple[Mask, Matrix]:
+def _dense_rows_and_centers(points: Matrix, workers: int) -> tuple[Mask, Matrix]:
     """The rows that are neither isolated nor contamination, and the centers of the groups."""
     distances = isolation(points, workers)
     crowded = ~isolated_rows(distances)
     kept, dense = np.flatnonzero(crowded), crowded.copy()
-    centers = centers_of(points, [kept[part] for part in split(points[kept])])
+    centers = centers_of(points, [kept[part] for part in groups_between_valleys(points[kept])])
     for clump in sparse_groups(points, crowded, centers):
         dense[clump], centers = True, np.concatenate([centers, centers_of(points, [clump])])
     members, centers = _large_enough(points, dense, centers, LEAST_PEAK)
     patches = background_patches(points, distances, members, centers)
-    centers = confirm(points, dense, _without(patches, members, centers, dense))
+    centers = confirmed_centers(points, dense, _without(patches, members, centers, dense))
     members, centers = _large_enough(points, dense, centers, LEAST_PEAK + 2)
     return dense, _without(contamination_core(points, members, centers), members, centers, dense)
 
@@ -136,9 +136,9 @@ def _between_valleys(points: Matrix, workers: int) -> tuple[Mask, Matrix]:
 def _with_tiny_groups(points: Matrix, dense: Mask, centers: Matrix) -> tuple[Mask, Matrix]:
     """They replace any group that is mostly made of them."""
     members = members_and_radii(points, dense, centers)[0]
-    strays = np.ones(len(points), bool)
-    strays[np.concatenate(members)] = False
-    if not (tiny := tiny_groups(points, strays)):
+    outliers = np.ones(len(points), bool)
+    outliers[np.concatenate(members)] = False
+    if not (tiny := tiny_groups(points, outliers)):
         return dense, centers
     inside = np.zeros(len(points), bool)
     inside[np.concatenate(tiny)] = True
@@ -173,7 +173,7 @@ def survey_sample(sample: Sample, screen: bool, workers: int) -> Survey:
     placeholders = find_placeholders(points, weights, sample.slots) if screen else no_placeholders()
     usable = ~holds_any(points, *placeholders) | heavy_rows(weights)
     coordinates, distinct, counted = counted_sample(sample, usable)
-    dense, centers = _between_valleys(counted.points, workers)
+    dense, centers = _dense_rows_and_centers(counted.points, workers)
     dense, centers = _with_tiny_groups(counted.points, dense, centers)
     dense, centers = _with_repeated_rows(counted, dense, centers)
     return Survey(coordinates, distinct, counted, dense, centers, placeholders)

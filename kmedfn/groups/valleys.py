@@ -26,7 +26,7 @@ def cell_count(n: int) -> int:
     return max(3, round((n / 2) ** 0.5))
 
 
-def border_bar(n_tests: float) -> float:
+def border_threshold(n_tests: float) -> float:
     """The depth that the deepest of `n_tests` cuts through a flat density seldom reaches."""
     return -NormalDist().inv_cdf(_BORDER_LEVEL / n_tests)
 
@@ -45,12 +45,12 @@ def valley_depth(
     b: Labels,
     center_a: Vector,
     center_b: Vector,
-    strays: Labels | None = None,
+    outliers: Labels | None = None,
     hidden: float = 0.0,
 ) -> float:
     """How far the density of two groups falls on the line between them, in standard errors.
 
-    `strays` are other rows that may fill the valley. It must lie over `hidden` from `center_b`.
+    `outliers` are other rows that may fill the valley. It must lie over `hidden` from `center_b`.
     """
     if min(len(a), len(b)) < LEAST_PEAK:
         return NO_VALLEY
@@ -67,7 +67,7 @@ def valley_depth(
     peaks = peak_a + peak_b[::-1]
     if not peaks[0] < peaks[1] < peaks[2] < peaks[3]:
         return NO_VALLEY
-    others = [] if strays is None else [np.einsum("ij,j", points[strays] - center_a, way)]
+    others = [] if outliers is None else [np.einsum("ij,j", points[outliers] - center_a, way)]
     positions = np.concatenate([from_a, length - from_b, *others])
     positions.sort()
     return deepest_window(positions, np.array(peaks), _WINDOW_STEPS)
@@ -111,22 +111,24 @@ def stands_apart(
     Rows in no group count if they are as near the line, or any stretch of a long tail would pass.
     Within `thinned` of each center fewer rows were drawn, so a valley there proves nothing.
     """
-    center, bar = centers_of(points, [clump])[0], border_bar(cell_count(len(points)))
+    center, threshold = centers_of(points, [clump])[0], border_threshold(cell_count(len(points)))
     loose = np.ones(len(points), bool)
     loose[np.concatenate([clump, *groups])] = False
 
     def depth(j: int) -> float:
         squares = _squares_off_line(points, center, centers[j])
-        strays = np.flatnonzero(loose & (squares <= squares[clump].max()))
+        outliers = np.flatnonzero(loose & (squares <= squares[clump].max()))
         hidden = np.sqrt(max(thinned[j] ** 2 - np.median(np.abs(squares[clump])), 0))
-        return valley_depth(points, clump, groups[j], center, centers[j], strays, hidden)
+        return valley_depth(points, clump, groups[j], center, centers[j], outliers, hidden)
 
     neighbors = _neighbors_of(centers, center, _NEIGHBORS)
-    return all(depth(j) >= bar for j in neighbors if len(groups[j]) >= LEAST_PEAK)
+    return all(depth(j) >= threshold for j in neighbors if len(groups[j]) >= LEAST_PEAK)
 
 
-def merge_without_valleys(points: Matrix, pieces: list[Labels], bar: float) -> list[Labels]:
-    """Closest first, join neighbors unless the valley between them reaches the bar."""
+def merge_cells_without_valleys(
+    points: Matrix, pieces: list[Labels], threshold: float
+) -> list[Labels]:
+    """Closest first, join neighbors unless the valley between them reaches the threshold."""
     groups, fresh = dict(enumerate(pieces)), len(pieces)
     centers = centers_of(points, pieces)
     centers = np.concatenate([centers, np.full(centers.shape, 1e120)])  # far away until in use
@@ -146,7 +148,7 @@ def merge_without_valleys(points: Matrix, pieces: list[Labels], bar: float) -> l
         _, a, b = heapq.heappop(queue)
         if a not in groups or b not in groups:
             continue
-        if valley_depth(points, groups[a], groups[b], centers[a], centers[b]) < bar:
+        if valley_depth(points, groups[a], groups[b], centers[a], centers[b]) < threshold:
             rows_a, rows_b = groups.pop(a), groups.pop(b)
             groups[fresh] = np.concatenate([rows_a, rows_b])
             share = len(rows_b) / len(groups[fresh])

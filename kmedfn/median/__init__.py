@@ -1,4 +1,9 @@
-"""The geometric median, and its solvers."""
+"""The geometric median, and its solvers.
+
+For a short copy in plain NumPy, run:
+
+    python -m kmedfn.vendor --short geometric_median
+"""
 
 from .geometric import geometric_median
 from .geometric import median_of_rows as median_of_rows

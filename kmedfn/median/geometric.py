@@ -1,4 +1,9 @@
-"""The geometric median."""
+"""The geometric median.
+
+For a short copy in plain NumPy, run:
+
+    python -m kmedfn.vendor --short geometric_median
+"""
 
 from __future__ import annotations
 
@@ -266,14 +271,14 @@ def _walk_stack(stack: Points, weights: Matrix, c_gamma: float | None, alpha: fl
     shares = (weights * ((weights > 0).sum(axis=1) / weights.sum(axis=1))[:, None]).ravel()
     borders, labels = np.arange(0, count * n + 1, n), np.repeat(np.arange(count), n)
 
-    def middles(values: Points) -> Matrix:
+    def coordinate_medians(values: Points) -> Matrix:
         # With no iterations, the kernel returns its start: each item's coordinate-wise median.
         cold = np.full((count, values.shape[1]), np.nan)
         return group_medians(values, shares, borders, cold, MEDIAN_TOL, 0)[0]
 
     rows = readable(stack).reshape(-1, d)
-    walk = start_walk(middles(rows))
-    spreads = middles(row_norms(rows - walk.averages[labels])[:, None]).ravel()
+    walk = start_walk(coordinate_medians(rows))
+    spreads = coordinate_medians(row_norms(rows - walk.averages[labels])[:, None]).ravel()
     rates = spreads if c_gamma is None else np.full(count, c_gamma)
     stochastic_steps(rows, shares, labels, *walk, rates, alpha)
     return walk.averages

@@ -114,15 +114,15 @@ def resample_k(
 ) -> Resampling:
     """Run `select_k` on all rows and on subsamples, and see what comes back.
 
+    The other arguments are those of `select_k`. Only the run on all rows warns. The subsamples
+    share the `workers`, whose number does not change the result.
+
     Parameters
     ----------
     n_resamples : int
     fraction : float in (0, 1]
         The share of the rows in each subsample, drawn without replacement. A row is drawn whole,
         with its weight.
-
-    The other arguments are those of `select_k`. Only the run on all rows warns. The subsamples
-    share the `workers`, whose number does not change the result.
 
     Returns
     -------

@@ -20,7 +20,7 @@ _FARTHER, _TIGHTER = 10, 30  # times the usual distance to a center
 def _sign_of_other_units(
     points: Matrix, centers: Matrix, usual_distance: float, fence: Fence | None
 ) -> str | None:
-    if fence is None or np.isinf(fence.reaches).any():  # no outliers were marked
+    if fence is None or np.isinf(fence.radii).any():  # no outliers were marked
         is_far = np.median(nearest(points, centers)[1]) > _FARTHER * usual_distance > 0
         return "most of them are far from every center" if is_far else None
     if (share := fence.outside(points).mean()) > _MOST_OUTSIDE:

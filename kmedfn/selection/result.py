@@ -15,7 +15,7 @@ from .._data.rows import ArrayRows, as_rows
 from .._input.arguments import as_generator, as_workers
 from .._input.arrays import as_centers, as_points_or_missing
 from .._input.containers import check_columns
-from .._old_pickles import selection_state, was_well_separated
+from .._old_pickles import reason_of_stored, selection_state, separated_without_qualities
 from .._types import Labels, Mask, Matrix, NanPolicy, Seed, Vector
 from ..clustering.algorithms import Algorithm, finished
 from ..clustering.numbering import in_order, order_like
@@ -27,12 +27,13 @@ from .slope import Calibration
 
 __all__ = ["Selection"]
 
+_VALLEY, _NEARLY_A_VALLEY = 3.0, 2.5  # in standard errors
+_STABLE, _VERY_STABLE = 3.0, 6.0  # far groups of a few rows are very stable, but show no valley
 _EVIDENCE = {
     "gaps": "the gaps between the groups",
     "bend": "a sharp bend of the distortion curve",
     "segmentation": "the highest quality",
     "one group": "the rows, which one smooth group explains",
-    "range": "the range, which lacks a k that the rows bear out",  # only in stored results
 }
 
 
@@ -138,13 +139,15 @@ class Selection:
         """Whether there are several clusters, with a clear fall in density between all of them.
 
         That is so if `evidence` is "gaps", and never if it is "segmentation". Otherwise it takes a
-        `separation` of 3, or a "bend" with a `stability` of 3.
+        `separation` of 3. A "bend" needs only 2.5 if its `stability` is 3, and none if that is 6.
         """
-        if self.evidence is None:
-            return was_well_separated(self.separation, self.stability)
         if self.evidence in ("gaps", "segmentation"):
             return self.evidence == "gaps"
-        return self.separation >= 3 or (self.evidence == "bend" and self.stability >= 3)
+        if self.qualities is None:
+            return separated_without_qualities(self.evidence, self.separation, self.stability)
+        if self.evidence == "bend" and self.stability >= _STABLE:
+            return self.separation >= _NEARLY_A_VALLEY or self.stability >= _VERY_STABLE
+        return self.separation >= _VALLEY
 
     def centers_at(self, k: int) -> Matrix:
         """The centers that were fitted on X[curve_rows] at any k tried.
@@ -238,7 +241,7 @@ class Selection:
             return _EVIDENCE[self.evidence]
         if self.procedure == "paper":
             return f"the paper's procedure, with the {self.criterion} criterion"
-        return f"the {self.criterion} criterion"
+        return reason_of_stored(self.evidence) or f"the {self.criterion} criterion"
 
     def _describe(self, k: int) -> str:
         """With the figures that decided: the quality, and the stability for a bend or a slope."""

@@ -1,4 +1,9 @@
-"""select_k: the number of clusters, and the clustering."""
+"""select_k: the number of clusters, and the clustering.
+
+For a short copy in plain NumPy, run:
+
+    python -m kmedfn.vendor --short select_k
+"""
 
 from __future__ import annotations
 
@@ -211,7 +216,7 @@ def select_on_rows(
         k=choice.k,
         centers=fit.centers,
         labels=rows.source_labels(fit.partition, fit.centers),
-        outliers=rows.map_source(fence.outside, bool, len(fence.middles)),
+        outliers=rows.map_source(fence.outside, bool, len(fence.centers)),
         distortion=fit.distortion,
         ks=path.ks,
         distortions=path.distortions,

@@ -1,6 +1,10 @@
 """The slope heuristics: calibrate the penalty a * sqrt(k / n) from a distortion curve.
 
 This file needs only NumPy, and works when copied alone.
+
+For a short copy in plain NumPy, run:
+
+    python -m kmedfn.vendor --short slope_penalty
 """
 
 from __future__ import annotations

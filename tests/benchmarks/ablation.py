@@ -36,7 +36,7 @@ STEPS = {
     "search inside": ("groups.search.MOST_LEVELS", 1),
     "sparse groups": ("groups.survey.sparse_groups", lambda *_: []),
     "background": ("groups.survey.background_patches", lambda *a: none_of(a[2])),
-    "confirm": ("groups.survey.confirm", lambda points, dense, centers: centers),
+    "confirm": ("groups.survey.confirmed_centers", lambda points, dense, centers: centers),
     "core": ("groups.survey.contamination_core", lambda *a: none_of(a[1])),
     "tiny groups": ("groups.survey.tiny_groups", lambda *_: []),
     "repeated rows": ("groups.survey._with_repeated_rows", lambda rows, *found: found),

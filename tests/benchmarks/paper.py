@@ -208,7 +208,7 @@ def customers(options):
     procedures = {f"paper's slope, k up to {top}": (top, "slope") for top in (15, 20, 30)}
     procedures |= {f"paper's {name}, k up to 15": (15, name) for name in ("gap", "silhouette")}
     for title, (top, criterion) in {**procedures, "**default**": (None, "slope")}.items():
-        settings = {"ks": range(1, top + 1), **PROCEDURE} if top else {}
+        settings = {"ks": range(1, top + 1), "procedure": "paper"} if top else {}
         ks = Counter(
             kmedfn.select_k(X, criterion=criterion, rng=s, **settings).k for s in range(10)
         )

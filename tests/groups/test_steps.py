@@ -20,13 +20,13 @@ def depth_of_halves(X):
 def test_a_flat_density_seldom_reaches_the_bar():
     rng = np.random.default_rng(0)
     depths = [depth_of_halves(rng.uniform(-1, 1, (400, 2))) for _ in range(300)]
-    assert np.mean(np.array(depths) >= valleys.border_bar(14)) <= 0.02
+    assert np.mean(np.array(depths) >= valleys.border_threshold(14)) <= 0.02
 
 
 def test_a_valley_deepens_with_the_gap_and_a_peak_has_none():
     rng = np.random.default_rng(0)
     none, shallow, deep = (depth_of_halves(around([[-gap], [gap]], 500, rng)) for gap in (0, 2, 4))
-    assert none < 0 < valleys.border_bar(100) < shallow < deep
+    assert none < 0 < valleys.border_threshold(100) < shallow < deep
 
 
 def test_a_cut_through_noise_in_many_columns_is_no_valley():
@@ -60,7 +60,7 @@ def test_cuts_and_swaps_find_a_grid():
 
 def test_split_finds_groups_inside_groups():
     centers = [[0, 0], [9, 0], [500, 0], [500, 9]]
-    parts = search.split(around(centers, 80, np.random.default_rng(0)))
+    parts = search.groups_between_valleys(around(centers, 80, np.random.default_rng(0)))
     labels = np.repeat(range(len(parts)), [*map(len, parts)])
     assert same_partition(labels, np.concatenate(parts) // 80)
 

@@ -121,12 +121,12 @@ def test_trade_rows(level, problem, width):
     start, factors = (pairs, rng.random(n) * scale, centers, rng.uniform(1, 30, k)), rng.random(n)
     outcomes = []
     for name in (level, "numpy"):
-        pairs, leads, moved, stiffness = (array.copy() for array in start)
+        pairs, leads, moved, inverse_sum = (array.copy() for array in start)
         with use_backend(name):
             count = _kernels.trade_rows(
-                points, factors, pairs, leads, width * scale, moved, stiffness
+                points, factors, pairs, leads, width * scale, moved, inverse_sum
             )
-        outcomes.append((count, pairs, leads / scale, moved / scale, stiffness))
+        outcomes.append((count, pairs, leads / scale, moved / scale, inverse_sum))
     for ours, theirs in zip(*outcomes, strict=True):
         assert_allclose(ours, theirs, rtol=1e-9, atol=1e-9)
 

@@ -102,10 +102,10 @@ def test_a_few_repeated_rows_can_form_groups_themselves():
 
 
 def test_a_large_sample_size_reaches_the_search(monkeypatch):
-    seen, search = [], survey._between_valleys
+    seen, search = [], survey._dense_rows_and_centers
     monkeypatch.setattr(
         survey,
-        "_between_valleys",
+        "_dense_rows_and_centers",
         lambda points, *a: seen.append(len(points)) or search(points, *a),
     )
     X = around(THREE, 7000, np.random.default_rng(0))
