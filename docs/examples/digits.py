@@ -18,10 +18,10 @@ known, new = slice(1500), slice(1500, None)
 result = kmedfn.select_k(pixels[known], rng=0)
 print(result)
 
-labels, outliers = result.predict(pixels[new])
-print(f"new rows: adjusted Rand index {adjusted_rand_score(digits[new], labels):.2f}")
-_, static = result.predict(np.random.default_rng(0).choice([0, 16], size=(100, 64)))
-print(f"outliers: {outliers.mean():.0%} of new digits, {static.mean():.0%} of static")
+static = np.random.default_rng(0).choice([0, 16], size=(30, 64))
+labels, outliers = result.predict(np.concatenate([pixels[new], static]))
+print(f"new rows: adjusted Rand index {adjusted_rand_score(digits[new], labels[:-30]):.2f}")
+print(f"outliers: {outliers[:-30].mean():.0%} of new digits, {outliers[-30:].mean():.0%} of static")
 
 figure, panels = plt.subplots(2, (result.k + 1) // 2, figsize=(9, 3.6), layout="constrained")
 for panel in panels.flat:

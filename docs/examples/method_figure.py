@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import kmedfn
 from kmedfn import datasets, plot
 
-centers = [[-1.7, -4], [1.7, -4], [-4.5, 4], [4.5, 4]]
+centers = [[-1.7, -3.5], [1.7, -3.5], [-4, 3.5], [4, 3.5]]
 X = datasets.mixture(centers, 120, contamination=0.04, law="uniform", rng=3).X
 groups, result = kmedfn.find_groups(X), kmedfn.select_k(X, range(1, 13))
 

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 
-
 _CGROUP_ROOT, _OWN_CGROUPS = pathlib.Path("/sys/fs/cgroup"), pathlib.Path("/proc/self/cgroup")
 _OWN_PAGES = pathlib.Path("/proc/self/statm")
 

@@ -68,11 +68,12 @@ def contenders(fits: list[Candidate]) -> list[Candidate]:
 
 
 def best_of(fits: list[Candidate], n_groups: int, spread: Matrix) -> Candidate:
-    """The leader. If it is weak and has no bend, a confirmed contender that joins no groups."""
+    """The leader. If it is weak, the confirmed contender of sharpest bend that joins no groups."""
     leader, *others = contenders(fits)
     if leader.silhouette >= _STRONG:
         return leader
     allowed = [leader, *(fit for fit in others if fit.k >= n_groups)]
+    allowed.sort(key=lambda fit: -fit.bend)
     return next((fit for fit in allowed if is_confirmed(fit, spread)), leader)
 
 

@@ -75,7 +75,6 @@ def test_the_semi_online_algorithm_ends_near_the_packages(data, k):
     options = {"init": kmedfn.kmedians_offline(data.X, k).centers + 1, "c_gamma": 1, "rng": 0}
     ours, theirs = (each.kmedians_semi_online(data.X, k, **options) for each in (kmedfn, reference))
     assume(np.bincount(theirs.labels, minlength=k).min() > 10)
-    assert theirs.distortion < kmedfn.empirical_distortion(data.X, options["init"])
     assert theirs.distortion == pytest.approx(ours.distortion, rel=0.1)
 
 

@@ -93,6 +93,11 @@ def test_clusters_that_touch_have_their_own_words():
         assert "segmentation" not in repr(result)
 
 
+def test_of_two_confirmed_fits_of_like_quality_the_sharper_bend_wins():
+    centers, seeds = [[0, 0], [3.4, 0], [-3.5, 7], [6.9, 7]], range(10)
+    assert sum(select_k(around(centers, 120, np.random.default_rng(s))).k == 4 for s in seeds) >= 9
+
+
 def test_outliers_lie_around_the_clusters_of_a_given_range(rng):
     X = np.r_[around([[0, 0], [30, 0], [0, 300], [30, 300]], 100, rng), [[15, 0], [900, 900]]]
     assert select_k(X).outliers[-2:].tolist() == [True, True]
