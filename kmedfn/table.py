@@ -215,9 +215,8 @@ def cluster_table(X: ArrayLike, result: Result, *, scaling: Scaler | None = None
         way = centers[other] - centers[j]
         separations[j] = _deviations_apart(residuals[rows], residuals[members[other]], way)
         rest = points[some][labels[some] != j]
-        shifts = (
-            (centers[j] - np.median(rest, axis=0)) / units * (whole > 0) if len(rest) else 0 * units
-        )
+        shifts = centers[j] - np.median(rest, axis=0) if len(rest) else 0 * units
+        shifts = shifts / np.maximum(units, np.abs(shifts) / 1e300) * (whole > 0)  # no overflow
         largest = np.argsort(-np.abs(shifts), kind="stable")[:_MARKS].tolist()
         least = max(0.5, np.abs(shifts).max() / 4)
         marks.append(

@@ -12,6 +12,7 @@ from .._types import Labels, Matrix, Vector
 Cells: TypeAlias = tuple[Vector, Vector]  # ascending places, and the width of a cell at each
 
 _REGULAR_SHARE = 0.8  # of the gaps between repeated values, on an even grid
+_LARGEST_MULTIPLE = 1e100  # of a step, so that a huge gap does not overflow
 _LEAST_UNEVEN_VALUES = 5
 _SMOOTH_SHARE = 0.4  # of the runs of three gaps. Missing values break the others
 _HEAP = 2.5  # times the count of either neighboring value
@@ -41,7 +42,7 @@ def _even_steps(ordered: Matrix) -> Vector:
     gaps = np.diff(repeated, axis=1)
     real = gaps > 0
     steps, counts = gaps.min(axis=1, where=real, initial=np.inf), real.sum(axis=1)
-    multiples = gaps / steps[:, None]
+    multiples = gaps / np.maximum(steps[:, None], gaps / _LARGEST_MULTIPLE)
     regular = (real & (np.abs(multiples - multiples.round()) < 0.01)).sum(axis=1)
     # A two-valued column may be what separates the groups. Among its like, it is a digit.
     binary = (ordered[:, 1:] != ordered[:, :-1]).sum(axis=1) == 1

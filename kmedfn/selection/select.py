@@ -63,8 +63,8 @@ def select_k(
     """Choose the number of clusters, and cluster X.
 
     The default is our method. It finds the groups that have valleys between them, fits a path of
-    K-medians, and compares them by `cluster_quality`. The paper's criterion, distortion +
-    a * sqrt(k / n), confirms what the groups miss. Groups that overlap get the best segmentation.
+    K-medians, and compares them by `cluster_quality`. A bend of the distortion curve
+    confirms what the groups miss. Groups that overlap get the best segmentation.
     procedure="paper" is the method of Godichon-Baggioni and Surendran itself.
 
     Parameters

@@ -127,7 +127,7 @@ def slope_penalty(
 def penalized_curve(
     ks: NDArray[np.intp], distortions: _Floats, n: int, name: CalibrationName
 ) -> tuple[Calibration | None, _Floats]:
-    """The paper's criterion at every k. A curve that is too short for a slope has no penalty."""
+    """The penalized distortion at every k. A curve too short for a slope has no penalty."""
     if len(ks) < LEAST_MODELS:
         return None, distortions.copy()
     calibration = calibrate(ks, distortions, n, calibration=name)

@@ -70,3 +70,10 @@ def test_no_more_clusters_than_rows_are_tried(rows):
 def test_huge_entries_leak_no_overflow_warning(huge):
     rows = np.r_[np.zeros((18, 2)), huge * np.random.default_rng(0).normal(size=(12, 2))]
     assert np.isfinite(smooth.lopsidedness(rows.clip(-1e100, 1e100)))
+
+
+@pytest.mark.filterwarnings("ignore::kmedfn.KmedfnWarning")
+def test_tiny_steps_beside_huge_entries_leak_none_either():
+    rows = np.repeat([[0, 0], [1e-200, 0], [2e-200, 1e-200], [1e300, 1e-200]], [9, 9, 9, 4], axis=0)
+    rows = np.r_[rows, 1e-200 * np.random.default_rng(0).integers(9, size=(30, 2))]
+    assert kmedfn.cluster_table(rows, select_k(rows)).sizes.sum() == len(rows)
