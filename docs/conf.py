@@ -14,7 +14,7 @@ autodoc_default_options = {
     "exclude-members": "set_fit_request, set_partial_fit_request, set_score_request",
 }
 add_module_names = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # several may share one entry
 napoleon_use_param = napoleon_use_rtype = False
 html_show_copyright = False
 html_theme_options = {"page_width": "1240px", "body_max_width": "980px", "sidebar_width": "230px"}
