@@ -227,6 +227,6 @@ def test_query_planning_is_refused_by_name():
 
 
 def test_shortlists_give_the_centers_of_memory_at_large_k():
-    rows = np.random.default_rng(0).normal(size=(4000, 32))
-    lazy = distributed.kmedians_offline(da.from_array(rows, chunks=(1333, -1)), 64, rng=0)
+    rows = np.random.default_rng(0).normal(size=(8000, 32))
+    lazy = distributed.kmedians_offline(da.from_array(rows, chunks=(2666, -1)), 64, rng=0)
     assert_allclose(lazy.centers, kmedfn.kmedians_offline(rows, 64, rng=0).centers, atol=1e-6)

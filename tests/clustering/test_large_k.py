@@ -18,6 +18,8 @@ def test_a_fit_on_shortlists_is_a_fixed_point_among_all_centers(d, k, weighted):
     fit = kmedians_offline(X, k, weights=weights, rng=0, workers=1)
     assert fit.converged
     assert_array_equal(fit.labels, assign(X, fit.centers)[0])
+    distances = assign(X, fit.centers)[1]
+    assert fit.distortion == pytest.approx(np.average(distances, weights=weights), rel=1e-12)
     for cluster, center in enumerate(fit.centers):
         own = fit.labels == cluster
         assert subgradient_norm(X[own], center, weights[own] if weighted else None, 1e-9) < 1e-6

@@ -47,10 +47,9 @@ def test_a_list_price_is_no_placeholder(rng):
     assert select_k(np.c_[np.array([12, 35, 110])[plan], seats]).k == 3
 
 
-def test_a_value_that_a_whole_group_shares_is_no_placeholder(rng):
-    ratings = np.r_[rng.choice([6, 7], 500, p=[0.15, 0.85]), rng.integers(1, 5, 1200)]
-    levels = np.r_[np.zeros(500), rng.normal(np.repeat([50, 100], 600), 2).round(1)]
-    assert select_k(np.c_[levels, ratings]).outliers.mean() < 0.02
+def test_a_value_that_a_whole_group_shares_is_no_placeholder():
+    X, y, _ = table(np.random.default_rng([2, 4, 52]))  # one group is capped at 0 in a column
+    assert select_k(X).outliers[y >= 0].mean() < 0.02
 
 
 def test_logs_of_small_counts_give_groups_that_are_overruled_but_listed(rng):
@@ -61,8 +60,9 @@ def test_logs_of_small_counts_give_groups_that_are_overruled_but_listed(rng):
     assert (result.k, find_groups(X).k, 4 in result.levels) == (3, 4, True)
 
 
-def test_a_handful_of_rows(rng):
-    assert select_k(around([[0, 0], [10, 0], [20, 0]], 5, rng)).k == 3
+def test_a_handful_of_rows():
+    draws = (around([[0, 0], [7, 0], [14, 0]], 5, np.random.default_rng(s)) for s in range(20))
+    assert sum(select_k(X).k == 3 for X in draws) >= 15
 
 
 def test_one_population(rng):

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 import kmedfn
 from kmedfn import kmedians_path, select_k
-from kmedfn.groups import smooth, survey
+from kmedfn.groups import rounding, smooth, survey
 
 from ..helpers import assert_same_bits, blobs
 
@@ -72,8 +72,6 @@ def test_huge_entries_leak_no_overflow_warning(huge):
     assert np.isfinite(smooth.lopsidedness(rows.clip(-1e100, 1e100)))
 
 
-@pytest.mark.filterwarnings("ignore::kmedfn.KmedfnWarning")
 def test_tiny_steps_beside_huge_entries_leak_none_either():
-    rows = np.repeat([[0, 0], [1e-200, 0], [2e-200, 1e-200], [1e300, 1e-200]], [9, 9, 9, 4], axis=0)
-    rows = np.r_[rows, 1e-200 * np.random.default_rng(0).integers(9, size=(30, 2))]
-    assert kmedfn.cluster_table(rows, select_k(rows)).sizes.sum() == len(rows)
+    column = np.repeat([0, 1e-300, 2e-300, 3e-300, 4e-300, 1e100], 2)
+    assert rounding.grid_of(column[:, None]).steps == pytest.approx([1e-300], rel=1e-6, abs=0)
