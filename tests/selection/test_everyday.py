@@ -60,7 +60,7 @@ def test_logs_of_small_counts_give_groups_that_are_overruled_but_listed(rng):
     assert (result.k, find_groups(X).k, 4 in result.levels) == (3, 4, True)
 
 
-def test_a_handful_of_rows():
+def test_three_groups_of_five_rows():
     draws = (around([[0, 0], [7, 0], [14, 0]], 5, np.random.default_rng(s)) for s in range(20))
     assert sum(select_k(X).k == 3 for X in draws) >= 15
 
