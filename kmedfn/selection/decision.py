@@ -122,7 +122,8 @@ def decide(survey: Survey, asked: list[int] | None, workers: int) -> Decision:
     best = best_of(allowed, groups.k, spread)
     supported, evidence = _better_of(best, groups, points, weights, spread)
     if supported is groups:  # among few rows the quality favors fits too coarse to have a bend
-        finer = [fit for fit in allowed if fit.k > groups.k and is_confirmed(fit, spread)]
+        small = [fit for fit in allowed if len(spread) < _ROWS_FOR_A_SHAPE * fit.k]
+        finer = [fit for fit in small if fit.k > groups.k and is_confirmed(fit, spread)]
         if finer:
             supported, evidence = _better_of(max(finer, key=merit), groups, points, weights, spread)
     fits = {fit.k: fit for fit in [*path, supported]}

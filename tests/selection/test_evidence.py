@@ -285,7 +285,7 @@ def test_a_missed_group_in_many_columns_can_be_nearer_than_the_fence():
 
 def test_chance_clumps_among_many_far_rows_are_no_groups():
     X = datasets.sphere(16, 16, [66_333] * 15 + [5005], contamination=0.05, rng=0).X
-    assert select_k(X, rng=2).k == 16
+    assert [select_k(X, rng=seed).k for seed in (0, 2)] == [16, 16]
 
 
 def test_a_slight_contamination_whose_fence_holds_its_own_tail_is_no_group():
