@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._data.sample import evenly_spaced
 from .._kernels import matrix_product
 from .._kernels.norms import NEGLIGIBLE, row_norms
 from .._types import Matrix, Vector
@@ -35,7 +36,7 @@ def leading_axes(points: Matrix, count: int) -> tuple[Vector, Matrix]:
     total, size = np.einsum("ij,ij->", centered, centered), min(n, count + 10)
     if size < d:
         rough = centered.astype(np.float32)
-        basis = centered[np.arange(size) * n // size].T
+        basis = centered[evenly_spaced(size, n)].T
         for _ in range(_SUBSPACE_STEPS * (size < n)):
             positions = matrix_product(rough, _orthonormal(basis).astype(np.float32))
             basis = matrix_product(rough.T, positions).astype(np.float64)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._data.rows import ArrayRows
+from .._data.sample import evenly_spaced
 from .._kernels import smallest_distances
 from .._kernels.norms import NEGLIGIBLE
 from .._types import Mask, Matrix, Vector
@@ -23,7 +24,7 @@ def isolation(points: Matrix, workers: int = 1, most: int = _REFERENCE_ROWS) -> 
     """
     size = min(len(points), most)
     rank = int(np.clip(size // _ROWS_A_NEIGHBOR, 2, NEIGHBOR))
-    chosen = np.arange(size) * len(points) // size
+    chosen = evenly_spaced(size, len(points))
     references = points[chosen]
     nearest_few = ArrayRows(points, workers=workers).collect(
         lambda block: smallest_distances(block.points, references, rank + 1), size
