@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._data.thinning import thinned
 from ._input.arguments import needs_extra
 from ._kernels import two_nearest
 from ._kernels.norms import NEGLIGIBLE, row_norms
@@ -209,7 +210,7 @@ def cluster_table(X: ArrayLike, result: Result, *, scaling: Scaler | None = None
     whole = _deviation(points - np.median(points, axis=0)) if len(points) else centers[0] * 0
     units = np.maximum(_deviation(residuals) if len(points) else 0, 0.01 * whole + NEGLIGIBLE)
     radii, separations, marks = np.zeros(k), np.zeros(k), []
-    some = slice(None, None, 1 + len(points) // 2000)
+    some = thinned(np.arange(len(points)), 2000)
     for j, (rows, other) in enumerate(zip(members, neighbors.tolist(), strict=True)):
         radii[j] = np.median(row_norms(residuals[rows])) if len(rows) else 0
         way = centers[other] - centers[j]

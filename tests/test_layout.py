@@ -13,7 +13,7 @@ LAYERS = [
     "_kernels",
     "_data",
     "median",
-    "distortion scaling robust datasets",
+    "distortion scaling robust datasets clustering.quick",
     "groups",
     "clustering",
     "groups.find _old_pickles",

@@ -30,6 +30,7 @@ from ..exceptions import InputTypeError
 from .blocks import Block, Partition, Tally, add_tallies, assign_block, block_shortlists
 from .progress import count_pass
 from .rows import Rows
+from .thinning import thinned
 
 with needs_extra("dask", "Dask"):
     import dask
@@ -147,7 +148,7 @@ def _shortlists_of(centers: Matrix, block: Block) -> _Shortlists:
 
 
 def _fingerprint(points: Points) -> int:
-    return zlib.crc32(points[:: 1 + len(points) // _FINGERPRINT_ROWS].tobytes(), len(points))
+    return zlib.crc32(thinned(points, _FINGERPRINT_ROWS).tobytes(), len(points))
 
 
 def _usable(points: Points, weights: Vector | None, omit: bool) -> Mask | None:

@@ -30,11 +30,6 @@ class Sample(NamedTuple):
         return ArrayRows(self.points[part], weights if np.ptp(weights) else None, workers)
 
 
-def evenly_spaced(count: int, n: int) -> Labels:
-    """`count` indices below n. Their products with n can exceed 32 bits."""
-    return (np.arange(count, dtype=np.int64) * n // count).astype(np.intp)
-
-
 def _block_mass(block: Block) -> list[tuple[int, float]]:
     return [(block.first_row, float(block.masses().sum()))]
 

@@ -14,7 +14,8 @@ import numpy as np
 
 from .._data.progress import count_pass
 from .._data.rows import ArrayRows, Rows
-from .._data.sample import draw_rows, evenly_spaced
+from .._data.sample import draw_rows
+from .._data.thinning import evenly_spaced
 from .._input.machine import memory_limit
 from .._kernels import priced_intervals
 from .._types import Labels, Mask, Matrix, Vector

@@ -14,7 +14,7 @@ from .._data.sample import draw_rows
 from .._kernels import nearest
 from .._kernels.weiszfeld import MEDIAN_MAX_ITER
 from .._types import Matrix, Vector
-from ..groups.cells import best_cuts
+from .quick import best_cuts
 
 MAX_ITER = 500
 # More rows leave more labels to flip, so without this the passes would grow in number with n.

@@ -14,11 +14,11 @@ from .._data.progress import progress_bar
 from .._data.rows import ArrayRows, Rows, as_rows
 from .._input.arguments import as_count, as_generator, as_ks
 from .._types import Labels, Matrix, NanPolicy, Seed, Vector
-from ..groups.cells import grow, ks_up_to, quick_fits, refit
 from ..groups.placeholders import warn_of_placeholders
 from .algorithms import Algorithm, Method, as_algorithm
 from .lloyd import best_fit
 from .numbering import order_by_size
+from .quick import grow, ks_up_to, quick_fits, refit
 from .result import report_problems
 from .robust_start import RobustStarts
 from .seeding import Starts, starts_for

@@ -21,7 +21,6 @@ from .._data.sample import (
 from .._kernels import matrix_product, nearest
 from .._types import Mask, Matrix, Points
 from ..groups.axes import MOST_AXES, leading_axes
-from ..groups.cells import grow, improve, one_center
 from ..groups.counting import in_unit, unit_of
 from ..groups.fence import Fence
 from ..groups.missed import with_missed_groups
@@ -29,6 +28,7 @@ from ..groups.placeholders import Placeholders, holds_any, no_placeholders
 from ..groups.survey import Survey, survey_sample
 from .doubt import Borders, judge_borders, may_have_missed_a_clump
 from .line import Column, optimal_centers, sorted_column
+from .quick import grow, improve, one_center
 from .screening import Screened, with_sparse_groups, without_isolated_rows
 
 _LONG_ROWS = 2 * MOST_AXES  # these are searched on their leading axes

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._data.sample import evenly_spaced
+from .._data.thinning import thinned
 from .._kernels import matrix_product
 from .._kernels.norms import NEGLIGIBLE, row_norms
 from .._types import Matrix, Vector
@@ -29,14 +29,14 @@ def leading_axes(points: Matrix, count: int) -> tuple[Vector, Matrix]:
     Rows beyond the median radius are drawn in to it, so that no few of them make an axis.
     """
     n, d = points.shape
-    centered = points - np.median(points[:: max(1, n // 50)], axis=0)
+    centered = points - np.median(thinned(points, 50), axis=0)
     radii = np.maximum(row_norms(centered), NEGLIGIBLE)
     centered /= np.maximum(radii, np.partition(radii, n // 2)[n // 2])[:, None]
     centered -= centered.mean(axis=0)
     total, size = np.einsum("ij,ij->", centered, centered), min(n, count + 10)
     if size < d:
         rough = centered.astype(np.float32)
-        basis = centered[evenly_spaced(size, n)].T
+        basis = thinned(centered, size).T
         for _ in range(_SUBSPACE_STEPS * (size < n)):
             positions = matrix_product(rough, _orthonormal(basis).astype(np.float32))
             basis = matrix_product(rough.T, positions).astype(np.float64)

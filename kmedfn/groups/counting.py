@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._data.thinning import evenly_by_weight, thinned
 from .._kernels import smallest_distances
 from .._kernels.norms import row_norms
 from .._types import Labels, Mask, Matrix, Vector
@@ -38,13 +39,6 @@ class CountedRows(NamedTuple):
     sources: Labels  # the distinct row that each comes from
 
 
-def evenly_by_weight(weights: Vector, size: int) -> Labels:
-    """The row at the middle of each of `size` equal slices of the weight."""
-    totals = np.cumsum(weights)
-    marks = (np.arange(size) + 0.5) * (totals[-1] / size)
-    return np.asarray(np.minimum(totals.searchsorted(marks), len(totals) - 1))
-
-
 def heavy_rows(weights: Vector) -> Mask:
     """The rows that are much of the data, and not merely because there are few."""
     least = max(_HEAVY_SHARE * weights.sum(), LEAST_CLUSTER * weights.min())
@@ -67,7 +61,7 @@ def _grid_neighbors(points: Matrix, probe: Matrix, steps: Vector) -> int:
     """How many other rows, up to 2, the usual row has within one rounding step."""
     if not steps.any():
         return 0
-    spacings = np.median(smallest_distances(probe[::5].copy(), points, 3)[:, 1:], axis=0)
+    spacings = np.median(smallest_distances(thinned(probe, 100), points, 3)[:, 1:], axis=0)
     return int(np.count_nonzero(spacings <= 1.2 * steps.max()))
 
 
@@ -83,7 +77,7 @@ def is_a_few_values(points: Matrix, weights: Vector) -> bool:
 
 def unit_of(points: Matrix) -> float:
     """A power of two near the spread of the rows, in which their squares are safe."""
-    some = points[:: 1 + len(points) // 100]
+    some = thinned(points, 100)
     radii = np.sort(row_norms(some - some[len(some) // 2]))
     return float(np.ldexp(1.0, np.frexp(radii[len(radii) // 2] or np.abs(some).max())[1] - 1))
 

@@ -9,6 +9,7 @@ import numpy as np
 from .._data.blocks import Block
 from .._data.rows import Rows
 from .._data.sample import Sample
+from .._data.thinning import thinned
 from .._types import Labels, Mask, Matrix
 from .clumps import LEAST_CLUMP, beyond_chance, clumps_among
 from .counting import LEAST_CLUSTER, CountedRows, DistinctRows
@@ -33,7 +34,7 @@ def _far_rows(fence: Fence, stride: int, least_weight: float, block: Block) -> l
 
 def _with_rare_placeholders(known: Placeholders, sample: Sample, far: Matrix) -> Placeholders:
     """One that is too rare to show in the sample would pass for a group."""
-    some = slice(None, None, 1 + len(sample.points) // _MOST_FAR_ROWS)
+    some = thinned(np.arange(len(sample.points)), _MOST_FAR_ROWS)
     both = np.concatenate([sample.points[some], far])
     weights = np.concatenate([sample.weights[some], np.full(len(far), sample.weights.min())])
     columns, values = find_placeholders(both, weights, np.arange(len(both)))
@@ -65,7 +66,7 @@ def _far_tiny_groups(points: Matrix, first_far: int, clumps: list[Labels]) -> li
 
 def _with_groups(survey: Survey, far: Matrix, groups: list[Labels]) -> Survey:
     """Each added row weighs as much as the lightest of the sample."""
-    added = far[np.concatenate([group[:: 1 + len(group) // 200] for group in groups])]
+    added = far[np.concatenate([thinned(group, 200) for group in groups])]
     distinct, counted, ones = survey.distinct, survey.counted, np.ones(len(added))
     return survey._replace(
         distinct=DistinctRows(
@@ -92,7 +93,7 @@ def with_missed_groups(rows: Rows, sample: Sample, survey: Survey) -> Survey:
     stride = 1 + int(outside / sample.weights.sum() * rows.n / _MOST_FAR_ROWS)
     task = partial(_far_rows, fence, stride, 0.1 * rows.mass / rows.n)
     far = np.concatenate(rows.fold(task, list.__add__, len(fence.centers)))
-    far = np.unique(far[:: 1 + len(far) // (2 * _MOST_FAR_ROWS)], axis=0)
+    far = np.unique(thinned(far, 2 * _MOST_FAR_ROWS), axis=0)
     if len(far) < LEAST_CLUSTER:
         return survey
     survey = survey._replace(placeholders=_with_rare_placeholders(survey.placeholders, sample, far))

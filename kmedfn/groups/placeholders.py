@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .._data.thinning import thinned
 from .._kernels import smallest_distances
 from .._types import Labels, Mask, Matrix, Points, Vector
 from ..exceptions import PlaceholderWarning, warn
@@ -63,14 +64,14 @@ def _have_ordinary_rows(points: Matrix, columns: Labels, values: Vector) -> Mask
 
     If they do not, the value belongs to a group of its own, as a list price does.
     """
-    others = points[~holds_any(points, columns, values)][:: 1 + len(points) // 2000]
+    others = thinned(points[~holds_any(points, columns, values)], 2000)
     ordinary = np.ones(len(columns), bool)
     for at, (column, value) in enumerate(zip(columns, values, strict=True)):
         rows = points[points[:, column] == value][:100]
         usable = np.ones(points.shape[1], bool)
         usable[columns[(rows[:, columns] == values).mean(axis=0) > 0.5]] = False
         if usable.any() and len(rest := np.unique(others[:, usable], axis=0)) >= 3:
-            spacings = smallest_distances(rest[:: 1 + len(rest) // 200].copy(), rest, 2)[:, 1]
+            spacings = smallest_distances(thinned(rest, 200), rest, 2)[:, 1]
             distances = smallest_distances(np.ascontiguousarray(rows[:, usable]), rest, 1)
             ordinary[at] = np.median(distances) <= 2 * np.quantile(spacings, 0.9)
     return ordinary

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._data.rows import ArrayRows
-from .._data.sample import evenly_spaced
+from .._data.thinning import evenly_spaced
 from .._kernels import smallest_distances
 from .._kernels.norms import NEGLIGIBLE
 from .._types import Mask, Matrix, Vector

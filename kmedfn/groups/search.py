@@ -10,8 +10,8 @@ from .._data.rows import ArrayRows
 from .._kernels import nearest
 from .._kernels.norms import NEGLIGIBLE
 from .._types import Labels, Mask, Matrix
+from ..clustering.quick import grow, one_center
 from .axes import on_signal_axes
-from .cells import grow, one_center
 from .fence import members_and_radii, members_by_label
 from .valleys import (
     LEAST_PEAK,

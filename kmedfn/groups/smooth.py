@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._data.thinning import thinned
 from .._kernels import matrix_product, nearest
 from .._kernels.norms import NEGLIGIBLE, row_norms
 from .._types import Matrix
@@ -22,7 +23,7 @@ def _unlikeness(halves: list[Matrix]) -> float:
     """What a covariance for each half gains in log likelihood, a row, if significant (Box's M)."""
     n, p, scatters = sum(map(len, halves)), halves[0].shape[1], []
     for half in halves:
-        half = half - np.median(half[:: 1 + len(half) // 200], axis=0)
+        half = half - np.median(thinned(half, 200), axis=0)
         radii = np.maximum(row_norms(half), NEGLIGIBLE)
         limit = np.sort(radii)[len(half) * 9 // 10]
         half *= (limit / np.maximum(radii, limit))[:, None]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.sample import Sample
+from .._data.thinning import thinned
 from .._kernels import nearest, smallest_distances, two_nearest
 from .._kernels.norms import NEGLIGIBLE
 from .._types import Labels, Mask, Matrix, Vector
@@ -93,7 +94,7 @@ class Survey(NamedTuple):
             return False
         if np.median(np.bincount(nearest(points, centers)[0])) < 2 * LEAST_CLUMP + 2:
             return True
-        some = points[:: 1 + len(points) // 200].copy()
+        some = thinned(points, 200)
         logs = np.log(smallest_distances(some, points, 26)[:, [1, 5, 25]] + NEGLIGIBLE)
         first, then = np.median(np.diff(logs), axis=0)
         return bool(first > 2 * then)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._data.thinning import thinned
 from .._kernels import nearest, smallest_distances
 from .._kernels.norms import NEGLIGIBLE
 from .._types import Labels, Mask, Matrix, Vector
@@ -31,7 +32,7 @@ def tiny_groups(points: Matrix, isolated: Mask) -> list[Labels]:
     n, d = points.shape
     if n < 2 * LEAST_CLUSTER:
         return []
-    usual = np.mean(_rings(points[:: 1 + n // _RING_PROBES].copy(), points)[0] > 0) > 0.5
+    usual = np.mean(_rings(thinned(points, _RING_PROBES), points)[0] > 0) > 0.5
     seeds = np.flatnonzero(isolated | usual)
     sizes, inner, outer = _rings(points[seeds], points)
     if usual:  # a ring that is narrower than the groups are wide lies inside one

@@ -7,6 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from .._data.thinning import thinned
 from .._kernels import deepest_window, group_medians, held_out_positions, nearest
 from .._kernels.norms import NEGLIGIBLE, row_norms
 from .._types import Labels, Matrix, Vector
@@ -33,7 +34,7 @@ def border_threshold(n_tests: float) -> float:
 
 def centers_of(points: Matrix, groups: list[Labels]) -> Matrix:
     """Rough geometric medians."""
-    some = [rows[:: 1 + len(rows) // 400] for rows in groups]
+    some = [thinned(rows, 400) for rows in groups]
     borders = np.cumsum([0, *map(len, some)], dtype=np.intp)
     starts = points[[rows[len(rows) // 2] for rows in some]]
     return group_medians(points[np.concatenate(some)], None, borders, starts, 1e-2, 20)[0]
@@ -104,12 +105,12 @@ def _squares_off_line(points: Matrix, center: Vector, toward: Vector) -> Vector:
 
 
 def stands_apart(
-    points: Matrix, clump: Labels, groups: list[Labels], centers: Matrix, thinned: Vector
+    points: Matrix, clump: Labels, groups: list[Labels], centers: Matrix, undersampled: Vector
 ) -> bool:
     """Whether some rows have a valley toward each of their neighbors among the groups.
 
     Rows in no group count if they are as near the line, or any stretch of a long tail would pass.
-    Within `thinned` of each center fewer rows were drawn, so a valley there proves nothing.
+    Within `undersampled` of each center fewer rows were drawn, so a valley there proves nothing.
     """
     center, threshold = centers_of(points, [clump])[0], border_threshold(cell_count(len(points)))
     loose = np.ones(len(points), bool)
@@ -118,7 +119,7 @@ def stands_apart(
     def depth(j: int) -> float:
         squares = _squares_off_line(points, center, centers[j])
         outliers = np.flatnonzero(loose & (squares <= squares[clump].max()))
-        hidden = np.sqrt(max(thinned[j] ** 2 - np.median(np.abs(squares[clump])), 0))
+        hidden = np.sqrt(max(undersampled[j] ** 2 - np.median(np.abs(squares[clump])), 0))
         return valley_depth(points, clump, groups[j], center, centers[j], outliers, hidden)
 
     neighbors = _neighbors_of(centers, center, _NEIGHBORS)

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.rows import ArrayRows
-from .._data.sample import evenly_spaced
+from .._data.thinning import evenly_by_weight, thinned
 from .._kernels import matrix_product
 from .._types import Labels, Matrix, Vector
 from ..clustering.path import Path, quick_path
+from ..clustering.quick import ks_up_to
 from ..groups.axes import signal_axes
-from ..groups.cells import ks_up_to
-from ..groups.counting import LEAST_CLUSTER, evenly_by_weight
+from ..groups.counting import LEAST_CLUSTER
 from .silhouette import silhouettes_and_qualities
 from .slope import Curve
 
@@ -41,7 +41,7 @@ def _path_beyond(rows: ArrayRows, n_groups: int, asked: list[int]) -> Path:
     ks = [k for k in ks_up_to(max([top, *asked]), [*near_groups, *asked]) if k <= rows.n]
     size = max(_PATH_ROWS, _PATH_ROWS_A_K * ks[-1])
     if rows.n > size and rows.weights is None:
-        rows = ArrayRows(rows.source[evenly_spaced(size, rows.n)], None, rows.workers)
+        rows = ArrayRows(thinned(rows.source, size), None, rows.workers)
     return quick_path(rows, ks)
 
 

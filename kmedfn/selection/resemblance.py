@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._data.rows import ArrayRows
-from .._data.sample import evenly_spaced
+from .._data.thinning import evenly_spaced
 from .._kernels import nearest
 from .._kernels.norms import row_norms
 from .._types import Matrix

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import kmedfn
 from kmedfn import kmedians_offline, kmedians_path
-from kmedfn._data.sample import evenly_spaced
+from kmedfn._data.thinning import evenly_spaced
 
 
 def least_distortions(values, weights, most):

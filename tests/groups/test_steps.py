@@ -6,7 +6,8 @@ from numpy.testing import assert_array_equal
 
 from kmedfn import datasets, find_groups
 from kmedfn._data.rows import ArrayRows
-from kmedfn.groups import axes, cells, counting, placeholders, search, smooth, valleys
+from kmedfn.clustering import quick
+from kmedfn.groups import axes, counting, placeholders, search, smooth, valleys
 
 from ..helpers import finds_every_center, same_partition
 from ..kinds import around, scaled_spending
@@ -54,8 +55,8 @@ def test_signal_axes_hold_the_centers_and_little_else():
 def test_cuts_and_swaps_find_a_grid():
     grid = 6.0 * np.argwhere(np.ones((6, 6)))
     rows = ArrayRows(around(grid, 40, np.random.default_rng(0)))
-    start = cells.grow(rows, cells.one_center(rows).centers, 36).centers
-    assert finds_every_center(grid, cells.improve(rows, start).centers)
+    start = quick.grow(rows, quick.one_center(rows).centers, 36).centers
+    assert finds_every_center(grid, quick.improve(rows, start).centers)
 
 
 def test_split_finds_groups_inside_groups():

@@ -10,6 +10,7 @@ import numpy as np
 from .._data.blocks import Fit, add_arrays, sum_block_cells
 from .._data.progress import count_pass
 from .._data.rows import ArrayRows
+from .._data.thinning import thinned
 from .._kernels import cell_cuts, lloyd_steps, two_nearest
 from .._kernels.steps import alternate_steps
 from .._types import Labels, Matrix, Vector
@@ -39,7 +40,7 @@ def refit(rows: ArrayRows, centers: Matrix, max_steps: int = 30, tol: float = 2e
 
 
 def one_center(rows: ArrayRows) -> Fit:
-    some = rows.source[:: max(1, rows.n // 50)]
+    some = thinned(rows.source, 50)
     return refit(rows, np.median(some, axis=0, keepdims=True).astype(np.float64))
 
 
