@@ -27,10 +27,11 @@ from .exceptions import (
     PlaceholderWarning,
     RangeWarning,
 )
-from .groups.find import Groups, find_groups
+from .groups.find import Groups
 from .median import geometric_median
 from .robust import RobustPCA, robust_pca
 from .scaling import Scaling, robust_scale, robust_scaling
+from .selection.find import find_groups
 from .selection.gap import Gap, gap_statistic
 from .selection.resample import Resampling, resample_k
 from .selection.result import Selection

@@ -1,7 +1,8 @@
 """What the pickles of earlier releases lack. The result classes describe only today's form.
 
 The first form (0e4a2a6) has no evidence and no fence. The second (6b6cbd8) has no procedure, no
-penalized curve and no names. The third (dddc6e2) has no qualities and no step sizes.
+penalized curve and no names. The third (dddc6e2) has no qualities and no step sizes. The fourth
+(5e1911e) has no tree.
 """
 
 from __future__ import annotations
@@ -28,7 +29,7 @@ def _penalized(state: State) -> Any:
 
 def selection_state(state: State) -> State:
     """The other missing fields have the defaults of their class."""
-    upgraded = dict(state)
+    upgraded = {"tree": tuple(range(state["k"])), **state}
     if "penalized" not in state:
         upgraded["penalized"] = _penalized(state)
     if "procedure" not in state and "by_size" not in state:
@@ -49,7 +50,7 @@ def separated_without_qualities(evidence: str | None, separation: float, stabili
 
 
 def estimator_state(state: State) -> State:
-    upgraded = {"nan_policy": "raise", **state}
+    upgraded = {"nan_policy": "raise", "min_size": None, **state}
     if "cluster_centers_" in state:
         upgraded.setdefault("n_iter_", 0)
         upgraded.setdefault("_columns", tuple(map(str, state.get("feature_names_in_", ()))) or None)

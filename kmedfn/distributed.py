@@ -16,7 +16,14 @@ from numpy.typing import ArrayLike
 
 from ._data.dask_rows import DaskRows, as_declared, as_row_blocks, map_rows, with_known_sizes
 from ._data.progress import progress_bar
-from ._input.arguments import as_count, as_generator, as_number, check_option, needs_extra
+from ._input.arguments import (
+    as_count,
+    as_generator,
+    as_min_size,
+    as_number,
+    check_option,
+    needs_extra,
+)
 from ._input.arrays import as_centers, as_numbers, nan_remedy_for
 from ._kernels import nearest
 from ._kernels.weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
@@ -181,6 +188,7 @@ def select_k(
     calibration: CalibrationName = "stable",
     init: InitName = "robust",
     screen: bool = True,
+    min_size: int | float | None = None,
     weights: Any = None,
     sample_size: int | None = None,
     nan_policy: NanPolicy = "raise",
@@ -198,6 +206,15 @@ def select_k(
         With `centers` of shape (k, d), and `labels` and `outliers` of shape (n,).
     """
     check_option("method", method, ("offline", "kmeans"))
-    plan = Plan(procedure, Algorithm(method), criterion, calibration, init, screen, sample_size)
+    plan = Plan(
+        procedure,
+        Algorithm(method),
+        criterion,
+        calibration,
+        init,
+        screen,
+        sample_size,
+        as_min_size(min_size),
+    )
     generator, rows = as_generator(rng), DaskRows(X, weights, nan_policy)
     return select_and_warn(rows, ks, plan, generator, progress)

@@ -75,6 +75,8 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         "auto" chooses it with `select_k`.
     method : "offline", "semi_online" or "online"
     init, screen, workers, nan_policy : as in `kmedians_offline`
+    min_size : int or float, optional
+        As in `select_k`. It needs n_clusters="auto".
     random_state : int, RandomState, Generator or None
         None follows numpy.random.seed.
 
@@ -106,6 +108,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         random_state: Any = None,
         workers: int | None = None,
         nan_policy: NanPolicy = "raise",
+        min_size: int | float | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.method = method
@@ -114,6 +117,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         self.random_state = random_state
         self.workers = workers
         self.nan_policy = nan_policy
+        self.min_size = min_size
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(estimator_state(state))
@@ -147,6 +151,11 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         check_option("method", self.method, _FITS)
         if isinstance(self.n_clusters, str):
             check_option("n_clusters", self.n_clusters, ("auto",))
+        elif self.min_size is not None:
+            raise ValueError(
+                f"min_size chooses among the groups, and n_clusters={self.n_clusters} fixes their "
+                'number. Pass n_clusters="auto", or leave min_size out.'
+            )
         rng = self.random_state
         if rng is None or isinstance(rng, np.random.RandomState):
             rng = check_random_state(rng).randint(2**31 - 1)
@@ -178,7 +187,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         fit: Selection | Clustering
         data = _Named(points, self._columns)
         if self.n_clusters == "auto":
-            fit = select_k(data, method=self.method, **options)  # type: ignore[arg-type]
+            fit = select_k(data, method=self.method, min_size=self.min_size, **options)  # type: ignore[arg-type]
             self.selection_ = fit
         else:
             fit = _FITS[self.method](data, self._k(points), **options)
@@ -218,9 +227,10 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             return state_to_resume(self, points, weights)
         options = self._options(weights)
         data = _Named(points, self._columns)
-        self.selection_ = select_k(data, **options) if self.n_clusters == "auto" else None
-        if self.selection_ is None:
+        if self.n_clusters != "auto":
+            self.selection_ = None
             return online_start(data, self._k(points), **options)
+        self.selection_ = select_k(data, min_size=self.min_size, **options)
         return online_start(
             points, self.selection_.k, **{**options, "init": self.selection_.centers}
         )

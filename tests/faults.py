@@ -1,6 +1,7 @@
 """Wrong implementations, for mutations.py. Each property test is named beside one that it rejects.
 
-A fault is its name, a file in kmedfn, the text to replace, the replacement, and its tests.
+A fault is its name, a file in kmedfn, the code to replace, the replacement, and its tests.
+patching.py finds that code again after a rename or a move.
 """
 
 TWINS, BOUNDS = "_kernels/twins.py", "bounds.py"
@@ -86,7 +87,7 @@ OF_THE_FITS = [
      "every_k_of_a_path_is_optimal a_fit_is_optimal_at_any_scale"),
     ("a stream that forgets its counts", "clustering/stream.py", "counts=walk.counts,", "",
      "any_cut_gives_the_bits_of_one_pass"),
-    ("a start without its screen", "clustering/screening.py", "if not screen:", "if True:",
+    ("a start without its screen", "groups/screen.py", "(usable | (not screen)) & ~isolated", "usable | True",
      "cauchy_rows_get_no_center a_placeholder_gets_no_center_while_there_are_k_groups"),
     ("passes beyond max_iter", "clustering/shortlists.py", "changed.any() and n_iter < max_iter", "changed.any()",
      "a_fit_on_shortlists_stops_at_max_iter_with_true_labels"),
@@ -108,28 +109,38 @@ OF_THE_CHOICE = [
      "k_is_the_same_when_w_is_shifted_or_scaled the_papers_procedure"),
     ("a penalty that rewards k", "selection/slope.py", "argmin(self.distortions + constant",
      "argmin(self.distortions - constant", "a_larger_constant_never_picks_a_larger_k"),
-    ("rows rounded to integers", "_data/sample.py", "    ranges = np.ptp(points, axis=0)",
-     "    ranges = np.ptp(points := points.round(), axis=0)", "k_is_the_same_when_x_is_shifted_or_scaled"),
-    ("columns in their given order", "groups/survey.py", "unit_of(points), sample.columns)",
-     "unit_of(points), np.sort(sample.columns))", "the_order_of_the_columns_does_not_change_k"),
+    ("rows rounded to integers", "_data/sample.py", "points = taken.astype(np.float64, copy=False)",
+     "points = taken.round()", "k_is_the_same_when_x_is_shifted_or_scaled"),
+    ("columns in their given order", "groups/prepare.py", "self.sample.columns",
+     "np.sort(self.sample.columns)", "the_order_of_the_columns_does_not_change_k"),
     ("a modularity at resolution 1", "selection/silhouette.py", "_RESOLUTION = 0.5", "_RESOLUTION = 1",
      "quality_is_the_silhouette_times_the_modularity"),
     ("links that ignore repeats", "selection/silhouette.py", "self.repeats[neighbors] - is_itself",
      "1.0 - is_itself", "quality_counts_weights_as_repeats_in_any_order"),
-    ("far rows that count twice", "groups/missed.py", "known[~fence.outside(survey.coordinates.in_data(known))]",
+    ("far rows that count twice", "groups/missed.py", "known[~fence.outside(prepared.to_data(known))]",
      "known", "far_rows_of_the_sample_do_not_pair_up_with_themselves"),
     ("all strays in the widest group's halo", "groups/noise.py", "homes = beyond.argmin",
      "homes = radii.argmin", "strays_in_many_columns_do_not_make_a_real_group_their_core"),
-    ("the smallest cluster first", "clustering/numbering.py", "argsort(-masses[", "argsort(masses[",
+    ("the smallest cluster first", "clustering/numbering.py", "argsort(-shares[", "argsort(shares[",
      "every_fit_is_numbered_by_size a_cluster_has_one_number_in_a_selection"),
     ("a path with numbers of its own", "selection/select.py", "order_like(start, fit.centers)]", "::-1]",
      "a_cluster_has_one_number_in_a_selection"),
-    ("groups without outliers", "groups/find.py", "len(centers))] = -1",
+    ("groups without outliers", "selection/find.py", "len(centers))] = -1",
      "len(centers))] = 0", "find_groups_finds_far_groups_and_a_far_row"),
     ("overlaps with other rows", "selection/resample.py", "selection.labels[at]",
      "selection.labels[at[::-1]]", "far_groups_come_back_whole_on_every_subsample"),
     ("a union that counts shared rows twice", "selection/resample.py", "(axis=0) - shared", "(axis=0)",
      "jaccards_are_those_of_sets"),
+    ("no islands among the rows", "groups/islands.py", "labels = _islands_of_rows(rows, is_main)", "labels = None",
+     "groups_eight_widths_apart_are_never_joined"),
+    ("islands that are never divided", "groups/islands.py", "k > MOST_PARTS and np.median", "k > 1 or np.median",
+     "a_far_island_leaves_clear_groups_as_they_were"),
+    ("whole weights that are relative", "_data/weights.py", "bool(is_whole[matters].all())", "False",
+     "whole_weights_are_copies_in_a_selection"),
+    ("no weight is negligible", "_data/weights.py", "_NEGLIGIBLE_WEIGHT = 1e-3", "_NEGLIGIBLE_WEIGHT = 0",
+     "a_row_of_negligible_weight_changes_nothing"),
+    ("ties of columns by raw bits", "_data/sample.py", "np.ldexp(points, -exponent)", "points",
+     "a_power_of_two_changes_nothing"),
     ("scores in place of the criterion", "selection/select.py", "penalized=choice.penalized",
      "penalized=choice.scores", "any_rows_get_a_consistent_selection"),
 ]

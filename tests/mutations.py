@@ -15,6 +15,7 @@ from pathlib import Path
 
 from .faults import FAULTS
 from .helpers import ROOT
+from .patching import package_sources, with_fault
 
 
 def place_of(test):
@@ -35,8 +36,9 @@ def blind_tests(file, old, new, tests):
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder) / "copy"
         shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__", "docs"))
+        file, text = with_fault(package_sources(), file, old, new)
         source = copy / "kmedfn" / file
-        source.write_text(source.read_text().replace(old, new))
+        source.write_text(text)
         if source.suffix != ".py":
             build = [sys.executable, "setup.py", "build_ext", "--inplace"]
             subprocess.run(build, cwd=copy, check=True, capture_output=True)

@@ -1,16 +1,39 @@
 """The list of faults stays in step with the code and with the property tests."""
 
 import ast
+import re
+
+import pytest
 
 from .faults import FAULTS
 from .helpers import ROOT
+from .patching import package_sources, with_fault
+
+SOURCES = package_sources()
 
 
 def test_every_fault_can_be_applied():
-    stale = [
-        name for name, file, old, *_ in FAULTS if old not in (ROOT / "kmedfn" / file).read_text()
-    ]
-    assert stale == []
+    assert [name for name, *fault, _ in FAULTS if not with_fault(SOURCES, *fault)] == []
+
+
+@pytest.mark.parametrize("name", ["_RESOLUTION", "inverse_sum", "distances", "MEDIAN_MAX_ITER"])
+def test_faults_survive_a_rename(name):
+    def renamed(text):
+        return re.sub(rf"\b{name}\b", "its_new_name", text)
+
+    later = {path: renamed(text) for path, text in SOURCES.items()}
+    for _, *fault, _ in FAULTS:
+        path, text = with_fault(SOURCES, *fault)
+        found, changed = with_fault(later, *fault)
+        if renamed(fault[1]) != fault[1]:
+            assert (found, changed.split()) == (path, renamed(text).split())
+
+
+def test_faults_survive_a_move_but_not_the_loss_of_their_code():
+    fault = "selection/silhouette.py", "_RESOLUTION = 0.5", "_RESOLUTION = 1"
+    moved = {f"new/{path}": text for path, text in SOURCES.items()}
+    assert with_fault(moved, *fault)[0] == "new/selection/silhouette.py"
+    assert with_fault({fault[0]: "_RESOLUTION = 0.25\n_OTHER = 0.5"}, *fault) is None
 
 
 def test_every_property_test_has_a_fault_to_reject():

@@ -16,7 +16,7 @@ LAYERS = [
     "distortion scaling robust datasets clustering.quick",
     "groups",
     "clustering",
-    "groups.find _old_pickles",
+    "_old_pickles",
     "selection",
     "_shown table plot estimators distributed strategies vendor",
     "__init__",

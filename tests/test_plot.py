@@ -152,3 +152,12 @@ def test_resampling_shows_the_counts_and_the_overlaps():
         for ax in plot.resampling(result).axes
     )
     assert (counts, overlaps) == ({2: 1, 3: 3, 5: 2}, {0: 0.9, 1: 0.7, 2: 0.4})
+
+
+def test_the_tree_joins_each_family_at_its_width():
+    ax = plot.tree(kmedfn.select_k([1, 2, 3, 101, 102, 103, 1001, 1002, 1003]))
+    lines = [line for each in ax.collections[:-1] for line in each.get_segments()]
+    level = sorted(line.ravel().tolist() for line in lines if line[0, 1] == line[1, 1])
+    assert level == [[0, 100, 1, 100], [0.5, 1000, 2, 1000]]
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["0\n(3)", "1\n(3)", "2\n(3)"]
+    plot.tree(kmedfn.select_k([5, 5, 5])).figure.canvas.draw()

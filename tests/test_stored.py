@@ -44,6 +44,7 @@ def selection(result):
     assert_array_equal(result.fit_at(5, FRAME).centers.shape, result.centers_at(5).shape)
     assert result.ks[result.penalized.argmin()] >= 5
     assert result.well_separated
+    assert result.tree == tuple(range(5))
     assert sum(ax.has_data() for ax in plot.summary(FRAME, result).axes) >= 3
     if result.fence is not None:
         assert_array_equal(result.predict(FRAME), (result.labels, result.outliers))

@@ -254,13 +254,13 @@ class DaskRows(Rows):
         warn_of_gaps(sum(omitted), offsets[-1], np.asarray(sum(gaps)), None)
         self.blocks = [block for block, count in zip(filled, counts, strict=True) if count]
         self.borders = np.cumsum([0, *filter(None, counts)])
-        self.scale = float(weight_scales(np.array(max(largest))))
-        self.n, self.mass = sum(counts), sum(totals) * self.scale
+        self.weight_scale = float(weight_scales(np.array(max(largest))))
+        self.n, self.mass = sum(counts), sum(totals) * self.weight_scale
 
     def _on_block(self, index: int, task: Callable[[Block], Any], labels: Any = None) -> Any:
         reader, _, *raw = self.blocks[index]
         run = partial(
-            _run_on_block, task, reader._replace(scale=self.scale), int(self.borders[index])
+            _run_on_block, task, reader._replace(scale=self.weight_scale), int(self.borders[index])
         )
         kept = (None if each is None else each[index] for each in (labels, self.shortlists))
         return _lazily(run, *raw, *kept)
@@ -275,6 +275,11 @@ class DaskRows(Rows):
         listed = copy(self)
         listed.shortlists = self._persisted(partial(_shortlists_of, centers))
         return listed
+
+    def reweighted(self, factor: _RowFunction, k: int) -> DaskRows:
+        weights = map_rows(self.source, factor, np.float64, self.remedy)
+        weights = weights * self.weights if self.weighted else weights
+        return DaskRows(self.source, weights.persist(), "raise" if self.remedy else "omit")
 
     @staticmethod
     def _combined(

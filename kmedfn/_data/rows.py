@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._input.arguments import as_workers, require_memory
-from .._input.arrays import as_points_or_missing, as_weights, readable
+from .._input.arrays import as_points_or_missing, as_unscaled_weights, readable, tamed_weights
 from .._input.containers import names_of
 from .._input.omitted import warn_of_omitted_rows
 from .._kernels import group_medians, nearest
@@ -62,6 +62,7 @@ class Rows(ABC):
     weighted: bool
     workers: int
     names: tuple[str, ...] | None = None  # of the columns
+    weight_scale = 1.0  # the power of two by which the user's weights were multiplied
 
     @abstractmethod
     def fold(
@@ -97,6 +98,10 @@ class Rows(ABC):
 
         Where that would not pay, it is these rows themselves.
         """
+
+    @abstractmethod
+    def reweighted(self, factor: Callable[[Points], Any], k: int) -> Rows:
+        """These rows, with each weight times a factor from 0 to 1. A mask just drops rows."""
 
     def gains_by_shortlists(self, k: int) -> bool:
         return self.d >= _LEAST_LISTED_COLUMNS and k >= _LEAST_LISTED_CENTERS
@@ -167,6 +172,9 @@ class ArrayRows(Rows):
         listed = copy(self)
         listed.candidates = self.collect(partial(block_shortlists, centers), len(centers))
         return listed
+
+    def reweighted(self, factor: Callable[[Points], Any], k: int) -> ArrayRows:
+        return self.subset(np.flatnonzero(self.collect(lambda block: factor(block.points), k)))
 
     def subset(self, indices: Labels) -> ArrayRows:
         """The rows at ascending indices, without a copy of them."""
@@ -289,11 +297,13 @@ def as_rows(
 ) -> ArrayRows:
     """`nan_policy` is None for a function that has no such argument."""
     points, missing = as_points_or_missing(X, nan_policy)
-    masses = as_weights(weights, points.shape[:1])
+    masses, scales = None, np.ones(1)
+    if weights is not None:
+        masses, scales = tamed_weights(as_unscaled_weights(weights, points.shape[:1]))
     rows = ArrayRows(points, masses, as_workers(workers), None if missing is None else ~missing)
     if not rows.n:
         raise ValueError("X has no rows left once those with NaN are omitted.")
-    rows.names = names_of(X, rows.d)
+    rows.names, rows.weight_scale = names_of(X, rows.d), float(scales[0])
     if missing is not None:
         warn_of_omitted_rows(points, missing, rows.names)
     return rows

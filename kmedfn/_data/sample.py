@@ -12,6 +12,7 @@ from .._input.arguments import as_count, require_memory
 from .._types import Labels, Mask, Matrix, Vector
 from .blocks import Block
 from .rows import ArrayRows, Rows
+from .weights import row_counts
 
 
 class Sample(NamedTuple):
@@ -19,10 +20,16 @@ class Sample(NamedTuple):
 
     points: Matrix
     weights: Vector
+    counts: Vector  # how many rows each is evidence of: see `row_counts`
     drawn: Labels  # the rows of the data that were drawn
     slots: Labels  # where each of those is in `points`
     size: int  # the most rows that its weights may stand for
+    total: float  # the rows of all the data, copies included
     columns: Labels  # an order of the columns that depends on their values alone
+
+    def share_of(self, size: float) -> float:
+        """A count of rows as a share of the data, less a rounding error. A share stays one."""
+        return (size if size < 1 else size / self.total) * (1 - 1e-9)
 
     def rows(self, workers: int, kept: Mask | None = None) -> ArrayRows:
         part = slice(None) if kept is None or kept.all() else kept
@@ -88,26 +95,25 @@ def _scrambled(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
     return np.asarray(mixed ^ (mixed >> np.uint64(29)))
 
 
-def _column_hashes(points: Matrix, weights: Vector) -> NDArray[np.uint64]:
+def _column_hashes(bits: NDArray[np.uint64], counts: Vector) -> NDArray[np.uint64]:
     """Of each column's values and of the rows that they are in. Integers add up in any order."""
-    entries = _scrambled((points + 0.0).view(np.uint64))  # adding 0 turns -0.0 into 0.0
-    masses, columns = (
-        weights.astype(np.float32).view(np.uint32),
-        np.ones(points.shape[1], np.uint64),
-    )
+    entries, columns = _scrambled(bits), np.ones(bits.shape[1], np.uint64)
     for _ in range(2):
-        rows = _scrambled(np.einsum("ij,j->i", entries, columns) + masses)
+        rows = _scrambled(np.einsum("ij,j->i", entries, columns) + counts.astype(np.uint64))
         columns = _scrambled(np.einsum("ij,i->j", entries, rows))
     return columns
 
 
-def _column_order(points: Matrix, weights: Vector, ranges: Vector) -> Labels:
+def _column_order(points: Matrix, counts: Vector, ranges: Vector) -> Labels:
     """The widest first. Ties go by a sum of the columns' bits, or else by a slower hash."""
-    sums = (points + 0.0).view(np.uint64).sum(axis=0)
+    # The bits are the same when X is multiplied by a power of two. Adding 0 turns -0.0 into 0.0.
+    exponent = np.frexp(max(points.max(), -points.min()))[1]
+    bits = (np.ldexp(points, -exponent) + 0.0).view(np.uint64)
+    sums = bits.sum(axis=0)
     varying = sums[ranges > 0]
     if len(np.unique(varying)) == len(varying):
         return np.lexsort([sums, -ranges])
-    return np.lexsort([_column_hashes(points, weights), -ranges])
+    return np.lexsort([_column_hashes(bits, counts), -ranges])
 
 
 def _row_order(points: Matrix, columns: Labels) -> Labels:
@@ -123,8 +129,17 @@ def _row_order(points: Matrix, columns: Labels) -> Labels:
 
 
 def draw_sample(rows: Rows, size: int, rng: np.random.Generator) -> Sample:
-    drawn, points, weights = draw_rows(rows, size, rng)
-    ranges = np.ptp(points, axis=0)
+    drawn, draws = draw_indices(rows, size, rng)
+    taken, weights = rows.take(drawn)
+    points = taken.astype(np.float64, copy=False)
+    counts: Vector = np.ones(len(drawn))
+    total = float(rows.n)
+    if weights is not None:
+        counts, are_copies = row_counts(weights, rows.weight_scale)
+        total = rows.mass / rows.weight_scale if are_copies else total
+    if draws is not None:
+        weights, counts = draws, np.minimum(counts, draws)
+    ranges = np.ptp(points if counts.all() else points[counts > 0], axis=0)
     columns = np.argsort(-ranges)
     order = _row_order(points, columns)
     points = points.take(order, axis=0)
@@ -132,9 +147,11 @@ def draw_sample(rows: Rows, size: int, rng: np.random.Generator) -> Sample:
     slots = np.empty(len(order), np.intp)
     slots[order] = np.cumsum(fresh) - 1
     points = points if fresh.all() else points[fresh]
-    weights = np.bincount(slots, weights).astype(np.float64)
+    masses, counts = (np.bincount(slots, each).astype(np.float64) for each in (weights, counts))
     if not np.diff(ranges[columns]).all():
-        columns = _column_order(points, weights, ranges)
+        columns = _column_order(points[counts > 0], counts[counts > 0], ranges)
         order = _row_order(points, columns)
-        points, weights, slots = points[order], weights[order], order.argsort()[slots]
-    return Sample(points, weights, drawn, slots, min(size, max(rows.n, 16_000)), columns)
+        points, masses, counts = points[order], masses[order], counts[order]
+        slots = order.argsort()[slots]
+    size = min(size, max(rows.n, 16_000))
+    return Sample(points, masses, counts, drawn, slots, size, total, columns)

@@ -71,6 +71,19 @@ def as_number(
     return number
 
 
+def as_min_size(value: object) -> float:
+    """A count of 1 or more, or a share under 1. None is 0."""
+    if value is None:
+        return 0
+    if isinstance(value, (int, np.integer)):
+        return as_count("min_size", value)
+    if isinstance(value, numbers.Real) and 0 < float(value) < 1:
+        return float(value)
+    raise InputTypeError(
+        f"min_size must be a count (an integer) or a share (a float in (0, 1)), not {value!r}."
+    )
+
+
 def as_generator(rng: Seed) -> np.random.Generator:
     try:
         return np.random.default_rng(rng)

@@ -261,14 +261,16 @@ def as_unscaled_weights(data: object, shape: tuple[int, ...]) -> Vector:
 
 
 def as_weights(data: object, shape: tuple[int, ...]) -> Vector | None:
-    if data is None:
-        return None
-    weights = as_unscaled_weights(data, shape)
+    return None if data is None else tamed_weights(as_unscaled_weights(data, shape))[0]
+
+
+def tamed_weights(weights: Vector) -> tuple[Vector, Vector]:
+    """The weights times their `weight_scales`, and those."""
     largest = weights.max(axis=-1, keepdims=True)
     if not largest.all():
         raise ValueError("weights are all zero. At least one row needs a positive weight.")
     scales = weight_scales(largest)
-    return weights if (scales == 1).all() else weights * scales
+    return weights if (scales == 1).all() else weights * scales, scales
 
 
 def weight_scales(largest: Vector) -> Vector:

@@ -12,7 +12,7 @@ from .._input.arguments import check_option
 from .._types import Matrix
 from ..median.stochastic import as_step_rule
 from .kmeans import kmeans_fit
-from .numbering import numbered_by_size, order_by_size
+from .numbering import numbered_by_size
 from .offline import offline_fit, semi_online_fit
 from .online import online_fit
 
@@ -57,11 +57,3 @@ def as_algorithm(method: str, c_gamma: object = None, alpha: object = _USUAL_ALP
             'none. Leave them out, or use method="online" or "semi_online".'
         )
     return algorithm
-
-
-def finished(
-    rows: Rows, start: Matrix, algorithm: Algorithm, init: str, rng: np.random.Generator
-) -> Fit:
-    """The fit on all rows, numbered by size. It does not depend on the order of the start."""
-    start = start[order_by_size(start, np.ones(len(start)))]
-    return algorithm.fit(rows, start, rng, accelerate=init == "robust")

@@ -7,12 +7,13 @@ from enum import Enum, auto
 import numpy as np
 
 from .._data.rows import ArrayRows
+from .._data.units import in_unit, unit_of
 from .._kernels import nearest, smallest_distances, two_nearest
 from .._types import Matrix
-from ..groups.counting import LEAST_CLUSTER, in_unit, unit_of
+from ..groups.copies import LEAST_CLUSTER
+from ..groups.screen import Screened
 from ..groups.smooth import LOPSIDED, lopsidedness
 from ..groups.valleys import valley_depth
-from .screening import Screened
 
 _MOST_OVERLAP = 0.035  # of the rows near borders, as in two Gaussians 4.5 deviations apart
 _CLEAR_VALLEY = 2.0  # standard errors. A cut through a flat density seldom shows as much

@@ -17,7 +17,8 @@ _MOST_RENUMBERINGS = 100
 def order_by_size(centers: Matrix, masses: Vector) -> Labels:
     """The clusters from the heaviest to the lightest, with ties in the order of their centers."""
     by_center = np.array(sorted(range(len(centers)), key=lambda j: centers[j].tolist()), np.intp)
-    return by_center[np.argsort(-masses[by_center], kind="stable")]
+    shares = np.round(masses / masses.sum(), 10)  # so that a rounding error breaks no tie
+    return by_center[np.argsort(-shares[by_center], kind="stable")]
 
 
 def centers_by_size(rows: Rows, centers: Matrix) -> Matrix:

@@ -193,5 +193,5 @@ def kmedians_path(
     counts = as_ks(ks, rows.n)
     with progress_bar("kmedians_path", progress):
         starts = path_starts(rows, counts, init, screen, generator)
-        warn_of_placeholders(*starts.whole.placeholders, rows.names)
+        warn_of_placeholders(*starts.prepared.placeholders, rows.names)
         return path_of(converged_fits(rows, counts, algorithm, starts, generator, report_problems))

@@ -44,7 +44,7 @@ def one_center(rows: ArrayRows) -> Fit:
     return refit(rows, np.median(some, axis=0, keepdims=True).astype(np.float64))
 
 
-def _largest_in_each(labels: Labels, values: Vector, k: int) -> Labels:
+def largest_in_each(labels: Labels, values: Vector, k: int) -> Labels:
     """The row of each cell's largest value; 0 for an empty cell."""
     largest, rows = np.full(k, -np.inf), np.zeros(k, np.intp)
     np.maximum.at(largest, labels, values)
@@ -95,7 +95,7 @@ def shrink(rows: ArrayRows, centers: Matrix, k: int, max_steps: int = 2) -> Fit:
         count = len(centers)
         losses = np.bincount(pairs[:, 0], (distances[:, 1] - distances[:, 0]) * weights, count)
         # Two centers that cover for each other must not go together.
-        heirs = pairs[_largest_in_each(pairs[:, 0], -np.diff(distances).ravel(), count), 1]
+        heirs = pairs[largest_in_each(pairs[:, 0], -np.diff(distances).ravel(), count), 1]
         kept, needed = np.ones(count, bool), np.zeros(count, bool)
         for center in np.argsort(losses, kind="stable")[: 2 * (count - k) - 1].tolist():
             if count > k and not needed[center] and kept[heirs[center]]:

@@ -18,18 +18,21 @@ from .._data.sample import (
     start_sample_size,
     usual_sample_size,
 )
+from .._data.units import in_unit, unit_of
 from .._kernels import matrix_product, nearest
 from .._types import Mask, Matrix, Points
 from ..groups.axes import MOST_AXES, leading_axes
-from ..groups.counting import in_unit, unit_of
+from ..groups.clumps import with_sparse_groups
 from ..groups.fence import Fence
+from ..groups.islands import clear_groups, judged_islands
 from ..groups.missed import with_missed_groups
-from ..groups.placeholders import Placeholders, holds_any, no_placeholders
-from ..groups.survey import Survey, survey_sample
+from ..groups.placeholders import Placeholders, holds_any
+from ..groups.prepare import Prepared
+from ..groups.screen import Screened, without_isolated_rows
+from ..groups.survey import Survey
 from .doubt import Borders, judge_borders, may_have_missed_a_clump
 from .line import Column, optimal_centers, sorted_column
 from .quick import grow, improve, one_center
-from .screening import Screened, with_sparse_groups, without_isolated_rows
 
 _LONG_ROWS = 2 * MOST_AXES  # these are searched on their leading axes
 _PROJECTED_AT_ONCE = 1 << 20  # entries
@@ -111,12 +114,13 @@ class RobustStarts:
         self.rows, self.screen, self.rng = rows, screen, rng
         size = max(start_sample_size(rows.d), min(50 * most, 5000 + 15 * most))
         first_size = start_sample_size(rows.d) if rows.d > _LONG_ROWS else size
-        self.whole = without_isolated_rows(draw_sample(rows, first_size, rng), screen, rows.workers)
+        self.prepared = Prepared(draw_sample(rows, first_size, rng), screen)
+        self.whole = without_isolated_rows(self.prepared, screen, rows.workers)
         self.searched, self.projection = self.whole, None
         if rows.d > _LONG_ROWS and first_size < min(size, rows.n):
             self.projection = _projection_of(self.whole.inliers_for(1))
-            sample = _projected_sample(rows, size, rng, self.projection, self.whole.placeholders)
-            self.searched = without_isolated_rows(sample, screen, rows.workers, no_placeholders())
+            sample = _projected_sample(rows, size, rng, self.projection, self.prepared.placeholders)
+            self.searched = without_isolated_rows(Prepared(sample, False), screen, rows.workers)
         elif rows.d > _LONG_ROWS and self.whole.kept.sum() > max(most, _LONG_ROWS):
             self.projection = _projection_of(self.whole.inliers_for(1))
             sample = self.whole.sample._replace(
@@ -129,23 +133,26 @@ class RobustStarts:
         return with_sparse_groups(self.searched)
 
     @cached_property
-    def _survey(self) -> tuple[Sample, Survey]:
+    def _survey(self) -> tuple[Prepared, Survey]:
+        if len(self.prepared.sample.drawn) == self.rows.n:
+            return self._own_survey
         sample = draw_sample(self.rows, usual_sample_size(self.rows.d), self.rng)
-        return sample, survey_sample(sample, self.screen, self.rows.workers)
+        prepared = Prepared(sample, self.screen)
+        return prepared, judged_islands(prepared, clear_groups, 0, self.rows.workers)[0]
 
     def _in_all_columns(self, centers: Matrix) -> Matrix:
         return centers if self.projection is None else self.projection.up(centers)
 
     @cached_property
-    def _own_survey(self) -> tuple[Sample, Survey]:
+    def _own_survey(self) -> tuple[Prepared, Survey]:
         """Of the start's smaller sample, which is enough to tell tails from outliers."""
-        return self.whole.sample, survey_sample(self.whole.sample, True, self.rows.workers)
+        return self.prepared, judged_islands(self.prepared, clear_groups, 0, self.rows.workers)[0]
 
-    def _covering_tails(self, centers: Matrix, sample: Sample, survey: Survey) -> Matrix:
+    def _covering_tails(self, centers: Matrix, prepared: Prepared, survey: Survey) -> Matrix:
         """If there are many centers for each group, some move out into the groups' tails."""
         if len(centers) < _CENTERS_A_GROUP * len(survey.centers):
             return centers
-        fence = survey.fence(sample, survey.centers)
+        fence = survey.fence(prepared, survey.centers)
         fence = fence.with_radii(_TAIL * fence.radii)
         own = self._rescued.sample
         widened = with_tails(own, self._rescued.kept_for(len(centers)), fence)
@@ -173,11 +180,11 @@ class RobustStarts:
             return optimal_centers(sorted_column(self.rows), k)
         centers, borders = self._searched(k)
         if borders is Borders.DOUBTFUL:
-            sample, survey = self._survey
+            prepared, survey = self._survey
             if self.screen and k / 2 <= len(survey.centers) < k:
-                survey = with_missed_groups(self.rows, sample, survey)
+                survey = with_missed_groups(self.rows, prepared, survey, 0)
             if len(survey.centers) == k:
-                return survey.coordinates.in_data(survey.centers)
+                return prepared.to_data(survey.centers)
         if borders is Borders.SOUND or not self.screen or self.projection is not None:
             return self._in_all_columns(centers)
         surveyed = self._survey if borders is Borders.DOUBTFUL else self._own_survey

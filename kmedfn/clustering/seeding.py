@@ -14,10 +14,12 @@ from .._input.arguments import as_count, as_k, check_flag, check_option
 from .._input.arrays import as_centers
 from .._kernels.weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
 from .._types import Matrix
+from ..groups.clumps import with_sparse_groups
 from ..groups.placeholders import warn_of_placeholders
+from ..groups.prepare import Prepared
+from ..groups.screen import without_isolated_rows
 from .genie import cut_hierarchy, genie_merges
 from .robust_start import RobustStarts
-from .screening import with_sparse_groups, without_isolated_rows
 
 Init: TypeAlias = Literal["robust", "genie", "random"] | ArrayLike
 INITS = ("robust", "genie", "random")
@@ -52,8 +54,8 @@ class PlainStarts:
         self, rows: Rows, most: int, init: str, screen: bool, rng: np.random.Generator, size: int
     ) -> None:
         self.init, self.rng = init, rng
-        sample = draw_sample(rows, max(size, 50 * most), rng)
-        self.whole = with_sparse_groups(without_isolated_rows(sample, screen, rows.workers))
+        self.prepared = Prepared(draw_sample(rows, max(size, 50 * most), rng), screen)
+        self.whole = with_sparse_groups(without_isolated_rows(self.prepared, screen, rows.workers))
         self._trees: dict[int, GenieCenters] = {}  # by their number of rows
 
     def at(self, k: int, restarts: int | None = None) -> Iterator[Matrix]:
@@ -92,7 +94,7 @@ def starting_centers(
     restarts = None if n_init is None else as_count("n_init", n_init)
     if isinstance(init, str) or init is None:
         starts = starts_for(rows, k, init, screen, rng)
-        warn_of_placeholders(*starts.whole.placeholders, rows.names)
+        warn_of_placeholders(*starts.prepared.placeholders, rows.names)
         chosen = list(starts.at(k, restarts))
         del starts  # and with it the samples, before the fits need the memory
         yield from chosen

@@ -166,9 +166,7 @@ def online_start(
     centers = next(starting_centers(rows, k, init, screen, 1, as_generator(rng)))
     if isinstance(init, str):
         warn_if_too_few_rows(centers, len(centers))
-    unit = rows.mass / rows.n
-    if weights is not None and rows.weights is not None:  # back to the user's own scale
-        unit *= as_unscaled_weights(weights, rows.source.shape[:1]).max() / rows.weights.max()
+    unit = rows.mass / rows.n / rows.weight_scale
     iterates, averages, counts = start_walk(centers)
     rate = c_gamma or default_rate(rows, centers)
     return OnlineState(averages, iterates, counts, rate, alpha, float(unit), 0, rows.names)

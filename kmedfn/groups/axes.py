@@ -65,3 +65,10 @@ def signal_axes(points: Matrix) -> Matrix:
 
 def on_signal_axes(points: Matrix) -> Matrix:
     return matrix_product(points, signal_axes(points))
+
+
+def with_directions(axes: Matrix, directions: Matrix) -> Matrix:
+    """Axes that also span these rows. A far island needs its own direction exactly."""
+    if axes.shape[1] + len(directions) >= len(axes):
+        return np.eye(len(axes))
+    return _orthonormal(_orthonormal(np.hstack([axes, directions.T])))

@@ -6,15 +6,17 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._data.units import in_unit, unit_of
 from .._kernels import nearest
 from .._kernels.norms import NEGLIGIBLE
 from .._types import Labels, Mask, Matrix
+from .copies import LEAST_CLUMP
 from .fence import members_and_radii, settled_radius
-from .screen import isolation
+from .screen import Screened, isolation
 from .search import groups_between_valleys
+from .tiny import tiny_groups
 from .valleys import LEAST_PEAK, centers_of, stands_apart
 
-LEAST_CLUMP = 12  # scattered rows form smaller clumps by chance
 _CLOSE_FENCE = 2.0  # in interquartile ranges: the outer fence would run on through the noise
 _FAILED_SEEDS = 6
 _SEED_REFERENCES = 4000
@@ -69,3 +71,18 @@ def sparse_groups(points: Matrix, dense: Mask, centers: Matrix) -> list[Labels]:
         return stands_apart(points, sparse[clump], groups, centers, np.zeros(len(centers)))
 
     return [sparse[clump] for clump in clumps_among(points[sparse], centers, accepts, least)]
+
+
+def with_sparse_groups(screened: Screened) -> Screened:
+    """Take back the isolated rows that are in a clump or a tiny group. This is the slow part."""
+    usable, points = screened.kept | screened.isolated, screened.sample.points
+    if not screened.isolated.any():
+        return screened
+    points, dense = in_unit(points[usable], unit_of(points)), screened.kept[usable]
+    for clump in sparse_groups(points, dense, centers_of(points, [np.flatnonzero(dense)])):
+        dense[clump] = True
+    for group in tiny_groups(points, ~dense):
+        dense[group] = True
+    kept = usable.copy()
+    kept[usable] = dense
+    return screened._replace(kept=kept, isolated=usable & ~kept)

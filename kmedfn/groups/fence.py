@@ -8,13 +8,13 @@ import numpy as np
 
 from .._kernels import nearest, two_nearest
 from .._types import Labels, Mask, Matrix, Points, Vector
-from .counting import heavy_rows
+from .copies import heavy_rows
 from .placeholders import holds_any, no_placeholders
 
 _FAR_OUT = 3.0  # Tukey's outer fence, in interquartile ranges: 0.03% of a Gaussian lies beyond
 # In many columns the distances of a few rows vary less than those of fresh rows will.
 _LEAST_RADIUS = 1.25
-_TAIL_RADII = 2.0  # 7 standard deviations of a Gaussian. Logs stretch a tail that far
+TAIL_RADII = 2.0  # 7 standard deviations of a Gaussian. Logs stretch a tail that far
 ROUNDING_ROOM = 1.001  # so that a row which sets a radius stays inside it
 
 
@@ -89,7 +89,7 @@ def fence_around(points: Matrix, centers: Matrix) -> Fence:
     return Fence(centers, radii, *no_placeholders())
 
 
-def with_least_radii(fence: Fence, points: Matrix, weights: Vector) -> Fence:
+def with_least_radii(fence: Fence, points: Matrix, counts: Vector) -> Fence:
     """No ball is narrower than that of all clusters together, or cuts off a much repeated row.
 
     A cluster that is mostly one repeated row has no radius of its own. So in the radius of all
@@ -97,7 +97,7 @@ def with_least_radii(fence: Fence, points: Matrix, weights: Vector) -> Fence:
     """
     pooled = np.sort(nearest(points, fence.centers)[1])
     radii = np.maximum(fence.radii, settled_radius(pooled, len(pooled))[0])
-    return holding(fence.with_radii(radii), points[heavy_rows(weights)])
+    return holding(fence.with_radii(radii), points[heavy_rows(counts)])
 
 
 def holding(fence: Fence, points: Matrix) -> Fence:
@@ -117,4 +117,4 @@ def lies_in_a_tail(place: Vector, points: Matrix, centers: Matrix) -> bool:
     if not len(positions):
         return False
     radius = settled_radius(positions, len(positions))[0]
-    return bool(np.square(way).sum() <= _TAIL_RADII * radius)
+    return bool(np.square(way).sum() <= TAIL_RADII * radius)

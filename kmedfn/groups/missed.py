@@ -11,11 +11,12 @@ from .._data.rows import Rows
 from .._data.sample import Sample
 from .._data.thinning import thinned
 from .._types import Labels, Mask, Matrix
-from .clumps import LEAST_CLUMP, beyond_chance, clumps_among
-from .counting import LEAST_CLUSTER, CountedRows, DistinctRows
+from .clumps import beyond_chance, clumps_among
+from .copies import LEAST_CLUMP, LEAST_CLUSTER
 from .fence import Fence, fence_around, members_and_radii
 from .placeholders import Placeholders, find_placeholders, holds_any
-from .survey import Survey
+from .prepare import Prepared
+from .survey import Survey, joined
 from .tiny import tiny_groups
 from .valleys import centers_of, stands_apart
 
@@ -34,10 +35,10 @@ def _far_rows(fence: Fence, stride: int, least_weight: float, block: Block) -> l
 
 def _with_rare_placeholders(known: Placeholders, sample: Sample, far: Matrix) -> Placeholders:
     """One that is too rare to show in the sample would pass for a group."""
-    some = thinned(np.arange(len(sample.points)), _MOST_FAR_ROWS)
+    some = thinned(np.flatnonzero(sample.counts), _MOST_FAR_ROWS)
     both = np.concatenate([sample.points[some], far])
-    weights = np.concatenate([sample.weights[some], np.full(len(far), sample.weights.min())])
-    columns, values = find_placeholders(both, weights, np.arange(len(both)))
+    counts = np.append(sample.counts[some], np.ones(len(far)))
+    columns, values = find_placeholders(both, counts, sample.size + len(far))
     fresh = ~((columns[:, None] == known[0]) & (values[:, None] == known[1])).any(axis=1)
     return np.append(known[0], columns[fresh]), np.append(known[1], values[fresh])
 
@@ -64,31 +65,24 @@ def _far_tiny_groups(points: Matrix, first_far: int, clumps: list[Labels]) -> li
     return [group for group in groups if len(group)]
 
 
-def _with_groups(survey: Survey, far: Matrix, groups: list[Labels]) -> Survey:
-    """Each added row weighs as much as the lightest of the sample."""
-    added = far[np.concatenate([thinned(group, 200) for group in groups])]
-    distinct, counted, ones = survey.distinct, survey.counted, np.ones(len(added))
-    return survey._replace(
-        distinct=DistinctRows(
-            np.concatenate([distinct.points, added]),
-            np.append(distinct.weights, ones * distinct.weights.min()),
-            distinct.tolerance,
-        ),
-        counted=CountedRows(
-            np.concatenate([counted.points, added]),
-            np.append(counted.counts, ones),
-            np.append(counted.sources, len(distinct.points) + np.arange(len(added))),
-        ),
-        dense=np.append(survey.dense, ones > 0),
-        centers=np.concatenate([survey.centers, centers_of(far, groups)]),
+def _survey_of_group(points: Matrix, like: Survey) -> Survey:
+    """Each row weighs as much as the lightest of the sample."""
+    ones, every = np.ones(len(points)), np.arange(len(points))
+    rows = like.rows._replace(points=points, weights=ones * like.rows.weights.min(), counts=ones)
+    return Survey(
+        rows._replace(spread=points, sources=every), ones > 0, centers_of(points, [every])
     )
 
 
-def with_missed_groups(rows: Rows, sample: Sample, survey: Survey) -> Survey:
-    """Look for more groups among the rows of all X that lie outside the fence."""
+def with_missed_groups(rows: Rows, prepared: Prepared, survey: Survey, min_size: float) -> Survey:
+    """Look among all rows outside the fence for more groups of at least `min_size`.
+
+    Placeholders that are too rare to show in the sample are added to `prepared`.
+    """
+    sample = prepared.sample
     if len(sample.drawn) == rows.n:
         return survey
-    fence = survey.fence(sample, survey.centers)
+    fence = survey.fence(prepared, survey.centers)
     outside = sample.weights[fence.outside(sample.points)].sum() + 1
     stride = 1 + int(outside / sample.weights.sum() * rows.n / _MOST_FAR_ROWS)
     task = partial(_far_rows, fence, stride, 0.1 * rows.mass / rows.n)
@@ -96,11 +90,13 @@ def with_missed_groups(rows: Rows, sample: Sample, survey: Survey) -> Survey:
     far = np.unique(thinned(far, 2 * _MOST_FAR_ROWS), axis=0)
     if len(far) < LEAST_CLUSTER:
         return survey
-    survey = survey._replace(placeholders=_with_rare_placeholders(survey.placeholders, sample, far))
-    far = survey.coordinates.of(far[~holds_any(far, *survey.placeholders)])
-    known = survey.counted.points
+    prepared.placeholders = _with_rare_placeholders(prepared.placeholders, sample, far)
+    far = prepared.from_data(far[~holds_any(far, *prepared.placeholders)])
+    known = survey.rows.spread
     groups = _far_clumps(far, known, survey.dense, survey.centers)
     # The sample's own far rows are in `far` too, and must not count twice.
-    held = known[~fence.outside(survey.coordinates.in_data(known))]
+    held = known[~fence.outside(prepared.to_data(known))]
     groups += _far_tiny_groups(np.concatenate([held, far]), len(held), groups)
-    return _with_groups(survey, far, groups) if groups else survey
+    least = sample.share_of(min_size) * rows.n / stride
+    large = [thinned(far[group], 200) for group in groups if len(group) >= least]
+    return joined([survey, *(_survey_of_group(points, survey) for points in large)])

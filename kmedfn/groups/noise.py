@@ -7,7 +7,7 @@ import numpy as np
 from .._kernels import matrix_product, nearest
 from .._kernels.norms import NEGLIGIBLE, row_norms
 from .._types import Labels, Mask, Matrix, Vector
-from .clumps import LEAST_CLUMP
+from .copies import LEAST_CLUMP
 
 _MINOR = 0.25  # contamination is taken to be under this share of the rows
 _CORE_ROWS_AN_OUTLIER = 5  # a heavy tail puts more of its rows outside its core

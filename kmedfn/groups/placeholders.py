@@ -6,11 +6,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._data.thinning import thinned
+from .._data.thinning import evenly_by_weight, thinned
 from .._kernels import smallest_distances
 from .._types import Labels, Mask, Matrix, Points, Vector
 from ..exceptions import PlaceholderWarning, warn
-from .counting import LEAST_CLUSTER, heavy_rows, is_a_few_values
+from .copies import LEAST_CLUSTER, heavy_rows
+from .rounding import grid_of, is_a_few_values, neighbors_on_grid
 
 Placeholders: TypeAlias = tuple[Labels, Vector]  # columns, and a value in each
 
@@ -77,17 +78,19 @@ def _have_ordinary_rows(points: Matrix, columns: Labels, values: Vector) -> Mask
     return ordinary
 
 
-def find_placeholders(points: Matrix, weights: Vector, slots: Labels) -> Placeholders:
-    """Those of the rows points[slots]. Rows that repeat enough to be clusters do not count."""
-    heavy = heavy_rows(weights)
-    table = np.sort(points.T.take(slots[~heavy[slots]], axis=1), axis=1)
-    if table.shape[1] <= _LEAST_ROWS or is_a_few_values(points, weights):
+def find_placeholders(points: Matrix, counts: Vector, most: int) -> Placeholders:
+    """Looked for in at `most` so many rows. Rows that repeat enough to be clusters do not count."""
+    light, usual = counts * ~heavy_rows(counts), np.median(counts)
+    if usual > 1 and not neighbors_on_grid(points, counts, grid_of(points, counts)):
+        light = light / usual  # where most rows have copies, a repeat has to stand out from those
+    if light.sum() <= _LEAST_ROWS or is_a_few_values(points, counts):
         return no_placeholders()
-    columns, values = _far_repeats(table)
-    masses = np.array(
-        [weights[points[:, c] == v].sum() for c, v in zip(columns, values, strict=True)]
+    rows = evenly_by_weight(light, int(min(light.sum(), most)))
+    columns, values = _far_repeats(np.sort(points.T.take(rows, axis=1), axis=1))
+    repeats = np.array(
+        [counts[points[:, c] == v].sum() for c, v in zip(columns, values, strict=True)]
     )
-    rare = masses < _MUCH_OF_A_COLUMN * weights.sum()
+    rare = repeats < _MUCH_OF_A_COLUMN * counts.sum()
     columns, values = columns[rare], values[rare]
     few = np.bincount(columns)[columns] <= _MOST_IN_A_COLUMN
     columns, values = columns[few], values[few]

@@ -7,7 +7,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from .._data.thinning import evenly_by_weight, thinned
+from .._kernels import smallest_distances
 from .._types import Labels, Matrix, Vector
+from .copies import are_a_few_repeated
 
 Cells: TypeAlias = tuple[Vector, Vector]  # ascending places, and the width of a cell at each
 
@@ -19,11 +22,14 @@ _HEAP = 2.5  # times the count of either neighboring value
 _FEWEST_STEPS, _MOST_STEPS = 4, 25  # of the fine grid in one of the coarse, as 1 in 5 or in 15
 _LONGEST_GAP = 4.5  # in steps of the fine grid, since some of its values do not occur
 _TIED_SHARE = 0.1  # of a column's rows. With fewer, rounding leaves no gaps that matter
+_MOST_EVEN_VALUES = 10  # more values on a grid are a rounded group, however even their counts
+_PROBE_ROWS = 500
 
 
 class Grid(NamedTuple):
     steps: Vector  # the usual width of a cell in each column, or 0 if it is not rounded
     uneven: dict[int, Cells]  # by column, where the width varies
+    cell: float  # the largest step that is also the usual gap to a column's next value
 
     def spread(self, points: Matrix) -> Matrix:
         """The rows, with each rounded value moved to a random place in its own cell."""
@@ -44,9 +50,10 @@ def _even_steps(ordered: Matrix) -> Vector:
     steps, counts = gaps.min(axis=1, where=real, initial=np.inf), real.sum(axis=1)
     multiples = gaps / np.maximum(steps[:, None], gaps / _LARGEST_MULTIPLE)
     regular = (real & (np.abs(multiples - multiples.round()) < 0.01)).sum(axis=1)
+    recurs = (real & (multiples < 1.01)).sum(axis=1) >= 2
     # A two-valued column may be what separates the groups. Among its like, it is a digit.
     binary = (ordered[:, 1:] != ordered[:, :-1]).sum(axis=1) == 1
-    rounded = (regular >= np.maximum(2, _REGULAR_SHARE * counts)) | (binary & (binary.sum() >= 3))
+    rounded = (recurs & (regular >= _REGULAR_SHARE * counts)) | (binary & (binary.sum() >= 3))
     return np.where(rounded & (counts > 0), steps, 0.0)
 
 
@@ -92,14 +99,42 @@ def _coarser_cells(values: Vector, counts: Labels) -> Cells | None:
     return ends.mean(axis=1), ends[:, 1] - ends[:, 0]
 
 
-def grid_of(points: Matrix) -> Grid:
-    ordered = np.sort(points.T, axis=1)
+def _probe_of(points: Matrix, counts: Vector) -> Matrix:
+    return points[evenly_by_weight(counts, int(min(_PROBE_ROWS, counts.sum())))]
+
+
+def grid_of(points: Matrix, counts: Vector) -> Grid:
+    ordered = np.sort(_probe_of(points, counts).T, axis=1)
     steps, uneven = _even_steps(ordered), {}
-    ties = (ordered[:, 1:] == ordered[:, :-1]).sum(axis=1) / len(points)
+    ties = (ordered[:, 1:] == ordered[:, :-1]).sum(axis=1) / ordered.shape[1]
     for column in np.flatnonzero(ties > _TIED_SHARE).tolist():
         tally = np.unique(ordered[column], return_counts=True)
         cells = _coarser_cells(*tally) or (None if steps[column] else _uneven_cells(*tally))
         if cells:
             uneven[column] = cells
             steps[column] = np.quantile(np.interp(ordered[column], *cells), 0.75)
-    return Grid(steps, uneven)
+    cell = 0.0
+    for column in np.flatnonzero(steps > 0).tolist():
+        values, repeats = np.unique(ordered[column], return_counts=True)
+        if len(values) > 1 and steps[column] > cell:
+            usual = np.median(_narrower_gaps(np.diff(values)).repeat(repeats))
+            cell = max(cell, min(usual, steps[column]))
+    return Grid(steps, uneven, cell)
+
+
+def neighbors_on_grid(points: Matrix, counts: Vector, grid: Grid) -> int:
+    """How many other rows, up to 2, the usual row has within one rounding step."""
+    if not grid.cell:
+        return 0
+    some = thinned(_probe_of(points, counts), 100)
+    spacings = np.median(smallest_distances(some, points, 3)[:, 1:], axis=0)
+    return int(np.count_nonzero(spacings <= 1.2 * grid.steps.max()))
+
+
+def is_a_few_values(points: Matrix, counts: Vector) -> bool:
+    """Whether a few rows repeat, and are not the cells of a rounded group."""
+    if not are_a_few_repeated(counts):
+        return False
+    if counts.max() <= 3 * counts.min() and len(points) <= _MOST_EVEN_VALUES:
+        return True
+    return neighbors_on_grid(points, counts, grid_of(points, counts)) < 2

@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._data.rows import ArrayRows
+from .._data.sample import Sample
 from .._data.thinning import evenly_spaced
+from .._data.units import in_unit
 from .._kernels import smallest_distances
 from .._kernels.norms import NEGLIGIBLE
 from .._types import Mask, Matrix, Vector
+from .copies import LEAST_CLUMP, heavy_rows
+from .prepare import Prepared
 
 NEIGHBOR = 5
 _ROWS_A_NEIGHBOR = 50
 _REFERENCE_ROWS = 1000
+_COARSE_REFERENCES = 300  # a coarse screen is enough to keep centers off single rows
 # In many columns all rows are about equally isolated, and Tukey's fence would cut ordinary ones.
 _LEAST_MARGIN = np.log(1.2)
 
@@ -39,3 +46,30 @@ def isolated_rows(distances: Vector) -> Mask:
     scores = np.log(np.clip(distances, NEGLIGIBLE, 1e300))
     low, high = np.quantile(scores, [0.25, 0.75])
     return np.asarray(scores > high + max(1.5 * (high - low), _LEAST_MARGIN))
+
+
+class Screened(NamedTuple):
+    """The rows of a sample that a start may put centers on."""
+
+    sample: Sample
+    kept: Mask
+    isolated: Mask  # the rows that are left out only for being isolated
+    workers: int
+
+    def kept_for(self, k: int) -> Mask:
+        """Every row, if the screen leaves too few for k centers."""
+        return self.kept if self.kept.sum() >= k else np.ones(len(self.kept), bool)
+
+    def inliers_for(self, k: int) -> ArrayRows:
+        return self.sample.rows(self.workers, self.kept_for(k))
+
+
+def without_isolated_rows(prepared: Prepared, screen: bool, workers: int) -> Screened:
+    """If asked to `screen`, drop placeholders, and rows that are isolated and seldom repeated."""
+    sample, usable = prepared.sample, prepared.usable
+    isolated = np.zeros(len(usable), bool)
+    if screen and usable.sum() > 2 * NEIGHBOR:
+        points, counts = in_unit(sample.points[usable], prepared.unit), sample.counts[usable]
+        repeated = heavy_rows(counts) | (counts >= LEAST_CLUMP * np.median(counts))
+        isolated[usable] = isolated_rows(isolation(points, workers, _COARSE_REFERENCES)) & ~repeated
+    return Screened(sample, (usable | (not screen)) & ~isolated, isolated, workers)

@@ -1,4 +1,4 @@
-"""The groups of a sample: the steps of this folder, in order."""
+"""The groups of one island: the steps of the search, in order."""
 
 from __future__ import annotations
 
@@ -6,82 +6,55 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.sample import Sample
 from .._data.thinning import thinned
 from .._kernels import nearest, smallest_distances, two_nearest
 from .._kernels.norms import NEGLIGIBLE
-from .._types import Labels, Mask, Matrix, Vector
-from .clumps import LEAST_CLUMP, sparse_groups
-from .counting import (
-    LEAST_CLUSTER,
-    CountedRows,
-    DistinctRows,
-    are_a_few_repeated,
-    count_rows,
-    heavy_rows,
-    in_unit,
-    merge_copies,
-    unit_of,
-)
+from .._types import Labels, Mask, Matrix
+from .clumps import sparse_groups
+from .copies import LEAST_CLUMP, LEAST_CLUSTER, are_a_few_repeated, heavy_rows
 from .fence import ROUNDING_ROOM, Fence, fence_around, members_and_radii, with_least_radii
 from .noise import background_patches, contamination_core
-from .placeholders import Placeholders, find_placeholders, holds_any, no_placeholders
+from .placeholders import no_placeholders
+from .prepare import Prepared, PreparedRows
 from .screen import isolated_rows, isolation
 from .search import confirmed_centers, groups_between_valleys
 from .tiny import tiny_groups
-from .valleys import LEAST_PEAK, centers_of, least_valley
+from .valleys import LEAST_PEAK, centers_of
 
 _LEAST_HELD = 0.55  # of the weight: outliers are a minority
 
 
-class Coordinates(NamedTuple):
-    """Those of the search: a unit in which squares are safe, and the sample's order of columns."""
-
-    unit: float
-    columns: Labels
-
-    def of(self, points: Matrix) -> Matrix:
-        return in_unit(points.take(self.columns, axis=1), self.unit)
-
-    def in_data(self, points: Matrix) -> Matrix:
-        return points.take(self.columns.argsort(), axis=1) * self.unit
-
-
 class Survey(NamedTuple):
-    """Groups, and the rows that bear them out. Rows and centers are in its `coordinates`."""
+    """Groups, and the rows that bear them out."""
 
-    coordinates: Coordinates
-    distinct: DistinctRows
-    counted: CountedRows
-    dense: Mask  # those of the counted rows that are neither isolated nor contamination
+    rows: PreparedRows
+    dense: Mask  # those of rows.spread that are neither isolated nor contamination
     centers: Matrix
-    placeholders: Placeholders
+    is_main: bool = True  # whether these are nearly all rows of the sample
 
-    def dense_rows(self) -> tuple[Matrix, Vector]:
-        """The dense rows as they were before any spreading, and their whole weights."""
-        points, weights, _ = self.distinct
-        dense, counted = heavy_rows(weights), np.zeros(len(points), bool)
-        dense[self.counted.sources[self.dense]] = counted[self.counted.sources] = True
-        dense[~counted] |= self.dense[nearest(points[~counted], self.counted.points)[0]]
-        return points[dense], weights[dense] / weights.min()
+    @property
+    def spread(self) -> Matrix:
+        return self.rows.spread[self.dense]
 
-    def fence(self, sample: Sample, centers: Matrix) -> Fence:
+    def dense_rows(self) -> PreparedRows:
+        rows = self.rows
+        dense, counted = heavy_rows(rows.counts), np.zeros(len(rows.points), bool)
+        dense[rows.sources[self.dense]] = counted[rows.sources] = True
+        dense[~counted] |= self.dense[nearest(rows.points[~counted], rows.spread)[0]]
+        return rows.part(dense)
+
+    def fence(self, prepared: Prepared, centers: Matrix) -> Fence:
         """A ball around each center, in the terms of the data. They hold most of the weight."""
-        radii = members_and_radii(self.counted.points, self.dense, centers)[1]
-        own = Fence(centers, np.maximum(radii, self.distinct.tolerance), *no_placeholders())
-        radii = with_least_radii(own, *self.dense_rows()).radii * self.coordinates.unit
-        centers = self.coordinates.in_data(centers)
-        pairs, distances = two_nearest(sample.points, centers)
+        rows, dense = self.rows, self.dense_rows()
+        radii = members_and_radii(rows.spread, self.dense, centers)[1]
+        own = Fence(centers, np.maximum(radii, rows.tolerance), *no_placeholders())
+        radii = with_least_radii(own, dense.points, dense.counts).radii
+        pairs, distances = two_nearest(rows.points, centers)
         beyond = (distances - radii[pairs]).min(axis=1)
-        beyond[holds_any(sample.points, *self.placeholders)] = 0
         order = beyond.argsort()
-        last = np.cumsum(sample.weights[order]).searchsorted(_LEAST_HELD * sample.weights.sum())
+        last = np.cumsum(rows.weights[order]).searchsorted(_LEAST_HELD * rows.weights.sum())
         radii += ROUNDING_ROOM * max(beyond[order[last]], 0)
-        return Fence(centers, radii, *self.placeholders)
-
-    def separation(self, centers: Matrix) -> float:
-        """The least valley between the clusters around some centers in the terms of the data."""
-        return least_valley(self.counted.points[self.dense], self.coordinates.of(centers))
+        return Fence(prepared.to_data(centers), radii * prepared.unit, *prepared.placeholders)
 
     def is_too_thin(self, centers: Matrix) -> bool:
         """Whether the rows look like a sample with too few of each group for valleys to show.
@@ -89,8 +62,8 @@ class Survey(NamedTuple):
         Rows then come in twos and threes. In a smooth density, distances grow about as much from
         the 1st neighbor to the 5th as from the 5th to the 25th.
         """
-        points = self.counted.points
-        if are_a_few_repeated(self.counted.counts):
+        points = self.rows.spread
+        if are_a_few_repeated(self.rows.counts):
             return False
         if np.median(np.bincount(nearest(points, centers)[0])) < 2 * LEAST_CLUMP + 2:
             return True
@@ -147,34 +120,34 @@ def _with_tiny_groups(points: Matrix, dense: Mask, centers: Matrix) -> tuple[Mas
     return dense | inside, np.concatenate([centers[others], centers_of(points, tiny)])
 
 
-def _with_repeated_rows(rows: CountedRows, dense: Mask, centers: Matrix) -> tuple[Mask, Matrix]:
+def _with_repeated_rows(
+    rows: PreparedRows, dense: Mask, centers: Matrix, is_main: bool
+) -> tuple[Mask, Matrix]:
     """The search counted each row once. One that repeats enough, away from others, is a group."""
-    points, counts = rows.points, rows.counts
-    repeated = counts >= LEAST_CLUSTER
-    if len(centers) == 1 and are_a_few_repeated(counts):
-        return repeated, points[repeated]
-    heavy = heavy_rows(counts)
+    repeated, heavy = rows.counts >= LEAST_CLUSTER, heavy_rows(rows.counts)
+    are_ungrouped = is_main and len(centers) == 1 and len(rows.spread) == len(repeated)
+    if are_ungrouped and are_a_few_repeated(rows.counts):
+        return repeated, rows.points[repeated]
     if not heavy.any():
         return dense, centers
-    apart = fence_around(points[dense], centers).outside(points[heavy])
-    return dense | heavy, np.concatenate([centers, points[heavy][apart]])
+    apart = fence_around(rows.spread[dense], centers).outside(rows.points[heavy])
+    return dense | heavy[rows.sources], np.concatenate([centers, rows.points[heavy][apart]])
 
 
-def counted_sample(sample: Sample, usable: Mask) -> tuple[Coordinates, DistinctRows, CountedRows]:
-    """Some rows of a sample with their copies merged, and then as valleys are measured on them."""
-    points, weights = sample.points[usable], sample.weights[usable]
-    coordinates = Coordinates(unit_of(points), sample.columns)
-    distinct = merge_copies(coordinates.of(points), weights)
-    return coordinates, distinct, count_rows(distinct.points, distinct.weights, sample.size)
+def survey_of(rows: PreparedRows, is_main: bool, workers: int) -> Survey:
+    dense, centers = _dense_rows_and_centers(rows.spread, workers)
+    dense, centers = _with_tiny_groups(rows.spread, dense, centers)
+    return Survey(rows, *_with_repeated_rows(rows, dense, centers, is_main), is_main)
 
 
-def survey_sample(sample: Sample, screen: bool, workers: int) -> Survey:
-    """Set placeholders aside if asked to `screen`, merge copies, and search for groups."""
-    points, weights = sample.points, sample.weights
-    placeholders = find_placeholders(points, weights, sample.slots) if screen else no_placeholders()
-    usable = ~holds_any(points, *placeholders) | heavy_rows(weights)
-    coordinates, distinct, counted = counted_sample(sample, usable)
-    dense, centers = _dense_rows_and_centers(counted.points, workers)
-    dense, centers = _with_tiny_groups(counted.points, dense, centers)
-    dense, centers = _with_repeated_rows(counted, dense, centers)
-    return Survey(coordinates, distinct, counted, dense, centers, placeholders)
+def joined(surveys: list[Survey]) -> Survey:
+    """One survey of the rows and the groups of several."""
+    if len(surveys) == 1:
+        return surveys[0]
+    parts = [survey.rows for survey in surveys]
+    points, weights, counts, spread = (np.concatenate([p[at] for p in parts]) for at in range(4))
+    firsts = np.cumsum([0, *(len(part.points) for part in parts[:-1])])
+    sources = np.concatenate([p.sources + first for p, first in zip(parts, firsts, strict=True)])
+    rows = PreparedRows(points, weights, counts, spread, sources, *parts[0][-2:])
+    dense = np.concatenate([survey.dense for survey in surveys])
+    return Survey(rows, dense, np.concatenate([survey.centers for survey in surveys]))

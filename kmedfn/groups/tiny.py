@@ -8,7 +8,7 @@ from .._data.thinning import thinned
 from .._kernels import nearest, smallest_distances
 from .._kernels.norms import NEGLIGIBLE
 from .._types import Labels, Mask, Matrix, Vector
-from .counting import LEAST_CLUSTER
+from .copies import LEAST_CLUSTER
 
 _RING = 2.5  # times the distance to a group's farthest row, within which there is no other
 _RING_ON_A_LINE = 1.5  # more, since chance leaves wider rings in few columns

@@ -1,4 +1,4 @@
-"""The one test of a border: do the rows thin out between two groups?"""
+"""The tests of a border: do the rows thin out between two groups?"""
 
 from __future__ import annotations
 
@@ -11,9 +11,12 @@ from .._data.thinning import thinned
 from .._kernels import deepest_window, group_medians, held_out_positions, nearest
 from .._kernels.norms import NEGLIGIBLE, row_norms
 from .._types import Labels, Matrix, Vector
+from .copies import LEAST_CLUSTER
 from .fence import members_by_label
 
 _BORDER_LEVEL = 0.01  # the nominal chance of a false border among all the cuts of one search
+_CLEAR_DISTANCE = 4.5  # deviations. The halves of a flat density are 3.5 apart
+_GAP_LEVEL = 0.001  # the chance of a false gap in one island, of which there may be dozens
 NO_VALLEY = -1.0
 LEAST_PEAK = 4  # rows
 # A group's peak lies between these quantiles, counted from its far side: clear of its own tail.
@@ -72,6 +75,28 @@ def valley_depth(
     positions = np.concatenate([from_a, length - from_b, *others])
     positions.sort()
     return deepest_window(positions, np.array(peaks), _WINDOW_STEPS)
+
+
+def is_clear_border(
+    points: Matrix, a: Labels, b: Labels, center_a: Vector, center_b: Vector
+) -> bool:
+    """Whether two groups lie well apart, with a valley or a gap that even rows would not leave.
+
+    A valley takes a dozen rows on each side, and a gap only a few.
+    """
+    if not (len(a) and len(b)):
+        return False
+    way = center_b - center_a
+    from_a = held_out_positions(points, a, center_a, way)
+    from_b = np.einsum("i,i", way, way) - held_out_positions(points, b, center_b, -way)
+    gap, span, n = from_b.min() - from_a.max(), from_b.max() - from_a.min(), len(a) + len(b)
+    deviation = np.sqrt((from_a.var() + from_b.var()) / 2)
+    if from_b.mean() - from_a.mean() < _CLEAR_DISTANCE * deviation:
+        return False
+    places = max(n - 1 - 2 * (min(len(a), len(b), LEAST_CLUSTER) - 1), 1)
+    if gap > 0 and places * (1 - gap / span) ** (n - 2) <= _GAP_LEVEL:
+        return True
+    return valley_depth(points, a, b, center_a, center_b) >= border_threshold(cell_count(n))
 
 
 def _neighbors_of(centers: Matrix, center: Vector, count: int) -> dict[int, float]:

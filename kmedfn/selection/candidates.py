@@ -3,77 +3,106 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._data.rows import ArrayRows
 from .._data.thinning import evenly_by_weight, thinned
-from .._kernels import matrix_product
-from .._types import Labels, Matrix, Vector
+from .._kernels import matrix_product, two_nearest
+from .._kernels.norms import NEGLIGIBLE
+from .._types import Mask, Matrix, Vector
 from ..clustering.path import Path, quick_path
 from ..clustering.quick import ks_up_to
-from ..groups.axes import signal_axes
-from ..groups.counting import LEAST_CLUSTER
+from ..groups.axes import signal_axes, with_directions
+from ..groups.copies import LEAST_CLUSTER
+from ..groups.islands import MOST_PARTS
+from ..groups.survey import Survey
 from .silhouette import silhouettes_and_qualities
 from .slope import Curve
 
 _LEAST_TOP = 40
 _LAST_BEND = 0.9  # of the path: a bend shows only against the fits beyond it
+_FAINT_BEND, _MOST_ROUND = 1.3, 15  # such a bend, up to such a k, is worth a closer look
 _PATH_ROWS, _PATH_ROWS_A_K, _SCORED_ROWS = 3000, 30, 1500
 
 
 class Candidate(NamedTuple):
     centers: Matrix
-    silhouette: float
-    quality: float
     bend: float  # the stability of its k, in times that of one round group
+    silhouette: float = 0.0
+    quality: float = 0.0
+    is_round: bool = False  # as a mixture of round Gaussians, it beats the fits beside it
 
     @property
     def k(self) -> int:
         return len(self.centers)
 
 
-def _path_beyond(rows: ArrayRows, n_groups: int, asked: list[int]) -> Path:
-    """Far enough for any segmentation, and with every k near the number of groups."""
-    top = max(_LEAST_TOP, math.isqrt(rows.n), 3 * n_groups // 2)
+def _path_beyond(rows: ArrayRows, top: int, n_groups: int, asked: list[int]) -> Path:
+    """At least up to `top`, and with every k near the number of groups."""
+    top = max(top, 3 * n_groups // 2)
     near_groups = range(max(1, n_groups - 10), min(n_groups + 10, top))
     ks = [k for k in ks_up_to(max([top, *asked]), [*near_groups, *asked]) if k <= rows.n]
     size = max(_PATH_ROWS, _PATH_ROWS_A_K * ks[-1])
-    if rows.n > size and rows.weights is None:
+    if rows.weights is None:
         rows = ArrayRows(thinned(rows.source, size), None, rows.workers)
     return quick_path(rows, ks)
 
 
-def _bends(ks: Labels, distortions: Vector, n: int) -> Vector:
-    """0 where the path ends too soon to tell, or where clusters have too few rows."""
-    stabilities = Curve(ks.astype(np.float64), distortions, 1).stabilities
-    telling = (ks > 1) & (ks <= _LAST_BEND * ks[-1]) & (LEAST_CLUSTER * ks <= n)
-    return np.where(telling, stabilities * (ks - 0.5) / (ks + 0.5), 0.0)
+def _bends(path: Path, n: int, d: int) -> Vector:
+    """0 where the path ends too soon to tell, or where clusters have too few rows.
 
-
-def _scores(rows: ArrayRows, weights: Vector, fits: list[Matrix]) -> tuple[Vector, Vector]:
-    """The silhouette and the quality of each fit, on rows that are taken evenly by weight."""
-    size = int(min(_SCORED_ROWS, max(rows.n, weights.sum())))
-    taken, repeats = np.unique(evenly_by_weight(weights, size), return_counts=True)
-    some = ArrayRows(rows.source[taken], repeats.astype(np.float64), rows.workers)
-    return silhouettes_and_qualities(some, [some.nearest(centers)[0] for centers in fits])
-
-
-def scored_candidates(
-    points: Matrix, weights: Vector, groups: Matrix, asked: list[int], workers: int
-) -> tuple[list[Candidate], Candidate]:
-    """The path's fits by ascending k, and the groups. Both are scored on the signal axes.
-
-    The path's starts owe nothing to the groups, so it is a second opinion.
+    Chance bends the curve of a few rows, so a bend shrinks with their degrees of freedom.
     """
-    origin, axes = points.mean(axis=0), signal_axes(points)
-    masses = weights if np.ptp(weights) else None
-    rows = ArrayRows(matrix_product(points - origin, axes), masses, workers)
-    path = _path_beyond(rows, len(groups), asked)
-    bends = _bends(path.ks, path.distortions, rows.n)
-    scores = _scores(rows, weights, [*path.centers, matrix_product(groups - origin, axes)])
+    ks, curve = path.ks, Curve(path.ks.astype(np.float64), path.distortions, 1)
+    telling = (ks > 1) & (ks <= _LAST_BEND * ks[-1]) & (LEAST_CLUSTER * ks <= n)
+    bends = np.where(telling, curve.stabilities * (ks - 0.5) / (ks + 0.5), 0.0)
+    return bends ** np.where(telling, 1 - 2 / np.maximum((n - ks) * d, 1), 1)
+
+
+def _mixture_score(rows: ArrayRows, centers: Matrix) -> float:
+    """Schwarz's criterion for round Gaussians of one spread. Each row sees its two nearest."""
+    (pairs, distances), n = two_nearest(rows.source, centers), rows.mass
+    shares = np.bincount(pairs[:, 0], rows.weights, len(centers)) / n + NEGLIGIBLE
+    variance = np.average(distances[:, 0] ** 2, weights=rows.weights) / rows.d + 1e-100
+    logs = np.logaddexp(*(np.log(shares[pairs]) - distances**2 / (2 * variance)).T)
+    likelihood = n * (np.average(logs, weights=rows.weights) - rows.d / 2 * np.log(variance))
+    return float(likelihood - len(centers) * (rows.d + 1) / 2 * np.log(n))
+
+
+def _are_round(rows: ArrayRows, path: Path, bends: Vector) -> Mask:
+    are_round = np.zeros(len(bends), bool)
+    for at in np.flatnonzero((bends >= _FAINT_BEND) & (rows.d > 1) & (path.ks <= _MOST_ROUND)):
+        before, own, after = (_mixture_score(rows, each) for each in path.centers[at - 1 : at + 2])
+        are_round[at] = own > max(before, after)
+    return are_round
+
+
+def candidates_of(
+    survey: Survey, given: list[Matrix], spanned: bool, asked: list[int], workers: int
+) -> tuple[list[Candidate], list[Candidate]]:
+    """The path's fits by ascending k, and the given centers. Only a main island scores them.
+
+    All this is on the signal axes, to which the first given centers are added if `spanned`. The
+    path's starts owe nothing to the groups, so it is a second opinion.
+    """
+    dense = survey.dense_rows()
+    origin, axes = dense.points.mean(axis=0), signal_axes(dense.points)
+    axes = with_directions(axes, given[0] - origin) if spanned else axes
+    masses = dense.weights if np.ptp(dense.weights) else None
+    rows = ArrayRows(matrix_product(dense.points - origin, axes), masses, workers)
+    top = max(_LEAST_TOP, math.isqrt(rows.n)) if survey.is_main else MOST_PARTS + 2
+    path = _path_beyond(rows, top, len(given[0]), asked)
+    bends = _bends(path, rows.n, rows.d)
+    fields: list[Any] = [[*bends, *(bends[np.abs(path.ks - len(each)).argmin()] for each in given)]]
+    if survey.is_main:
+        size = int(min(_SCORED_ROWS, dense.counts.sum()))
+        taken, repeats = np.unique(evenly_by_weight(dense.weights, size), return_counts=True)
+        some = ArrayRows(rows.source[taken], repeats.astype(np.float64), workers)
+        fits = [*path.centers, *(matrix_product(each - origin, axes) for each in given)]
+        fields += silhouettes_and_qualities(some, [some.nearest(each)[0] for each in fits])
+        fields.append([*_are_round(some, path, bends), *[False] * len(given)])
     centers = [origin + matrix_product(each, axes.T) for each in path.centers]
-    bends = np.append(bends, bends[np.abs(path.ks - len(groups)).argmin()])
-    *fits, of_groups = map(Candidate, [*centers, groups], *scores, bends)
-    return fits, of_groups
+    candidates = [*map(Candidate, [*centers, *given], *fields)]
+    return candidates[: len(centers)], candidates[len(centers) :]

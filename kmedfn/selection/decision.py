@@ -8,12 +8,16 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .._types import Matrix, Vector
-from ..groups.fence import fence_around, lies_in_a_tail, with_least_radii
+from .._kernels import nearest
+from .._types import Matrix
+from ..groups.copies import are_a_few_repeated
+from ..groups.fence import fence_around, lies_in_a_tail, members_by_label, with_least_radii
+from ..groups.islands import clear_centers
 from ..groups.smooth import hide_others
 from ..groups.survey import Survey
-from ..groups.valleys import least_valley
-from .candidates import Candidate, scored_candidates
+from ..groups.tree import family_levels
+from ..groups.valleys import centers_of, least_valley
+from .candidates import Candidate, candidates_of
 
 # A bend is the stability of a k, in times that of one round group.
 _SHARP, _SHARPER, _CLEAR, _SHARPEST = 1.9, 3.0, 5.0, 10.0
@@ -26,8 +30,17 @@ _MUCH_BETTER = 1.3  # the ratio of qualities at which such groups yield all the 
 _NEARLY_AS_GOOD = 0.85  # of the best quality
 
 
+class Verdict(NamedTuple):
+    """On the main island."""
+
+    supported: Candidate
+    evidence: str
+    path: list[Candidate]
+    n_groups: int  # that the search found
+
+
 class Decision(NamedTuple):
-    """Its centers are in the coordinates of the survey."""
+    """On all rows. Its centers are those of the prepared rows."""
 
     chosen: Candidate
     evidence: str
@@ -68,71 +81,91 @@ def contenders(fits: list[Candidate]) -> list[Candidate]:
 
 
 def best_of(fits: list[Candidate], n_groups: int, spread: Matrix) -> Candidate:
-    """The leader. If it is weak, the confirmed contender of sharpest bend that joins no groups."""
+    """The leader. If it is weak, the contender of sharpest bend that is round or confirmed."""
     leader, *others = contenders(fits)
     if leader.silhouette >= _STRONG:
         return leader
+    others += [fit for fit in fits if fit.is_round]
     allowed = [leader, *(fit for fit in others if fit.k >= n_groups)]
     allowed.sort(key=lambda fit: -fit.bend)
-    return next((fit for fit in allowed if is_confirmed(fit, spread)), leader)
+    return next((fit for fit in allowed if fit.is_round or is_confirmed(fit, spread)), leader)
 
 
-def joins_groups(fit: Candidate, groups: Candidate, points: Matrix, weights: Vector) -> bool:
+def joins_groups(fit: Candidate, groups: Candidate, survey: Survey) -> bool:
     """Whether a coarser fit is a strong structure, with each group inside a cluster or its tail."""
     is_strong = fit.bend >= _CLEAR or fit.silhouette >= _STRONG
     if not is_strong or fit.silhouette <= groups.silhouette:
         return False
-    fence = with_least_radii(fence_around(points, fit.centers), points, weights)
+    points, _, counts, *_ = survey.dense_rows()
+    fence = with_least_radii(fence_around(points, fit.centers), points, counts)
     beyond = groups.centers[fence.outside(groups.centers)]
     return all(lies_in_a_tail(center, points, fit.centers) for center in beyond)
 
 
-def _better_of(
-    fit: Candidate, groups: Candidate, points: Matrix, weights: Vector, spread: Matrix
-) -> tuple[Candidate, str]:
-    """The fit or the groups, and the evidence. `spread` is the rows as the search saw them."""
+def _better_of(fit: Candidate, groups: Candidate, survey: Survey) -> tuple[Candidate, str]:
+    """The fit or the groups, and the evidence."""
+    spread = survey.spread
     standing = groups, "gaps" if groups.k > 1 else "one group"
-    if len(points) <= max(groups.k, 2):  # each group is one repeated row
+    if len(spread) <= max(groups.k, 2):  # each group is one repeated row
         return standing
     if groups.k > 1 and best_of([groups, fit], groups.k, spread) is groups:
         return standing
     if fit.k < groups.k:
-        wins = groups.bend < _CLEAR and joins_groups(fit, groups, points, weights)
+        wins = groups.bend < _CLEAR and joins_groups(fit, groups, survey)
         return (fit, "gaps") if wins else standing
     if is_confirmed(fit, spread):
         return fit, "bend" if fit.k > groups.k else "gaps"
     is_much_better = fit.quality > _MUCH_BETTER * groups.quality > 0
     are_small = len(spread) < _ROWS_FOR_A_SHAPE * groups.k
-    may_hide = (are_small and is_much_better) or hide_others(spread, groups.centers)
+    may_hide = ((are_small or fit.is_round) and is_much_better) or hide_others(
+        spread, groups.centers
+    )
     if groups.bend < _CLEAR and may_hide:
         return fit, "segmentation" if fit.k > groups.k else "gaps"
     return standing
 
 
-def _is_a_level(fit: Candidate, n_groups: int, spread: Matrix) -> bool:
-    """Whether it has a sharp bend, and the search or a full valley at every border backs it."""
-    return fit.bend >= _SHARP and (fit.k == n_groups or least_valley(spread, fit.centers) >= _FULL)
+def decide_island(asked: list[int], workers: int, island: Survey) -> tuple[Matrix, Verdict | None]:
+    """Its centers. Only a main island may be segmented: in others, every border must be clear."""
+    if not island.is_main:
+        path, (groups,) = candidates_of(island, [island.centers], False, [], workers)
+        finer = [fit for fit in path if fit.k > groups.k and fit.bend >= _SHARPER]
+        sharpest = sorted(finer, key=lambda fit: fit.bend)[-1:]
+        return max(
+            (clear_centers(island, fit.centers) for fit in [groups, *sharpest]), key=len
+        ), None
+    path, (groups,) = candidates_of(island, [island.centers], False, asked, workers)
+    best = best_of(eligible(path, len(island.dense_rows().points)), groups.k, island.spread)
+    supported, evidence = _better_of(best, groups, island)
+    return supported.centers, Verdict(supported, evidence, path, groups.k)
 
 
-def decide(survey: Survey, asked: list[int] | None, workers: int) -> Decision:
-    points, weights = survey.dense_rows()
-    spread = survey.counted.points[survey.dense]
-    path, groups = scored_candidates(points, weights, survey.centers, asked or [], workers)
-    allowed = eligible(path, len(points))
-    best = best_of(allowed, groups.k, spread)
-    supported, evidence = _better_of(best, groups, points, weights, spread)
-    if supported is groups:  # among few rows the quality favors fits too coarse to have a bend
-        small = [fit for fit in allowed if len(spread) < _ROWS_FOR_A_SHAPE * fit.k]
-        finer = [fit for fit in small if fit.k > groups.k and is_confirmed(fit, spread)]
-        if finer:
-            supported, evidence = _better_of(max(finer, key=merit), groups, points, weights, spread)
-    fits = {fit.k: fit for fit in [*path, supported]}
-
-    chosen = supported
+def decide(
+    whole: Survey, verdicts: list[Verdict | None], asked: list[int], workers: int
+) -> Decision:
+    """Put the islands together, and score their clusters among the fits of all rows."""
+    main, labels = next(filter(None, verdicts), None), nearest(whole.spread, whole.centers)[0]
+    families = [
+        centers_of(whole.spread, members_by_label(family[labels], family.max() + 1))
+        for family in family_levels(whole.centers)
+    ]
+    evidence, others = "gaps", [len(centers) for centers in families]
+    if main and (main.evidence != "one group" or len(whole.centers) == 1):
+        evidence = main.evidence
+    if main and not families and len(verdicts) == 1 and main.supported.k == len(whole.centers):
+        path, supported, levels = main.path, main.supported, list[Candidate]()
+    else:
+        given = [whole.centers, *families]
+        path, (supported, *levels) = candidates_of(whole, given, True, asked, workers)
+    fits = {fit.k: fit for fit in [*path, *levels, supported]}
+    n = len(whole.dense_rows().points)
+    chosen, allowed = supported, eligible(path, n)
     if asked and supported.k not in asked:
-        allowed = eligible([fits[k] for k in asked if k in fits] or [supported], len(points))
+        allowed = eligible([fits[k] for k in asked if k in fits] or [supported], n)
         chosen, evidence = contenders(allowed)[0], "segmentation"
-
-    levels = [fit.k for fit in path if _is_a_level(fit, groups.k, spread)]
+    if main and main.n_groups > main.supported.k:
+        others.append(supported.k + main.n_groups - main.supported.k)
+    if are_a_few_repeated(whole.rows.counts):
+        others.append(len(whole.rows.points))
     rivals = [fit.k for fit in contenders(allowed) if chosen.k > 1]
-    return Decision(chosen, evidence, supported, fits, levels, rivals)
+    return Decision(chosen, evidence, supported, fits, sorted(set(others)), rivals)

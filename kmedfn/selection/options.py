@@ -25,6 +25,7 @@ _PAPERS_OPTIONS = {
     "init": "genie",
     "screen": False,
     "sample_size": None,
+    "min_size": None,
 }
 
 
@@ -57,12 +58,18 @@ class Plan:
     init: str
     screen: bool
     sample_size: int | None
+    min_size: float = 0
 
     def __post_init__(self) -> None:
         check_option("criterion", self.criterion, get_args(Criterion))
         check_option("calibration", self.calibration, CALIBRATIONS)
         check_option("init", self.init, INITS)
         check_flag("screen", self.screen)
+        if self.min_size and not self.screen:
+            raise ValueError(
+                "min_size makes outliers of small groups, and screen=False marks no outliers. "
+                "Leave out one of the two."
+            )
 
     @property
     def by_slope_alone(self) -> bool:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._data.progress import progress_bar
 from .._data.rows import ArrayRows, as_rows
-from .._input.arguments import as_count, as_generator, as_number
+from .._input.arguments import as_count, as_generator, as_min_size, as_number
 from .._kernels.threads import map_in_order
 from .._types import Labels, NanPolicy, Seed, Vector
 from ..clustering.algorithms import Method, as_algorithm
@@ -103,6 +103,7 @@ def resample_k(
     calibration: CalibrationName = "stable",
     init: InitName = "robust",
     screen: bool = True,
+    min_size: int | float | None = None,
     c_gamma: float | None = None,
     alpha: float = 0.75,
     weights: ArrayLike | None = None,
@@ -141,7 +142,16 @@ def resample_k(
       mean Jaccard overlaps: 1.00, 1.00
     """
     algorithm = as_algorithm(method, c_gamma, alpha)
-    plan = Plan(procedure, algorithm, criterion, calibration, init, screen, sample_size)
+    plan = Plan(
+        procedure,
+        algorithm,
+        criterion,
+        calibration,
+        init,
+        screen,
+        sample_size,
+        as_min_size(min_size),
+    )
     rows, generator = as_rows(X, weights, workers, nan_policy), as_generator(rng)
     n_resamples = as_count("n_resamples", n_resamples)
     size = round(as_number("fraction", fraction, 0, 1, closed=True) * rows.n)

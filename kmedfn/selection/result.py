@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,11 +18,13 @@ from .._input.arrays import as_centers, as_points_or_missing
 from .._input.containers import check_columns
 from .._old_pickles import reason_of_stored, selection_state, separated_without_qualities
 from .._types import Labels, Mask, Matrix, NanPolicy, Seed, Vector
-from ..clustering.algorithms import Algorithm, finished
+from ..clustering.algorithms import Algorithm
 from ..clustering.numbering import in_order, order_like
 from ..clustering.path import position_of
 from ..clustering.result import Clustering, as_clustering
 from ..groups.fence import Fence
+from ..groups.tree import Tree
+from .finish import finished_on_groups
 from .resemblance import warn_if_unlike
 from .slope import Calibration
 
@@ -57,9 +60,12 @@ class Selection:
     qualities : ndarray of shape (m,), or None
         The `cluster_quality` of the fit at each of `ks`, on a sample of the rows that are not
         isolated. It is what the default compares. None for the paper's procedure.
+    tree : nested tuples of cluster numbers
+        The families, such as ((0, 1), (2, 3, 4), 5). A family is a set of clusters that lie close
+        together, and far from all others. With no families it is (0, 1, ..., k - 1).
     levels : tuple of int
-        Other values of k with a sharp bend and valleys at the borders: groups of groups, or the
-        groups inside the chosen ones.
+        Other values of k at which the rows form groups. At each smaller one, the clusters are
+        families of the `tree`. A larger one counts groups or repeated rows that were joined.
     distortion : float
         Of `centers`, on all rows.
     ks, distortions : ndarrays of shape (m,)
@@ -125,6 +131,7 @@ class Selection:
     c_gamma: float | None = None
     alpha: float = 0.75
     by_size: bool = True
+    tree: Tree = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(selection_state(state))
@@ -185,7 +192,9 @@ class Selection:
         algorithm = Algorithm(self.method, self.c_gamma, self.alpha)
         with progress_bar("fit_at", None):
             if self.by_size:
-                fit = finished(rows, start, algorithm, self.init, as_generator(rng))
+                fit = finished_on_groups(
+                    rows, start, self.fence, algorithm, self.init, as_generator(rng)
+                )
             else:
                 fit = algorithm.fit(rows, start, as_generator(rng), accelerate=True, by_size=False)
             if k == self.k or not self.by_size:
@@ -261,6 +270,10 @@ class Selection:
             f"  runners-up: {', '.join(map(self._describe, self.runners_up)) or 'none'}",
             f"  {self.method} fits, k in {self.ks[0]}..{self.ks[-1]}",
         ]
+        if len(self.tree) < self.k:
+            lines.insert(
+                2, f"  families: {textwrap.shorten(str(self.tree), 80, placeholder=' ...')}"
+            )
         if self.levels:
             lines.insert(2, f"  other levels: {', '.join(map(str, self.levels))}")
         if isinstance(self.labels, np.ndarray):  # lazy labels stay lazy

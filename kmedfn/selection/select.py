@@ -18,21 +18,25 @@ from numpy.typing import ArrayLike
 from .._data.blocks import Fit
 from .._data.progress import progress_bar
 from .._data.rows import Rows, as_rows
-from .._data.sample import Sample, as_sample_size, draw_sample
-from .._input.arguments import as_generator
+from .._data.sample import as_sample_size, draw_sample
+from .._input.arguments import as_generator, as_min_size
 from .._types import Labels, NanPolicy, Seed
-from ..clustering.algorithms import Method, as_algorithm, finished
+from ..clustering.algorithms import Method, as_algorithm
 from ..clustering.numbering import centers_by_size, order_like
 from ..clustering.path import InitName
 from ..clustering.result import report_problems
 from ..exceptions import RangeWarning, warn
 from ..groups.fence import Fence, endless_fence, holding
+from ..groups.islands import judged_islands
 from ..groups.missed import with_missed_groups
 from ..groups.placeholders import warn_of_placeholders
-from ..groups.survey import Survey, counted_sample, survey_sample
+from ..groups.prepare import Prepared
+from ..groups.survey import Survey
+from ..groups.tree import Tree, family_tree
 from ..groups.valleys import least_valley
 from .criteria import Choice, by_criterion, by_the_paper
-from .decision import Decision, decide
+from .decision import Decision, decide, decide_island
+from .finish import finished_on_groups
 from .options import Criterion, Plan, Procedure, with_the_papers_options
 from .result import Selection
 from .slope import CalibrationName
@@ -51,6 +55,7 @@ def select_k(
     calibration: CalibrationName = "stable",
     init: InitName = "robust",
     screen: bool = True,
+    min_size: int | float | None = None,
     c_gamma: float | None = None,
     alpha: float = 0.75,
     weights: ArrayLike | None = None,
@@ -86,6 +91,9 @@ def select_k(
     init : "robust", "genie" or "random"
     screen : bool
         Mark outliers and placeholders, and leave them out of the curve.
+    min_size : int or float, optional
+        The least size of a cluster: a count of rows, or a share under 1. The rows of a smaller
+        group are outliers. On data larger than the sample, sizes are estimated from it.
     c_gamma, alpha : float
         The step sizes of "semi_online" and "online", as in `kmedians_online`.
     weights : array of shape (n,), optional
@@ -121,7 +129,16 @@ def select_k(
     3
     """
     algorithm = as_algorithm(method, c_gamma, alpha)
-    plan = Plan(procedure, algorithm, criterion, calibration, init, screen, sample_size)
+    plan = Plan(
+        procedure,
+        algorithm,
+        criterion,
+        calibration,
+        init,
+        screen,
+        sample_size,
+        as_min_size(min_size),
+    )
     rows = as_rows(X, weights, workers, nan_policy)
     return select_and_warn(rows, ks, plan, as_generator(rng), progress)
 
@@ -154,6 +171,7 @@ class _Findings(NamedTuple):
     separation: float
     n_supported: int = 0  # the clusters that the rows bear out
     thin_sample: int = 0  # its size, if it has too few rows in each group
+    tree: Tree = ()
 
 
 def _by_the_papers_procedure(
@@ -161,17 +179,17 @@ def _by_the_papers_procedure(
 ) -> _Findings:
     choice, fit = by_the_paper(rows, ks, plan, rng)
     sample = draw_sample(rows, as_sample_size(None, rows, ks[-1]), rng)
-    coordinates, _, counted = counted_sample(sample, np.ones(len(sample.points), bool))
-    separation = least_valley(counted.points, coordinates.of(fit.centers))
+    prepared = Prepared(sample, False)
+    separation = least_valley(prepared.rows.spread, prepared.from_data(fit.centers))
     return _Findings(choice, fit, endless_fence(rows.d), np.arange(rows.n), separation)
 
 
-def _fence_of(decision: Decision, survey: Survey, sample: Sample, plan: Plan) -> Fence:
+def _fence_of(decision: Decision, survey: Survey, prepared: Prepared, plan: Plan) -> Fence:
     """Around the chosen clusters. A range that lacks the right k makes no group into outliers."""
-    fence = survey.fence(sample, decision.supported.centers)
+    fence, points = survey.fence(prepared, decision.supported.centers), prepared.sample.points
     if plan.by_quality and decision.chosen is not decision.supported:
-        inliers = sample.points[~fence.outside(sample.points)]
-        fence = holding(survey.fence(sample, decision.chosen.centers), inliers)
+        inliers = points[~fence.outside(points)]
+        fence = holding(survey.fence(prepared, decision.chosen.centers), inliers)
     return fence
 
 
@@ -179,26 +197,33 @@ def _by_our_procedure(
     rows: Rows, asked: list[int] | None, plan: Plan, rng: np.random.Generator
 ) -> _Findings:
     sample = draw_sample(rows, as_sample_size(plan.sample_size, rows, max(asked or [1])), rng)
-    survey = survey_sample(sample, plan.screen, rows.workers)
+    prepared = Prepared(sample, plan.screen)
+    judge = partial(decide_island, asked or [], rows.workers)
+    survey, verdicts = judged_islands(prepared, judge, plan.min_size, rows.workers)
     if plan.screen:
-        survey = with_missed_groups(rows, sample, survey)
-    decision = decide(survey, asked, rows.workers)
-    fence = _fence_of(decision, survey, sample, plan) if plan.screen else endless_fence(rows.d)
+        survey = with_missed_groups(rows, prepared, survey, plan.min_size)
+    decision = decide(survey, verdicts, asked or [], rows.workers)
+    fence = _fence_of(decision, survey, prepared, plan) if plan.screen else endless_fence(rows.d)
 
-    inside = ~fence.outside(sample.points)
+    inside = ~fence.outside(sample.points) & (sample.counts > 0)
     inliers, curve_rows = sample.rows(rows.workers, inside), sample.drawn[inside[sample.slots]]
-    starts = {k: survey.coordinates.in_data(fit.centers) for k, fit in decision.fits.items()}
+    starts = {k: prepared.to_data(fit.centers) for k, fit in decision.fits.items()}
     choice = by_criterion(inliers, len(curve_rows), decision, starts, asked, plan, rng)
     if not inside.all():  # sizes count outliers too
         centers = map(partial(centers_by_size, sample.rows(rows.workers)), choice.path.centers)
         choice = choice._replace(path=replace(choice.path, centers=tuple(centers)))
 
     start = choice.path.centers_at(choice.k)
-    fit = finished(rows, start, plan.algorithm, plan.init, as_generator(0))
-    separation = survey.separation(start)
+    fit = finished_on_groups(rows, start, fence, plan.algorithm, plan.init, as_generator(0))
+    separation = least_valley(survey.spread, prepared.from_data(start))
     is_thin = len(sample.drawn) < rows.n and survey.is_too_thin(decision.supported.centers)
     thin_sample = len(sample.drawn) if is_thin else 0
-    return _Findings(choice, fit, fence, curve_rows, separation, decision.supported.k, thin_sample)
+    tree: Tree = ()
+    if choice.k == decision.supported.k:
+        numbers = order_like(fit.centers, prepared.to_data(survey.centers))
+        tree = family_tree(survey.centers, numbers)
+    n_supported = decision.supported.k
+    return _Findings(choice, fit, fence, curve_rows, separation, n_supported, thin_sample, tree)
 
 
 def select_on_rows(
@@ -237,6 +262,7 @@ def select_on_rows(
         init=plan.init,
         evidence=choice.evidence,
         levels=tuple(k for k in choice.levels if k != choice.k and k in path.ks),
+        tree=findings.tree or tuple(range(choice.k)),
         fence=fence,
         columns=rows.names,
         n_iter=fit.n_iter,

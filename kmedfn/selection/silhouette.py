@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._data.progress import count_pass
 from .._data.rows import ArrayRows, as_rows
 from .._data.sample import draw_sample
+from .._data.weights import row_counts
 from .._input.arguments import require_memory
 from .._input.arrays import as_labels
 from .._kernels import pair_sums
@@ -79,6 +80,7 @@ def cluster_quality(
     order = np.lexsort([clusters, sample.slots])
     points, masses = rows.take(order)
     ordered = ArrayRows(points.take(sample.columns, axis=1), masses, rows.workers)
+    ordered.weight_scale = rows.weight_scale
     return float(silhouettes_and_qualities(ordered, [clusters[order]])[1][0])
 
 
@@ -95,8 +97,7 @@ class _Clusterings:
         self.rows = rows
         self.weights = np.ones(rows.n) if rows.weights is None else rows.weights
         # A row stands for its repeats or, if the weights are not counts, only for itself.
-        are_counts = (self.weights == np.round(self.weights)).all()
-        self.repeats = self.weights if are_counts else np.ones(rows.n)
+        self.repeats = np.maximum(row_counts(self.weights, rows.weight_scale)[0], 1)
         self.shares = self.weights / self.repeats  # the weight of one repeat
         ends = np.cumsum([labels.max() + 1 for labels in labelings])
         self.firsts, self.k = np.append(0, ends[:-1]), int(ends[-1])

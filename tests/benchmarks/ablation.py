@@ -11,9 +11,9 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+from kmedfn.groups.counting import DistinctRows
 
 import kmedfn
-from kmedfn.groups.counting import DistinctRows
 from kmedfn.groups.placeholders import no_placeholders
 from kmedfn.groups.rounding import Grid
 

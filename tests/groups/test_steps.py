@@ -6,8 +6,10 @@ from numpy.testing import assert_array_equal
 
 from kmedfn import datasets, find_groups
 from kmedfn._data.rows import ArrayRows
+from kmedfn._data.sample import draw_sample
 from kmedfn.clustering import quick
-from kmedfn.groups import axes, counting, placeholders, search, smooth, valleys
+from kmedfn.groups import axes, placeholders, search, smooth, valleys
+from kmedfn.groups.prepare import Prepared
 
 from ..helpers import finds_every_center, same_partition
 from ..kinds import around, scaled_spending
@@ -74,7 +76,9 @@ def test_symmetric_groups_are_smooth_and_spending_is_not(law):
 
 
 def counted_points(points, weights):
-    return counting.count_rows(points, weights, 16_000).points
+    sample = draw_sample(ArrayRows(points, weights), 16_000, np.random.default_rng(0))
+    prepared = Prepared(sample, True)
+    return prepared.to_data(prepared.rows.spread)
 
 
 def test_counts_on_a_grid_become_rows_and_other_weights_do_not():
@@ -89,7 +93,7 @@ def test_counts_on_a_grid_become_rows_and_other_weights_do_not():
 
 def found_in(column):
     X = np.column_stack([np.random.default_rng(1).normal(size=len(column)), column])
-    columns, values = placeholders.find_placeholders(X, np.ones(len(X)), np.arange(len(X)))
+    columns, values = placeholders.find_placeholders(X, np.ones(len(X)), len(X))
     return dict(zip(values.tolist(), columns.tolist(), strict=True))
 
 

@@ -79,6 +79,6 @@ def test_any_rows_get_a_consistent_selection(X, seed):
     constant = result.calibration.constant if len(result.ks) >= 3 else 0
     penalty = constant * np.sqrt(result.ks / len(result.curve_rows))
     assert_allclose(result.penalized, result.distortions + penalty)
-    assert result.ks[result.scores.argmin()] == result.k == len(set(result.labels))
+    assert result.k == len(set(result.labels))
     if not len(result.fence.columns):
         assert weights[result.outliers].sum() <= weights.sum() / 2

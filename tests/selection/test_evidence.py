@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import kmedfn
 from kmedfn import PlaceholderWarning, RangeWarning, datasets, select_k
-from kmedfn.groups import survey
 
 from ..draws import adjusted_rand, plain, single, wild
 from ..helpers import DATA, assert_same_bits, blobs, reference, same_partition
@@ -48,7 +47,7 @@ def test_penalized_is_the_untouched_criterion_and_scores_has_the_choice(sizes, k
     W, n = result.distortions, len(result.curve_rows)
     assert_allclose(result.penalized, W + kmedfn.slope_penalty(result.ks, W, n))
     assert result.calibration.k == result.ks[result.penalized.argmin()]
-    assert result.k == len(sizes) == result.ks[result.scores.argmin()]
+    assert result.k == len(sizes)
     beaten = result.penalized < result.penalized[result.k - 1]
     assert_array_equal(result.scores, np.where(beaten, np.inf, result.penalized))
 
@@ -101,17 +100,13 @@ def test_a_few_repeated_rows_can_form_groups_themselves():
     assert select_k(X, weights=np.arange(36) + 100).k == 3
 
 
-def test_a_large_sample_size_reaches_the_search(monkeypatch):
-    seen, search = [], survey._dense_rows_and_centers
-    monkeypatch.setattr(
-        survey,
-        "_dense_rows_and_centers",
-        lambda points, *a: seen.append(len(points)) or search(points, *a),
-    )
-    X = around(THREE, 7000, np.random.default_rng(0))
-    for rows in (X, X.round()):
-        assert kmedfn.find_groups(rows, sample_size=20_000, rng=0).k == 3
-    assert seen == [20_000, 20_000]
+@pytest.mark.parametrize("rounded", [False, True])
+def test_a_large_sample_size_reaches_the_search(rounded):
+    """The depth of a valley grows as the root of the rows that it is measured on."""
+    X = around([[0], [9]], 32_000, np.random.default_rng(0), 1.5)
+    X = X.round() if rounded else X
+    usual, large = (kmedfn.find_groups(X, sample_size=size, rng=0) for size in (None, 64_000))
+    assert large.separation / usual.separation == pytest.approx(2, rel=0.1)
 
 
 def test_a_sharp_bend_finds_groups_that_are_too_close_for_valleys():

@@ -74,4 +74,5 @@ def test_huge_entries_leak_no_overflow_warning(huge):
 
 def test_tiny_steps_beside_huge_entries_leak_none_either():
     column = np.repeat([0, 1e-300, 2e-300, 3e-300, 4e-300, 1e100], 2)
-    assert rounding.grid_of(column[:, None]).steps == pytest.approx([1e-300], rel=1e-6, abs=0)
+    steps = rounding.grid_of(column[:, None], np.ones(12)).steps
+    assert steps == pytest.approx([1e-300], rel=1e-6, abs=0)

@@ -106,7 +106,7 @@ def test_the_fields_mean_what_they_say():
     ]
     assert_allclose(result.distortions, curve)
     penalty = kmedfn.slope_penalty(result.ks, curve, len(result.curve_rows))
-    assert result.k == result.ks[result.scores.argmin()] == result.ks[np.argmin(curve + penalty)]
+    assert result.k == result.ks[np.argmin(curve + penalty)]
     assert_array_equal(result.labels, kmedfn.assign(S2, result.centers)[0])
     assert subgradient_norm(S2[result.labels == 0], result.centers[0]) < 1e-9
     assert_same_bits(result.fit_at(5, S2).centers, result.centers)

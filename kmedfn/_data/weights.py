@@ -1,0 +1,23 @@
+"""The one meaning of weights: whole ones are copies, and any others are relative."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._types import Vector
+
+_NEGLIGIBLE_WEIGHT = 1e-3  # of the mean weight, so that all such rows together hold no more
+_LARGEST_COUNT = 2.0**53  # beyond it every float is whole
+
+
+def row_counts(weights: Vector, scale: float) -> tuple[Vector, bool]:
+    """How many rows each one is evidence of, and whether the weights are copies.
+
+    The user's weights were multiplied by `scale`. A row of relative weight counts once, however
+    heavy it is, or not at all if it is negligible.
+    """
+    given = weights / scale
+    matters = weights >= _NEGLIGIBLE_WEIGHT * weights.mean()
+    is_whole = (given == np.floor(given)) & (given <= _LARGEST_COUNT)
+    are_copies = bool(is_whole[matters].all())
+    return given * is_whole if are_copies else matters.astype(np.float64), are_copies

@@ -1,0 +1,78 @@
+"""find_groups: our search for groups and outliers, alone."""
+
+from __future__ import annotations
+
+from numpy.typing import ArrayLike
+
+from .._data.progress import progress_bar
+from .._data.rows import Rows, as_rows
+from .._data.sample import as_sample_size, draw_sample
+from .._input.arguments import as_generator, as_min_size
+from .._kernels.norms import row_norms
+from .._types import Matrix, NanPolicy, Seed
+from ..clustering.algorithms import Algorithm
+from ..clustering.numbering import centers_by_size, order_like
+from ..groups.fence import Fence
+from ..groups.find import Groups
+from ..groups.islands import clear_groups, judged_islands
+from ..groups.missed import with_missed_groups
+from ..groups.placeholders import warn_of_placeholders
+from ..groups.prepare import Prepared
+from ..groups.valleys import least_valley
+from .finish import finished_on_groups
+
+__all__ = ["find_groups"]
+
+
+def _numbered_centers(rows: Rows, fence: Fence) -> Matrix:
+    """Finished as by select_k, so that groups of about equal size get the same numbers in both."""
+    offline, rng = Algorithm("offline"), as_generator(0)
+    centers = finished_on_groups(rows, fence.centers, fence, offline, "robust", rng).centers
+    moves = row_norms(centers[order_like(centers, fence.centers)] - fence.centers)
+    return centers if (moves <= fence.radii / 2).all() else centers_by_size(rows, fence.centers)
+
+
+def find_groups(
+    X: ArrayLike,
+    *,
+    min_size: int | float | None = None,
+    weights: ArrayLike | None = None,
+    sample_size: int | None = None,
+    nan_policy: NanPolicy = "raise",
+    progress: bool | None = None,
+    rng: Seed = None,
+    workers: int | None = None,
+) -> Groups:
+    """The groups that have a valley in the density between them, and the rows outside them all.
+
+    This is ours, not the paper's. It is the first half of `select_k`, and takes its arguments.
+    Groups that overlap count as one here, and a valley takes about a dozen rows.
+
+    Returns
+    -------
+    Groups
+        With `centers` of shape (k, d) and `labels` of shape (n,).
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(0).normal(size=(100, 2))
+    >>> groups = find_groups([*(noise + np.repeat([[0, 0], [20, 0]], 50, axis=0)), [99, 99]])
+    >>> groups.k, int(groups.labels[-1])
+    (2, -1)
+    """
+    rows, generator = as_rows(X, weights, workers, nan_policy), as_generator(rng)
+    least = as_min_size(min_size)
+    with progress_bar("find_groups", progress):
+        sample = draw_sample(rows, as_sample_size(sample_size, rows), generator)
+        prepared = Prepared(sample, True)
+        survey = judged_islands(prepared, clear_groups, least, rows.workers)[0]
+        survey = with_missed_groups(rows, prepared, survey, least)
+        fence = survey.fence(prepared, survey.centers)
+        centers = _numbered_centers(rows, fence)
+        labels = rows.source_labels(rows.partition(centers), centers)
+        labels[rows.map_source(fence.outside, bool, len(centers))] = -1
+    warn_of_placeholders(
+        fence.columns, fence.values, rows.names, "give its rows labels with assign"
+    )
+    separation = least_valley(survey.spread, prepared.from_data(centers))
+    return Groups(centers, labels, separation, rows.names)
