@@ -13,14 +13,14 @@ from .._types import Labels, Mask, Matrix, Vector
 LEAST_CLUSTER = 3  # rows
 LEAST_CLUMP = 12  # scattered rows form smaller clumps by chance
 _MOST_REPEATED = 50  # more repeated rows than this are taken for copies of a sample
-_HEAVY_SHARE = 0.05  # a whole row that is so much of the data is a cluster, as black ink is
+HEAVY_SHARE = 0.05  # a whole row that is so much of the data is a cluster, as black ink is
 _SAME_ROW = 0.01  # of the distance between a row and its neighbors
 _DIRECTIONS = 4
 
 
 def heavy_rows(counts: Vector) -> Mask:
     """The rows that are much of the data."""
-    return np.asarray(counts >= max(_HEAVY_SHARE * counts.sum(), LEAST_CLUSTER))
+    return np.asarray(counts >= max(HEAVY_SHARE * counts.sum(), LEAST_CLUSTER))
 
 
 def are_a_few_repeated(counts: Vector) -> bool:

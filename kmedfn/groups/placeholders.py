@@ -10,7 +10,8 @@ from .._data.thinning import evenly_by_weight, thinned
 from .._kernels import smallest_distances
 from .._types import Labels, Mask, Matrix, Points, Vector
 from ..exceptions import PlaceholderWarning, warn
-from .copies import LEAST_CLUSTER, heavy_rows
+from .copies import HEAVY_SHARE, LEAST_CLUSTER, heavy_rows
+from .._kernels.norms import row_norms
 from .rounding import grid_of, is_a_few_values, neighbors_on_grid
 
 Placeholders: TypeAlias = tuple[Labels, Vector]  # columns, and a value in each
@@ -60,10 +61,14 @@ def _far_repeats(table: Matrix) -> tuple[Labels, Vector]:
     return columns[alone], values[alone]
 
 
-def _have_ordinary_rows(points: Matrix, columns: Labels, values: Vector) -> Mask:
+def _spread(points: Matrix) -> float:
+    return float(np.median(row_norms(points - np.median(points, axis=0))))
+
+
+def _have_ordinary_rows(points: Matrix, columns: Labels, values: Vector, shares: Vector) -> Mask:
     """For each value, whether its rows lie among the other rows in the other columns.
 
-    If they do not, the value belongs to a group of its own, as a list price does.
+    If they do not, or are many and close together, the value belongs to a group of its own, as a list price does.
     """
     others = thinned(points[~holds_any(points, columns, values)], 2000)
     ordinary = np.ones(len(columns), bool)
@@ -75,28 +80,32 @@ def _have_ordinary_rows(points: Matrix, columns: Labels, values: Vector) -> Mask
             spacings = smallest_distances(thinned(rest, 200), rest, 2)[:, 1]
             distances = smallest_distances(np.ascontiguousarray(rows[:, usable]), rest, 1)
             ordinary[at] = np.median(distances) <= 2 * np.quantile(spacings, 0.9)
+            if shares[at] >= HEAVY_SHARE:
+                ordinary[at] &= 2 * _spread(rows[:, usable]) > _spread(rest)
     return ordinary
 
 
 def find_placeholders(points: Matrix, counts: Vector, most: int) -> Placeholders:
-    """Looked for in at `most` so many rows. Rows that repeat enough to be clusters do not count."""
-    light, usual = counts * ~heavy_rows(counts), np.median(counts)
-    if usual > 1 and not neighbors_on_grid(points, counts, grid_of(points, counts)):
+    """Looked for in at `most` so many rows. Rows that repeat enough to be clusters do not count.
+
+    If the data is a few repeated rows, each is a cluster unless several share the value.
+    """
+    are_few, usual = is_a_few_values(points, counts), np.median(counts)
+    light = counts if are_few else counts * ~heavy_rows(counts)
+    if usual > 1 and not (are_few or neighbors_on_grid(points, counts, grid_of(points, counts))):
         light = light / usual  # where most rows have copies, a repeat has to stand out from those
-    if light.sum() <= _LEAST_ROWS or is_a_few_values(points, counts):
+    if light.sum() <= _LEAST_ROWS:
         return no_placeholders()
     rows = evenly_by_weight(light, int(min(light.sum(), most)))
     columns, values = _far_repeats(np.sort(points.T.take(rows, axis=1), axis=1))
-    repeats = np.array(
-        [counts[points[:, c] == v].sum() for c, v in zip(columns, values, strict=True)]
-    )
-    rare = repeats < _MUCH_OF_A_COLUMN * counts.sum()
-    columns, values = columns[rare], values[rare]
-    few = np.bincount(columns)[columns] <= _MOST_IN_A_COLUMN
-    columns, values = columns[few], values[few]
+    holders = points[:, columns] == values
+    shares = counts @ holders / counts.sum()
+    kept = (shares < _MUCH_OF_A_COLUMN) & (holders.sum(axis=0) > are_few)
+    kept &= np.bincount(columns, kept)[columns] <= _MOST_IN_A_COLUMN
+    columns, values = columns[kept], values[kept]
     if not len(columns) or holds_any(points, columns, values).all():
         return no_placeholders()
-    ordinary = _have_ordinary_rows(points, columns, values)
+    ordinary = _have_ordinary_rows(points, columns, values, shares[kept])
     return columns[ordinary], values[ordinary]
 
 

@@ -72,7 +72,8 @@ def _uneven_cells(values: Vector, counts: Labels) -> Cells | None:
     # After a log, a change differs from the next by about its own square.
     squares = np.minimum(np.abs(changes[1:] * changes[:-1]), 0.2)
     smooth = np.abs(np.diff(changes)) <= 0.01 + 1.2 * squares
-    return (values[repeated], _narrower_gaps(gaps)) if smooth.mean() >= _SMOOTH_SHARE else None
+    is_a_grid = smooth.sum() - 1 >= _SMOOTH_SHARE * len(smooth)  # one is often smooth by chance
+    return (values[repeated], _narrower_gaps(gaps)) if is_a_grid else None
 
 
 def _fills_a_cell(values: Vector, counts: Labels) -> bool:

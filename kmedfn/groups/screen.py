@@ -22,6 +22,7 @@ _REFERENCE_ROWS = 1000
 _COARSE_REFERENCES = 300  # a coarse screen is enough to keep centers off single rows
 # In many columns all rows are about equally isolated, and Tukey's fence would cut ordinary ones.
 _LEAST_MARGIN = np.log(1.2)
+_BULK = 5.0  # a clean group seldom has so wide a gap in the isolation of its rows
 
 
 def isolation(points: Matrix, workers: int = 1, most: int = _REFERENCE_ROWS) -> Vector:
@@ -41,11 +42,24 @@ def isolation(points: Matrix, workers: int = 1, most: int = _REFERENCE_ROWS) -> 
     return distances
 
 
-def isolated_rows(distances: Vector) -> Mask:
-    """The rows beyond Tukey's fence on the log of their `isolation`."""
+def isolated_rows(distances: Vector, cell: float = 0.0) -> Mask:
+    """The rows beyond Tukey's fence on the log of their `isolation`, around the bulk of the rows.
+
+    A forward search finds the bulk. From the densest half, it admits the rows under a wide fence
+    around those that are in, until none enters. So up to half of the rows can be isolated.
+    Rows within a few rounding cells of their neighbors are in from the start.
+    """
     scores = np.log(np.clip(distances, NEGLIGIBLE, 1e300))
-    low, high = np.quantile(scores, [0.25, 0.75])
-    return np.asarray(scores > high + max(1.5 * (high - low), _LEAST_MARGIN))
+    ordered = np.sort(scores)
+
+    def fence(count: int, least_margin: float) -> float:
+        low, high = np.quantile(ordered[:count], [0.25, 0.75])
+        return float(high + max(1.5 * (high - low), least_margin))
+
+    count = max(len(scores) // 2 + 1, int(np.count_nonzero(distances <= _BULK * cell)))
+    while (admitted := int(ordered.searchsorted(fence(count, np.log(_BULK)), "right"))) > count:
+        count = admitted
+    return np.asarray(scores > fence(count, _LEAST_MARGIN))
 
 
 class Screened(NamedTuple):

@@ -92,10 +92,10 @@ def _without(dropped: Mask, members: list[Labels], centers: Matrix, dense: Mask)
     return centers[~dropped]
 
 
-def _dense_rows_and_centers(points: Matrix, workers: int) -> tuple[Mask, Matrix]:
+def _dense_rows_and_centers(points: Matrix, cell: float, workers: int) -> tuple[Mask, Matrix]:
     """The rows that are neither isolated nor contamination, and the centers of the groups."""
     distances = isolation(points, workers)
-    crowded = ~isolated_rows(distances)
+    crowded = ~isolated_rows(distances, cell)
     kept, dense = np.flatnonzero(crowded), crowded.copy()
     centers = centers_of(points, [kept[part] for part in groups_between_valleys(points[kept])])
     for clump in sparse_groups(points, crowded, centers):
@@ -135,7 +135,7 @@ def _with_repeated_rows(
 
 
 def survey_of(rows: PreparedRows, is_main: bool, workers: int) -> Survey:
-    dense, centers = _dense_rows_and_centers(rows.spread, workers)
+    dense, centers = _dense_rows_and_centers(rows.spread, rows.cell, workers)
     dense, centers = _with_tiny_groups(rows.spread, dense, centers)
     return Survey(rows, *_with_repeated_rows(rows, dense, centers, is_main), is_main)
 

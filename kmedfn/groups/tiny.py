@@ -39,7 +39,7 @@ def tiny_groups(points: Matrix, isolated: Mask) -> list[Labels]:
         sizes[outer < _RING * np.median(inner[sizes > 0])] = 0
     else:
         # Among rows scattered on a line, as far outliers are along each of the d axes.
-        trials = 0.1 + np.count_nonzero(sizes == 0) / d
+        trials = 0.1 + np.count_nonzero(sizes == 0)
         chances = (inner / (outer + NEGLIGIBLE)) ** np.maximum(sizes - 1, 0)
         sizes[trials * chances > _CHANCE_LEVEL] = 0
     groups, taken = [], np.zeros(n, bool)

@@ -16,7 +16,7 @@ from .fence import members_by_label
 
 _BORDER_LEVEL = 0.01  # the nominal chance of a false border among all the cuts of one search
 _CLEAR_DISTANCE = 4.5  # deviations. The halves of a flat density are 3.5 apart
-_GAP_LEVEL = 0.001  # the chance of a false gap in one island, of which there may be dozens
+_CLEAR_DEPTH, _GAP_LEVEL = 4.0, 0.001  # standard errors, and a chance: there may be many islands
 NO_VALLEY = -1.0
 LEAST_PEAK = 4  # rows
 # A group's peak lies between these quantiles, counted from its far side: clear of its own tail.
@@ -96,7 +96,7 @@ def is_clear_border(
     places = max(n - 1 - 2 * (min(len(a), len(b), LEAST_CLUSTER) - 1), 1)
     if gap > 0 and places * (1 - gap / span) ** (n - 2) <= _GAP_LEVEL:
         return True
-    return valley_depth(points, a, b, center_a, center_b) >= border_threshold(cell_count(n))
+    return valley_depth(points, a, b, center_a, center_b) >= _CLEAR_DEPTH
 
 
 def _neighbors_of(centers: Matrix, center: Vector, count: int) -> dict[int, float]:

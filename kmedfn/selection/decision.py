@@ -96,6 +96,8 @@ def joins_groups(fit: Candidate, groups: Candidate, survey: Survey) -> bool:
     is_strong = fit.bend >= _CLEAR or fit.silhouette >= _STRONG
     if not is_strong or fit.silhouette <= groups.silhouette:
         return False
+    if fit.quality > _MUCH_BETTER * groups.quality:
+        return True
     points, _, counts, *_ = survey.dense_rows()
     fence = with_least_radii(fence_around(points, fit.centers), points, counts)
     beyond = groups.centers[fence.outside(groups.centers)]
