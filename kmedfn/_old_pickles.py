@@ -50,9 +50,14 @@ def separated_without_qualities(evidence: str | None, separation: float, stabili
 
 
 def estimator_state(state: State) -> State:
-    upgraded = {"nan_policy": "raise", "min_size": None, **state}
+    upgraded = {"nan_policy": "raise", "min_size": None, "trim": 0.0, **state}
     if "cluster_centers_" in state:
         upgraded.setdefault("n_iter_", 0)
+        marked = getattr(state.get("selection_"), "outliers", None)
+        is_own = marked is not None and state.get("state_") is None
+        upgraded.setdefault(
+            "outliers_", marked if is_own else np.zeros(len(state["labels_"]), bool)
+        )
         upgraded.setdefault("_columns", tuple(map(str, state.get("feature_names_in_", ()))) or None)
     return upgraded
 

@@ -83,10 +83,10 @@ def labels_and_outliers(
 ) -> tuple[Labels, Mask]:
     """Of some rows. An outlier has the label of its nearest center, and an omitted row has -1."""
     labels = np.array(result.labels[rows])
-    if isinstance(result, Selection):
+    if not isinstance(result, Groups):
         return labels, np.asarray(result.outliers[rows])
     outliers = np.zeros(len(labels), bool)
-    if isinstance(result, Groups) and len(unlabelled := np.flatnonzero(labels < 0)):
+    if len(unlabelled := np.flatnonzero(labels < 0)):
         raw = as_numbers(np.asarray(source[np.arange(len(source))[rows][unlabelled]]), "X")
         whole = ~np.isnan(raw).any(axis=1)
         outliers[unlabelled[whole]] = True

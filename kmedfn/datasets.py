@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,10 @@ from ._types import Labels, Mask, Matrix, Seed
 
 __all__ = ["Dataset", "contaminate", "mixture", "scenario", "sphere"]
 
+Law: TypeAlias = Literal["student", "uniform", "clump"]
+
+_USUAL_SCALES = {"student": 1.0, "uniform": 10.0, "clump": 50.0}
+_CLUMP_SPREAD = 0.1
 _SCENARIO_CENTERS = {
     "S1": [[0, 0, 0], [0, 2, 3], [3, 0, -1], [-3, -1, 0]],
     "S2": [[0, 0, 0, 0], [3, 5, -1, 0], [-5, 0, 0, 0], [1, 1, 6, -2], [1, -3, -2, 5]],
@@ -24,11 +28,15 @@ _SCENARIO_CENTERS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
-    """Rows `X`, their true `labels` (-1 for contamination), and the mask `outliers` of those."""
+    """Rows `X`, their true `labels` (-1 for contamination), and the mask `outliers` of those.
+
+    Row j of `centers` is the true center of cluster j. It is None if only X was given.
+    """
 
     X: Matrix
     labels: Labels
     outliers: Mask
+    centers: Matrix | None = None
 
     def __repr__(self) -> str:
         n, d = self.X.shape
@@ -40,15 +48,16 @@ def contaminate(
     contamination: float,
     *,
     labels: ArrayLike | None = None,
-    law: Literal["student", "uniform"] = "student",
+    law: Law = "student",
     df: float = 1.0,
     scale: float | None = None,
     rng: Seed = None,
 ) -> Dataset:
-    """A copy of X in which a share of the rows is replaced by noise around the origin.
+    """A copy of X in which a share of the rows is replaced by noise.
 
-    The noise has independent coordinates: `scale` (default 1) times Student's law with `df`
-    degrees of freedom, where 1 is Cauchy, or uniform between -scale and scale (default 10).
+    With law="student", each coordinate is `scale` (default 1) times Student's law with `df` degrees
+    of freedom, where 1 is Cauchy. With "uniform", it lies between -scale and scale (default 10).
+    A "clump" is a Gaussian of deviation 0.1, at `scale` (default 50) from the origin.
 
     Returns
     -------
@@ -74,14 +83,18 @@ def _contaminate(
     scale: float | None,
     rng: np.random.Generator,
 ) -> Dataset:
-    check_option("law", law, ("student", "uniform"))
+    check_option("law", law, _USUAL_SCALES)
     share, df = as_number("contamination", share, 0, 1, closed=True), as_number("df", df)
-    scale = (1.0 if law == "student" else 10.0) if scale is None else as_number("scale", scale)
+    scale = _USUAL_SCALES[law] if scale is None else as_number("scale", scale)
     rows = rng.choice(len(points), round(share * len(points)), replace=False)
     shape = (len(rows), points.shape[1])
-    points[rows] = scale * (
-        rng.standard_t(df, shape) if law == "student" else rng.uniform(-1, 1, shape)
-    )
+    if law == "clump":
+        way = rng.standard_normal(shape[1])
+        points[rows] = rng.normal(scale * way / np.linalg.norm(way), _CLUMP_SPREAD, shape)
+    elif law == "student":
+        points[rows] = scale * rng.standard_t(df, shape)
+    else:
+        points[rows] = scale * rng.uniform(-1, 1, shape)
     labels[rows] = -1
     return Dataset(points, labels, labels < 0)
 
@@ -92,8 +105,9 @@ def mixture(
     *,
     cluster_df: float | None = None,
     contamination: float = 0.0,
-    law: Literal["student", "uniform"] = "student",
+    law: Law = "student",
     df: float = 1.0,
+    scale: float | None = None,
     rng: Seed = None,
 ) -> Dataset:
     """Clusters around given centers, in shuffled order, then contaminated as by `contaminate`.
@@ -119,7 +133,8 @@ def mixture(
     else:
         points = generator.standard_t(as_number("cluster_df", cluster_df), shape)
     points += means[labels]
-    return _contaminate(points, labels, contamination, law, df, None, generator)
+    data = _contaminate(points, labels, contamination, law, df, scale, generator)
+    return replace(data, centers=np.array(means, np.float64))
 
 
 def scenario(
@@ -127,8 +142,9 @@ def scenario(
     size: int | Sequence[int] = 500,
     *,
     contamination: float = 0.0,
-    law: Literal["student", "uniform"] = "student",
+    law: Law = "student",
     df: float = 1.0,
+    scale: float | None = None,
     rng: Seed = None,
 ) -> Dataset:
     """One of the paper's scenarios. See `mixture` for the other arguments.
@@ -154,6 +170,7 @@ def scenario(
         contamination=contamination,
         law=law,
         df=df,
+        scale=scale,
         rng=rng,
     )
 
@@ -165,8 +182,9 @@ def sphere(
     *,
     radius: float = 10.0,
     contamination: float = 0.0,
-    law: Literal["student", "uniform"] = "student",
+    law: Law = "student",
     df: float = 1.0,
+    scale: float | None = None,
     rng: Seed = None,
 ) -> Dataset:
     """k Gaussian clusters whose centers are uniform on a sphere. See `mixture` for the rest.
@@ -187,4 +205,6 @@ def sphere(
     require_memory(16.0 * shape[0] * shape[1], f"Centers of shape {shape}", "Lower k or d.")
     centers = generator.standard_normal(shape)
     centers *= as_number("radius", radius, closed=True) / np.linalg.norm(centers, axis=1)[:, None]
-    return mixture(centers, size, contamination=contamination, law=law, df=df, rng=generator)
+    return mixture(
+        centers, size, contamination=contamination, law=law, df=df, scale=scale, rng=generator
+    )

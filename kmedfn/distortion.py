@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 
 from ._data.blocks import Block, block_distortion
 from ._data.rows import ArrayRows, Rows, as_rows
-from ._input.arguments import as_workers
+from ._data.trimming import cutoff_at, kept_mass
+from ._input.arguments import as_trim, as_workers
 from ._input.arrays import LARGEST_ENTRY, as_centers, as_shaped, check_entries, nan_remedy_for
 from ._input.containers import column_names, names_of
 from ._kernels import nearest
@@ -64,10 +65,13 @@ def empirical_distortion(
     centers: ArrayLike,
     *,
     weights: ArrayLike | None = None,
+    trim: float = 0.0,
     nan_policy: NanPolicy = "raise",
     workers: int | None = None,
 ) -> float:
     """The paper's W_n: the (weighted) mean distance from a row to its nearest center.
+
+    With `trim`, it is the mean over the rows that are kept, as in `kmedians_offline`.
 
     Returns
     -------
@@ -77,16 +81,23 @@ def empirical_distortion(
     --------
     >>> empirical_distortion([[0, 1], [9, 0]], [[0, 0], [7, 0]])
     1.5
+    >>> round(empirical_distortion([0, 1, 2, 900], [1], trim=0.25), 3)
+    0.667
     """
     rows = as_rows(X, weights, workers, nan_policy)
-    return distortion_of_rows(rows, as_centers(centers, rows.d, "centers", rows.names))
+    return distortion_of_rows(
+        rows, as_centers(centers, rows.d, "centers", rows.names), as_trim(trim)
+    )
 
 
-def _measure_block(centers: Matrix, mass: float, squared: bool, block: Block) -> float:
-    return block_distortion(nearest(block.points, centers)[1], block, mass, squared)
+def _measure_block(centers: Matrix, mass: float, block: Block) -> float:
+    return block_distortion(nearest(block.points, centers)[1], block, mass, False)
 
 
-def distortion_of_rows(rows: Rows, centers: Matrix, squared: bool = False) -> float:
-    task = partial(_measure_block, centers, rows.mass, squared)
-    total: float = rows.fold(task, operator.add, len(centers))
+def distortion_of_rows(rows: Rows, centers: Matrix, trim: float) -> float:
+    if trim:
+        return cutoff_at(rows, centers, kept_mass(rows, trim)).distortion
+    total: float = rows.fold(
+        partial(_measure_block, centers, rows.mass), operator.add, len(centers)
+    )
     return total

@@ -21,6 +21,7 @@ from ._input.arguments import (
     as_generator,
     as_min_size,
     as_number,
+    as_trim,
     check_option,
     needs_extra,
 )
@@ -71,7 +72,12 @@ def assign(X: Any, centers: ArrayLike, *, nan_policy: NanPolicy = "raise") -> tu
 
 
 def empirical_distortion(
-    X: Any, centers: ArrayLike, *, weights: Any = None, nan_policy: NanPolicy = "raise"
+    X: Any,
+    centers: ArrayLike,
+    *,
+    weights: Any = None,
+    trim: float = 0.0,
+    nan_policy: NanPolicy = "raise",
 ) -> float:
     """`kmedfn.empirical_distortion`. `weights` is a dask or NumPy array.
 
@@ -80,7 +86,7 @@ def empirical_distortion(
     float
     """
     rows = DaskRows(X, weights, nan_policy)
-    return distortion_of_rows(rows, as_centers(centers, rows.d))
+    return distortion_of_rows(rows, as_centers(centers, rows.d), as_trim(trim))
 
 
 def _block_medians(
@@ -156,6 +162,7 @@ def kmedians_offline(
     *,
     init: Init = "robust",
     screen: bool = True,
+    trim: float = 0.0,
     weights: Any = None,
     n_init: int | None = None,
     max_iter: int = MAX_ITER,
@@ -164,7 +171,7 @@ def kmedians_offline(
     progress: bool | None = None,
     rng: Seed = None,
 ) -> Clustering:
-    """`kmedfn.kmedians_offline`. The result's `labels` is a lazy dask array.
+    """`kmedfn.kmedians_offline`. The result's `labels` and `outliers` are lazy dask arrays.
 
     Returns
     -------
@@ -173,7 +180,7 @@ def kmedians_offline(
     """
     rows = DaskRows(X, weights, nan_policy)
     with progress_bar("kmedians_offline", progress):
-        fit = best_offline_fit(rows, k, init, screen, n_init, max_iter, tol, rng)
+        fit = best_offline_fit(rows, k, init, screen, trim, n_init, max_iter, tol, rng)
     return as_clustering(rows, fit)
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._data.rows import ArrayRows
-from ._input.arguments import as_k, check_option, needs_extra
+from ._data.trimming import cutoff_at, kept_mass
+from ._input.arguments import as_k, as_trim, check_option, needs_extra
 from ._input.arrays import (
     as_numbers,
     as_unscaled_weights,
@@ -77,14 +78,18 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     init, screen, workers, nan_policy : as in `kmedians_offline`
     min_size : int or float, optional
         As in `select_k`. It needs n_clusters="auto".
+    trim : float
+        As in `kmedians_offline`. It needs a fixed `n_clusters`, and no online steps.
     random_state : int, RandomState, Generator or None
         None follows numpy.random.seed.
 
     Attributes
     ----------
     cluster_centers_, labels_, n_clusters_, n_features_in_, feature_names_in_
+    outliers_ : boolean ndarray of shape (n,)
+        The rows that `trim` left out, or that "auto" marked. They have labels too.
     inertia_ : float
-        The weighted sum of distances, not squared, to the nearest center.
+        The weighted sum of distances, not squared, to the nearest center, without trimmed rows.
     n_iter_ : int
         That of the fit, plus one for each `partial_fit`.
     selection_ : kmedfn.Selection or None
@@ -109,6 +114,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         workers: int | None = None,
         nan_policy: NanPolicy = "raise",
         min_size: int | float | None = None,
+        trim: float = 0.0,
     ) -> None:
         self.n_clusters = n_clusters
         self.method = method
@@ -118,6 +124,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         self.workers = workers
         self.nan_policy = nan_policy
         self.min_size = min_size
+        self.trim = trim
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(estimator_state(state))
@@ -156,6 +163,11 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
                 f"min_size chooses among the groups, and n_clusters={self.n_clusters} fixes their "
                 'number. Pass n_clusters="auto", or leave min_size out.'
             )
+        if as_trim(self.trim) and (self.n_clusters == "auto" or self.method == "online"):
+            raise ValueError(
+                'trim needs a fixed n_clusters, and method="offline" or "semi_online". With '
+                'n_clusters="auto", the outliers are found without it.'
+            )
         rng = self.random_state
         if rng is None or isinstance(rng, np.random.RandomState):
             rng = check_random_state(rng).randint(2**31 - 1)
@@ -165,7 +177,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     def _keep(self, centers: Matrix, labels: Labels, inertia: float, n_iter: int) -> None:
         self.cluster_centers_, self.labels_, self.inertia_ = centers, labels, inertia
         self.n_clusters_ = self._n_features_out = len(centers)
-        self.n_iter_ = n_iter
+        self.n_iter_, self.outliers_ = n_iter, np.zeros(len(labels), bool)
 
     def _k(self, points: Points) -> int:
         return as_k(self.n_clusters, len(points), "n_clusters")
@@ -190,9 +202,12 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             fit = select_k(data, method=self.method, min_size=self.min_size, **options)  # type: ignore[arg-type]
             self.selection_ = fit
         else:
+            options |= {"trim": self.trim} if self.trim else {}
             fit = _FITS[self.method](data, self._k(points), **options)
         masses = np.where(fit.labels >= 0, 1.0 if weights is None else weights, 0.0)
+        masses[fit.outliers & bool(self.trim)] = 0
         self._keep(fit.centers, fit.labels, fit.distortion * masses.sum(), fit.n_iter)
+        self.outliers_ = fit.outliers
         self._resume = _state_after(points, masses, fit)
         return self
 
@@ -209,6 +224,10 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         -------
         self
         """
+        if as_trim(self.trim):
+            raise ValueError(
+                "trim needs all rows at once, so partial_fit cannot apply it. Use fit."
+            )
         points = self._points(X, reset=not hasattr(self, "cluster_centers_"))
         weights, whole = _as_sample_weight(sample_weight, len(points)), ~missing_rows(points)
         rows, masses = points[whole], None if weights is None else weights[whole]
@@ -267,6 +286,8 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     ) -> float:
         """Minus the weighted sum of distances. It rises with k, so it cannot choose k.
 
+        With `trim`, that share of the rows of X is left out.
+
         Returns
         -------
         float
@@ -275,7 +296,12 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         points = self._points(X, reset=False)
         weights = _as_sample_weight(sample_weight, len(points))
         distances = self._assign(points, self.cluster_centers_)[1]
-        return -float(np.nansum(distances * (1.0 if weights is None else weights)))
+        masses = np.where(np.isnan(distances), 0.0, 1.0 if weights is None else weights)
+        if as_trim(self.trim) and masses.any():
+            rows = ArrayRows(points, masses)
+            kept = kept_mass(rows, self.trim)
+            return -kept * cutoff_at(rows, self.cluster_centers_, kept).distortion
+        return -float(np.nansum(distances * masses))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -36,3 +36,16 @@ def test_contamination_laws(options, quartile):
     assert np.quantile(data.X[data.outliers], 0.75) == pytest.approx(quartile, rel=0.08)
     assert (data.X[~data.outliers] == 99).all()
     assert (X == 99).all()
+
+
+def test_a_dataset_has_its_true_centers():
+    data = datasets.sphere(3, 4, 2000, contamination=0.1, rng=0)
+    means = [data.X[data.labels == j].mean(axis=0) for j in range(3)]
+    assert_allclose(data.centers, means, atol=0.1)
+
+
+def test_a_clump_of_contamination_is_tight_and_far():
+    data = datasets.scenario("S2", contamination=0.1, law="clump", scale=300, rng=0)
+    bad = data.X[data.outliers]
+    assert bad.std(axis=0).max() < 1.5
+    assert np.linalg.norm(bad.mean(axis=0)) == pytest.approx(300, rel=0.02)

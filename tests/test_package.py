@@ -40,9 +40,17 @@ def test_import_loads_nothing_but_numpy():
 def test_a_missing_extra_gives_the_install_command(module, library, extra):
     script = (
         f"import sys; sys.modules['{library}'] = None\n"
-        f"try: import kmedfn.{module}\nexcept ImportError as error: print(error)"
+        f"try: from kmedfn.{module} import *\nexcept ImportError as error: print(error)"
     )
     assert f'pip install "kmedfn[{extra}]"' in run_python("-c", script).stdout
+
+
+def test_laws_need_no_hypothesis():
+    script = (
+        "import sys; sys.modules['hypothesis'] = None\n"
+        "from kmedfn.strategies import simplex_law; print(len(simplex_law(16).support))"
+    )
+    assert run_python("-c", script).stdout == "32\n"
 
 
 @pytest.mark.parametrize("asked_by", [None, "variable", "build"])

@@ -47,10 +47,17 @@ class Fit(NamedTuple):
     partition: Any = None  # a Partition
     n_iter: int = 0
     converged: bool = False
+    cutoff: Any = None  # of a trimmed fit
 
 
 def fit_of(centers: Matrix, partition: Partition, n_iter: int, converged: bool) -> Fit:
     return Fit(centers, partition.tally.distortion, partition, n_iter, converged)
+
+
+def partition_of(labels: Labels, weights: Vector | None, k: int, distortion: float) -> Partition:
+    sizes = np.bincount(labels, minlength=k)
+    masses = sizes if weights is None else np.bincount(labels, weights, k)
+    return Partition(labels, Tally(distortion, masses.astype(np.float64), sizes, 0))
 
 
 def block_distortion(distances: Vector, block: Block, mass: float, squared: bool) -> float:

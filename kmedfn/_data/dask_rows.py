@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 import uuid
+import warnings
 import zlib
 from collections.abc import Callable, Sequence
 from copy import copy
@@ -26,7 +27,7 @@ from .._input.arrays import (
 from .._input.omitted import gaps_by_column, warn_of_gaps
 from .._kernels import nearest
 from .._types import Candidates, Labels, Mask, Matrix, Points, Vector
-from ..exceptions import InputTypeError
+from ..exceptions import InputTypeError, InputWarning
 from .blocks import Block, Partition, Tally, add_tallies, assign_block, block_shortlists
 from .progress import count_pass
 from .rows import Rows
@@ -279,7 +280,9 @@ class DaskRows(Rows):
     def reweighted(self, factor: _RowFunction, k: int) -> DaskRows:
         weights = map_rows(self.source, factor, np.float64, self.remedy)
         weights = weights * self.weights if self.weighted else weights
-        return DaskRows(self.source, weights.persist(), "raise" if self.remedy else "omit")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)  # these rows have warned of their gaps
+            return DaskRows(self.source, weights.persist(), "raise" if self.remedy else "omit")
 
     @staticmethod
     def _combined(

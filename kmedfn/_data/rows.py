@@ -174,7 +174,14 @@ class ArrayRows(Rows):
         return listed
 
     def reweighted(self, factor: Callable[[Points], Any], k: int) -> ArrayRows:
-        return self.subset(np.flatnonzero(self.collect(lambda block: factor(block.points), k)))
+        return self.with_factors(self.collect(lambda block: factor(block.points), k))
+
+    def with_factors(self, factors: Vector | Mask) -> ArrayRows:
+        part = self.subset(np.flatnonzero(factors))
+        if factors.dtype != bool:
+            part.weights = factors[factors > 0] * (1.0 if part.weights is None else part.weights)
+            part.mass, part.weighted = float(part.weights.sum()), True
+        return part
 
     def subset(self, indices: Labels) -> ArrayRows:
         """The rows at ascending indices, without a copy of them."""
@@ -221,13 +228,13 @@ class ArrayRows(Rows):
 
     def nearest(self, centers: Matrix) -> tuple[Labels, Vector]:
         if is_short_pass(self.n, self.d, len(centers)):
-            return nearest(self.take(slice(None))[0], centers)
+            return nearest(self.take(slice(None))[0], centers, self.candidates)
         require_memory(16.0 * self.n, f"Assigning the {self.n} rows of X", "Assign it in parts.")
         labels, distances = np.empty(self.n, np.intp), np.empty(self.n)
 
         def fill(block: Block) -> None:
             rows = slice(block.first_row, block.first_row + len(block.points))
-            labels[rows], distances[rows] = nearest(block.points, centers)
+            labels[rows], distances[rows] = nearest(block.points, centers, block.candidates)
 
         list(self.map(fill, len(centers)))
         return labels, distances

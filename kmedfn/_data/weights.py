@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._types import Vector
+from .._types import Mask, Vector
 
 _NEGLIGIBLE_WEIGHT = 1e-3  # of the mean weight, so that all such rows together hold no more
 _LARGEST_COUNT = 2.0**53  # beyond it every float is whole
+
+
+def are_whole(given: Vector) -> Mask:
+    return np.asarray((given == np.floor(given)) & (given <= _LARGEST_COUNT))
 
 
 def row_counts(weights: Vector, scale: float) -> tuple[Vector, bool]:
@@ -18,6 +22,6 @@ def row_counts(weights: Vector, scale: float) -> tuple[Vector, bool]:
     """
     given = weights / scale
     matters = weights >= _NEGLIGIBLE_WEIGHT * weights.mean()
-    is_whole = (given == np.floor(given)) & (given <= _LARGEST_COUNT)
+    is_whole = are_whole(given)
     are_copies = bool(is_whole[matters].all())
     return given * is_whole if are_copies else matters.astype(np.float64), are_copies

@@ -71,6 +71,15 @@ def as_number(
     return number
 
 
+def as_trim(value: object) -> float:
+    trim = as_number("trim", value, -math.inf)
+    if not 0 <= trim < 0.5:
+        raise ValueError(
+            f"trim must be a share in [0, 0.5), not {value}. For 5% of the rows, pass 0.05."
+        )
+    return trim
+
+
 def as_min_size(value: object) -> float:
     """A count of 1 or more, or a share under 1. None is 0."""
     if value is None:

@@ -245,6 +245,8 @@ cdef struct Sums:
 
 cdef struct Border:
     double width
+    double radius
+    double beyond
     Py_ssize_t found
     Py_ssize_t* rows
     Py_ssize_t* pairs
@@ -276,6 +278,9 @@ cdef inline void add_cells(
             label, distance = finder.labels[depth * i], finder.distances[depth * i]
             if weights:
                 weight = weights[start + i]
+            if border and distance > border.radius:
+                border.beyond += weight
+                continue
             if squared:
                 factor = weight
                 sums.cost[label] += weight * distance * distance
@@ -322,16 +327,16 @@ def cell_sums(
 
 def border_sums(
     int level, const floating[:, ::1] points, const double[::1] weights,
-    const double[:, ::1] centers, double width, candidates=None,
+    const double[:, ::1] centers, double width, candidates=None, double radius=INFINITY,
 ):
     cdef Py_ssize_t n = points.shape[0]
     arrays = np.empty(n, np.intp), np.empty((n, 2), np.intp), np.empty(n)
     cdef Py_ssize_t[::1] rows = arrays[0]
     cdef Py_ssize_t[:, ::1] pairs = arrays[1]
     cdef double[::1] factors = arrays[2]
-    cdef Border border = Border(width, 0, &rows[0], &pairs[0, 0], &factors[0])
+    cdef Border border = Border(width, radius, 0, 0, &rows[0], &pairs[0, 0], &factors[0])
     sums = sum_cells(level, points, weights, centers, False, &border, candidates)
-    return sums + tuple([array[:border.found].copy() for array in arrays])
+    return (*sums, border.beyond, *[array[:border.found].copy() for array in arrays])
 
 
 cdef void step_centers(Sums sums, double* centers, Py_ssize_t k, Py_ssize_t d) noexcept nogil:

@@ -130,19 +130,22 @@ def border_sums(
     centers: Matrix,
     width: float,
     candidates: Candidates | None = None,
-) -> tuple[Matrix, Vector, Vector, Vector, Labels, Labels, Vector]:
-    """`cell_sums`, and then the rows whose two nearest centers differ by under `width` in distance.
+    radius: float = np.inf,
+) -> tuple[Matrix, Vector, Vector, Vector, float, Labels, Labels, Vector]:
+    """`cell_sums` of the rows within `radius` of a center, and the weight of the others.
 
-    For those: their indices, the two centers, and their terms of the inverse distances.
+    Then the rows whose two nearest centers differ by under `width` in distance: their indices, the
+    two centers, and their terms of the inverse distances.
     """
     pairs, distances = (
         two_nearest(points, centers) if candidates is None else _ranked(points, centers, candidates)
     )
     first, second = distances.T[:2]
-    rows = np.flatnonzero((second - first < width) & (first >= NEGLIGIBLE))
+    mass, inside = np.ones(len(points)) if weights is None else weights, first <= radius
+    rows = np.flatnonzero((second - first < width) & (first >= NEGLIGIBLE) & inside)
     factors = _over_distance(weights, first)
-    sums = _sums_by_label(points, weights, centers, False, pairs[:, 0], first)
-    return *sums, rows, pairs[rows, :2], factors[rows]
+    sums = _sums_by_label(points, mass * inside, centers, False, pairs[:, 0], first)
+    return *sums, float(mass[~inside].sum()), rows, pairs[rows, :2], factors[rows]
 
 
 def trade_rows(

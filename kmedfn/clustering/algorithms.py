@@ -8,10 +8,11 @@ import numpy as np
 
 from .._data.blocks import Fit
 from .._data.rows import ArrayRows, Rows
-from .._input.arguments import check_option
+from .._input.arguments import as_trim, check_option
 from .._types import Matrix
 from ..median.stochastic import as_step_rule
 from .kmeans import kmeans_fit
+from .lloyd import MAX_ITER
 from .numbering import numbered_by_size
 from .offline import offline_fit, semi_online_fit
 from .online import online_fit
@@ -25,6 +26,7 @@ class Algorithm(NamedTuple):
     method: str
     c_gamma: float | None = None
     alpha: float = _USUAL_ALPHA
+    trim: float = 0.0
 
     def fit(
         self,
@@ -36,19 +38,23 @@ class Algorithm(NamedTuple):
     ) -> Fit:
         """Unless `by_size`, the clusters keep the order of the start."""
         if self.method == "offline":
-            return offline_fit(rows, start, accelerate=accelerate, by_size=by_size)
+            return offline_fit(rows, start, accelerate=accelerate, by_size=by_size, trim=self.trim)
         if self.method == "kmeans":
             return kmeans_fit(rows, start, by_size=by_size)
         if not isinstance(rows, ArrayRows):
             raise ValueError(
                 f'method="{self.method}" visits rows one by one. Use "offline" or "kmeans".'
             )
-        stochastic_fit = semi_online_fit if self.method == "semi_online" else online_fit
-        fit = stochastic_fit(rows, start, rng, c_gamma=self.c_gamma, alpha=self.alpha)
+        if self.method == "online":
+            fit = online_fit(rows, start, rng, 1, self.c_gamma, self.alpha)
+        else:
+            fit = semi_online_fit(rows, start, rng, MAX_ITER, self.c_gamma, self.alpha, self.trim)
         return numbered_by_size(rows, fit) if by_size else fit
 
 
-def as_algorithm(method: str, c_gamma: object = None, alpha: object = _USUAL_ALPHA) -> Algorithm:
+def as_algorithm(
+    method: str, c_gamma: object = None, alpha: object = _USUAL_ALPHA, trim: object = 0.0
+) -> Algorithm:
     check_option("method", method, METHODS)
     algorithm = Algorithm(method, *as_step_rule(c_gamma, alpha))
     if method in ("offline", "kmeans") and algorithm != Algorithm(method):
@@ -56,4 +62,8 @@ def as_algorithm(method: str, c_gamma: object = None, alpha: object = _USUAL_ALP
             f'c_gamma and alpha set the size of stochastic steps, and method="{method}" takes '
             'none. Leave them out, or use method="online" or "semi_online".'
         )
-    return algorithm
+    if as_trim(trim) and method in ("online", "kmeans"):
+        raise ValueError(
+            f'trim needs method="offline" or "semi_online", and not "{method}". Change one.'
+        )
+    return algorithm._replace(trim=as_trim(trim))

@@ -15,6 +15,7 @@ import numpy as np
 from .._data.blocks import Block, add_arrays
 from .._data.rows import Rows
 from .._data.sample import draw_rows, draw_sample, start_sample_size
+from .._data.trimming import TrimmingRadius
 from .._kernels import border_sums, trade_rows, two_nearest
 from .._kernels.norms import row_norms
 from .._kernels.steps import overstep, weiszfeld_steps
@@ -29,9 +30,11 @@ _WIDE_SWEEPS, _NARROW_SWEEPS = 5, 12
 _SHORTLISTED_AT = 0, 4  # passes: the centers move most in the first few
 
 
-def _border_block(centers: Matrix, width: float, share: float, block: Block) -> tuple[Any, Any]:
+def _border_block(
+    centers: Matrix, width: float, radius: float, share: float, block: Block
+) -> tuple[Any, Any]:
     *sums, rows, pairs, factors = border_sums(
-        block.points, block.weights, centers, width, block.candidates
+        block.points, block.weights, centers, width, block.candidates, radius
     )
     most = 1000 + int(4 * share * len(block.points))  # in case very many rows tie
     return tuple(sums), [(block.points.take(rows[:most], axis=0), factors[:most], pairs[:most])]
@@ -55,7 +58,7 @@ def _trade(border: list[Any], width: float, centers: Matrix, inverse_sum: Vector
     return True
 
 
-def descend(rows: Rows, centers: Matrix, max_passes: int) -> tuple[Matrix, int]:
+def descend(rows: Rows, centers: Matrix, max_passes: int, trim: float = 0) -> tuple[Matrix, int]:
     """Better centers, and the passes that they took."""
     if len(centers) == 1:
         return centers, 0
@@ -67,15 +70,16 @@ def descend(rows: Rows, centers: Matrix, max_passes: int) -> tuple[Matrix, int]:
     share = min(_BORDER_SHARE, border_rows / rows.n)
     own_pull = len(centers) / rows.n  # about how much of its distance a row draws its center in
     previous, widest, passes = np.inf, np.inf, 0
-    near = rows
+    near, radius = rows, TrimmingRadius(rows, trim)
     while passes < max_passes:
         if passes in _SHORTLISTED_AT:
             near = rows.shortlisted(centers)
         margins = np.sort(np.diff(two_nearest(probe, centers)[1]).ravel())
         width = min(margins[int(_BORDER_SHARE * len(probe))] * share / _BORDER_SHARE, widest)
-        task = partial(_border_block, centers, width, share)
-        (pull, inverse_sum, held, costs), border = near.fold(task, _add_borders, len(centers))
-        passes, cost = passes + 1, float(costs.sum())
+        task = partial(_border_block, centers, width, radius.at(centers), share)
+        sums, border = near.fold(task, _add_borders, len(centers))
+        pull, inverse_sum, held, costs, beyond = sums
+        passes, cost = passes + 1, float(costs.sum()) + radius.correct(beyond)
         if not cost < previous:
             break
         before, centers = centers, centers + weiszfeld_steps(pull, inverse_sum, held)

@@ -37,6 +37,8 @@ def judge_borders(rows: ArrayRows, centers: Matrix) -> Borders:
     """
     points = np.asarray(rows.source, np.float64)
     k, unit = len(centers), unit_of(points)
+    if k == 1:
+        return Borders.SOUND
     points, centers = in_unit(points, unit), in_unit(centers, unit)
     pairs, distances = two_nearest(points, centers)
     labels, sizes = pairs[:, 0], np.bincount(pairs[:, 0], minlength=k)
@@ -64,7 +66,7 @@ def may_have_missed_a_clump(screened: Screened, centers: Matrix) -> bool:
     """
     points, weights = screened.sample.points, screened.sample.weights
     far, masses = points[screened.isolated], weights[screened.isolated]
-    if len(far) < LEAST_CLUSTER:
+    if len(far) < LEAST_CLUSTER or len(centers) == 1:
         return False
     distances = nearest(far, centers)[1]
     savings = (distances[:, None] - 2 * smallest_distances(far, far, _CLUMP_ROWS)).clip(0)

@@ -18,7 +18,7 @@ from .quick import best_cuts
 
 MAX_ITER = 500
 # More rows leave more labels to flip, so without this the passes would grow in number with n.
-_LEAST_NOISY_GAIN = 1e-6
+LEAST_NOISY_GAIN = 1e-6
 
 # New centers for a partition, and whether they were solved to tolerance.
 Update: TypeAlias = Callable[[Partition, Matrix], tuple[Matrix, bool]]
@@ -49,7 +49,7 @@ def alternate(
                 old_centers, rows.partition(old_centers, partition, squared), n_iter, True
             )
         centers, partition = fill_empty(rows, centers, partition, squared)
-        if may_stop and after > (1 - _LEAST_NOISY_GAIN) * before:
+        if may_stop and after > (1 - LEAST_NOISY_GAIN) * before:
             return fit_of(centers, partition, n_iter, True)
     return fit_of(centers, partition, max_iter, False)
 

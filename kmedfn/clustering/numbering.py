@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._data.blocks import Fit, fit_of
+from .._data.blocks import Fit
 from .._data.rows import Rows
 from .._kernels import nearest
 from .._types import Labels, Matrix, Vector
@@ -41,7 +41,8 @@ def in_order(rows: Rows, fit: Fit, order: Labels, squared: bool = False) -> Fit:
     if (np.diff(order) > 0).all():
         return fit
     partition = rows.partition(fit.centers[order], fit.partition, squared)
-    return fit_of(fit.centers[order], partition, fit.n_iter, fit.converged)
+    distortion = partition.tally.distortion if fit.cutoff is None else fit.distortion
+    return fit._replace(centers=fit.centers[order], distortion=distortion, partition=partition)
 
 
 def numbered_by_size(

@@ -8,6 +8,7 @@ For a short copy in plain NumPy, run:
 from __future__ import annotations
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +16,7 @@ from numpy.typing import ArrayLike
 from .._data.blocks import Fit, Partition
 from .._data.progress import progress_bar
 from .._data.rows import ArrayRows, Rows, as_rows
-from .._input.arguments import as_count, as_generator, as_number
+from .._input.arguments import as_count, as_generator, as_number, as_trim
 from .._kernels.weiszfeld import MEDIAN_TOL
 from .._types import Matrix, NanPolicy, Seed
 from ..median.stochastic import as_step_rule, default_rate, start_walk, walk_rows
@@ -26,6 +27,7 @@ from .numbering import numbered_by_size
 from .result import Clustering, as_clustering
 from .seeding import Init, starting_centers
 from .shortlists import shortlisted_fit
+from .trimmed import trimmed_fit
 
 __all__ = ["kmedians_offline", "kmedians_semi_online"]
 
@@ -36,6 +38,7 @@ def kmedians_offline(
     *,
     init: Init = "robust",
     screen: bool = True,
+    trim: float = 0.0,
     weights: ArrayLike | None = None,
     n_init: int | None = None,
     max_iter: int = MAX_ITER,
@@ -48,7 +51,7 @@ def kmedians_offline(
     """K-medians with exact geometric medians as centers (the paper's Algorithm 1).
 
     A converged fit is a fixed point on all rows: each label is the nearest center, and each
-    center is the geometric median of its cluster.
+    center is the geometric median of its cluster, less any rows that `trim` leaves out.
 
     Parameters
     ----------
@@ -60,8 +63,14 @@ def kmedians_offline(
         "random" draws distinct rows. All three work on a sample of a few thousand rows, or more
         at large k. An array is used as is.
     screen : bool
-        Keep outliers out of the start, so that no center is spent on them. The fit itself
-        always uses every row.
+        Keep outliers out of the start. The fit itself still uses every row, and a few very far
+        rows can draw a center to themselves, since that lowers the distortion. Two clusters then
+        share one center. To prevent that, use `trim`.
+    trim : float in [0, 0.5)
+        The share of the weight that is left out of each step: the rows farthest from their
+        centers. They are the result's `outliers`. Choose a little more than the share of bad rows.
+        Unless the weights are fractions, it is rounded down to whole rows. Rows that lie just at
+        the cutoff are kept in part, and are no outliers. A trimmed start is always screened.
     weights : array of shape (n,), optional
     n_init : int, optional
         Restarts, of which the lowest distortion wins: by default 1 for "robust", 10 for "random".
@@ -92,7 +101,7 @@ def kmedians_offline(
     """
     rows = as_rows(X, weights, workers, nan_policy)
     with progress_bar("kmedians_offline", progress):
-        fit = best_offline_fit(rows, k, init, screen, n_init, max_iter, tol, rng)
+        fit = best_offline_fit(rows, k, init, screen, trim, n_init, max_iter, tol, rng)
     return as_clustering(rows, fit)
 
 
@@ -101,18 +110,19 @@ def best_offline_fit(
     k: int,
     init: Init,
     screen: bool,
+    trim: float,
     n_init: int | None,
     max_iter: int,
     tol: float,
     rng: Seed,
 ) -> Fit:
-    max_iter, tol = as_count("max_iter", max_iter), as_number("tol", tol)
-    starts = starting_centers(rows, k, init, screen, n_init, as_generator(rng))
+    max_iter, tol, trim = as_count("max_iter", max_iter), as_number("tol", tol), as_trim(trim)
+    starts = starting_centers(rows, k, init, screen, n_init, as_generator(rng), trim)
     # Other starts follow Algorithm 1 to the letter, so that they end where the paper's do.
     by_size = isinstance(init, str)
     accelerate = by_size and init == "robust"
     return best_fit(
-        starts, lambda start: offline_fit(rows, start, max_iter, tol, accelerate, by_size)
+        starts, lambda start: offline_fit(rows, start, max_iter, tol, accelerate, by_size, trim)
     )
 
 
@@ -123,21 +133,27 @@ def offline_fit(
     tol: float = MEDIAN_TOL,
     accelerate: bool = False,
     by_size: bool = False,
+    trim: float = 0.0,
 ) -> Fit:
     """Algorithm 1. To `accelerate` is to get near its fixed point first, by cheaper steps."""
-    finish = partial(continued, rows, exact_medians(rows, tol), max_iter)
-    fit = _approached(rows, centers, max_iter - 1) if accelerate else Fit(centers, np.inf)
-    if accelerate and rows.gains_by_shortlists(len(centers)):
+
+    def finish(fit: Fit) -> Fit:
+        if trim:
+            return trimmed_fit(rows, fit, trim, partial(exact_medians, tol=tol), max_iter)
+        return continued(rows, exact_medians(rows, tol), max_iter, fit)
+
+    fit = _approached(rows, centers, max_iter - 1, trim) if accelerate else Fit(centers, np.inf)
+    if accelerate and rows.gains_by_shortlists(len(centers)) and not trim:
         fit = shortlisted_fit(rows, fit, tol, max_iter)
     else:
         fit = finish(fit)
     return numbered_by_size(rows, fit, finish) if by_size else fit
 
 
-def _approached(rows: Rows, centers: Matrix, max_iter: int) -> Fit:
-    if rows.d == 1:
+def _approached(rows: Rows, centers: Matrix, max_iter: int, trim: float) -> Fit:
+    if rows.d == 1 and not trim:
         return Fit(settled_centers(sorted_column(rows), centers), np.inf)
-    centers, passes = descend(rows, centers, max_iter)
+    centers, passes = descend(rows, centers, max_iter, trim)
     return Fit(centers, np.inf, n_iter=passes)
 
 
@@ -147,6 +163,7 @@ def kmedians_semi_online(
     *,
     init: Init = "robust",
     screen: bool = True,
+    trim: float = 0.0,
     weights: ArrayLike | None = None,
     n_init: int | None = None,
     max_iter: int = MAX_ITER,
@@ -174,11 +191,11 @@ def kmedians_semi_online(
     """
     rows, generator = as_rows(X, weights, workers, nan_policy), as_generator(rng)
     max_iter, (c_gamma, alpha) = as_count("max_iter", max_iter), as_step_rule(c_gamma, alpha)
-    starts = starting_centers(rows, k, init, screen, n_init, generator)
+    trim = as_trim(trim)
+    starts = starting_centers(rows, k, init, screen, n_init, generator, trim)
     with progress_bar("kmedians_semi_online", progress):
-        fit = best_fit(
-            starts, lambda start: semi_online_fit(rows, start, generator, max_iter, c_gamma, alpha)
-        )
+        options = generator, max_iter, c_gamma, alpha, trim
+        fit = best_fit(starts, lambda start: semi_online_fit(rows, start, *options))
     return as_clustering(rows, numbered_by_size(rows, fit) if isinstance(init, str) else fit)
 
 
@@ -189,13 +206,19 @@ def semi_online_fit(
     max_iter: int = MAX_ITER,
     c_gamma: float | None = None,
     alpha: float = 0.75,
+    trim: float = 0.0,
 ) -> Fit:
     order_seed = rng.integers(2**63)  # the same order in every pass, or the labels would not settle
 
-    def estimates(partition: Partition, starts: Matrix) -> tuple[Matrix, bool]:
+    def estimates(kept: Any, partition: Partition, starts: Matrix) -> tuple[Matrix, bool]:
         walk, order = start_walk(starts), np.random.default_rng(order_seed)
-        rate = c_gamma or default_rate(rows, starts)
-        walk_rows(rows, walk, rate, alpha, order=order, labels=partition.labels)
+        rate = c_gamma or default_rate(kept, starts)
+        walk_rows(kept, walk, rate, alpha, order=order, labels=partition.labels)
         return walk.averages, True
 
-    return alternate(rows, centers, estimates, max_iter, noisy=True)
+    if trim:
+        start = Fit(centers, np.inf)
+        return trimmed_fit(
+            rows, start, trim, lambda kept: partial(estimates, kept), max_iter, noisy=True
+        )
+    return alternate(rows, centers, partial(estimates, rows), max_iter, noisy=True)

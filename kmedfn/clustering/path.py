@@ -10,18 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.blocks import Fit
+from .._data.placeholder_warning import warn_of_placeholders
 from .._data.progress import progress_bar
 from .._data.rows import ArrayRows, Rows, as_rows
-from .._input.arguments import as_count, as_generator, as_ks
+from .._input.arguments import as_count, as_generator, as_ks, check_flag
 from .._types import Labels, Matrix, NanPolicy, Seed, Vector
-from ..groups.placeholders import warn_of_placeholders
 from .algorithms import Algorithm, Method, as_algorithm
 from .lloyd import best_fit
 from .numbering import order_by_size
 from .quick import grow, ks_up_to, quick_fits, refit
 from .result import report_problems
 from .robust_start import RobustStarts
-from .seeding import Starts, starts_for
+from .seeding import Starts, starts_for, trimmed_starts
 
 __all__ = ["Path", "kmedians_path"]
 
@@ -40,7 +40,7 @@ class Path:
     ks : ndarray of shape (m,)
         Ascending.
     distortions : ndarray of shape (m,)
-        The paper's W_n at each; for K-means, the mean square.
+        The paper's W_n at each, over the rows that `trim` keeps; for K-means, the mean square.
     centers : tuple of m ndarrays of shape (k, d)
     """
 
@@ -130,7 +130,7 @@ def converged_fits(
 
     fits: list[Fit] = []
     for k in ks:
-        fit = best_fit(starts.at(k), fit_from)
+        fit = best_fit(trimmed_starts(starts, k, None, algorithm.trim), fit_from)
         if robust and fits and fit.distortion > fits[-1].distortion:
             grown = grow(starts.whole.inliers_for(k), fits[-1].centers, k, 0)
             fit = min(fit, fit_from(grown.centers), key=lambda each: each.distortion)
@@ -152,6 +152,7 @@ def kmedians_path(
     method: Method = "offline",
     init: InitName = "robust",
     screen: bool = True,
+    trim: float = 0.0,
     c_gamma: float | None = None,
     alpha: float = 0.75,
     weights: ArrayLike | None = None,
@@ -188,10 +189,12 @@ def kmedians_path(
     >>> kmedians_path([0, 1, 2, 10, 11, 12], [1, 2]).distortions.round(2)
     array([5.  , 0.67])
     """
-    algorithm = as_algorithm(method, c_gamma, alpha)
+    algorithm = as_algorithm(method, c_gamma, alpha, trim)
     rows, generator = as_rows(X, weights, workers, nan_policy), as_generator(rng)
     counts = as_ks(ks, rows.n)
     with progress_bar("kmedians_path", progress):
-        starts = path_starts(rows, counts, init, screen, generator)
-        warn_of_placeholders(*starts.prepared.placeholders, rows.names)
+        check_flag("screen", screen)
+        starts = path_starts(rows, counts, init, screen or trim > 0, generator)
+        if screen:
+            warn_of_placeholders(rows, *starts.prepared.placeholders)
         return path_of(converged_fits(rows, counts, algorithm, starts, generator, report_problems))

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._data.blocks import Fit
 from .._data.rows import Rows
-from .._types import Labels, Matrix, Points
+from .._types import Labels, Mask, Matrix, Points
 from ..exceptions import ConvergenceWarning, EmptyClusterWarning, warn
 
 __all__ = ["Clustering"]
@@ -24,8 +25,10 @@ class Clustering:
     centers : ndarray of shape (k, d)
     labels : ndarray of shape (n,)
         Each row's nearest center, or -1 for a row that nan_policy="omit" left out.
+    outliers : boolean ndarray of shape (n,)
+        The rows that `trim` left out. They have labels too.
     distortion : float
-        The mean distance to the nearest center over all rows; for K-means, the mean square.
+        The mean distance to the nearest center over the other rows; for K-means, the mean square.
     n_iter : int
         How often all rows were assigned and the centers moved; for Algorithm 2, its passes.
     converged : bool
@@ -39,14 +42,25 @@ class Clustering:
     n_iter: int
     converged: bool
     columns: tuple[str, ...] | None = None
+    outliers: Mask = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.outliers is None:
+            object.__setattr__(self, "outliers", np.zeros_like(self.labels, dtype=bool))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     @property
     def k(self) -> int:
         return len(self.centers)
 
     def __repr__(self) -> str:
+        count = self.outliers.sum() if isinstance(self.outliers, np.ndarray) else 0  # not if lazy
         return (
-            f"Clustering(k={self.k}, n={len(self.labels)}, distortion={self.distortion:.6g}, "
+            f"Clustering(k={self.k}, n={len(self.labels)}, {f'outliers={count}, ' * bool(count)}"
+            f"distortion={self.distortion:.6g}, "
             f"n_iter={self.n_iter}, converged={self.converged})"
         )
 
@@ -76,4 +90,7 @@ def warn_if_too_few_rows(points: Points, k: int) -> None:
 def as_clustering(rows: Rows, fit: Fit) -> Clustering:
     report_problems(fit)
     labels = rows.source_labels(fit.partition, fit.centers)
-    return Clustering(fit.centers, labels, fit.distortion, fit.n_iter, fit.converged, rows.names)
+    outliers = fit.cutoff and rows.map_source(fit.cutoff.outside, bool, len(fit.centers))
+    return Clustering(
+        fit.centers, labels, fit.distortion, fit.n_iter, fit.converged, rows.names, outliers
+    )

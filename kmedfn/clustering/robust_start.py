@@ -22,8 +22,7 @@ from .._data.units import in_unit, unit_of
 from .._kernels import matrix_product, nearest
 from .._types import Mask, Matrix, Points
 from ..groups.axes import MOST_AXES, leading_axes
-from ..groups.clumps import with_sparse_groups
-from ..groups.fence import Fence
+from ..groups.fence import TAIL_RADII, Fence
 from ..groups.islands import clear_groups, judged_islands
 from ..groups.missed import with_missed_groups
 from ..groups.placeholders import Placeholders, holds_any
@@ -36,8 +35,6 @@ from .quick import grow, improve, one_center
 
 _LONG_ROWS = 2 * MOST_AXES  # these are searched on their leading axes
 _PROJECTED_AT_ONCE = 1 << 20  # entries
-_CENTERS_A_GROUP = 3  # from here on, the centers are a codebook for the groups
-_TAIL = 1.5  # times a group's fence: 5.5 deviations in one column
 _GUARDS = 4  # rows of a tail that stay out for each outlier, so that it cannot draw a center away
 
 
@@ -85,16 +82,15 @@ def searched_centers(rows: ArrayRows, k: int) -> Matrix:
     return improve(rows, grow(rows, one_center(rows).centers, k).centers).centers
 
 
-def with_tails(sample: Sample, kept: Mask, fence: Fence) -> Mask:
-    """The screen also drops the tails of clean groups. A codebook has to cover those."""
-    outliers = fence.outside(sample.points) & ~kept
+def with_tails(screened: Screened, fence: Fence) -> Mask:
+    """The screen also drops sparse groups, and the tails of clean ones. This takes them back."""
+    points, weights = screened.sample.points, screened.sample.weights
+    kept = screened.kept | ~fence.with_radii(fence.radii / TAIL_RADII**2).outside(points)
+    outliers = fence.outside(points) & ~kept
     dropped = np.flatnonzero(~kept & ~outliers)
-    distances = nearest(sample.points[dropped], sample.points[kept])[1]
-    dropped = dropped[np.argsort(-distances, kind="stable")]
-    guards = np.cumsum(sample.weights[dropped]) <= _GUARDS * sample.weights[outliers].sum()
-    widened = kept.copy()
-    widened[dropped[~guards]] = True
-    return widened
+    dropped = dropped[np.argsort(-nearest(points[dropped], points[kept])[1], kind="stable")]
+    kept[dropped[np.cumsum(weights[dropped]) > _GUARDS * weights[outliers].sum()]] = True
+    return kept
 
 
 def _column_like(rows: Rows, sample: Sample, kept: Mask, fence: Fence) -> Column:
@@ -105,6 +101,13 @@ def _column_like(rows: Rows, sample: Sample, kept: Mask, fence: Fence) -> Column
         return kept[cuts.searchsorted(block.points[:, 0])] & ~fence.outside(block.points)
 
     return column.part(ArrayRows(column.values[:, None], None, rows.workers).collect(usable))
+
+
+def surveyed(prepared: Prepared, workers: int) -> tuple[Survey, Fence]:
+    """The groups of a sample, and a fence around them and their tails."""
+    survey = judged_islands(prepared, clear_groups, workers)[0]
+    fence = survey.fence(prepared, survey.centers)
+    return survey, fence.with_radii(TAIL_RADII * fence.radii)
 
 
 class RobustStarts:
@@ -123,77 +126,53 @@ class RobustStarts:
             self.searched = without_isolated_rows(Prepared(sample, False), screen, rows.workers)
         elif rows.d > _LONG_ROWS and self.whole.kept.sum() > max(most, _LONG_ROWS):
             self.projection = _projection_of(self.whole.inliers_for(1))
-            sample = self.whole.sample._replace(
-                points=self.projection.down(self.whole.sample.points)
-            )
-            self.searched = self.whole._replace(sample=sample)
+            points = self.projection.down(self.whole.sample.points)
+            self.searched = self.whole._replace(sample=self.whole.sample._replace(points=points))
 
     @cached_property
-    def _rescued(self) -> Screened:
-        return with_sparse_groups(self.searched)
-
-    @cached_property
-    def _survey(self) -> tuple[Prepared, Survey]:
-        if len(self.prepared.sample.drawn) == self.rows.n:
-            return self._own_survey
-        sample = draw_sample(self.rows, usual_sample_size(self.rows.d), self.rng)
-        prepared = Prepared(sample, self.screen)
-        return prepared, judged_islands(prepared, clear_groups, 0, self.rows.workers)[0]
+    def _groups(self) -> tuple[Prepared, Survey, Fence]:
+        """Small groups need a larger sample than the start's own."""
+        prepared = self.prepared
+        if len(prepared.sample.drawn) < self.rows.n:
+            sample = draw_sample(self.rows, usual_sample_size(self.rows.d), self.rng)
+            prepared = Prepared(sample, self.screen)
+        return prepared, *surveyed(prepared, self.rows.workers)
 
     def _in_all_columns(self, centers: Matrix) -> Matrix:
         return centers if self.projection is None else self.projection.up(centers)
 
-    @cached_property
-    def _own_survey(self) -> tuple[Prepared, Survey]:
-        """Of the start's smaller sample, which is enough to tell tails from outliers."""
-        return self.prepared, judged_islands(self.prepared, clear_groups, 0, self.rows.workers)[0]
-
-    def _covering_tails(self, centers: Matrix, prepared: Prepared, survey: Survey) -> Matrix:
-        """If there are many centers for each group, some move out into the groups' tails."""
-        if len(centers) < _CENTERS_A_GROUP * len(survey.centers):
-            return centers
-        fence = survey.fence(prepared, survey.centers)
-        fence = fence.with_radii(_TAIL * fence.radii)
-        own = self._rescued.sample
-        widened = with_tails(own, self._rescued.kept_for(len(centers)), fence)
-        if self.rows.d == 1:
-            return optimal_centers(_column_like(self.rows, own, widened, fence), len(centers))
-        return improve(own.rows(self.rows.workers, widened), centers).centers
-
-    def _searched(self, k: int) -> tuple[Matrix, Borders]:
-        """Centers of low W_n. Sparse groups are looked for only if they could matter."""
-        inliers = self.searched.inliers_for(k)
-        centers = searched_centers(inliers, k)
-        if k == 1:
-            return centers, Borders.SOUND
-        borders = judge_borders(inliers, centers)
-        in_doubt = borders is Borders.DOUBTFUL or inliers.n <= k
-        if in_doubt or may_have_missed_a_clump(self.searched, centers):
-            rescued = self._rescued.inliers_for(k)
-            if rescued.n != inliers.n:
-                centers = searched_centers(rescued, k)
-                borders = judge_borders(rescued, centers)
-        return centers, borders
-
     def _best(self, k: int) -> Matrix:
+        """Centers of low W_n. The groups are looked for only if they could matter."""
         if self.rows.d == 1 and not self.screen:
             return optimal_centers(sorted_column(self.rows), k)
-        centers, borders = self._searched(k)
-        if borders is Borders.DOUBTFUL:
-            prepared, survey = self._survey
+        inliers = self.searched.inliers_for(k)
+        centers = searched_centers(inliers, k)
+        borders = judge_borders(inliers, centers)
+        if (
+            borders is Borders.DOUBTFUL
+            or inliers.n <= k
+            or may_have_missed_a_clump(self.searched, centers)
+        ):
+            prepared, survey, fence = self._groups
             if self.screen and k / 2 <= len(survey.centers) < k:
-                survey = with_missed_groups(self.rows, prepared, survey, 0)
+                survey = with_missed_groups(self.rows, prepared, survey)
             if len(survey.centers) == k:
                 return prepared.to_data(survey.centers)
-        if borders is Borders.SOUND or not self.screen or self.projection is not None:
+        elif borders is Borders.CODEBOOK and self.screen and self.projection is None:
+            fence = surveyed(self.prepared, self.rows.workers)[1]
+        else:
             return self._in_all_columns(centers)
-        surveyed = self._survey if borders is Borders.DOUBTFUL else self._own_survey
-        return self._covering_tails(centers, *surveyed)
+        sample, kept = self.whole.sample, with_tails(self.whole, fence)
+        if kept.sum() <= max(k, self.whole.kept.sum()) or self.searched.kept is not self.whole.kept:
+            return self._in_all_columns(centers)
+        if self.rows.d == 1:
+            return optimal_centers(_column_like(self.rows, sample, kept, fence), k)
+        return improve(sample.rows(self.rows.workers, kept), self._in_all_columns(centers)).centers
 
     def at(self, k: int, restarts: int | None = None) -> Iterator[Matrix]:
         yield self._best(k)
         # The search draws nothing, so the rows of a restart have to differ.
         for _ in range((restarts or 1) - 1):
-            inliers = self._rescued.inliers_for(k)
+            inliers = self.searched.inliers_for(k)
             half = ArrayRows(*draw_rows(inliers, max(k, inliers.n // 2), self.rng)[1:])
             yield self._in_all_columns(searched_centers(half, k))

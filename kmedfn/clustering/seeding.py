@@ -8,18 +8,18 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._data.placeholder_warning import warn_of_placeholders
 from .._data.rows import ArrayRows, Rows
 from .._data.sample import draw_sample
 from .._input.arguments import as_count, as_k, check_flag, check_option
 from .._input.arrays import as_centers
 from .._kernels.weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
 from .._types import Matrix
-from ..groups.clumps import with_sparse_groups
-from ..groups.placeholders import warn_of_placeholders
 from ..groups.prepare import Prepared
 from ..groups.screen import without_isolated_rows
 from .genie import cut_hierarchy, genie_merges
-from .robust_start import RobustStarts
+from .robust_start import RobustStarts, surveyed, with_tails
+from .trimmed import trimmed_start
 
 Init: TypeAlias = Literal["robust", "genie", "random"] | ArrayLike
 INITS = ("robust", "genie", "random")
@@ -55,7 +55,10 @@ class PlainStarts:
     ) -> None:
         self.init, self.rng = init, rng
         self.prepared = Prepared(draw_sample(rows, max(size, 50 * most), rng), screen)
-        self.whole = with_sparse_groups(without_isolated_rows(self.prepared, screen, rows.workers))
+        self.whole = without_isolated_rows(self.prepared, screen, rows.workers)
+        if self.whole.isolated.any():
+            fence = surveyed(self.prepared, rows.workers)[1]
+            self.whole = self.whole._replace(kept=with_tails(self.whole, fence))
         self._trees: dict[int, GenieCenters] = {}  # by their number of rows
 
     def at(self, k: int, restarts: int | None = None) -> Iterator[Matrix]:
@@ -85,17 +88,32 @@ def starts_for(
     return PlainStarts(rows, most, init, screen, rng, size)
 
 
+def trimmed_starts(starts: Starts, k: int, restarts: int | None, trim: float) -> Iterator[Matrix]:
+    whole = starts.whole
+    for centers in starts.at(k, restarts):
+        if trim:
+            centers = trimmed_start(whole.sample, whole.kept_for(k), centers, trim)
+        yield centers
+
+
 def starting_centers(
-    rows: Rows, k: object, init: Init, screen: bool, n_init: int | None, rng: np.random.Generator
+    rows: Rows,
+    k: object,
+    init: Init,
+    screen: bool,
+    n_init: int | None,
+    rng: np.random.Generator,
+    trim: float = 0.0,
 ) -> Iterator[Matrix]:
     """Check the arguments that all fits share, and yield the start of each restart."""
     k = as_k(k, rows.n)
     check_flag("screen", screen)
     restarts = None if n_init is None else as_count("n_init", n_init)
     if isinstance(init, str) or init is None:
-        starts = starts_for(rows, k, init, screen, rng)
-        warn_of_placeholders(*starts.prepared.placeholders, rows.names)
-        chosen = list(starts.at(k, restarts))
+        starts = starts_for(rows, k, init, screen or trim > 0, rng)
+        if screen:
+            warn_of_placeholders(rows, *starts.prepared.placeholders)
+        chosen = list(trimmed_starts(starts, k, restarts, trim))
         del starts  # and with it the samples, before the fits need the memory
         yield from chosen
         return

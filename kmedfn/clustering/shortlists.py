@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from .._data.blocks import Block, Fit, Partition, Tally, fit_of
+from .._data.blocks import Block, Fit, fit_of, partition_of
 from .._data.rows import ArrayRows, Rows
 from .._kernels import nearest
 from .._kernels.weiszfeld import MEDIAN_MAX_ITER
@@ -39,10 +39,9 @@ def _medians_of(
     rows: ArrayRows, centers: Matrix, labels: Labels, clusters: Mask, tol: float
 ) -> tuple[Matrix, Mask]:
     members = np.flatnonzero(clusters[labels])
-    part, labels = rows.subset(members), labels[members]
-    masses = np.bincount(labels, part.weights, len(centers)).astype(np.float64)
-    tally = Tally(np.nan, masses, np.bincount(labels, minlength=len(centers)), 0)
-    return part.medians(Partition(labels, tally), centers, tol, MEDIAN_MAX_ITER)
+    part = rows.subset(members)
+    partition = partition_of(labels[members], part.weights, len(centers), np.nan)
+    return part.medians(partition, centers, tol, MEDIAN_MAX_ITER)
 
 
 def _settled_in_memory(

@@ -6,20 +6,23 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._data.units import in_unit, unit_of
-from .._kernels import nearest
+from .._data.thinning import thinned
+from .._kernels import nearest, smallest_distances
 from .._kernels.norms import NEGLIGIBLE
-from .._types import Labels, Mask, Matrix
-from .copies import LEAST_CLUMP
+from .._types import Labels, Mask, Matrix, Vector
+from .copies import LEAST_CLUMP, LEAST_CLUSTER
 from .fence import members_and_radii, settled_radius
-from .screen import Screened, isolation
+from .screen import isolation
 from .search import groups_between_valleys
-from .tiny import tiny_groups
 from .valleys import LEAST_PEAK, centers_of, stands_apart
 
 _CLOSE_FENCE = 2.0  # in interquartile ranges: the outer fence would run on through the noise
 _FAILED_SEEDS = 6
 _SEED_REFERENCES = 4000
+_RING = 2.5  # times the distance to a group's farthest row, within which there is no other
+_RING_ON_A_LINE = 1.5  # more, since chance leaves wider rings in few columns
+_MOST_ROWS = 30
+_CHANCE_LEVEL = 0.003
 
 
 def beyond_chance(scattered: int) -> int:
@@ -73,16 +76,38 @@ def sparse_groups(points: Matrix, dense: Mask, centers: Matrix) -> list[Labels]:
     return [sparse[clump] for clump in clumps_among(points[sparse], centers, accepts, least)]
 
 
-def with_sparse_groups(screened: Screened) -> Screened:
-    """Take back the isolated rows that are in a clump or a tiny group. This is the slow part."""
-    usable, points = screened.kept | screened.isolated, screened.sample.points
-    if not screened.isolated.any():
-        return screened
-    points, dense = in_unit(points[usable], unit_of(points)), screened.kept[usable]
-    for clump in sparse_groups(points, dense, centers_of(points, [np.flatnonzero(dense)])):
-        dense[clump] = True
-    for group in tiny_groups(points, ~dense):
-        dense[group] = True
-    kept = usable.copy()
-    kept[usable] = dense
-    return screened._replace(kept=kept, isolated=usable & ~kept)
+def _rings(some: Matrix, points: Matrix) -> tuple[Labels, Vector, Vector]:
+    """For each of some rows: how many lie inside its widest empty ring, or 0; and its two radii."""
+    distances = smallest_distances(some, points, min(_MOST_ROWS + 1, len(points)))
+    inner, outer = distances[:, LEAST_CLUSTER - 1 : -1], distances[:, LEAST_CLUSTER:]
+    ratio = _RING + _RING_ON_A_LINE / points.shape[1]
+    widest = np.arange(len(some)), (outer - ratio * inner).argmax(axis=1)
+    inner, outer = inner[widest], outer[widest]
+    return (LEAST_CLUSTER + widest[1]) * (outer > ratio * inner), inner, outer
+
+
+def tiny_groups(points: Matrix, isolated: Mask) -> list[Labels]:
+    """Groups too small for a valley, so that an empty ring around them must do.
+
+    Either most rows come in them, or they are isolated rows that chance does not explain.
+    """
+    n = len(points)
+    if n < 2 * LEAST_CLUSTER:
+        return []
+    usual = np.mean(_rings(thinned(points, 100), points)[0] > 0) > 0.5
+    seeds = np.flatnonzero(isolated | usual)
+    sizes, inner, outer = _rings(points[seeds], points)
+    if usual:  # a ring that is narrower than the groups are wide lies inside one
+        sizes[outer < _RING * np.median(inner[sizes > 0])] = 0
+    else:
+        # Among rows scattered on a line, as those with one wild cell are.
+        trials = 0.1 + np.count_nonzero(sizes == 0)
+        chances = (inner / (outer + NEGLIGIBLE)) ** np.maximum(sizes - 1, 0)
+        sizes[trials * chances > _CHANCE_LEVEL] = 0
+    groups, taken = [], np.zeros(n, bool)
+    for at in np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]:
+        if not taken[seeds[at]]:
+            members = np.flatnonzero(nearest(points, points[[seeds[at]]])[1] <= 2 * inner[at])
+            groups.append(members[~taken[members]])
+            taken[members] = True
+    return groups

@@ -35,7 +35,7 @@ def originals_of(points: Matrix) -> tuple[Labels, float]:
     originals, kept = np.arange(n), np.arange(n)
     # So few rows hold hardly any copies of each other.
     some = points[np.random.default_rng(0).permutation(n)[: 5 * math.isqrt(n)]]
-    tolerance = _SAME_ROW * float(np.median(smallest_distances(some, some, 6)[:, -1]))
+    tolerance = _SAME_ROW * float(np.sort(smallest_distances(some, some, 6)[:, -1])[len(some) // 4])
     # Along a direction, copies come next to each other unless another row falls between them.
     for direction in np.random.default_rng(0).normal(size=(_DIRECTIONS, d)):
         order = kept[np.einsum("ij,j->i", points, direction)[kept].argsort()]

@@ -8,7 +8,6 @@ import numpy as np
 
 from .._kernels import nearest, two_nearest
 from .._types import Labels, Mask, Matrix, Points, Vector
-from .copies import heavy_rows
 from .placeholders import holds_any, no_placeholders
 
 _FAR_OUT = 3.0  # Tukey's outer fence, in interquartile ranges: 0.03% of a Gaussian lies beyond
@@ -84,37 +83,8 @@ def members_and_radii(points: Matrix, dense: Mask, centers: Matrix) -> tuple[lis
     return members, radii
 
 
-def fence_around(points: Matrix, centers: Matrix) -> Fence:
-    radii = members_and_radii(points, np.ones(len(points), bool), centers)[1]
-    return Fence(centers, radii, *no_placeholders())
-
-
-def with_least_radii(fence: Fence, points: Matrix, counts: Vector) -> Fence:
-    """No ball is narrower than that of all clusters together, or cuts off a much repeated row.
-
-    A cluster that is mostly one repeated row has no radius of its own. So in the radius of all
-    clusters together, each distinct row counts once.
-    """
-    pooled = np.sort(nearest(points, fence.centers)[1])
-    radii = np.maximum(fence.radii, settled_radius(pooled, len(pooled))[0])
-    return holding(fence.with_radii(radii), points[heavy_rows(counts)])
-
-
-def holding(fence: Fence, points: Matrix) -> Fence:
-    """The fence, with each ball widened to those of the points that are nearest to it."""
-    labels, distances = nearest(points, fence.centers)
-    radii = fence.radii.copy()
+def holding(centers: Matrix, radii: Vector, points: Matrix) -> Vector:
+    """The radii, each widened to those of the points that are nearest to its center."""
+    (labels, distances), radii = nearest(points, centers), radii.copy()
     np.maximum.at(radii, labels, ROUNDING_ROOM * distances)
-    return fence.with_radii(radii)
-
-
-def lies_in_a_tail(place: Vector, points: Matrix, centers: Matrix) -> bool:
-    """Whether it is near its cluster, by that cluster's spread in its own direction."""
-    cluster = int(nearest(place[None], centers)[0][0])
-    members = points[nearest(points, centers)[0] == cluster] - centers[cluster]
-    way = place - centers[cluster]
-    positions = np.sort(np.abs(np.einsum("ij,j->i", members, way)))
-    if not len(positions):
-        return False
-    radius = settled_radius(positions, len(positions))[0]
-    return bool(np.square(way).sum() <= TAIL_RADII * radius)
+    return radii

@@ -87,41 +87,38 @@ def _rows_in(labels: Labels, k: int, rows: PreparedRows, is_main: bool) -> Vecto
     return np.bincount(labels, counts, k).astype(np.float64)
 
 
-def _islands_of_rows(rows: PreparedRows, is_main: bool) -> Labels | None:
+def islands_of_rows(rows: PreparedRows, is_main: bool) -> Labels | None:
+    """Many single rows that repeat are left to the search, since they may form groups."""
     centers, pieces, radii = _pieces(rows.points)
     counts = _rows_in(pieces, len(centers), rows, is_main)
-    level = _finest_level(centers, radii, counts, rows.cell, is_main)
-    if level is None:
+    if (level := _finest_level(centers, radii, counts, rows.cell, is_main)) is None:
         return None
     labels = level[0][pieces]
     are_copies = np.median(np.bincount(labels[labels >= 0])) < LEAST_CLUSTER
     return None if are_copies and labels.max() >= MOST_PARTS else labels
 
 
-def _islands_of_groups(survey: Survey) -> Labels | None:
+def islands_of_groups(survey: Survey) -> Labels | None:
     """No bridge of outliers joins these. Each takes the rows within half a gap of its groups."""
     rows, centers = survey.rows, survey.centers
     radii = members_and_radii(rows.spread, survey.dense, centers)[1]
     groups, distances = nearest(rows.points, centers)
     counts = _rows_in(groups, len(centers), rows, survey.is_main)
-    if (level := _finest_level(centers, radii, counts, rows.cell, survey.is_main)) is None:
-        return None
-    return np.where(distances <= GAP / 2 * level[1], level[0][groups], -1)
+    level = _finest_level(centers, radii, counts, rows.cell, survey.is_main)
+    return level and np.where(distances <= GAP / 2 * level[1], level[0][groups], -1)
 
 
 def surveyed_islands(rows: PreparedRows, workers: int, is_main: bool = True) -> list[Survey]:
     """The islands that hold no others, each searched for groups on its own rows."""
-    labels = _islands_of_rows(rows, is_main)
-    if labels is None:
+    if (labels := islands_of_rows(rows, is_main)) is None:
         survey = survey_of(rows, is_main, workers)
-        labels = _islands_of_groups(survey) if len(survey.centers) > 1 else None
+        labels = islands_of_groups(survey) if len(survey.centers) > 1 else None
         if labels is None or len(np.unique(labels[labels >= 0])) < 2:
             return [survey]
-    islands, total = [], rows.weights[labels >= 0].sum()
+    islands, main_weight = [], _MAIN_SHARE * rows.weights[labels >= 0].sum()
     for label in np.unique(labels[labels >= 0]):
         part = rows.part(labels == label)
-        stays_main = is_main and part.weights.sum() > _MAIN_SHARE * total
-        islands += surveyed_islands(part, workers, stays_main)
+        islands += surveyed_islands(part, workers, is_main and part.weights.sum() > main_weight)
     return islands
 
 
@@ -134,10 +131,8 @@ def clear_centers(island: Survey, centers: Matrix) -> Matrix:
     if k > MOST_PARTS and np.median([*map(len, members)]) < 2 * LEAST_CLUMP:
         return centers_of(points, [np.arange(len(points))])
     for a, b in neighbor_pairs(centers):
-        is_wide = math.dist(centers[a], centers[b]) >= GAP * island.rows.cell
-        if not (
-            is_wide and is_clear_border(points, members[a], members[b], centers[a], centers[b])
-        ):
+        is_clear = is_clear_border(points, members[a], members[b], centers[a], centers[b])
+        if not is_clear or math.dist(centers[a], centers[b]) < GAP * island.rows.cell:
             owners[owners == owners[b]] = owners[a]
     if len(set(owners)) == k:
         return centers
@@ -150,17 +145,14 @@ def clear_groups(island: Survey) -> tuple[Matrix, None]:
 
 
 def judged_islands(
-    prepared: Prepared,
-    judge: Callable[[Survey], tuple[Matrix, _Verdict]],
-    min_size: float,
-    workers: int,
+    prepared: Prepared, judge: Callable[[Survey], tuple[Matrix, _Verdict]], workers: int
 ) -> tuple[Survey, list[_Verdict]]:
     """All islands with the centers that `judge` gives each, and its reasons.
 
-    The rows of any group under `min_size` are left out, and the rest are judged anew.
+    The rows of any group under the `min_size` are left out, and the rest are judged anew.
     """
     rows, sample = prepared.rows, prepared.sample
-    least = sample.share_of(min_size) * sample.weights.sum()
+    least = sample.share_of(prepared.min_size) * sample.weights.sum()
     while True:
         islands = surveyed_islands(rows, workers)
         centers, verdicts = zip(*map(judge, islands), strict=True)
@@ -168,11 +160,11 @@ def judged_islands(
         if not least:
             return whole, list(verdicts)
         labels, distances = nearest(rows.points, whole.centers)
-        radii = whole.fence(prepared, whole.centers).radii / prepared.unit
+        radii = whole.radii(whole.centers)
         near = distances <= TAIL_RADII * radii[labels]
         is_small = np.bincount(labels, rows.weights * near, len(radii)) < least
         if is_small.all():
-            raise ValueError(f"min_size={min_size} is more than any group of X has. Lower it.")
+            raise ValueError(f"min_size={prepared.min_size} is above the size of every group in X.")
         if not (dropped := is_small[labels]).any():
             return whole._replace(centers=whole.centers[~is_small]), list(verdicts)
         rows = rows.part(~dropped)

@@ -10,14 +10,14 @@ from .._data.blocks import Block
 from .._data.rows import Rows
 from .._data.sample import Sample
 from .._data.thinning import thinned
+from .._kernels import nearest
 from .._types import Labels, Mask, Matrix
-from .clumps import beyond_chance, clumps_among
+from .clumps import beyond_chance, clumps_among, tiny_groups
 from .copies import LEAST_CLUMP, LEAST_CLUSTER
-from .fence import Fence, fence_around, members_and_radii
+from .fence import Fence, members_and_radii
 from .placeholders import Placeholders, find_placeholders, holds_any
-from .prepare import Prepared
+from .prepare import Prepared, PreparedRows
 from .survey import Survey, joined
-from .tiny import tiny_groups
 from .valleys import centers_of, stands_apart
 
 _MOST_FAR_ROWS = 8000
@@ -48,7 +48,8 @@ def _far_clumps(far: Matrix, known: Matrix, dense: Mask, centers: Matrix) -> lis
     together = np.concatenate([known, far])
 
     def accepts(clump: Labels) -> bool:
-        sampled = ~fence_around(far[clump], centers_of(far, [clump])).outside(known)
+        center = centers_of(far, [clump])
+        sampled = nearest(known, center)[1] <= nearest(far[clump], center)[1].max()
         if sampled.sum() >= _ENOUGH_TO_JUDGE:  # it was not missed, but set aside
             return False
         return stands_apart(together, len(known) + clump, members, centers, radii)
@@ -56,26 +57,16 @@ def _far_clumps(far: Matrix, known: Matrix, dense: Mask, centers: Matrix) -> lis
     return clumps_among(far, centers, accepts, beyond_chance(len(far)))
 
 
-def _far_tiny_groups(points: Matrix, first_far: int, clumps: list[Labels]) -> list[Labels]:
-    """Among the far rows that are in no clump. Rows are counted from the first far one."""
-    isolated = np.arange(len(points)) >= first_far
-    for clump in clumps:
-        isolated[first_far + clump] = False
-    groups = (group[isolated[group]] - first_far for group in tiny_groups(points, isolated))
-    return [group for group in groups if len(group)]
-
-
 def _survey_of_group(points: Matrix, like: Survey) -> Survey:
     """Each row weighs as much as the lightest of the sample."""
     ones, every = np.ones(len(points)), np.arange(len(points))
-    rows = like.rows._replace(points=points, weights=ones * like.rows.weights.min(), counts=ones)
-    return Survey(
-        rows._replace(spread=points, sources=every), ones > 0, centers_of(points, [every])
-    )
+    weights, resolution = ones * like.rows.weights.min(), like.rows[-2:]
+    rows = PreparedRows(points, weights, ones, points, every, *resolution)
+    return Survey(rows, ones > 0, centers_of(points, [every]))
 
 
-def with_missed_groups(rows: Rows, prepared: Prepared, survey: Survey, min_size: float) -> Survey:
-    """Look among all rows outside the fence for more groups of at least `min_size`.
+def with_missed_groups(rows: Rows, prepared: Prepared, survey: Survey) -> Survey:
+    """Look among all rows outside the fence for more groups.
 
     Placeholders that are too rare to show in the sample are added to `prepared`.
     """
@@ -96,7 +87,10 @@ def with_missed_groups(rows: Rows, prepared: Prepared, survey: Survey, min_size:
     groups = _far_clumps(far, known, survey.dense, survey.centers)
     # The sample's own far rows are in `far` too, and must not count twice.
     held = known[~fence.outside(prepared.to_data(known))]
-    groups += _far_tiny_groups(np.concatenate([held, far]), len(held), groups)
-    least = sample.share_of(min_size) * rows.n / stride
-    large = [thinned(far[group], 200) for group in groups if len(group) >= least]
+    loose = np.arange(len(far) + len(held)) < len(far)
+    for clump in groups:
+        loose[clump] = False
+    groups += [group[loose[group]] for group in tiny_groups(np.concatenate([far, held]), loose)]
+    least = sample.share_of(prepared.min_size) * rows.n / stride
+    large = [thinned(far[group], 200) for group in groups if len(group) >= max(least, 1)]
     return joined([survey, *(_survey_of_group(points, survey) for points in large)])

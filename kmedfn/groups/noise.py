@@ -9,7 +9,7 @@ from .._kernels.norms import NEGLIGIBLE, row_norms
 from .._types import Labels, Mask, Matrix, Vector
 from .copies import LEAST_CLUMP
 
-_MINOR = 0.25  # contamination is taken to be under this share of the rows
+_MINOR = 1 / 3  # of the rows. Up to half may be contamination, and some of that is scattered
 _CORE_ROWS_AN_OUTLIER = 5  # a heavy tail puts more of its rows outside its core
 _SLIGHT = 0.1  # of the rows. The fence of so small a core may take in nearly all of its tail
 _LEAST_BACKGROUND = 0.02  # of the rows: fewer may be only the fringes of the groups
@@ -20,14 +20,11 @@ _FRINGE = 1.25  # in radii of a group: its own last rows
 _HALO = 3  # in radii of a group. Of the Cauchy rows beyond one radius, 2/3 are within it
 # A tail is the log ratio of a far and a near quantile of the distances from a center.
 _TAIL_QUANTILES = np.array([0.25, 0.85])
-# Factors by which the tails of one family seldom differ: in groups of many rows, and of few.
-_LONGER_TAIL, _LONGER_TAIL_OF_FEW, _FEW_ROWS = 1.3, 1.5, 100
+_LONGER_TAIL = 1.3  # a factor by which the tails of one family seldom differ
 
 
 def _outside(points: Matrix, groups: list[Labels]) -> Labels:
-    outside = np.ones(len(points), bool)
-    outside[np.concatenate(groups)] = False
-    return np.flatnonzero(outside)
+    return np.delete(np.arange(len(points)), np.concatenate(groups))
 
 
 def background_patches(
@@ -84,6 +81,5 @@ def contamination_core(points: Matrix, groups: list[Labels], centers: Matrix) ->
     tails = np.array([_tail(np.append(own[j], table[j, halo])) for j, halo in enumerate(halos)])
     usual = np.median(np.repeat(np.delete(tails, suspect), np.delete(sizes, suspect)))
     shorter = min(tails[suspect], _tail(table[suspect]) if len(outliers) >= LEAST_CLUMP else np.inf)
-    factor = _LONGER_TAIL_OF_FEW if sizes[suspect] < _FEW_ROWS else _LONGER_TAIL
-    core[suspect] = shorter > factor * usual
+    core[suspect] = shorter > _LONGER_TAIL * usual
     return core

@@ -8,10 +8,9 @@ import numpy as np
 
 from .._data.thinning import evenly_by_weight, thinned
 from .._kernels import smallest_distances
-from .._types import Labels, Mask, Matrix, Points, Vector
-from ..exceptions import PlaceholderWarning, warn
-from .copies import HEAVY_SHARE, LEAST_CLUSTER, heavy_rows
 from .._kernels.norms import row_norms
+from .._types import Labels, Mask, Matrix, Points, Vector
+from .copies import HEAVY_SHARE, LEAST_CLUSTER, heavy_rows
 from .rounding import grid_of, is_a_few_values, neighbors_on_grid
 
 Placeholders: TypeAlias = tuple[Labels, Vector]  # columns, and a value in each
@@ -19,7 +18,6 @@ Placeholders: TypeAlias = tuple[Labels, Vector]  # columns, and a value in each
 _LEAST_ROWS = 20  # fewer cannot tell what is far
 _MUCH_OF_A_COLUMN = 0.15  # a repeated value with this share of the weight is data, not dirt
 _MOST_IN_A_COLUMN = 3  # more are outliers that happen to be repeated
-_MOST_NAMED = 5
 
 
 def no_placeholders() -> Placeholders:
@@ -68,7 +66,7 @@ def _spread(points: Matrix) -> float:
 def _have_ordinary_rows(points: Matrix, columns: Labels, values: Vector, shares: Vector) -> Mask:
     """For each value, whether its rows lie among the other rows in the other columns.
 
-    If they do not, or are many and close together, the value belongs to a group of its own, as a list price does.
+    If they do not, or are many and close together, the value is a group's, as a list price is.
     """
     others = thinned(points[~holds_any(points, columns, values)], 2000)
     ordinary = np.ones(len(columns), bool)
@@ -105,27 +103,6 @@ def find_placeholders(points: Matrix, counts: Vector, most: int) -> Placeholders
     columns, values = columns[kept], values[kept]
     if not len(columns) or holds_any(points, columns, values).all():
         return no_placeholders()
-    ordinary = _have_ordinary_rows(points, columns, values, shares[kept])
+    alone = light * (holders[:, kept].sum(axis=1) == 1) / light.sum()
+    ordinary = _have_ordinary_rows(points, columns, values, alone @ holders[:, kept])
     return columns[ordinary], values[ordinary]
-
-
-def warn_of_placeholders(
-    columns: Labels,
-    values: Vector,
-    names: tuple[str, ...] | None,
-    if_real: str = "pass screen=False",
-) -> None:
-    if not len(columns):
-        return
-    places = []
-    for column, value in zip(columns[:_MOST_NAMED].tolist(), values, strict=False):
-        title = repr(names[column]) if names else column
-        places.append(f"{value:.12g} in column {title}")
-    if len(columns) > _MOST_NAMED:
-        places.append(f"and {len(columns) - _MOST_NAMED} more")
-    warn(
-        f"X repeats a far value that looks like a placeholder: {', '.join(places)}. Its rows count "
-        'as outliers. If it means "missing", replace it by NaN and pass nan_policy="omit". If it '
-        f"is real, {if_real}.",
-        PlaceholderWarning,
-    )

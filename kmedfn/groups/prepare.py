@@ -40,7 +40,8 @@ class PreparedRows(NamedTuple):
 class Prepared:
     """Its rows are in a unit in which squares are safe, and in the sample's order of columns."""
 
-    def __init__(self, sample: Sample, screen: bool) -> None:
+    def __init__(self, sample: Sample, screen: bool, min_size: float = 0) -> None:
+        self.min_size = min_size
         self.sample, self.usable, self.placeholders = sample, sample.counts > 0, no_placeholders()
         points, counts = sample.points[self.usable], sample.counts[self.usable]
         if screen:

@@ -23,7 +23,7 @@ _FEWEST_STEPS, _MOST_STEPS = 4, 25  # of the fine grid in one of the coarse, as 
 _LONGEST_GAP = 4.5  # in steps of the fine grid, since some of its values do not occur
 _TIED_SHARE = 0.1  # of a column's rows. With fewer, rounding leaves no gaps that matter
 _MOST_EVEN_VALUES = 10  # more values on a grid are a rounded group, however even their counts
-_PROBE_ROWS = 500
+_GRID_ROWS = 500
 
 
 class Grid(NamedTuple):
@@ -101,7 +101,7 @@ def _coarser_cells(values: Vector, counts: Labels) -> Cells | None:
 
 
 def _probe_of(points: Matrix, counts: Vector) -> Matrix:
-    return points[evenly_by_weight(counts, int(min(_PROBE_ROWS, counts.sum())))]
+    return points[evenly_by_weight(counts, int(min(_GRID_ROWS, counts.sum())))]
 
 
 def grid_of(points: Matrix, counts: Vector) -> Grid:

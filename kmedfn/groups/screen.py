@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +21,9 @@ NEIGHBOR = 5
 _ROWS_A_NEIGHBOR = 50
 _REFERENCE_ROWS = 1000
 _COARSE_REFERENCES = 300  # a coarse screen is enough to keep centers off single rows
-# In many columns all rows are about equally isolated, and Tukey's fence would cut ordinary ones.
-_LEAST_MARGIN = np.log(1.2)
-_BULK = 5.0  # a clean group seldom has so wide a gap in the isolation of its rows
+# Tukey's fences, in interquartile ranges. In many columns all rows are about equally isolated, so
+# each fence also lies at least some factor beyond the upper quartile.
+_INNER_FENCE, _OUTER_FENCE = (1.5, 1.2), (3.0, 2.5)
 
 
 def isolation(points: Matrix, workers: int = 1, most: int = _REFERENCE_ROWS) -> Vector:
@@ -42,24 +43,24 @@ def isolation(points: Matrix, workers: int = 1, most: int = _REFERENCE_ROWS) -> 
     return distances
 
 
-def isolated_rows(distances: Vector, cell: float = 0.0) -> Mask:
-    """The rows beyond Tukey's fence on the log of their `isolation`, around the bulk of the rows.
+def _fence(ordered: Vector, ranges: float, factor: float) -> float:
+    low, high = ordered[(len(ordered) - 1) // 4], ordered[3 * len(ordered) // 4]
+    return float(high + max(ranges * (high - low), math.log(factor)))
 
-    A forward search finds the bulk. From the densest half, it admits the rows under a wide fence
-    around those that are in, until none enters. So up to half of the rows can be isolated.
-    Rows within a few rounding cells of their neighbors are in from the start.
+
+def isolated_rows(distances: Vector, cell: float = 0.0) -> Mask:
+    """The rows that a forward search on the log of their `isolation` does not admit.
+
+    It starts from the densest half, and the rows with a neighbor a rounding `cell` or two away.
+    It admits those under the outer fence of the rows that are in, until none enters. It never goes
+    past the inner fence of all rows.
     """
     scores = np.log(np.clip(distances, NEGLIGIBLE, 1e300))
     ordered = np.sort(scores)
-
-    def fence(count: int, least_margin: float) -> float:
-        low, high = np.quantile(ordered[:count], [0.25, 0.75])
-        return float(high + max(1.5 * (high - low), least_margin))
-
-    count = max(len(scores) // 2 + 1, int(np.count_nonzero(distances <= _BULK * cell)))
-    while (admitted := int(ordered.searchsorted(fence(count, np.log(_BULK)), "right"))) > count:
-        count = admitted
-    return np.asarray(scores > fence(count, _LEAST_MARGIN))
+    count, last = max(len(scores) // 2 + 1, int(np.sum(distances <= _OUTER_FENCE[1] * cell))), 0
+    while count > last:
+        last, count = count, int(np.sum(ordered <= _fence(ordered[:count], *_OUTER_FENCE)))
+    return np.asarray(scores > min(ordered[last - 1], _fence(ordered, *_INNER_FENCE)))
 
 
 class Screened(NamedTuple):

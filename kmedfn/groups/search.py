@@ -65,11 +65,8 @@ def confirmed_centers(points: Matrix, dense: Mask, centers: Matrix) -> Matrix:
     A border that has held is not tested again. Otherwise one wrong union, being wide, would show
     no valley to its neighbors, and swallow them one by one.
     """
-    threshold, names, held = (
-        border_threshold(cell_count(len(points))),
-        np.arange(len(centers)),
-        set(),
-    )
+    threshold = border_threshold(cell_count(len(points)))
+    names, held = np.arange(len(centers)), set()
     while len(centers) > 1:
         centers = _recentered(points, dense, centers)
         groups, radii = members_and_radii(points, dense, centers)

@@ -9,19 +9,15 @@ import numpy as np
 from .._data.thinning import thinned
 from .._kernels import nearest, smallest_distances, two_nearest
 from .._kernels.norms import NEGLIGIBLE
-from .._types import Labels, Mask, Matrix
-from .clumps import sparse_groups
+from .._types import Labels, Mask, Matrix, Vector
+from .clumps import sparse_groups, tiny_groups
 from .copies import LEAST_CLUMP, LEAST_CLUSTER, are_a_few_repeated, heavy_rows
-from .fence import ROUNDING_ROOM, Fence, fence_around, members_and_radii, with_least_radii
+from .fence import ROUNDING_ROOM, Fence, holding, members_and_radii, settled_radius
 from .noise import background_patches, contamination_core
-from .placeholders import no_placeholders
 from .prepare import Prepared, PreparedRows
 from .screen import isolated_rows, isolation
 from .search import confirmed_centers, groups_between_valleys
-from .tiny import tiny_groups
 from .valleys import LEAST_PEAK, centers_of
-
-_LEAST_HELD = 0.55  # of the weight: outliers are a minority
 
 
 class Survey(NamedTuple):
@@ -43,16 +39,26 @@ class Survey(NamedTuple):
         dense[~counted] |= self.dense[nearest(rows.points[~counted], rows.spread)[0]]
         return rows.part(dense)
 
+    def radii(self, centers: Matrix) -> Vector:
+        """No ball is narrower than that of all clusters together, or cuts off a heavy row.
+
+        A cluster that is mostly one repeated row has no radius of its own. So in the radius of all
+        clusters together, each distinct row counts once.
+        """
+        dense = self.dense_rows()
+        pooled = np.sort(nearest(dense.points, centers)[1])
+        least = max(settled_radius(pooled, len(pooled))[0], dense.tolerance)
+        radii = np.maximum(members_and_radii(self.rows.spread, self.dense, centers)[1], least)
+        return holding(centers, radii, dense.points[heavy_rows(dense.counts)])
+
     def fence(self, prepared: Prepared, centers: Matrix) -> Fence:
         """A ball around each center, in the terms of the data. They hold most of the weight."""
-        rows, dense = self.rows, self.dense_rows()
-        radii = members_and_radii(rows.spread, self.dense, centers)[1]
-        own = Fence(centers, np.maximum(radii, rows.tolerance), *no_placeholders())
-        radii = with_least_radii(own, dense.points, dense.counts).radii
+        radii = self.radii(centers)
+        rows = self.rows if prepared.min_size else prepared.rows
         pairs, distances = two_nearest(rows.points, centers)
         beyond = (distances - radii[pairs]).min(axis=1)
         order = beyond.argsort()
-        last = np.cumsum(rows.weights[order]).searchsorted(_LEAST_HELD * rows.weights.sum())
+        last = np.cumsum(rows.weights[order]).searchsorted(rows.weights.sum() / 2, "right")
         radii += ROUNDING_ROOM * max(beyond[order[last]], 0)
         return Fence(prepared.to_data(centers), radii * prepared.unit, *prepared.placeholders)
 
@@ -130,7 +136,8 @@ def _with_repeated_rows(
         return repeated, rows.points[repeated]
     if not heavy.any():
         return dense, centers
-    apart = fence_around(rows.spread[dense], centers).outside(rows.points[heavy])
+    labels, distances = nearest(rows.points[heavy], centers)
+    apart = distances > members_and_radii(rows.spread, dense, centers)[1][labels]
     return dense | heavy[rows.sources], np.concatenate([centers, rows.points[heavy][apart]])
 
 

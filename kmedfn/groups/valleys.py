@@ -16,7 +16,7 @@ from .fence import members_by_label
 
 _BORDER_LEVEL = 0.01  # the nominal chance of a false border among all the cuts of one search
 _CLEAR_DISTANCE = 4.5  # deviations. The halves of a flat density are 3.5 apart
-_CLEAR_DEPTH, _GAP_LEVEL = 4.0, 0.001  # standard errors, and a chance: there may be many islands
+CLEAR_DEPTH, _GAP_LEVEL = 4.0, 0.001  # standard errors, and a chance: there may be many islands
 NO_VALLEY = -1.0
 LEAST_PEAK = 4  # rows
 # A group's peak lies between these quantiles, counted from its far side: clear of its own tail.
@@ -96,31 +96,25 @@ def is_clear_border(
     places = max(n - 1 - 2 * (min(len(a), len(b), LEAST_CLUSTER) - 1), 1)
     if gap > 0 and places * (1 - gap / span) ** (n - 2) <= _GAP_LEVEL:
         return True
-    return valley_depth(points, a, b, center_a, center_b) >= _CLEAR_DEPTH
+    return valley_depth(points, a, b, center_a, center_b) >= CLEAR_DEPTH
 
 
 def _neighbors_of(centers: Matrix, center: Vector, count: int) -> dict[int, float]:
-    """The nearest of `centers`, and their squared distances."""
-    offsets = centers - center
-    squares = np.einsum("ij,ij->i", offsets, offsets)
-    order = squares.argsort(kind="stable")[:count]
-    return dict(zip(order.tolist(), squares[order].tolist(), strict=True))
-
-
-def _gaps(centers: Matrix) -> Matrix:
-    return np.array([nearest(centers, center[None])[1] for center in centers])
+    """The nearest of `centers`, and their distances."""
+    distances = nearest(centers, center[None])[1]
+    order = distances.argsort(kind="stable")[:count]
+    return dict(zip(order.tolist(), distances[order].tolist(), strict=True))
 
 
 def neighbor_pairs(centers: Matrix) -> list[tuple[int, int]]:
     """Each center with its nearest few, unless a third lies between them."""
-    k, gaps = len(centers), _gaps(centers)
+    k, gaps = len(centers), np.array([nearest(centers, center[None])[1] for center in centers])
     count = min(_NEIGHBORS, k - 1)
     a = np.repeat(np.arange(k), count)
     b = np.argsort(gaps + np.diag(np.full(k, np.inf)), axis=1, kind="stable")[:, :count].ravel()
     clear = (np.hypot(gaps[a], gaps[b]) >= 0.999 * gaps[a, b][:, None]).all(axis=1)
-    return sorted(
-        {*zip(np.minimum(a, b)[clear].tolist(), np.maximum(a, b)[clear].tolist(), strict=True)}
-    )
+    low, high = np.sort([a[clear], b[clear]], axis=0).tolist()
+    return sorted({*zip(low, high, strict=True)})
 
 
 def _squares_off_line(points: Matrix, center: Vector, toward: Vector) -> Vector:

@@ -23,7 +23,7 @@ from .slope import Curve
 
 _LEAST_TOP = 40
 _LAST_BEND = 0.9  # of the path: a bend shows only against the fits beyond it
-_FAINT_BEND, _MOST_ROUND = 1.3, 15  # such a bend, up to such a k, is worth a closer look
+_FAINT_BEND = 1.3  # is worth a closer look
 _PATH_ROWS, _PATH_ROWS_A_K, _SCORED_ROWS = 3000, 30, 1500
 
 
@@ -73,7 +73,7 @@ def _mixture_score(rows: ArrayRows, centers: Matrix) -> float:
 
 def _are_round(rows: ArrayRows, path: Path, bends: Vector) -> Mask:
     are_round = np.zeros(len(bends), bool)
-    for at in np.flatnonzero((bends >= _FAINT_BEND) & (rows.d > 1) & (path.ks <= _MOST_ROUND)):
+    for at in np.flatnonzero((bends >= _FAINT_BEND) & (rows.d > 1)):
         before, own, after = (_mixture_score(rows, each) for each in path.centers[at - 1 : at + 2])
         are_round[at] = own > max(before, after)
     return are_round
@@ -93,7 +93,7 @@ def candidates_of(
     masses = dense.weights if np.ptp(dense.weights) else None
     rows = ArrayRows(matrix_product(dense.points - origin, axes), masses, workers)
     top = max(_LEAST_TOP, math.isqrt(rows.n)) if survey.is_main else MOST_PARTS + 2
-    path = _path_beyond(rows, top, len(given[0]), asked)
+    path = _path_beyond(rows, top, len(given[0]), asked if survey.is_main else [])
     bends = _bends(path, rows.n, rows.d)
     fields: list[Any] = [[*bends, *(bends[np.abs(path.ks - len(each)).argmin()] for each in given)]]
     if survey.is_main:

@@ -8,26 +8,29 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .._kernels import nearest
-from .._types import Matrix
+from .._kernels.norms import NEGLIGIBLE
+from .._types import Matrix, Vector
 from ..groups.copies import are_a_few_repeated
-from ..groups.fence import fence_around, lies_in_a_tail, members_by_label, with_least_radii
+from ..groups.fence import TAIL_RADII, members_by_label, settled_radius
 from ..groups.islands import clear_centers
 from ..groups.smooth import hide_others
 from ..groups.survey import Survey
 from ..groups.tree import family_levels
-from ..groups.valleys import centers_of, least_valley
+from ..groups.valleys import CLEAR_DEPTH, centers_of, least_valley
 from .candidates import Candidate, candidates_of
 
 # A bend is the stability of a k, in times that of one round group.
 _SHARP, _SHARPER, _CLEAR, _SHARPEST = 1.9, 3.0, 5.0, 10.0
 _SHARP_AT_TWO = 1.5  # a flat cloud bends by itself where cells tile it well, but not at 2
 _BEND_EXPONENT = 0.1  # the sharpest bend adds an eighth, so bends only settle close calls
-_SOME, _FULL = 1.3, 3.3  # valleys, in standard errors. A flat density shows 0.8
+_SOME = 1.3  # a valley, in standard errors. A flat density shows 0.8
 _STRONG = 0.75  # a mean silhouette. Kaufman and Rousseeuw call over 0.7 a strong structure
-_ROWS_FOR_A_SHAPE = 50  # smaller groups pass for smooth, whatever they hide
-_MUCH_BETTER = 1.3  # the ratio of qualities at which such groups yield all the same
+_MUCH_BETTER = 1.3  # the ratio of qualities at which groups yield to a round or a coarser fit
 _NEARLY_AS_GOOD = 0.85  # of the best quality
+_TOP_POWER, _PULL = 15, 0.3  # a fit 5% below the best weighs half; half or twice the k costs 14%
 
 
 class Verdict(NamedTuple):
@@ -63,7 +66,7 @@ def is_confirmed(fit: Candidate, spread: Matrix) -> bool:
     """
     if fit.bend >= _CLEAR or (fit.bend >= _SHARPER and fit.silhouette >= _STRONG):
         return True
-    valley = _FULL if spread.shape[1] == 1 else _SOME
+    valley = CLEAR_DEPTH if spread.shape[1] == 1 else _SOME
     sharp = _SHARP_AT_TWO if fit.k == 2 else _SHARP
     return fit.bend >= sharp and least_valley(spread, fit.centers) >= valley
 
@@ -80,65 +83,72 @@ def contenders(fits: list[Candidate]) -> list[Candidate]:
     return [fit for fit in order if fit.quality >= _NEARLY_AS_GOOD * order[0].quality]
 
 
-def best_of(fits: list[Candidate], n_groups: int, spread: Matrix) -> Candidate:
-    """The leader. If it is weak, the contender of sharpest bend that is round or confirmed."""
+def best_of(fits: list[Candidate], n_groups: int, spread: Matrix) -> Candidate | None:
+    """A strong leader, or else the contender of sharpest bend that is round or confirmed."""
     leader, *others = contenders(fits)
     if leader.silhouette >= _STRONG:
         return leader
-    others += [fit for fit in fits if fit.is_round]
-    allowed = [leader, *(fit for fit in others if fit.k >= n_groups)]
-    allowed.sort(key=lambda fit: -fit.bend)
-    return next((fit for fit in allowed if fit.is_round or is_confirmed(fit, spread)), leader)
+    round_fits = [fit for fit in fits if fit.is_round and 2 * fit.k <= 3 * leader.k]
+    allowed = [leader, *(fit for fit in [*others, *round_fits] if fit.k >= n_groups)]
+    for fit in sorted(allowed, key=lambda fit: -fit.bend):
+        if any(fit is each for each in round_fits) or is_confirmed(fit, spread):
+            return fit
+    return None
 
 
-def joins_groups(fit: Candidate, groups: Candidate, survey: Survey) -> bool:
+def best_segmentation(fits: list[Candidate]) -> Candidate:
+    """A flat curve of qualities has peaks by chance, so one near the middle of its top wins."""
+    qualities, places = np.log([[fit.quality + NEGLIGIBLE, fit.k] for fit in fits]).T
+    middle = np.average(places, weights=np.exp(_TOP_POWER * (qualities - qualities.max())))
+    return fits[np.argmax(qualities - _PULL * (places - middle) ** 2)]
+
+
+def lies_in_a_tail(place: Vector, spread: Matrix, centers: Matrix) -> bool:
+    """Whether it is near its cluster, by that cluster's spread in its own direction."""
+    own = nearest(place[None], centers)[0][0]
+    members, way = spread[nearest(spread, centers)[0] == own] - centers[own], place - centers[own]
+    positions = np.sort(np.append(np.abs(np.einsum("ij,j", members, way)), 0))
+    return bool(np.square(way).sum() <= TAIL_RADII * settled_radius(positions, len(positions))[0])
+
+
+def joins_groups(fit: Candidate, groups: Candidate, spread: Matrix) -> bool:
     """Whether a coarser fit is a strong structure, with each group inside a cluster or its tail."""
     is_strong = fit.bend >= _CLEAR or fit.silhouette >= _STRONG
     if not is_strong or fit.silhouette <= groups.silhouette:
         return False
-    if fit.quality > _MUCH_BETTER * groups.quality:
-        return True
-    points, _, counts, *_ = survey.dense_rows()
-    fence = with_least_radii(fence_around(points, fit.centers), points, counts)
-    beyond = groups.centers[fence.outside(groups.centers)]
-    return all(lies_in_a_tail(center, points, fit.centers) for center in beyond)
+    are_inside = all(lies_in_a_tail(center, spread, fit.centers) for center in groups.centers)
+    return are_inside or fit.quality > _MUCH_BETTER * groups.quality
 
 
-def _better_of(fit: Candidate, groups: Candidate, survey: Survey) -> tuple[Candidate, str]:
+def _better_of(fit: Candidate, groups: Candidate, spread: Matrix) -> tuple[Candidate, str]:
     """The fit or the groups, and the evidence."""
-    spread = survey.spread
     standing = groups, "gaps" if groups.k > 1 else "one group"
     if len(spread) <= max(groups.k, 2):  # each group is one repeated row
         return standing
-    if groups.k > 1 and best_of([groups, fit], groups.k, spread) is groups:
+    pair = [groups, fit]
+    if groups.k > 1 and (best_of(pair, groups.k, spread) or max(pair, key=merit)) is groups:
         return standing
     if fit.k < groups.k:
-        wins = groups.bend < _CLEAR and joins_groups(fit, groups, survey)
+        wins = groups.bend < _CLEAR and joins_groups(fit, groups, spread)
         return (fit, "gaps") if wins else standing
     if is_confirmed(fit, spread):
         return fit, "bend" if fit.k > groups.k else "gaps"
-    is_much_better = fit.quality > _MUCH_BETTER * groups.quality > 0
-    are_small = len(spread) < _ROWS_FOR_A_SHAPE * groups.k
-    may_hide = ((are_small or fit.is_round) and is_much_better) or hide_others(
-        spread, groups.centers
-    )
-    if groups.bend < _CLEAR and may_hide:
+    is_much_better = fit.is_round and fit.quality > _MUCH_BETTER * groups.quality > 0
+    if groups.bend < _CLEAR and (is_much_better or hide_others(spread, groups.centers)):
         return fit, "segmentation" if fit.k > groups.k else "gaps"
     return standing
 
 
 def decide_island(asked: list[int], workers: int, island: Survey) -> tuple[Matrix, Verdict | None]:
     """Its centers. Only a main island may be segmented: in others, every border must be clear."""
-    if not island.is_main:
-        path, (groups,) = candidates_of(island, [island.centers], False, [], workers)
-        finer = [fit for fit in path if fit.k > groups.k and fit.bend >= _SHARPER]
-        sharpest = sorted(finer, key=lambda fit: fit.bend)[-1:]
-        return max(
-            (clear_centers(island, fit.centers) for fit in [groups, *sharpest]), key=len
-        ), None
     path, (groups,) = candidates_of(island, [island.centers], False, asked, workers)
-    best = best_of(eligible(path, len(island.dense_rows().points)), groups.k, island.spread)
-    supported, evidence = _better_of(best, groups, island)
+    if not island.is_main:
+        finer = [fit for fit in path if fit.k > groups.k and fit.bend >= _SHARPER]
+        fits = [groups, *sorted(finer, key=lambda fit: fit.bend)[-1:]]
+        return max((clear_centers(island, fit.centers) for fit in fits), key=len), None
+    allowed = eligible(path, len(island.dense_rows().points))
+    best = best_of(allowed, groups.k, island.spread) or best_segmentation(allowed)
+    supported, evidence = _better_of(best, groups, island.spread)
     return supported.centers, Verdict(supported, evidence, path, groups.k)
 
 
@@ -146,9 +156,10 @@ def decide(
     whole: Survey, verdicts: list[Verdict | None], asked: list[int], workers: int
 ) -> Decision:
     """Put the islands together, and score their clusters among the fits of all rows."""
-    main, labels = next(filter(None, verdicts), None), nearest(whole.spread, whole.centers)[0]
+    main, points = next(filter(None, verdicts), None), np.concatenate([whole.spread, whole.centers])
+    labels = np.append(nearest(whole.spread, whole.centers)[0], range(len(whole.centers)))
     families = [
-        centers_of(whole.spread, members_by_label(family[labels], family.max() + 1))
+        centers_of(points, members_by_label(family[labels], family.max() + 1))
         for family in family_levels(whole.centers)
     ]
     evidence, others = "gaps", [len(centers) for centers in families]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
+from .._data.placeholder_warning import warn_of_placeholders
 from .._data.progress import progress_bar
 from .._data.rows import Rows, as_rows
 from .._data.sample import as_sample_size, draw_sample
@@ -16,7 +17,6 @@ from ..groups.fence import Fence
 from ..groups.find import Groups
 from ..groups.islands import clear_groups, judged_islands
 from ..groups.missed import with_missed_groups
-from ..groups.placeholders import warn_of_placeholders
 from ..groups.prepare import Prepared
 from ..groups.valleys import least_valley
 from .finish import finished_on_groups
@@ -55,6 +55,7 @@ def find_groups(
 
     Examples
     --------
+    >>> import numpy as np
     >>> noise = np.random.default_rng(0).normal(size=(100, 2))
     >>> groups = find_groups([*(noise + np.repeat([[0, 0], [20, 0]], 50, axis=0)), [99, 99]])
     >>> groups.k, int(groups.labels[-1])
@@ -64,15 +65,13 @@ def find_groups(
     least = as_min_size(min_size)
     with progress_bar("find_groups", progress):
         sample = draw_sample(rows, as_sample_size(sample_size, rows), generator)
-        prepared = Prepared(sample, True)
-        survey = judged_islands(prepared, clear_groups, least, rows.workers)[0]
-        survey = with_missed_groups(rows, prepared, survey, least)
+        prepared = Prepared(sample, True, least)
+        survey = judged_islands(prepared, clear_groups, rows.workers)[0]
+        survey = with_missed_groups(rows, prepared, survey)
         fence = survey.fence(prepared, survey.centers)
         centers = _numbered_centers(rows, fence)
         labels = rows.source_labels(rows.partition(centers), centers)
         labels[rows.map_source(fence.outside, bool, len(centers))] = -1
-    warn_of_placeholders(
-        fence.columns, fence.values, rows.names, "give its rows labels with assign"
-    )
+    warn_of_placeholders(rows, fence.columns, fence.values, "give its rows labels with assign")
     separation = least_valley(survey.spread, prepared.from_data(centers))
     return Groups(centers, labels, separation, rows.names)

@@ -280,4 +280,6 @@ class Selection:
             sizes = np.bincount(self.labels[self.labels >= 0], minlength=self.k).tolist()
             shown = ", ".join(map(str, sizes[:10])) + ", ..." * (self.k > 10)
             lines.append(f"  sizes: {shown}; outliers: {self.outliers.sum()} of {sum(sizes)} rows")
+            if 4 * self.outliers.sum() > sum(sizes):
+                lines.append("  over a quarter of the rows are outliers: check that they are dirt")
         return "\n".join(lines)

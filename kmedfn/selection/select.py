@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.blocks import Fit
+from .._data.placeholder_warning import warn_of_placeholders
 from .._data.progress import progress_bar
 from .._data.rows import Rows, as_rows
 from .._data.sample import as_sample_size, draw_sample
@@ -29,7 +30,6 @@ from ..exceptions import RangeWarning, warn
 from ..groups.fence import Fence, endless_fence, holding
 from ..groups.islands import judged_islands
 from ..groups.missed import with_missed_groups
-from ..groups.placeholders import warn_of_placeholders
 from ..groups.prepare import Prepared
 from ..groups.survey import Survey
 from ..groups.tree import Tree, family_tree
@@ -154,7 +154,7 @@ def select_and_warn(
     with progress_bar("select_k", progress):
         selection, fit, doubt = select_on_rows(rows, asked, plan, rng)
     if selection.fence is not None:
-        warn_of_placeholders(selection.fence.columns, selection.fence.values, rows.names)
+        warn_of_placeholders(rows, selection.fence.columns, selection.fence.values)
     if doubt:
         warn(f"{doubt}. A larger k may be right.", RangeWarning)
     report_problems(fit)
@@ -189,7 +189,8 @@ def _fence_of(decision: Decision, survey: Survey, prepared: Prepared, plan: Plan
     fence, points = survey.fence(prepared, decision.supported.centers), prepared.sample.points
     if plan.by_quality and decision.chosen is not decision.supported:
         inliers = points[~fence.outside(points)]
-        fence = holding(survey.fence(prepared, decision.chosen.centers), inliers)
+        fence = survey.fence(prepared, decision.chosen.centers)
+        fence = fence.with_radii(holding(fence.centers, fence.radii, inliers))
     return fence
 
 
@@ -197,11 +198,11 @@ def _by_our_procedure(
     rows: Rows, asked: list[int] | None, plan: Plan, rng: np.random.Generator
 ) -> _Findings:
     sample = draw_sample(rows, as_sample_size(plan.sample_size, rows, max(asked or [1])), rng)
-    prepared = Prepared(sample, plan.screen)
+    prepared = Prepared(sample, plan.screen, plan.min_size)
     judge = partial(decide_island, asked or [], rows.workers)
-    survey, verdicts = judged_islands(prepared, judge, plan.min_size, rows.workers)
+    survey, verdicts = judged_islands(prepared, judge, rows.workers)
     if plan.screen:
-        survey = with_missed_groups(rows, prepared, survey, plan.min_size)
+        survey = with_missed_groups(rows, prepared, survey)
     decision = decide(survey, verdicts, asked or [], rows.workers)
     fence = _fence_of(decision, survey, prepared, plan) if plan.screen else endless_fence(rows.d)
 

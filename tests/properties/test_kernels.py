@@ -50,6 +50,7 @@ def compare(level, name, arguments, units):
     if not isinstance(expected, tuple):
         found, expected = (found,), (expected,)
     for ours, theirs, unit in zip(found, expected, units, strict=True):
+        ours, theirs = np.asarray(ours), np.asarray(theirs)
         assert (ours.shape, ours.dtype) == (theirs.shape, theirs.dtype)
         assert_allclose(ours / unit, theirs / unit, rtol=1e-11, atol=1e-11, equal_nan=False)
 
@@ -105,11 +106,12 @@ def test_the_float32_filter_keeps_the_exact_nearest(level, problem):
     assert_array_equal(labels[clear], table.argmin(axis=1)[clear])
 
 
-@given(problems(), st.sampled_from([0, 0.3, np.inf]))
-def test_border_sums(level, problem, width):
+@given(problems(), st.sampled_from([0, 0.3, np.inf]), st.sampled_from([0.7371, np.inf]))
+def test_border_sums(level, problem, width, radius):
     points, weights, centers, scale, _ = problem
-    units = (1, 1 / scale, 1, scale, 1, 1, 1 / scale)
-    compare(level, "border_sums", (points, weights, centers, width * scale), units)
+    units = (1, 1 / scale, 1, scale, 1, 1, 1, 1 / scale)
+    arguments = points, weights, centers, width * scale, None, radius * scale
+    compare(level, "border_sums", arguments, units)
 
 
 @given(problems(ties=False), st.sampled_from([0.5, np.inf]))
@@ -334,7 +336,7 @@ def test_shortlists(level, problem, depth):
     compare(level, "nearest_few", (points, centers, depth), [1])
     candidates = rng.random((len(points), len(centers))).argsort()[:, :depth].astype(np.intc)
     compare(level, "nearest", (points, centers, candidates), (1, scale))
-    units = (1, 1 / scale, 1, scale, 1, 1, 1 / scale)
+    units = (1, 1 / scale, 1, scale, 1, 1, 1, 1 / scale)
     compare(level, "border_sums", (points, weights, centers, scale, candidates), units)
     with use_backend(level), pytest.raises(ValueError, match="a kernel"):
         _kernels.nearest(points, centers, candidates + len(centers))

@@ -82,7 +82,7 @@ def test_outliers_never_hold_most_of_the_weight():
 def test_a_whole_row_in_5_percent_is_a_cluster_even_beside_placeholders():
     X = np.r_[around(50 + 10 * np.eye(3), 300, np.random.default_rng(0)), np.zeros((50, 3))]
     X[:20, 1] = 0
-    with pytest.warns(PlaceholderWarning, match=r"placeholder: 0 in column 1\."):
+    with pytest.warns(PlaceholderWarning, match=r"placeholder: 0 in column 1 \(first: row 0\)\."):
         result = select_k(X)
     assert (result.k, result.outliers[:20].all(), result.outliers[900:].any()) == (4, True, False)
     with pytest.warns(PlaceholderWarning):

@@ -1,101 +1,53 @@
-"""Hypothesis strategies for testing clustering algorithms. Needs the `strategies` extra.
-
-Each size argument is an integer, or a strategy that draws one.
-"""
+"""Laws on a few points, whose distortions are exact. They need no Hypothesis."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 from itertools import combinations_with_replacement, islice
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._input.arguments import as_count, as_generator, as_number, needs_extra
-from ._input.arrays import as_centers, as_numbers, check_entries
-from ._types import Matrix, Seed, Vector
-from .datasets import Dataset, mixture
-from .distortion import assign, empirical_distortion
-from .median import geometric_median
+from .._input.arguments import as_count, as_generator, as_number
+from .._input.arrays import as_centers, as_numbers, as_points, check_entries
+from .._types import Matrix, Seed, Vector
+from ..distortion import assign, empirical_distortion
+from ..median import geometric_median
 
-with needs_extra("strategies", "Hypothesis"):
-    from hypothesis import strategies as st
-    from hypothesis.extra.numpy import arrays
-
-__all__ = [
-    "FiniteLaw",
-    "codebooks",
-    "contaminated_mixtures",
-    "finite_laws",
-    "hard_laws",
-    "points_in_ball",
-    "simplex_law",
-]
-
-Size: TypeAlias = "int | st.SearchStrategy[int]"
-
-_FEW, _SOME, _SEVERAL = st.integers(1, 4), st.integers(1, 8), st.integers(1, 40)
-_MANY = st.integers(16, 128)
 _MOST_ENUMERATED = 12  # atoms: the work grows as 3**atoms
 _MOST_CODEBOOKS, _CODEBOOKS_AT_ONCE = 1_000_000, 1000
 _TILT = 0.75
-_CLUSTER_ROWS = st.integers(60, 150)
-_MOST_DRAWN = 200  # entries: many more would fail Hypothesis's health checks
-# Round values make ties, repeated rows and collinear rows common.
-_COORDINATES = st.integers(-4, 4).map(lambda step: step / 4) | st.floats(-1, 1, width=32)
-
-
-def _size(draw: st.DrawFn, name: str, size: Size) -> int:
-    return as_count(name, draw(size) if isinstance(size, st.SearchStrategy) else size)
-
-
-@st.composite
-def _cubes(draw: st.DrawFn, shape: tuple[int, int]) -> Matrix:
-    """Hypothesis draws, and shrinks, each entry of a small array. A large one grows from a seed."""
-    if shape[0] * shape[1] <= _MOST_DRAWN:
-        return np.asarray(draw(arrays(np.float64, shape, elements=_COORDINATES, fill=st.nothing())))
-    rng = np.random.default_rng(draw(st.integers(0, 2**32 - 1)))
-    cube = rng.uniform(-1, 1, shape)
-    rounded = rng.random(shape[0]) < draw(st.sampled_from([1.0, 0.5, 0.0]))
-    cube[rounded] = np.round(4 * cube[rounded]) / 4
-    return cube[rng.integers(shape[0], size=shape[0])] if draw(st.booleans()) else cube
-
-
-@st.composite
-def points_in_ball(
-    draw: st.DrawFn, n: Size = _SEVERAL, d: Size = _FEW, radius: float = 1.0
-) -> Matrix:
-    """Arrays of shape (n, d) whose rows have norm at most `radius`, the theorems' R.
-
-    Returns
-    -------
-    A strategy of ndarrays of shape (n, d)
-    """
-    shape = (_size(draw, "n", n), _size(draw, "d", d))
-    cube = draw(_cubes(shape))
-    norms = np.linalg.norm(cube, axis=1, keepdims=True)
-    # Just inside the sphere, so that rounding cannot put a row outside it.
-    return np.asarray(cube * (as_number("radius", radius) / np.maximum(1, norms * (1 + 1e-14))))
-
-
-def codebooks(k: Size = _SOME, d: Size = _FEW, radius: float = 1.0) -> st.SearchStrategy[Matrix]:
-    """Arrays of k centers in the ball. Centers can coincide.
-
-    Returns
-    -------
-    A strategy of ndarrays of shape (k, d)
-    """
-    return points_in_ball(k, d, radius)
+_SUM_SLACK = 1e-6  # room for probabilities in float32
 
 
 @dataclass(frozen=True, eq=False)
 class FiniteLaw:
-    """A law on the rows of `support`. Its distortion is exact, and huge samples are cheap."""
+    """A law on the rows of `support`. Its distortion is exact, and huge samples are cheap.
+
+    `support` has shape (atoms, d) or (atoms,), and its `probabilities` sum to 1. Both may be lists.
+    """
 
     support: Matrix
     probabilities: Vector
+
+    def __post_init__(self) -> None:
+        support = np.array(as_points(self.support, "support"), np.float64)
+        odds = np.array(as_numbers(self.probabilities, "probabilities"), np.float64)
+        if odds.shape != support.shape[:1]:
+            raise ValueError(
+                f"probabilities has shape {odds.shape}, but support has {len(support)} atoms."
+            )
+        check_entries(odds, "probabilities")
+        if odds.min() < 0 or abs(odds.sum() - 1) > _SUM_SLACK:
+            raise ValueError(
+                f"probabilities must be 0 or more and sum to 1. The least is {odds.min():g}, and "
+                f"the sum is {odds.sum():.9g}. If they are odds, divide them by their sum."
+            )
+        object.__setattr__(self, "support", support)
+        object.__setattr__(
+            self, "probabilities", odds if abs(odds.sum() - 1) < 1e-13 else odds / odds.sum()
+        )
 
     def distortion(self, centers: ArrayLike) -> float:
         """The paper's W.
@@ -137,7 +89,7 @@ class FiniteLaw:
 
         Examples
         --------
-        >>> FiniteLaw(np.array([[0.0], [1.0]]), np.array([0.5, 0.5])).sup_deviation(1, [3, 1])
+        >>> FiniteLaw([0, 1], [0.5, 0.5]).sup_deviation(1, [3, 1])
         0.25
         """
         k, (atoms, d) = as_count("k", k), self.support.shape
@@ -234,64 +186,3 @@ def simplex_law(k: int, radius: float = 1.0, *, n: int | None = None) -> FiniteL
     tilt = 0.0 if n is None else _TILT * np.sqrt(2 * k / as_count("n", n, 2 * k))
     probabilities = np.repeat([1 + tilt, 1 - tilt], k) / (2 * k)
     return FiniteLaw(as_number("radius", radius) * np.eye(2 * k), probabilities)
-
-
-@st.composite
-def hard_laws(
-    draw: st.DrawFn, k: Size = _MANY, radius: float = 1.0, n: int | None = None
-) -> FiniteLaw:
-    """`simplex_law`, with its atoms in any order and on either side of the origin.
-
-    Returns
-    -------
-    A strategy of FiniteLaw
-        With `support` of shape (2 k, 2 k).
-    """
-    law = simplex_law(_size(draw, "k", k), radius, n=n)
-    rng, atoms = np.random.default_rng(draw(st.integers(0, 2**32 - 1))), len(law.support)
-    return FiniteLaw(law.support * rng.choice([-1, 1], atoms), rng.permutation(law.probabilities))
-
-
-@st.composite
-def finite_laws(
-    draw: st.DrawFn, atoms: Size = _SOME, d: Size = _FEW, radius: float = 1.0
-) -> FiniteLaw:
-    """Laws on `atoms` points of the ball, each with a positive probability.
-
-    Returns
-    -------
-    A strategy of FiniteLaw
-        With `support` of shape (atoms, d).
-    """
-    support = draw(points_in_ball(atoms, d, radius))
-    odds = draw(arrays(np.float64, len(support), elements=st.integers(1, 20)))
-    return FiniteLaw(support, odds / odds.sum())
-
-
-@st.composite
-def contaminated_mixtures(
-    draw: st.DrawFn,
-    k: Size = _FEW,
-    d: Size = _FEW,
-    size: Size = _CLUSTER_ROWS,
-    separation: float = 10.0,
-    max_contamination: float = 0.1,
-) -> Dataset:
-    """k standard Gaussian clusters of `size` rows, `separation` or more apart, with Cauchy rows.
-
-    Returns
-    -------
-    A strategy of Dataset
-        With `X` of shape (k * size, d).
-    """
-    count, dimension = _size(draw, "k", k), _size(draw, "d", d)
-    cells = st.tuples(*[st.integers(0, count)] * dimension)
-    centers = np.array(draw(st.lists(cells, min_size=count, max_size=count, unique=True)))
-    return mixture(
-        as_number("separation", separation) * (centers - centers[0]),
-        _size(draw, "size", size),
-        contamination=draw(
-            st.floats(0, as_number("max_contamination", max_contamination, 0, 1, closed=True))
-        ),
-        rng=draw(st.integers(0, 2**32 - 1)),
-    )
