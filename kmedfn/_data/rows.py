@@ -179,8 +179,9 @@ class ArrayRows(Rows):
     def with_factors(self, factors: Vector | Mask) -> ArrayRows:
         part = self.subset(np.flatnonzero(factors))
         if factors.dtype != bool:
-            part.weights = factors[factors > 0] * (1.0 if part.weights is None else part.weights)
-            part.mass, part.weighted = float(part.weights.sum()), True
+            weights = np.asarray(factors[factors > 0], np.float64)
+            weights *= 1.0 if part.weights is None else part.weights
+            part.weights, part.mass, part.weighted = weights, float(weights.sum()), True
         return part
 
     def subset(self, indices: Labels) -> ArrayRows:

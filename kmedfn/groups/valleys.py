@@ -131,9 +131,9 @@ def stands_apart(
     Rows in no group count if they are as near the line, or any stretch of a long tail would pass.
     Within `undersampled` of each center fewer rows were drawn, so a valley there proves nothing.
     """
-    center, threshold = centers_of(points, [clump])[0], border_threshold(cell_count(len(points)))
-    loose = np.ones(len(points), bool)
+    center, loose = centers_of(points, [clump])[0], np.ones(len(points), bool)
     loose[np.concatenate([clump, *groups])] = False
+    threshold = border_threshold(cell_count(len(points)) + loose.sum())  # each might seed a clump
 
     def depth(j: int) -> float:
         squares = _squares_off_line(points, center, centers[j])

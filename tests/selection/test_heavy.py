@@ -48,3 +48,12 @@ def test_a_wide_sparse_group_beside_a_tight_one_stays_a_group(d, width, n_wide):
     result = select_k(X)
     assert same_partition(result.labels, is_wide)
     assert result.outliers.mean() < 0.02
+
+
+def test_wild_cells_in_two_rows_of_five_seldom_pass_for_a_group():
+    found = []
+    for rng in map(np.random.default_rng, range(12)):
+        X = 12 * np.eye(3, 6).repeat(200, axis=0) + rng.normal(size=(600, 6))
+        X[rng.permutation(600)[:240], rng.integers(6, size=240)] += rng.uniform(-500, 500, 240)
+        found.append(select_k(X).k)
+    assert found == [3] * 12
