@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 import os
 import pathlib
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 
 _CGROUP_ROOT, _OWN_CGROUPS = pathlib.Path("/sys/fs/cgroup"), pathlib.Path("/proc/self/cgroup")
 _OWN_PAGES = pathlib.Path("/proc/self/statm")
+_THREADS, _FIRST_ENVIRONMENT = "OMP_NUM_THREADS", pathlib.Path("/proc/self/environ")
 
 
 def _cgroup_folders(controller: str) -> Iterator[pathlib.Path]:
@@ -49,9 +51,33 @@ def usable_cores() -> int:
     return int(min(len(affinity(0)) if affinity else os.cpu_count() or 1, _cpu_quota()))
 
 
+def _dask_limits_its_client() -> bool:
+    """A local cluster sets variables for its workers in the process that starts them."""
+    if "distributed.nanny" not in sys.modules or sys.modules["multiprocessing"].parent_process():
+        return False
+    exported = sys.modules["dask"].config.get("distributed.nanny.pre-spawn-environ", {})
+    are_set = all(name in os.environ for name, value in exported.items() if value is not None)
+    return are_set and os.environ.get(_THREADS) == str(exported.get(_THREADS))
+
+
+def _threads_before_dask() -> str:
+    if not _dask_limits_its_client():
+        return os.environ.get(_THREADS, "")
+    with suppress(OSError):
+        for line in _FIRST_ENVIRONMENT.read_text(errors="replace").split("\0"):
+            if line.startswith(f"{_THREADS}="):
+                return line.removeprefix(f"{_THREADS}=")
+    return ""
+
+
+_THREADS_AT_IMPORT = _threads_before_dask()
+
+
 def default_workers() -> int:
     """joblib and Dask set OMP_NUM_THREADS in their workers, to share the cores out."""
-    asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    asked = os.environ.get(_THREADS, "")
+    asked = _THREADS_AT_IMPORT if asked and _dask_limits_its_client() else asked
+    asked = asked.split(",")[0].strip()
     limit = int(asked) if asked.isdecimal() else 0
     return min(usable_cores(), limit) if limit else usable_cores()
 

@@ -63,3 +63,20 @@ def test_a_request_beyond_ulimit_is_refused_at_once(limit):
         "except MemoryError as error: print(error)"
     )
     assert "would need 3.2 GB" in run_python("-c", script).stdout
+
+
+@pytest.mark.parametrize(("own", "expected"), [(None, 64), ("1", 1), ("3", 3)])
+def test_a_dask_client_leaves_our_threads_alone_but_limits_its_workers(own, expected, tmp_path):
+    (script := tmp_path / "client.py").write_text(
+        "from dask.distributed import Client\n"
+        "from kmedfn._input import machine\n"
+        "machine.usable_cores = lambda: 64\n"
+        "if __name__ == '__main__':\n"
+        "    with Client(n_workers=1, host='127.0.0.1', dashboard_address=None) as client:\n"
+        "        print(client.submit(machine.default_workers).result())\n"
+        "    print(machine.default_workers())\n"
+    )
+    environment = {name: value for name, value in os.environ.items() if "_THREADS" not in name}
+    environment |= {"OMP_NUM_THREADS": own} if own else {}
+    printed = run_python(script, env=environment).stdout.split()
+    assert printed == [own or "1", str(expected)]
