@@ -9,6 +9,7 @@ from types import ModuleType
 
 from ._kernels.dispatch import backend
 from ._version import __version__
+from .bootstrap import resample_centers
 from .clustering.genie import genie
 from .clustering.kmeans import kmeans
 from .clustering.offline import kmedians_offline, kmedians_semi_online
@@ -29,6 +30,9 @@ from .exceptions import (
 )
 from .groups.find import Groups
 from .median import geometric_median
+from .median.by_group import group_medians
+from .median.region import MedianRegion, median_region
+from .per_row import RowTable, row_table
 from .robust import RobustPCA, robust_pca
 from .scaling import Scaling, robust_scale, robust_scaling
 from .selection.find import find_groups
@@ -40,10 +44,12 @@ from .selection.sigclust import SigClust, sigclust
 from .selection.silhouette import cluster_quality, silhouette
 from .selection.slope import Calibration, calibrate, slope_penalty
 from .table import ClusterTable, cluster_table
+from .whitening import ClusterScaling, cluster_scaling
 
 __all__ = [
     "BackendWarning",
     "Calibration",
+    "ClusterScaling",
     "ClusterTable",
     "Clustering",
     "ConvergenceWarning",
@@ -53,12 +59,14 @@ __all__ = [
     "InputTypeError",
     "InputWarning",
     "KmedfnWarning",
+    "MedianRegion",
     "OnlineState",
     "Path",
     "PlaceholderWarning",
     "RangeWarning",
     "Resampling",
     "RobustPCA",
+    "RowTable",
     "Scaling",
     "Selection",
     "SigClust",
@@ -67,23 +75,28 @@ __all__ = [
     "backend",
     "calibrate",
     "cluster_quality",
+    "cluster_scaling",
     "cluster_table",
     "empirical_distortion",
     "find_groups",
     "gap_statistic",
     "genie",
     "geometric_median",
+    "group_medians",
     "kmeans",
     "kmedians_offline",
     "kmedians_online",
     "kmedians_path",
     "kmedians_semi_online",
+    "median_region",
     "online_start",
     "online_update",
+    "resample_centers",
     "resample_k",
     "robust_pca",
     "robust_scale",
     "robust_scaling",
+    "row_table",
     "select_k",
     "sigclust",
     "silhouette",

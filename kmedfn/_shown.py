@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable
 from itertools import pairwise
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ._input.arguments import as_count
-from ._input.arrays import as_numbers, as_shaped, check_entries, readable
-from ._input.containers import check_columns, is_lazy, names_of
+from ._input.arrays import NAN_REMEDY, as_numbers, as_shaped, check_entries, readable
+from ._input.containers import check_columns, column_names, is_lazy, names_of
+from ._input.scalers import (
+    Scaler,
+    as_clustered,
+    check_scaler,
+    fitted_names,
+    imputes,
+    in_users_units,
+)
 from ._kernels import nearest, two_nearest
 from ._kernels.norms import row_norms
 from ._types import Labels, Mask, Matrix, Vector
@@ -29,19 +35,12 @@ _SEARCHED_AT_ONCE = 1 << 20
 Result: TypeAlias = Clustering | Selection | Groups
 
 
-class Scaler(Protocol):
-    """A `Scaling`, one of scikit-learn's scalers, or anything else with these two methods."""
-
-    def transform(self, X: Any, /) -> Any: ...
-
-    def inverse_transform(self, X: Any, /) -> Any: ...
-
-
 class Shown(NamedTuple):
     points: Matrix  # as they were clustered
     labels: Labels
     outliers: Mask
     names: tuple[str, ...] | None
+    raw: Matrix  # the same in the user's units, with any imputed values
     source: Any  # all rows, in the user's units
 
 
@@ -53,29 +52,14 @@ def _lazy_rows(X: Any) -> Any:
     return X[:, None] if X.ndim == 1 else X
 
 
-def _converted(points: Matrix, convert: Callable[[Matrix], Any]) -> Matrix:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "X does not have valid feature names")  # checked by us
-        converted = as_numbers(convert(points.copy()), "What scaling returns")
-    if converted.shape != points.shape:
-        raise ValueError(
-            f"scaling turns rows of shape {points.shape} into shape {converted.shape}. It has to "
-            "keep each column."
-        )
-    check_entries(converted, "What scaling returns")
-    return np.ascontiguousarray(converted, np.float64)
+def _scaled(block: Any, scaling: Scaler | None) -> Matrix:
+    raw = readable(block).astype(np.float64)
+    check_entries(raw, "The part of X that has labels", nan_remedy=_nan_remedy(scaling))
+    return as_clustered(raw, scaling)
 
 
-def _as_clustered(block: Any, scaling: Scaler | None) -> Matrix:
-    points = readable(block).astype(np.float64)
-    check_entries(points, "The part of X that has labels")
-    return points if scaling is None or not len(points) else _converted(points, scaling.transform)
-
-
-def in_users_units(points: Matrix, scaling: Scaler | None) -> Matrix:
-    if scaling is None or not len(points):
-        return points.copy()
-    return _converted(points, scaling.inverse_transform)
+def _nan_remedy(scaling: Scaler | None) -> str | None:
+    return None if imputes(scaling) else NAN_REMEDY
 
 
 def labels_and_outliers(
@@ -88,9 +72,9 @@ def labels_and_outliers(
     outliers = np.zeros(len(labels), bool)
     if len(unlabelled := np.flatnonzero(labels < 0)):
         raw = as_numbers(np.asarray(source[np.arange(len(source))[rows][unlabelled]]), "X")
-        whole = ~np.isnan(raw).any(axis=1)
+        whole = ~np.isnan(raw).any(axis=1) | imputes(scaling)
         outliers[unlabelled[whole]] = True
-        labels[outliers] = nearest(_as_clustered(raw[whole], scaling), result.centers)[0]
+        labels[outliers] = nearest(_scaled(raw[whole], scaling), result.centers)[0]
     return labels, outliers
 
 
@@ -119,44 +103,62 @@ def _mismatch(
     return None
 
 
-def _checked_source(X: Any, result: Result, scaling: Scaler | None) -> tuple[Any, Any]:
-    """All rows, lazy or not, and the names of their columns."""
+def check_result(result: object, name: str = "result") -> None:
     if not isinstance(result, (Clustering, Selection, Groups)):
         raise InputTypeError(
-            f"result must be a Clustering, a Selection or Groups, not {type(result).__name__}."
+            f"{name} must be a Clustering, a Selection or Groups, not {type(result).__name__}."
         )
-    methods = hasattr(scaling, "transform") and hasattr(scaling, "inverse_transform")
-    if scaling is not None and not methods:
-        raise InputTypeError(
-            "scaling needs the methods transform and inverse_transform, as from robust_scaling. "
-            f"A {type(scaling).__name__} lacks them."
-        )
+
+
+def users_columns(X: Any, result: Result | None, scaling: Scaler | None) -> tuple[str, ...] | None:
+    """The fitted names of the user's own columns. A scaler may give its output other ones."""
+    names = result.columns if result else None
+    if scaling is None:
+        return names
+    are_new = names and (given := column_names(X)) and set(names).isdisjoint(given)
+    return fitted_names(scaling) or (None if are_new else names)
+
+
+def checked_source(X: Any, result: Result | None, scaling: Scaler | None) -> tuple[Any, Any]:
+    """All rows, lazy or not, and the names of their columns."""
+    check_scaler(scaling)
     source = _lazy_rows(X) if is_lazy(X) else as_shaped(X)
-    n, d = len(result.labels), result.centers.shape[1]
-    if source.shape != (n, d):
-        raise ValueError(f"X has shape {source.shape}, but result was fitted on shape {(n, d)}.")
-    scaled = getattr(scaling, "columns", None) or tuple(getattr(scaling, "feature_names_in_", ()))
-    check_columns(X, scaled or result.columns, "scaling" if scaled else "result")
-    return source, names_of(X, d) or scaled or result.columns
+    if result and source.shape != (shape := (len(result.labels), result.centers.shape[1])):
+        raise ValueError(f"X has shape {source.shape}, but result was fitted on shape {shape}.")
+    fitted = users_columns(X, result, scaling)
+    check_columns(X, fitted, "scaling" if fitted_names(scaling) else "result")
+    return source, names_of(X, source.shape[1]) or fitted
+
+
+def raw_and_scaled(source: Any, rows: Labels, scaling: Scaler | None) -> tuple[Matrix, Matrix]:
+    """Some rows in the user's units, with any imputed values, and as they were clustered."""
+    ascending = np.sort(rows)
+    raw = as_numbers(np.asarray(source[ascending]), "X")[ascending.searchsorted(rows)]
+    raw = raw.astype(np.float64)
+    points = _scaled(raw, scaling)
+    if (gaps := np.isnan(raw)).any():
+        raw[gaps] = in_users_units(points, scaling)[gaps]
+    return raw, points
 
 
 def shown_rows(X: Any, result: Result, max_rows: int, scaling: Scaler | None = None) -> Shown:
     """A fixed sample of the labelled rows, in random order. Of a dask array, only it is loaded."""
-    source, names = _checked_source(X, result, scaling)
+    check_result(result)
+    source, names = checked_source(X, result, scaling)
     rng, count, n = np.random.default_rng(0), as_count("max_rows", max_rows), len(source)
     rows = np.sort(rng.choice(n, min(max(count, _LEAST_CHECKED_ROWS), n), replace=False))
     labels, marked = labels_and_outliers(source, result, scaling, rows)
     order = rng.permutation(np.flatnonzero(labels >= 0))
-    raw = as_numbers(np.asarray(source[rows]), "X")[order].astype(np.float64)
-    points, labels, marked = _as_clustered(raw, scaling), labels[order], marked[order]
+    raw, points = raw_and_scaled(source, rows[order], scaling)
+    labels, marked = labels[order], marked[order]
     # The rows may have been rounded to float32 before they were scaled.
-    errors = row_norms(_as_clustered(raw * (1 - _FLOAT32_SLACK), scaling) - points)
+    errors = row_norms(_scaled(raw * (1 - _FLOAT32_SLACK), scaling) - points)
     if len(points) and (sign := _mismatch(points, errors, labels, marked, result, len(rows) == n)):
         remedy = (
             "If those were scaled, pass scaling=" if scaling is None else "X is to be the raw rows"
         )
         raise ValueError(f"X is not the rows that result was fitted on: {sign}. {remedy}.")
-    return Shown(points[:count], labels[:count], marked[:count], names, source)
+    return Shown(points[:count], labels[:count], marked[:count], names, raw[:count], source)
 
 
 def most_central_rows(
@@ -171,7 +173,7 @@ def most_central_rows(
         rows = np.flatnonzero(labels[start:end] >= 0)
         block = as_numbers(np.asarray(source[start:end]), "X")[rows]
         own = labels[start + rows]
-        distances = row_norms(_as_clustered(block, scaling) - centers[own])
+        distances = row_norms(_scaled(block, scaling) - centers[own])
         order = np.lexsort([distances, own])
         clusters, firsts = np.unique(own[order], return_index=True)
         nearer = distances[order[firsts]] < least[clusters]

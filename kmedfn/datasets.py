@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._input.arguments import as_count, as_generator, as_number, check_option, require_memory
-from ._input.arrays import as_labels, as_points
+from ._input.arrays import as_points
+from ._input.labels import as_labels
 from ._types import Labels, Mask, Matrix, Seed
 
 __all__ = ["Dataset", "contaminate", "mixture", "scenario", "sphere"]

@@ -111,6 +111,10 @@ def stack_medians(X: Any, weights: Any, **options: Any) -> Any:
     if weights is not None:
         if not isinstance(weights, da.Array):
             weights = da.from_array(as_numbers(weights, "weights"))
+        # Broadcasting would drop a mask.
+        weights = with_known_sizes(weights, "weights").map_blocks(
+            as_numbers, "weights", meta=np.empty((0,) * weights.ndim)
+        )
         if weights.shape not in (X.shape[:-1], X.shape[-2:-1]):
             raise ValueError(
                 f"weights has shape {weights.shape}, but needs one entry for each row of X: "
@@ -181,7 +185,7 @@ def kmedians_offline(
     rows = DaskRows(X, weights, nan_policy)
     with progress_bar("kmedians_offline", progress):
         fit = best_offline_fit(rows, k, init, screen, trim, n_init, max_iter, tol, rng)
-    return as_clustering(rows, fit)
+    return as_clustering(rows, fit, trim)
 
 
 @with_the_papers_options

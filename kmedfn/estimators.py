@@ -1,4 +1,4 @@
-"""A scikit-learn estimator over the functions. Needs the `sklearn` extra."""
+"""scikit-learn estimators over the functions. Needs the `sklearn` extra."""
 
 from __future__ import annotations
 
@@ -32,12 +32,14 @@ from .exceptions import InputTypeError
 from .median.stochastic import default_rate
 from .selection.result import Selection
 from .selection.select import select_k
+from .whitening import cluster_scaling
 
 with needs_extra("sklearn", "scikit-learn"):
     from sklearn.base import (
         BaseEstimator,
         ClassNamePrefixFeaturesOutMixin,
         ClusterMixin,
+        OneToOneFeatureMixin,
         TransformerMixin,
     )
     from sklearn.utils.validation import (
@@ -47,7 +49,7 @@ with needs_extra("sklearn", "scikit-learn"):
         validate_data,
     )
 
-__all__ = ["KMedians"]
+__all__ = ["ClusterScaler", "KMedians"]
 
 _FITS: dict[str, Any] = {
     "offline": kmedians_offline,
@@ -67,7 +69,46 @@ class _Named:
         return self.points
 
 
-class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc]
+class _Checked(BaseEstimator):  # type: ignore[misc]
+    """Reads X and the random state, for an estimator that has `nan_policy` and `random_state`."""
+
+    def _points(self, X: ArrayLike, reset: bool) -> Points:
+        omit = nan_remedy_for(self.nan_policy) is None
+        try:
+            array = as_numbers(X, "X")
+        except InputTypeError as error:
+            if "complex" in str(error) or "objects of type" in str(error):
+                check_array(X)  # scikit-learn's checks expect its own words for these
+            raise
+        if not omit and np.ma.is_masked(X):
+            check_entries(array, "X")
+        points: Points = check_array(
+            array,
+            dtype=[np.float64, np.float32],
+            ensure_all_finite="allow-nan" if omit else True,
+            estimator=self,
+            input_name="X",
+        )
+        named = names_of(X, points.shape[1])
+        is_a_table = named and len(getattr(X, "shape", ())) == 2  # a struct has one dimension
+        validate_data(self, X if is_a_table else points, reset=reset, skip_check_array=True)
+        if reset:  # scikit-learn knows the names of only some containers
+            self._columns = named
+        check_columns(X, self._columns, "the estimator")
+        return points
+
+    def _rng(self) -> Any:
+        if self.random_state is None or isinstance(self.random_state, np.random.RandomState):
+            return check_random_state(self.random_state).randint(2**31 - 1)
+        return self.random_state
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.nan_policy == "omit"
+        return tags
+
+
+class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, _Checked):  # type: ignore[misc]
     """K-medians clustering, with Euclidean distances and geometric medians as centers.
 
     Parameters
@@ -129,31 +170,6 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(estimator_state(state))
 
-    def _points(self, X: ArrayLike, reset: bool) -> Points:
-        omit = nan_remedy_for(self.nan_policy) is None
-        try:
-            array = as_numbers(X, "X")
-        except InputTypeError as error:
-            if "complex" in str(error) or "objects of type" in str(error):
-                check_array(X)  # scikit-learn's checks expect its own words for these
-            raise
-        if not omit and np.ma.is_masked(X):
-            check_entries(array, "X")
-        points: Points = check_array(
-            array,
-            dtype=[np.float64, np.float32],
-            ensure_all_finite="allow-nan" if omit else True,
-            estimator=self,
-            input_name="X",
-        )
-        named = names_of(X, points.shape[1])
-        is_a_table = named and len(getattr(X, "shape", ())) == 2  # a struct has one dimension
-        validate_data(self, X if is_a_table else points, reset=reset, skip_check_array=True)
-        if reset:  # scikit-learn knows the names of only some containers
-            self._columns = named
-        check_columns(X, self._columns, "the estimator")
-        return points
-
     def _options(self, weights: Vector | None) -> dict[str, Any]:
         check_option("method", self.method, _FITS)
         if isinstance(self.n_clusters, str):
@@ -168,11 +184,8 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
                 'trim needs a fixed n_clusters, and method="offline" or "semi_online". With '
                 'n_clusters="auto", the outliers are found without it.'
             )
-        rng = self.random_state
-        if rng is None or isinstance(rng, np.random.RandomState):
-            rng = check_random_state(rng).randint(2**31 - 1)
         shared = {"init": self.init, "screen": self.screen, "workers": self.workers}
-        return {**shared, "weights": weights, "rng": rng}
+        return {**shared, "weights": weights, "rng": self._rng()}
 
     def _keep(self, centers: Matrix, labels: Labels, inertia: float, n_iter: int) -> None:
         self.cluster_centers_, self.labels_, self.inertia_ = centers, labels, inertia
@@ -306,8 +319,86 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        tags.input_tags.allow_nan = self.nan_policy == "omit"
         return tags
+
+
+class ClusterScaler(OneToOneFeatureMixin, TransformerMixin, _Checked):  # type: ignore[misc]
+    """`cluster_scaling` as a transformer. Put it after any step that scales each column.
+
+    An output column keeps the name of the input column that it is nearest to, but mixes in others.
+
+    Parameters
+    ----------
+    n_clusters : int or "auto"
+    random_state, workers, nan_policy : as in `KMedians`
+
+    Attributes
+    ----------
+    scaling_ : kmedfn.ClusterScaling
+    n_features_in_, feature_names_in_
+
+    Examples
+    --------
+    >>> ClusterScaler().fit_transform([[0, 0], [1, 0], [0, 1]]).shape
+    (3, 2)
+    """
+
+    def __init__(
+        self,
+        n_clusters: int | Literal["auto"] = "auto",
+        *,
+        random_state: Any = None,
+        workers: int | None = None,
+        nan_policy: NanPolicy = "raise",
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.random_state = random_state
+        self.workers = workers
+        self.nan_policy = nan_policy
+
+    def fit(
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> ClusterScaler:
+        """Learn the map from the clusters of X.
+
+        Returns
+        -------
+        self
+        """
+        points, k = self._points(X, reset=True), None
+        if isinstance(self.n_clusters, str):
+            check_option("n_clusters", self.n_clusters, ("auto",))
+        else:
+            k = as_k(self.n_clusters, len(points), "n_clusters")
+        self.scaling_ = cluster_scaling(
+            _Named(points, self._columns),
+            k,
+            weights=_as_sample_weight(sample_weight, len(points)),
+            nan_policy=self.nan_policy,
+            rng=self._rng(),
+            workers=self.workers,
+        )
+        return self
+
+    def transform(self, X: ArrayLike) -> Matrix:
+        """The rows, mapped so that the clusters are round.
+
+        Returns
+        -------
+        ndarray of shape (n, d)
+        """
+        check_is_fitted(self, "scaling_")
+        return self.scaling_.transform(self._points(X, reset=False), nan_policy=self.nan_policy)
+
+    def inverse_transform(self, X: ArrayLike) -> Matrix:
+        """Mapped rows, back in the units of the input.
+
+        Returns
+        -------
+        ndarray of shape (n, d)
+        """
+        check_is_fitted(self, "scaling_")
+        return self.scaling_.inverse_transform(X, nan_policy=self.nan_policy)
 
 
 def _as_sample_weight(sample_weight: Any, n: int) -> Vector | None:

@@ -27,16 +27,6 @@ class Scaling:
     scale: Vector
     columns: tuple[str, ...] | None = None
 
-    def _rows(self, X: ArrayLike, nan_policy: NanPolicy) -> tuple[Matrix, tuple[int, ...]]:
-        """A float64 copy, and the shape to return. A 1-D X is one row, unless d is 1."""
-        array, d = as_numbers(X, "X"), len(self.center)
-        points = as_points_or_missing(array[None] if array.shape == (d,) else array, nan_policy)[0]
-        if points.shape[1] != d:
-            raise ValueError(f"X has {points.shape[1]} columns, but the scaling has {d}.")
-        check_columns(X, self.columns, "the scaling")
-        require_memory(8.0 * points.size, "A scaled copy of X", "Scale it in parts.")
-        return np.array(points, dtype=np.float64, order="C"), array.shape
-
     def transform(self, X: ArrayLike, *, nan_policy: NanPolicy = "raise") -> Matrix:
         """(X - center) / scale. With "omit", NaN stays NaN.
 
@@ -44,11 +34,11 @@ class Scaling:
         -------
         ndarray of the shape of X
         """
-        rows, shape = self._rows(X, nan_policy)
+        rows, shape = rows_to_scale(X, len(self.center), self.columns, nan_policy)
         with np.errstate(over="ignore"):
             rows -= self.center
             rows /= self.scale
-        return _finite(rows).reshape(shape)
+        return without_overflow(rows).reshape(shape)
 
     def inverse_transform(self, X: ArrayLike, *, nan_policy: NanPolicy = "raise") -> Matrix:
         """Scaled rows, such as the centers of a fit, back in the units of the data.
@@ -57,15 +47,28 @@ class Scaling:
         -------
         ndarray of the shape of X
         """
-        rows, shape = self._rows(X, nan_policy)
+        rows, shape = rows_to_scale(X, len(self.center), self.columns, nan_policy)
         with np.errstate(over="ignore"):
-            return _finite(rows * self.scale + self.center).reshape(shape)
+            return without_overflow(rows * self.scale + self.center).reshape(shape)
 
     def __repr__(self) -> str:
         return f"Scaling(d={len(self.center)})"
 
 
-def _finite(rows: Matrix) -> Matrix:
+def rows_to_scale(
+    X: ArrayLike, d: int, columns: tuple[str, ...] | None, nan_policy: NanPolicy
+) -> tuple[Matrix, tuple[int, ...]]:
+    """A float64 copy, and the shape to return. A 1-D X is one row, unless d is 1."""
+    array = as_numbers(X, "X")
+    points = as_points_or_missing(array[None] if array.shape == (d,) else array, nan_policy)[0]
+    if points.shape[1] != d:
+        raise ValueError(f"X has {points.shape[1]} columns, but the scaling has {d}.")
+    check_columns(X, columns, "the scaling")
+    require_memory(8.0 * points.size, "A scaled copy of X", "Scale it in parts.")
+    return np.array(points, dtype=np.float64, order="C"), array.shape
+
+
+def without_overflow(rows: Matrix) -> Matrix:
     if (overflows := np.isinf(rows).any(axis=0)).any():
         raise ValueError(f"X has an entry in column {overflows.argmax()} too large to scale.")
     return rows

@@ -45,6 +45,7 @@ _DIFFERENCES = {
     "kmedians_offline": _OF_EVERY_FIT,
     "kmedians_semi_online": f"{_OF_EVERY_FIT} {_OF_STOCHASTIC_FITS}",
     "kmedians_online": f"{_OF_EVERY_FIT} {_OF_STOCHASTIC_FITS}",
+    "median_region": "It takes no weights, needs each point as d numbers, and has a plain repr.",
     "genie": "It gives the same clusters, but may number them differently.",
     "select_k": 'It is procedure="paper" alone. It has none of our default, and marks no outliers.',
 }
@@ -261,6 +262,7 @@ def vendor(*names: str, short: bool = False) -> str:
     }
     if short:
         public = dict.fromkeys(_DIFFERENCES, _ROOT / "reference.py")
+        public["median_region"] = _ROOT / "median" / "short_region.py"
     unknown = [name for name in names if name not in public]
     if unknown or not names:
         raise ValueError(

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import kmedfn
-from kmedfn import datasets, reference, strategies
+from kmedfn import datasets, estimators, reference, strategies
 from kmedfn.estimators import KMedians
 
 X = np.loadtxt(Path(__file__).parent / "data/five_4d.csv", delimiter=",")
@@ -26,6 +26,8 @@ W = [kmedfn.kmedians_offline(X, k, rng=0).distortion for k in KS]
 SAMPLES = {
     "Calibration": lambda: kmedfn.calibrate(KS, W, len(X)),
     "ClusterTable": lambda: kmedfn.cluster_table(FRAME, kmedfn.select_k(FRAME, KS, rng=0)),
+    "ClusterScaling": lambda: kmedfn.cluster_scaling(FRAME * [1, 1, 1, 3], 5),
+    "ClusterScaler": lambda: estimators.ClusterScaler(5).fit(FRAME * [1, 1, 1, 3]),
     "Clustering": lambda: kmedfn.kmedians_offline(FRAME, 5, rng=0),
     "Dataset": lambda: datasets.sphere(2, 3, 10, contamination=0.1, rng=0),
     "Fence": lambda: kmedfn.select_k(FRAME, KS, rng=0).fence,
@@ -36,11 +38,13 @@ SAMPLES = {
     "KMedians-auto": lambda: KMedians("auto", random_state=0).fit(FRAME),
     "KMedians-stream": lambda: KMedians(5, random_state=0).partial_fit(FRAME),
     "KMedians-unfitted": lambda: KMedians(5, random_state=0),
+    "MedianRegion": lambda: kmedfn.median_region(FRAME),
     "OnlineState": lambda: kmedfn.online_update(kmedfn.online_start(FRAME, 5, rng=0), FRAME),
     "Path": lambda: kmedfn.kmedians_path(FRAME, KS, rng=0),
     "Resampling": lambda: kmedfn.resample_k(FRAME, n_resamples=3, rng=0),
     "RobustPCA": lambda: kmedfn.robust_pca(FRAME, 2),
     "RobustPCA-wide": lambda: kmedfn.robust_pca(FRAME[:3], 2),
+    "RowTable": lambda: kmedfn.row_table(X, kmedfn.select_k(FRAME, KS, rng=0)),
     "Scaling": lambda: kmedfn.robust_scaling(FRAME),
     "Selection": lambda: kmedfn.select_k(FRAME, KS, rng=0),
     "Selection-online": lambda: kmedfn.select_k(FRAME, KS, method="online", rng=0),
@@ -56,6 +60,13 @@ CALLS = {
         "to_frame": lambda table: table.to_frame().drop(columns="set apart by"),
         "centers_frame": lambda table: table.centers_frame(),
     },
+    "ClusterScaler": {"transform": lambda scaler: scaler.transform(FRAME[:9])},
+    "ClusterScaling": {
+        "transform": lambda scaling: scaling.transform(FRAME[:9]),
+        "inverse_transform": lambda scaling: scaling.inverse_transform(X[:9]),
+    },
+    "MedianRegion": {"p_value": lambda region: region.p_value(region.median + X[:9] / 20)},
+    "RowTable": {"to_frame": lambda table: table.to_frame().drop(columns="odd column")},
     "Fence": {"outside": lambda fence: fence.outside(1.2 * X)},
     "FiniteLaw": {
         "distortion": lambda law: law.distortion(X[:2]),

@@ -8,7 +8,7 @@ from sklearn.preprocessing import RobustScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import kmedfn
-from kmedfn.estimators import KMedians
+from kmedfn.estimators import ClusterScaler, KMedians
 
 from .helpers import all_distances, blobs, same_partition
 
@@ -16,7 +16,7 @@ X, LABELS = blobs()
 
 
 def expected_failures(estimator):
-    if estimator.method == "offline":
+    if getattr(estimator, "method", "offline") == "offline":
         return {}
     reason = "one heavy stochastic step is not the same as several light ones in shuffled order"
     return {"check_sample_weight_equivalence_on_dense_data": reason}
@@ -24,7 +24,13 @@ def expected_failures(estimator):
 
 @pytest.mark.filterwarnings("ignore::kmedfn.EmptyClusterWarning")
 @parametrize_with_checks(
-    [KMedians(), KMedians("auto"), KMedians(3, method="online"), KMedians(3, method="semi_online")],
+    [
+        KMedians(),
+        KMedians("auto"),
+        KMedians(3, method="online"),
+        KMedians(3, method="semi_online"),
+        ClusterScaler(),
+    ],
     expected_failed_checks=expected_failures,
 )
 def test_scikit_learn_checks(estimator, check):
@@ -127,3 +133,11 @@ def test_omitted_rows():
     assert model.score(holey) == pytest.approx(-model.inertia_)
     assert model.labels_[0] == model.predict(holey)[0] == model.partial_fit(holey).labels_[0] == -1
     assert model.partial_fit(holey[:1]).labels_.tolist() == [-1]
+
+
+def test_the_scaler_is_cluster_scaling():
+    rows = (X - 8 * np.column_stack([LABELS, LABELS % 2])) @ [[1, 0], [2, 1]]
+    scaler = ClusterScaler(3).fit(rows)
+    assert len(scaler.scaling_.stretches) == 2
+    assert_array_equal(scaler.transform(rows), kmedfn.cluster_scaling(rows, 3).transform(rows))
+    assert_allclose(scaler.inverse_transform(scaler.transform(rows)), rows)

@@ -18,7 +18,7 @@ LAYERS = [
     "clustering",
     "_old_pickles",
     "selection",
-    "_shown table plot estimators distributed strategies vendor",
+    "_shown table per_row whitening bootstrap plot estimators distributed strategies vendor",
     "__init__",
 ]
 LAYER_OF = {name: at for at, names in enumerate(LAYERS) for name in names.split()}

@@ -161,3 +161,26 @@ def test_the_tree_joins_each_family_at_its_width():
     assert level == [[0, 100, 1, 100], [0.5, 1000, 2, 1000]]
     assert [tick.get_text() for tick in ax.get_xticklabels()] == ["0\n(3)", "1\n(3)", "2\n(3)"]
     plot.tree(kmedfn.select_k([5, 5, 5])).figure.canvas.draw()
+
+
+def test_names_stay_text_on_shared_axes():
+    frame = pd.DataFrame(blobs()[0], columns=["cost_$_to_$", "b"])
+    figure, panels = plt.subplots(2, 2, sharex=True)
+    plot.profiles(frame, kmedfn.kmedians_offline(frame, 3), ax=panels)
+    figure.canvas.draw()
+    assert panels[1, 1].get_xticklabels()[0].get_text() == "cost_$_to_$"
+
+
+def test_clusters_counts_the_outliers_that_lie_outside():
+    rows = np.vstack([blobs()[0], [[900, 0], [0, -700]]])
+    assert "2 of the 2 outliers" in plot.clusters(rows, kmedfn.select_k(rows)).get_xlabel()
+
+
+def test_a_region_is_drawn_where_the_test_turns():
+    frame = pd.DataFrame(blobs(k=1)[0] @ [[3, 1], [0, 1]], columns=["cost_$_to_$", "b"])
+    region = kmedfn.median_region(frame)
+    ax = plot.region(frame, region)
+    ax.figure.canvas.draw()
+    assert np.median(region.p_value(ax.patches[0].get_xy())) == pytest.approx(0.05, abs=0.002)
+    with pytest.raises(ValueError, match="needs two columns"):
+        plot.region(frame["b"], kmedfn.median_region(frame["b"]))

@@ -37,6 +37,9 @@ def clustering(fit):
     labels_the_rows(fit)
     assert kmedfn.cluster_table(FRAME, fit).sizes.sum() == len(X)
     assert plot.profiles(FRAME, fit).collections
+    rows = kmedfn.row_table(FRAME, fit)
+    assert_array_equal((rows.labels, rows.outliers), (fit.labels, fit.outliers))
+    assert 0.5 < np.median(rows.distances) < 1.5
 
 
 def selection(result):
@@ -97,6 +100,10 @@ def holds(condition):
 
 JOBS = {
     "Calibration": holds(lambda found: found.k == 5 and found.constant > 0 < found.slope),
+    "ClusterScaler": holds(lambda scaler: len(scaler.scaling_.stretches) == 4),
+    "ClusterScaling": holds(lambda scaling: len(scaling.stretches) == 4),
+    "MedianRegion": holds(lambda region: region.contains(region.median)),
+    "RowTable": holds(lambda table: set(table.odd_columns) == set("abcd")),
     "ClusterTable": table,
     "Clustering": clustering,
     "Dataset": holds(lambda data: data.X.shape == (20, 3) and data.outliers.sum() == 2),

@@ -3,6 +3,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.decomposition import PCA
+from sklearn.impute import KNNImputer, SimpleImputer
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer, RobustScaler, StandardScaler
 
 import kmedfn
 
@@ -50,3 +54,70 @@ def test_degenerate_data(rows):
     table = kmedfn.cluster_table(rows, kmedfn.select_k(rows))
     assert table.sizes.sum() == len(rows)
     assert "nan" not in repr(table)
+
+
+def test_plain_labels_of_any_method():
+    labels = np.where(RESULT.outliers, -1, RESULT.labels)
+    table = kmedfn.cluster_table(FRAME, labels)
+    assert table.sizes.tolist() == [594, 400, 200]
+    assert_allclose(table.centers, TABLE.centers, atol=0.05)
+    named = kmedfn.cluster_table(FRAME, pd.Series(labels).map({0: "z", 1: "y", 2: "x"}))
+    assert named.to_frame().loc["x", ["size", "neighbor"]].tolist() == [200, "z"]
+    assert_array_equal(named.examples, table.examples[::-1])
+    with pytest.raises(ValueError, match="every label is -1"):
+        kmedfn.cluster_table(FRAME, np.full(1200, -1))
+
+
+@pytest.mark.parametrize("share", [0.6, 0.8, 0.99, 1])
+def test_a_rating_that_most_rows_share_keeps_a_spread(share):
+    rng = np.random.default_rng(0)
+    ratings = np.r_[rng.integers(1, 4, (450, 9)), rng.integers(4, 11, (200, 9))]
+    ratings[: int(450 * share), 0] = 2
+    marks = kmedfn.cluster_table(ratings, kmedfn.kmedians_offline(ratings, 2)).marks
+    assert 2 < max(abs(by) for each in marks for _, by in each) < 12
+
+
+def through(scaler, frame):
+    fit = kmedfn.kmedians_offline(scaler.fit_transform(frame), 2, rng=0)
+    return kmedfn.cluster_table(frame, fit, scaling=scaler)
+
+
+TWO = pd.DataFrame(
+    around([[20, 20, 20], [20, 20, 29]], 100, np.random.default_rng(0)), columns=[5, 6, 7]
+)
+
+
+@pytest.mark.parametrize(
+    "scaler",
+    [
+        PCA(),
+        StandardScaler().set_output(transform="pandas"),
+        FunctionTransformer(np.negative, np.negative),
+        FunctionTransformer(np.fliplr, np.fliplr, check_inverse=False),
+    ],
+)
+def test_marks_name_the_tables_own_columns(scaler):
+    table = through(scaler, TWO)
+    assert table.marks[table.centers[:, 2].argmax()] == (("7", pytest.approx(9, abs=1.5)),)
+
+
+@pytest.mark.parametrize("inverse", [None, np.exp2])
+def test_a_scaler_whose_inverse_is_wrong_is_refused(inverse):
+    with pytest.raises(ValueError, match="does not undo"):
+        through(FunctionTransformer(np.log, inverse, check_inverse=False), TWO)
+
+
+@pytest.mark.parametrize("imputer", [KNNImputer(), SimpleImputer()])
+def test_a_pipeline_with_an_imputer(imputer):
+    gappy = TWO.copy()
+    gappy.iloc[::11, 1] = np.nan
+    table = through(make_pipeline(RobustScaler(), imputer), gappy)
+    assert table.sizes.tolist() == [100, 100]
+    assert_allclose(np.sort(table.centers, axis=0), [[20, 20, 20], [20, 20, 29]], atol=0.4)
+
+
+@pytest.mark.parametrize("name", ["=SUM(A1)", "+1", "-x", "@a", "\tx", " =1"])
+def test_no_cell_is_a_formula(name):
+    frame = TWO.set_axis(["a", "b", name], axis=1)
+    cells = kmedfn.cluster_table(frame, kmedfn.select_k(frame)).to_frame()["set apart by"]
+    assert [cell.startswith(f"'{name}") for cell in cells] == [True, True]

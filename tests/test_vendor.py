@@ -45,6 +45,11 @@ CALLS = {
     "robust_scale": "m.robust_scale(X)",
     "robust_scaling": "m.robust_scaling(X).transform(X)",
     "kmeans cluster_table": "m.cluster_table(X, m.kmeans(X, 3, init=X[:3])).radii",
+    "kmeans row_table": "m.row_table(X, m.kmeans(X, 3, init=X[:3])).distances",
+    "kmeans resample_centers": "m.resample_centers(X, m.kmeans(X, 3, rng=0), n_resamples=2, rng=0)",
+    "cluster_scaling": "m.cluster_scaling(X, 2).transform(X)",
+    "group_medians": "m.group_medians(X, LABELS)",
+    "median_region": "[(r.covariance, r.p_value(X[:9])) for r in [m.median_region(X)]]",
     "robust_pca": "m.robust_pca(X).scores",
 }
 
@@ -116,6 +121,16 @@ def test_a_short_copy(name, most_lines, call, tmp_path):
     assert f"\n{name}: It " in ast.get_docstring(ast.parse(source))
     (tmp_path / "mine.py").write_text(source)
     assert_same_result(run_isolated(tmp_path, "mine", call), call, kmedfn.reference)
+
+
+def test_a_short_copy_of_median_region(tmp_path):
+    source = run_python("-m", "kmedfn.vendor", "--short", "median_region").stdout
+    assert len(source.splitlines()) <= 150
+    (tmp_path / "mine.py").write_text(source)
+    call = "[(r.median, r.covariance, r.p_value(X[:9])) for r in [m.median_region(X - X[0] / 2)]]"
+    ours, theirs = run_isolated(tmp_path, "mine", call), eval(call, {"m": kmedfn, "X": X})
+    for short, full in zip(ours[0], theirs[0], strict=True):
+        assert_allclose(short, full, rtol=1e-5)
 
 
 def test_the_command_writes_a_header_and_only_what_is_needed():

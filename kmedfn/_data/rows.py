@@ -19,7 +19,7 @@ from .._input.arguments import as_workers, require_memory
 from .._input.arrays import as_points_or_missing, as_unscaled_weights, readable, tamed_weights
 from .._input.containers import names_of
 from .._input.omitted import warn_of_omitted_rows
-from .._kernels import group_medians, nearest
+from .._kernels import medians_of_runs, nearest
 from .._kernels.threads import is_short_pass, map_in_order, row_chunks
 from .._kernels.weiszfeld import MedianSums, add_median_sums, solve_medians
 from .._types import Candidates, Labels, Mask, Matrix, Points, Vector
@@ -177,11 +177,15 @@ class ArrayRows(Rows):
         return self.with_factors(self.collect(lambda block: factor(block.points), k))
 
     def with_factors(self, factors: Vector | Mask) -> ArrayRows:
-        part = self.subset(np.flatnonzero(factors))
-        if factors.dtype != bool:
-            weights = np.asarray(factors[factors > 0], np.float64)
-            weights *= 1.0 if part.weights is None else part.weights
-            part.weights, part.mass, part.weighted = weights, float(weights.sum()), True
+        if factors.dtype == bool:
+            return self.subset(np.flatnonzero(factors))
+        return self.with_weights(
+            np.multiply(factors, 1.0 if self.weights is None else self.weights)
+        )
+
+    def with_weights(self, weights: Vector) -> ArrayRows:
+        part, positive = self.subset(np.flatnonzero(weights)), weights[weights > 0]
+        part.weights, part.mass, part.weighted = positive, float(positive.sum()), True
         return part
 
     def subset(self, indices: Labels) -> ArrayRows:
@@ -275,13 +279,13 @@ class ArrayRows(Rows):
         sizes.cumsum(out=borders[1:])
         starts = np.where(cold[:, None], np.nan, starts)
         if self.n * self.d < _BATCH_ENTRIES:
-            return group_medians(*self.take(order), borders, starts, tol, max_iter)
+            return medians_of_runs(*self.take(order), borders, starts, tol, max_iter)
         firsts = np.flatnonzero(np.diff(borders[:-1] * self.d // _BATCH_ENTRIES, prepend=-1))
 
         def solve(batch: tuple[int, int]) -> tuple[Matrix, Mask]:
             ends = borders[batch[0] : batch[1] + 1]
             rows = self.take(order[ends[0] : ends[-1]])
-            return group_medians(*rows, ends - ends[0], starts[slice(*batch)], tol, max_iter)
+            return medians_of_runs(*rows, ends - ends[0], starts[slice(*batch)], tol, max_iter)
 
         batches = list(pairwise([*firsts.tolist(), len(starts)]))
         medians, converged = zip(*map_in_order(solve, batches, self.workers), strict=True)

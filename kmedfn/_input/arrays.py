@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._types import Labels, Mask, Matrix, Points, Vector
+from .._types import Mask, Matrix, Points, Vector
 from ..exceptions import InputTypeError
 from .arguments import check_option, require_memory
 from .containers import check_columns_of_centers, column_names, unwrapped
@@ -36,6 +36,8 @@ def as_numbers(data: object, name: str) -> NDArray[Any]:
         array = np.asarray(_unmask(data, name))
     except ValueError as error:
         raise ValueError(f"{name} is ragged: {_describe_ragged(data)}.") from error
+    if array.dtype.kind in "MmO" and _has_array_of_dates(data):
+        raise InputTypeError(f"{name} has dates or times. Convert or drop them.")
     if array.dtype.kind in "fiub" and array.dtype.isbuiltin != 2:
         return array
     if array.dtype.isbuiltin == 2 and np.can_cast(array.dtype, np.float32):  # such as bfloat16
@@ -56,6 +58,14 @@ def as_numbers(data: object, name: str) -> NDArray[Any]:
     return _from_objects(array, name, columns)
 
 
+def _has_array_of_dates(data: Any) -> bool:
+    """Among nested lists. Turned into objects, its nanoseconds would pass for integers."""
+    return isinstance(data, (list, tuple)) and any(
+        part.dtype.kind in "Mm" if isinstance(part, np.ndarray) else _has_array_of_dates(part)
+        for part in data
+    )
+
+
 def _column_of_vectors(array: NDArray[Any]) -> list[Any] | None:
     """The vectors in a single column of objects, with one of NaN for each that is missing."""
     if array.dtype.kind != "O" or array.size != len(array):
@@ -65,11 +75,11 @@ def _column_of_vectors(array: NDArray[Any]) -> list[Any] | None:
     if isinstance(first, (str, bytes)):
         return None
     blank = np.full(len(first), np.nan, np.float32)
-    return [cell if isinstance(cell, Sized) or not _is_missing(cell) else blank for cell in cells]
+    return [cell if isinstance(cell, Sized) or not is_missing(cell) else blank for cell in cells]
 
 
-def _is_missing(value: Any) -> bool:
-    return _describe_type(type(value)) == "missing" or value != value
+def is_missing(value: Any) -> bool:
+    return _describe_type(type(value)) == "missing" or bool(value != value)
 
 
 def _unmask(data: Any, name: str) -> Any:
@@ -287,17 +297,3 @@ def check_weight_entries(weights: Vector, first_row: int = 0) -> None:
             f"weights has a negative entry (first: {weights[tuple(index)]:g} at row "
             f"{index[-1] + first_row}). Weights must be 0 or more."
         )
-
-
-def as_labels(data: object, n: int) -> Labels:
-    """Labels of any sortable kind, renumbered from 0."""
-    data = unwrapped(data, "labels", warn_of_codes=False)
-    array = np.asarray(data)
-    if array.shape != (n,):
-        raise ValueError(f"labels has shape {array.shape}, but X has {n} rows.")
-    if array.dtype.kind not in "US" and not all(isinstance(label, str) for label in array):
-        array = as_numbers(
-            array if hasattr(data, "cat") or hasattr(data, "codes") else data, "labels"
-        )
-        check_entries(array, "labels")
-    return np.unique(array, return_inverse=True)[1].astype(np.intp, copy=False)

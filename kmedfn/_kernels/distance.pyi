@@ -21,3 +21,6 @@ def smallest_distances(level: int, points: Points, others: Matrix, depth: int) -
 def lloyd_steps(
     level: int, points: Points, weights: Vector | None, starts: Matrix, max_steps: int, tol: float
 ) -> tuple[Matrix, float, int]: ...
+def row_scores(
+    level: int, points: Points, centers: Matrix
+) -> tuple[Labels, Vector, Vector, Labels]: ...

@@ -230,6 +230,37 @@ def two_nearest(int level, const floating[:, ::1] points, const double[:, ::1] c
     return labels.reshape(-1, 2), distances.reshape(-1, 2)
 
 
+cdef inline Py_ssize_t oddest_column(
+    const floating* row, const double* center, Py_ssize_t d
+) noexcept nogil:
+    cdef Py_ssize_t j, column = -1
+    cdef double size, largest = 0
+    for j in range(d):
+        size = fabs(row[j] - center[j])
+        column += (j - column) & -<Py_ssize_t>(size > largest)  # a branch would be mispredicted
+        largest = max(largest, size)
+    return column
+
+
+def row_scores(int level, const floating[:, ::1] points, const double[:, ::1] centers):
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], start = 0, count, i, label
+    cdef Finder finder = Finder(level, centers, d, 2)
+    result = np.empty(n, np.intp), np.empty(n), np.empty(n), np.empty(n, np.intp)
+    cdef Py_ssize_t[::1] labels = result[0], columns = result[3]
+    cdef double[::1] first = result[1], second = result[2]
+    with nogil:
+        while start < n:
+            count = min(<Py_ssize_t>TILE, n - start)
+            find(finder, &points[start, 0], count)
+            for i in range(count):
+                labels[start + i] = label = finder.labels[2 * i]
+                first[start + i] = finder.distances[2 * i]
+                second[start + i] = finder.distances[2 * i + 1]
+                columns[start + i] = oddest_column(&points[start + i, 0], &centers[label, 0], d)
+            start += TILE
+    return result
+
+
 def smallest_distances(
     int level, const floating[:, ::1] points, const double[:, ::1] others, Py_ssize_t depth
 ):

@@ -8,7 +8,7 @@ def median_sums(
     anchors: Matrix,
     offsets: Matrix,
 ) -> tuple[Matrix, Vector, Vector, Vector, Vector, Matrix]: ...
-def group_medians(
+def medians_of_runs(
     level: int,
     points: Points,
     weights: Vector | None,

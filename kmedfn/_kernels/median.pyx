@@ -389,7 +389,7 @@ cdef double* place(Probe* probe, double* free, Py_ssize_t d) noexcept nogil:
     return free + VECTORS_IN_A_PROBE * d
 
 
-def group_medians(
+def medians_of_runs(
     int level, const floating[:, ::1] points, const double[::1] weights,
     const Py_ssize_t[::1] borders, const double[:, ::1] starts, double tol, Py_ssize_t max_iter,
 ):

@@ -25,6 +25,7 @@ _READ_COST = 15
 _ROWS_A_CENTER = 8
 _SHORT_PASS = 2.5  # chunks
 _LONGEST_CHUNK = 32  # times the usual one
+_TASKS_A_WORKER = 4
 _RESULTS_IN_FLIGHT, _BYTES_IN_FLIGHT = 128, 1 << 24
 
 
@@ -59,6 +60,21 @@ def map_in_order(
     wave = max(min(_RESULTS_IN_FLIGHT, _BYTES_IN_FLIGHT // outcome_bytes) // workers, 2) * workers
     for start in range(0, len(items), wave):
         yield from _run_wave(task, items[start : start + wave], workers)
+
+
+def map_in_batches(
+    task: Callable[[_Item], _Outcome],
+    items: Sequence[_Item],
+    workers: int,
+    on_each: Callable[[], None],
+) -> list[_Outcome]:
+    """For long tasks. They run a few at a time, so that `on_each` can report their ends."""
+    outcomes, size = [], _TASKS_A_WORKER * workers
+    for start in range(0, len(items), size):
+        for outcome in map_in_order(task, items[start : start + size], workers):
+            outcomes.append(outcome)
+            on_each()
+    return outcomes
 
 
 def _started(work: Callable[[], None]) -> Callable[[], object] | None:

@@ -276,6 +276,16 @@ def deepest_window(ordered: Vector, peaks: Vector, steps: int) -> float:
     return float(np.minimum(_rate_scores(*left, *window), _rate_scores(*right, *window)).max())
 
 
+def row_scores(points: Points, centers: Matrix) -> tuple[Labels, Vector, Vector, Labels]:
+    """Each point's nearest center, the distances to it and to the next, and the column in which it
+    differs most from that center: the first of several, and -1 if it differs in none.
+    """
+    pairs, distances = two_nearest(points, centers)
+    sizes = np.abs(points - centers[pairs[:, 0]])
+    columns = np.where(sizes.any(axis=1), sizes.argmax(axis=1), -1)
+    return pairs[:, 0], distances[:, 0], distances[:, 1], columns
+
+
 def smallest_distances(points: Points, others: Matrix, depth: int) -> Matrix:
     """Each point's `depth` smallest distances to `others`, ascending, padded with infinity."""
     smallest = np.full((len(points), depth), np.inf)
@@ -374,7 +384,7 @@ def median_sums(
     )
 
 
-def group_medians(
+def medians_of_runs(
     points: Points,
     weights: Vector | None,
     borders: Labels,

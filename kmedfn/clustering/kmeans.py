@@ -54,7 +54,7 @@ def kmeans(
         fit = best_fit(
             starts, lambda start: kmeans_fit(rows, start, max_iter, isinstance(init, str))
         )
-    return as_clustering(rows, fit)
+    return as_clustering(rows, fit, squared=True)
 
 
 def kmeans_fit(rows: Rows, centers: Matrix, max_iter: int = MAX_ITER, by_size: bool = False) -> Fit:

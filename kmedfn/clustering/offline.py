@@ -102,7 +102,7 @@ def kmedians_offline(
     rows = as_rows(X, weights, workers, nan_policy)
     with progress_bar("kmedians_offline", progress):
         fit = best_offline_fit(rows, k, init, screen, trim, n_init, max_iter, tol, rng)
-    return as_clustering(rows, fit)
+    return as_clustering(rows, fit, trim)
 
 
 def best_offline_fit(
@@ -196,7 +196,7 @@ def kmedians_semi_online(
     with progress_bar("kmedians_semi_online", progress):
         options = generator, max_iter, c_gamma, alpha, trim
         fit = best_fit(starts, lambda start: semi_online_fit(rows, start, *options))
-    return as_clustering(rows, numbered_by_size(rows, fit) if isinstance(init, str) else fit)
+    return as_clustering(rows, numbered_by_size(rows, fit) if isinstance(init, str) else fit, trim)
 
 
 def semi_online_fit(

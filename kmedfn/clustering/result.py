@@ -10,8 +10,9 @@ import numpy as np
 
 from .._data.blocks import Fit
 from .._data.rows import Rows
-from .._types import Labels, Mask, Matrix, Points
+from .._types import Labels, Mask, Matrix, Points, Vector
 from ..exceptions import ConvergenceWarning, EmptyClusterWarning, warn
+from .radii import median_radii
 
 __all__ = ["Clustering"]
 
@@ -34,6 +35,14 @@ class Clustering:
     converged : bool
     columns : tuple of str, or None
         The names of the columns, if X had any.
+    radii : ndarray of shape (k,)
+        The median distance to each center, on a sample without the trimmed rows.
+    trim : float
+        As given.
+    cutoff : float
+        The rows farther than this from their center are the `outliers`. Infinite without `trim`.
+    squared : bool
+        Whether it is a fit of K-means.
     """
 
     centers: Matrix
@@ -43,6 +52,10 @@ class Clustering:
     converged: bool
     columns: tuple[str, ...] | None = None
     outliers: Mask = None  # type: ignore[assignment]
+    radii: Vector | None = None
+    trim: float = 0.0
+    cutoff: float = math.inf
+    squared: bool = False
 
     def __post_init__(self) -> None:
         if self.outliers is None:
@@ -87,10 +100,19 @@ def warn_if_too_few_rows(points: Points, k: int) -> None:
         warn(f"k={k} is more than the {distinct} distinct rows of X. Lower k.", EmptyClusterWarning)
 
 
-def as_clustering(rows: Rows, fit: Fit) -> Clustering:
+def as_clustering(rows: Rows, fit: Fit, trim: float = 0.0, squared: bool = False) -> Clustering:
     report_problems(fit)
-    labels = rows.source_labels(fit.partition, fit.centers)
-    outliers = fit.cutoff and rows.map_source(fit.cutoff.outside, bool, len(fit.centers))
+    cutoff = fit.cutoff.radius if fit.cutoff else math.inf
     return Clustering(
-        fit.centers, labels, fit.distortion, fit.n_iter, fit.converged, rows.names, outliers
+        centers=fit.centers,
+        labels=rows.source_labels(fit.partition, fit.centers),
+        distortion=fit.distortion,
+        n_iter=fit.n_iter,
+        converged=fit.converged,
+        columns=rows.names,
+        outliers=fit.cutoff and rows.map_source(fit.cutoff.outside, bool, len(fit.centers)),
+        radii=median_radii(rows, fit.centers, cutoff),
+        trim=float(trim),
+        cutoff=cutoff,
+        squared=squared,
     )

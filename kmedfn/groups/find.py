@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Labels, Matrix
+from .._types import Labels, Matrix, Vector
+from .fence import Fence
 
 __all__ = ["Groups"]
 
@@ -26,12 +27,15 @@ class Groups:
         The depth of the shallowest valley between two groups, as in `Selection`.
     columns : tuple of str, or None
         The names of the columns, if X had any.
+    radii, fence : as in `Selection`
     """
 
     centers: Matrix
     labels: Labels
     separation: float
     columns: tuple[str, ...] | None = None
+    radii: Vector | None = None
+    fence: Fence | None = None
 
     @property
     def k(self) -> int:

@@ -20,7 +20,7 @@ _FRINGE = 1.25  # in radii of a group: its own last rows
 _HALO = 3  # in radii of a group. Of the Cauchy rows beyond one radius, 2/3 are within it
 # A tail is the log ratio of a far and a near quantile of the distances from a center.
 _TAIL_QUANTILES = np.array([0.25, 0.85])
-_LONGER_TAIL = 1.3  # a factor by which the tails of one family seldom differ
+_LONGER_TAIL = 1.3  # a factor by which the tails of one family seldom differ. In few rows, 1.5
 
 
 def _outside(points: Matrix, groups: list[Labels]) -> Labels:
@@ -81,5 +81,5 @@ def contamination_core(points: Matrix, groups: list[Labels], centers: Matrix) ->
     tails = np.array([_tail(np.append(own[j], table[j, halo])) for j, halo in enumerate(halos)])
     usual = np.median(np.repeat(np.delete(tails, suspect), np.delete(sizes, suspect)))
     shorter = min(tails[suspect], _tail(table[suspect]) if len(outliers) >= LEAST_CLUMP else np.inf)
-    core[suspect] = shorter > _LONGER_TAIL * usual
+    core[suspect] = shorter > (_LONGER_TAIL if sizes[suspect] >= 100 else 1.5) * usual
     return core

@@ -8,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from .._data.thinning import thinned
-from .._kernels import deepest_window, group_medians, held_out_positions, nearest
+from .._kernels import deepest_window, held_out_positions, medians_of_runs, nearest
 from .._kernels.norms import NEGLIGIBLE, row_norms
 from .._types import Labels, Matrix, Vector
 from .copies import LEAST_CLUSTER
@@ -40,7 +40,7 @@ def centers_of(points: Matrix, groups: list[Labels]) -> Matrix:
     some = [thinned(rows, 400) for rows in groups]
     borders = np.cumsum([0, *map(len, some)], dtype=np.intp)
     starts = points[[rows[len(rows) // 2] for rows in some]]
-    return group_medians(points[np.concatenate(some)], None, borders, starts, 1e-2, 20)[0]
+    return medians_of_runs(points[np.concatenate(some)], None, borders, starts, 1e-2, 20)[0]
 
 
 def valley_depth(

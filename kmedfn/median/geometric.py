@@ -32,7 +32,7 @@ from .._input.arrays import (
 )
 from .._input.containers import column_names, names_of
 from .._input.omitted import warn_of_omitted_rows
-from .._kernels import group_medians, stochastic_steps
+from .._kernels import medians_of_runs, stochastic_steps
 from .._kernels.coordinates import coordinate_median
 from .._kernels.norms import row_norms
 from .._kernels.threads import map_in_order
@@ -187,7 +187,7 @@ def weiszfeld_medians(
         rows, weights = _small_items(points, masses, items)
         borders = np.arange(0, len(rows) + 1, n, dtype=np.intp)
         cold = np.full((len(borders) - 1, d), np.nan)
-        return group_medians(rows, weights, borders, cold, tol, max_iter)
+        return medians_of_runs(rows, weights, borders, cold, tol, max_iter)
 
     if n * d <= _ONE_CALL_ENTRIES:
         parts = list(map_in_order(solve, _runs_of_items(points), workers))
@@ -274,7 +274,7 @@ def _walk_stack(stack: Points, weights: Matrix, c_gamma: float | None, alpha: fl
     def coordinate_medians(values: Points) -> Matrix:
         # With no iterations, the kernel returns its start: each item's coordinate-wise median.
         cold = np.full((count, values.shape[1]), np.nan)
-        return group_medians(values, shares, borders, cold, MEDIAN_TOL, 0)[0]
+        return medians_of_runs(values, shares, borders, cold, MEDIAN_TOL, 0)[0]
 
     rows = readable(stack).reshape(-1, d)
     walk = start_walk(coordinate_medians(rows))

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._data.rows import ArrayRows
 from .._input.arrays import readable
-from .._kernels import gram_about, group_medians, mix_rows, nearest, pair_sums
+from .._kernels import gram_about, medians_of_runs, mix_rows, nearest, pair_sums
 from .._kernels.threads import map_in_order
 from .._types import Mask, Matrix, Points, Vector
 
@@ -61,7 +61,7 @@ def span_median(rows: ArrayRows, tol: float, max_iter: int) -> tuple[Matrix, Mas
         return None
     points = np.ascontiguousarray(lengths[:, None] * vectors * np.sqrt(np.maximum(values, 0)))
     borders, cold = np.array([0, rows.n], np.intp), np.full((1, rows.n), np.nan)
-    gaps = nearest(points, group_medians(points, weights, borders, cold, tol / 8, max_iter)[0])[1]
+    gaps = nearest(points, medians_of_runs(points, weights, borders, cold, tol / 8, max_iter)[0])[1]
     shares = weights / gaps if gaps.all() else (gaps == 0) * 1.0
     mixture, median = shares / shares.sum(), np.empty((1, rows.d))
 

@@ -11,6 +11,7 @@ with needs_extra("plot", "matplotlib"):
     from ._curves import criterion, distortion, quality, slope, stability
     from ._families import tree
     from ._panels import resampling, summary
+    from ._region import region
     from ._rows import clusters, profiles
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "distortion",
     "profiles",
     "quality",
+    "region",
     "resampling",
     "slope",
     "stability",

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from .._shown import Scaler
+from .._input.scalers import Scaler
 from ..exceptions import InputTypeError
 from ..selection.resample import Resampling
 from ..selection.result import Selection

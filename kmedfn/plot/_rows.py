@@ -13,9 +13,11 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from .._shown import Result, Scaler, in_users_units, shown_rows
+from .._input.scalers import Scaler, check_round_trip, in_users_units, keeps_columns
+from .._shown import Result, shown_rows
 from .._types import Labels, Matrix, Vector
 from ..robust import robust_pca
+from ..scaling import robust_scaling
 from ._canvas import (
     CHOSEN,
     FAINT,
@@ -47,7 +49,10 @@ def _name_columns(ax: Axes, names: tuple[str, ...] | None, most: int) -> None:
         return
     ticks = range(0, len(names), -(-len(names) // most))
     short = [name if len(name) <= 20 else name[:19] + "~" for name in names]
-    ax.set_xticks(ticks, [short[j] for j in ticks], parse_math=False, usetex=False)
+    ax.set_xticks(ticks, [short[j] for j in ticks])
+    for sharing in ax.get_shared_x_axes().get_siblings(ax):  # each draws the names on its own
+        for tick in sharing.xaxis.get_major_ticks():
+            plt.setp([tick.label1, tick.label2], parse_math=False, usetex=False)
     plt.setp(ax.get_xticklabels(), rotation=35, ha="right", rotation_mode="anchor", fontsize=9)
     ax.set_xlabel("")
 
@@ -84,7 +89,7 @@ def _tick_columns(ax: Axes, scaled: Matrix, raw: Matrix) -> None:
         heights = scaled[firsts, column]
         in_view = (bottom <= heights) & (heights <= top)
         values, heights = values[in_view], heights[in_view]
-        if not len(values) or (np.diff(heights) < 0).any():  # the scaling mixes the columns
+        if not len(values) or (np.diff(heights) < 0).any():
             continue
         last = -np.inf
         for tick in _round_values(values, heights):
@@ -124,9 +129,14 @@ def profiles(
     Axes
         The first one. Its `.figure` has them all.
     """
-    points, labels, outliers, names, _ = shown_rows(X, result, max_rows, scaling)
-    centers, inliers = result.centers, points[~outliers]
-    view, raw = view_of(inliers, _anchors(centers, labels)), in_users_units(inliers, scaling)
+    points, labels, outliers, names, raw, _ = shown_rows(X, result, max_rows, scaling)
+    centers = result.centers
+    if not keeps_columns(scaling, centers[0]):  # the scaled columns are not the named ones
+        check_round_trip(raw, points, scaling)
+        each = robust_scaling(raw)
+        points, centers = each.transform(raw), each.transform(in_users_units(centers, scaling))
+    inliers, raw = points[~outliers], raw[~outliers]
+    view = view_of(inliers, _anchors(centers, labels))
 
     def label_columns(panel: Axes, most_names: int) -> None:
         _name_columns(panel, names, most_names)
@@ -188,16 +198,17 @@ def clusters(
 ) -> Axes:
     """The clusters on the first two robust principal components; with one column, histograms.
 
-    The view holds the bulk of the rows. A note counts the far ones that it leaves out.
+    The view holds the bulk of the rows. A note counts the rows and the outliers that lie outside.
 
     Returns
     -------
     Axes
     """
-    points, labels, outliers, names, _ = shown_rows(X, result, max_rows, scaling)
+    points, labels, outliers, names, raw, _ = shown_rows(X, result, max_rows, scaling)
     colors, centers, kept = cluster_colors(result.k), result.centers, ~outliers
     if points.shape[1] == 1:
-        points, centers = in_users_units(points, scaling), in_users_units(centers, scaling)
+        check_round_trip(raw, points, scaling)
+        points, centers = raw, in_users_units(centers, scaling)
         keys = [line_key("a center", "black", linewidth=1)]
         ax, views = (
             titled_axes(ax, "Clusters", "value", "rows"),
@@ -226,7 +237,9 @@ def clusters(
     add_legend(ax, [*cluster_keys(colors), *keys])
     ax.set_xlim(views[0])
     low, high = np.transpose(views)
-    if hidden := np.count_nonzero(((points < low) | (points > high)).any(axis=1)):
-        note = f"{hidden} of {len(points)} drawn rows are out of view"
+    if (hidden := ((points < low) | (points > high)).any(axis=1)).any():
+        note = f"{hidden.sum()} of {len(points)} drawn rows are out of view"
+        if (hidden & outliers).any():
+            note += f",\nwith {np.sum(hidden & outliers)} of the {outliers.sum()} outliers"
         ax.set_xlabel(f"{ax.get_xlabel()}\n({note})")
     return ax

@@ -13,6 +13,7 @@ from .._kernels.norms import row_norms
 from .._types import Matrix, NanPolicy, Seed
 from ..clustering.algorithms import Algorithm
 from ..clustering.numbering import centers_by_size, order_like
+from ..clustering.radii import median_radii
 from ..groups.fence import Fence
 from ..groups.find import Groups
 from ..groups.islands import clear_groups, judged_islands
@@ -74,4 +75,5 @@ def find_groups(
         labels[rows.map_source(fence.outside, bool, len(centers))] = -1
     warn_of_placeholders(rows, fence.columns, fence.values, "give its rows labels with assign")
     separation = least_valley(survey.spread, prepared.from_data(centers))
-    return Groups(centers, labels, separation, rows.names)
+    radii = median_radii(sample.rows(rows.workers, ~fence.outside(sample.points)), centers)
+    return Groups(centers, labels, separation, rows.names, radii, fence)

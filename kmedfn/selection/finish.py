@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..clustering.algorithms import Algorithm
 from ..clustering.numbering import numbered_by_size, order_by_size
 from ..groups.fence import Fence
 
+_Rows = TypeVar("_Rows", bound=Rows)
 _HARMLESS_SHARE = 0.25  # of a cluster. So many outliers cannot take its median far from its rows
 
 
@@ -29,6 +30,15 @@ def _is_inside(fence: Fence, points: Points) -> Mask:
     return ~fence.outside(points)
 
 
+def rows_to_finish_on(rows: _Rows, centers: Matrix, fence: Fence | None) -> _Rows:
+    """All of them, unless the outliers could draw a center away."""
+    if fence is not None and np.isfinite(fence.radii).all():
+        masses, outlying = rows.fold(partial(_masses, centers, fence), add_arrays, 2 * len(centers))
+        if (outlying > _HARMLESS_SHARE * masses).any() and (outlying < masses).all():
+            return cast(_Rows, rows.reweighted(partial(_is_inside, fence), len(centers)))
+    return rows
+
+
 def finished_on_groups(
     rows: Rows,
     start: Matrix,
@@ -39,11 +49,7 @@ def finished_on_groups(
 ) -> Fit:
     """The fit, numbered by size. It leaves the outliers out if they could draw a center away."""
     start = start[order_by_size(start, np.ones(len(start)))]  # so that its order is moot
-    fitted = rows
-    if fence is not None and np.isfinite(fence.radii).all():
-        masses, outlying = rows.fold(partial(_masses, start, fence), add_arrays, 2 * len(start))
-        if (outlying > _HARMLESS_SHARE * masses).any() and (outlying < masses).all():
-            fitted = rows.reweighted(partial(_is_inside, fence), len(start))
+    fitted = rows_to_finish_on(rows, start, fence)
     fit = algorithm.fit(fitted, start, rng, accelerate=init == "robust")
     if fitted is rows:
         return fit

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._data.progress import progress_bar
 from .._data.rows import ArrayRows, as_rows
 from .._input.arguments import as_count, as_generator, as_min_size, as_number
-from .._kernels.threads import map_in_order
+from .._kernels.threads import map_in_batches
 from .._types import Labels, NanPolicy, Seed, Vector
 from ..clustering.algorithms import Method, as_algorithm
 from ..clustering.path import InitName
@@ -25,7 +25,6 @@ __all__ = ["Resampling", "resample_k"]
 
 _MOST_SHOWN = 10
 _LEAST_THREADED_ROWS = 500  # smaller runs are mostly Python, so threads only wait for each other
-_RUNS_A_WORKER = 5  # between two moves of the progress bar
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -169,12 +168,8 @@ def resample_k(
         count_step()
         seeds = generator.integers(2**63, size=n_resamples).tolist()
         run = partial(_on_a_subsample, rows, size, asked_of_parts, plan, whole)
-        outcomes, threads = [], rows.workers if size >= _LEAST_THREADED_ROWS else 1
-        batch = _RUNS_A_WORKER * threads
-        for start in range(0, n_resamples, batch):
-            for outcome in map_in_order(run, seeds[start : start + batch], threads):
-                outcomes.append(outcome)
-                count_step()
+        threads = rows.workers if size >= _LEAST_THREADED_ROWS else 1
+        outcomes = map_in_batches(run, seeds, threads, count_step)
     found, overlaps = zip(*outcomes, strict=True)
     seen = np.count_nonzero(~np.isnan(overlaps), axis=0)
     jaccards = np.nansum(overlaps, axis=0) / np.maximum(seen, 1)

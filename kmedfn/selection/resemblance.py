@@ -1,11 +1,11 @@
-"""The warning that new rows are plainly not in the units of the fitted ones."""
+"""Signs of wrong units: new rows unlike the fitted ones, or one column that dwarfs the rest."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from .._data.rows import ArrayRows
-from .._data.thinning import evenly_spaced
+from .._data.thinning import evenly_spaced, thinned
 from .._kernels import nearest
 from .._kernels.norms import row_norms
 from .._types import Matrix
@@ -14,7 +14,19 @@ from ..groups.fence import Fence
 
 _FEWEST_ROWS, _MOST_COMPARED = 10, 1000  # fewer may all be real outliers
 _MOST_OUTSIDE = 0.75
+_DOMINANT_SHARE, _ROWS_FOR_A_RANGE = 0.95, 400
 _FARTHER, _TIGHTER = 10, 30  # times the usual distance to a center
+
+
+def dominant_column(points: Matrix) -> int | None:
+    """By the squared range of each column without its tails, which a few wild cells leave alone."""
+    some = np.sort(thinned(points, _ROWS_FOR_A_RANGE).T)
+    tail = some.shape[1] // 50
+    ranges = some[:, -1 - tail] - some[:, tail]
+    if np.count_nonzero(ranges) < 2:
+        return None
+    is_dominant = _DOMINANT_SHARE * np.square(ranges / ranges.max()).sum() < 1
+    return int(ranges.argmax()) if is_dominant else None
 
 
 def _sign_of_other_units(

@@ -96,6 +96,10 @@ class Selection:
     procedure, method, criterion, init, c_gamma, alpha : as given to `select_k`
     by_size : bool
         Whether the clusters are numbered by size. Only some stored results have another order.
+    radii : ndarray of shape (k,)
+        The median distance to each center, on a sample without the outliers.
+    dominant_column : int or None
+        The one of several columns that holds over 95% of the spread, if there is one.
     fence : the balls and the placeholders that define `outliers`. See `predict`.
     columns : tuple of str, or None
         The names of the columns, if X had any.
@@ -132,6 +136,8 @@ class Selection:
     alpha: float = 0.75
     by_size: bool = True
     tree: Tree = ()
+    radii: Vector | None = None
+    dominant_column: int | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(selection_state(state))
@@ -200,7 +206,7 @@ class Selection:
             if k == self.k or not self.by_size:
                 order = order_like(fit.centers, self.centers if k == self.k else start)
                 fit = in_order(rows, fit, order, squared=self.method == "kmeans")
-        return as_clustering(rows, fit)
+        return as_clustering(rows, fit, squared=self.method == "kmeans")
 
     def _warn_if_unlike(self, rows: ArrayRows) -> None:
         distortion = float(self.distortions[position_of(self.k, self.ks)])
@@ -282,4 +288,8 @@ class Selection:
             lines.append(f"  sizes: {shown}; outliers: {self.outliers.sum()} of {sum(sizes)} rows")
             if 4 * self.outliers.sum() > sum(sizes):
                 lines.append("  over a quarter of the rows are outliers: check that they are dirt")
+        if (at := self.dominant_column) is not None:
+            name = repr(self.columns[at]) if self.columns else at
+            lines.append(f"  column {name} holds nearly all of the spread, and so decides alone:")
+            lines.append("  drop it if it is an ID, or scale the columns, as with robust_scaling")
         return "\n".join(lines)

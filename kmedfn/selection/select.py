@@ -18,13 +18,14 @@ from numpy.typing import ArrayLike
 from .._data.blocks import Fit
 from .._data.placeholder_warning import warn_of_placeholders
 from .._data.progress import progress_bar
-from .._data.rows import Rows, as_rows
+from .._data.rows import ArrayRows, Rows, as_rows
 from .._data.sample import as_sample_size, draw_sample
 from .._input.arguments import as_generator, as_min_size
 from .._types import Labels, NanPolicy, Seed
 from ..clustering.algorithms import Method, as_algorithm
 from ..clustering.numbering import centers_by_size, order_like
 from ..clustering.path import InitName
+from ..clustering.radii import median_radii
 from ..clustering.result import report_problems
 from ..exceptions import RangeWarning, warn
 from ..groups.fence import Fence, endless_fence, holding
@@ -38,6 +39,7 @@ from .criteria import Choice, by_criterion, by_the_paper
 from .decision import Decision, decide, decide_island
 from .finish import finished_on_groups
 from .options import Criterion, Plan, Procedure, with_the_papers_options
+from .resemblance import dominant_column
 from .result import Selection
 from .slope import CalibrationName
 
@@ -167,6 +169,7 @@ class _Findings(NamedTuple):
     choice: Choice
     fit: Fit  # on all rows
     fence: Fence
+    inliers: ArrayRows  # of the sample
     curve_rows: Labels
     separation: float
     n_supported: int = 0  # the clusters that the rows bear out
@@ -181,7 +184,8 @@ def _by_the_papers_procedure(
     sample = draw_sample(rows, as_sample_size(None, rows, ks[-1]), rng)
     prepared = Prepared(sample, False)
     separation = least_valley(prepared.rows.spread, prepared.from_data(fit.centers))
-    return _Findings(choice, fit, endless_fence(rows.d), np.arange(rows.n), separation)
+    inliers = sample.rows(rows.workers)
+    return _Findings(choice, fit, endless_fence(rows.d), inliers, np.arange(rows.n), separation)
 
 
 def _fence_of(decision: Decision, survey: Survey, prepared: Prepared, plan: Plan) -> Fence:
@@ -224,7 +228,9 @@ def _by_our_procedure(
         numbers = order_like(fit.centers, prepared.to_data(survey.centers))
         tree = family_tree(survey.centers, numbers)
     n_supported = decision.supported.k
-    return _Findings(choice, fit, fence, curve_rows, separation, n_supported, thin_sample, tree)
+    return _Findings(
+        choice, fit, fence, inliers, curve_rows, separation, n_supported, thin_sample, tree
+    )
 
 
 def select_on_rows(
@@ -267,6 +273,8 @@ def select_on_rows(
         fence=fence,
         columns=rows.names,
         n_iter=fit.n_iter,
+        radii=median_radii(findings.inliers, fit.centers),
+        dominant_column=dominant_column(np.asarray(findings.inliers.source, np.float64)),
     )
     return selection, fit, _doubt(findings)
 

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from .._data.rows import ArrayRows
 from .._input.arguments import as_count, as_generator, require_memory
-from .._input.arrays import as_labels, as_points
+from .._input.arrays import as_points
+from .._input.labels import as_labels
 from .._kernels import cell_sums
 from .._kernels.norms import row_norms
 from .._types import Labels, Matrix, Points, Seed, Vector

@@ -12,7 +12,7 @@ from .._data.rows import ArrayRows, as_rows
 from .._data.sample import draw_sample
 from .._data.weights import row_counts
 from .._input.arguments import require_memory
-from .._input.arrays import as_labels
+from .._input.labels import as_labels
 from .._kernels import pair_sums
 from .._kernels.threads import map_in_order, row_chunks
 from .._types import Labels, Matrix, Points, Vector

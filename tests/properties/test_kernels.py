@@ -61,6 +61,12 @@ def test_nearest(level, problem):
     compare(level, "nearest", (points, centers), (1, scale))
 
 
+@given(problems(ties=False))
+def test_row_scores(level, problem):
+    points, _, centers, scale, _ = problem
+    compare(level, "row_scores", (points, centers), (1, scale, scale, 1))
+
+
 @given(problems(), st.booleans())
 def test_cell_sums(level, problem, squared):
     points, weights, centers, scale, _ = problem
@@ -166,6 +172,7 @@ def test_every_kernel_checks_its_shapes(level):
     calls = {
         "nearest": (X, C),
         "two_nearest": (X, C),
+        "row_scores": (X, C),
         "nearest_few": (X, C, 2),
         "matrix_product": (X, np.ones((3, 4))),
         "priced_intervals": (np.arange(6.0), np.arange(7.0), np.arange(-1.0, 6).cumsum() + 1, 1.0),
@@ -182,7 +189,7 @@ def test_every_kernel_checks_its_shapes(level):
         "trade_rows": (X, w, pairs, 0 * w, 1.0, C, two),
         "deepest_window": (np.arange(9.0), np.arange(4.0), 4),
         "median_sums": (X, w, labels, C, C),
-        "group_medians": (X, w, np.array([0, 3, 6], np.intp), C, 1e-3, 5),
+        "medians_of_runs": (X, w, np.array([0, 3, 6], np.intp), C, 1e-3, 5),
         "stochastic_steps": (X, w, labels, C, C, two, two, 0.7),
     }
     assert {*calls, "spanning_tree"} == {  # which has one array, of any shape
@@ -272,7 +279,7 @@ def test_median_sums_of_whole_tiles_with_one_odd_row(level, d, row, size):
 
 
 @given(problems(), st.booleans())
-def test_group_medians(level, problem, cold):
+def test_medians_of_runs(level, problem, cold):
     points, weights, starts, scale, rng = problem
     borders = np.sort(rng.integers(0, len(points) + 1, len(starts) + 1)).astype(np.intp)
     arguments = (
@@ -284,8 +291,8 @@ def test_group_medians(level, problem, cold):
         500,
     )
     with use_backend(level):
-        found, converged = _kernels.group_medians(*arguments)
-    expected, twin_converged = twins.group_medians(*arguments)
+        found, converged = _kernels.medians_of_runs(*arguments)
+    expected, twin_converged = twins.medians_of_runs(*arguments)
     assert converged.all()
     assert twin_converged.all()
     if cold:

@@ -1,12 +1,14 @@
 """Tables of counts, prices, ratings, zeros and round numbers, whose groups anyone can see."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import kmedfn
 from kmedfn import find_groups, select_k
 
+from ..helpers import blobs
 from ..kinds import around
 from ..tables import one_table, table
 
@@ -110,3 +112,13 @@ def test_qualities_are_those_of_the_fits(rng):
     X, labels = X[~result.outliers], result.labels[~result.outliers]
     assert result.ks[result.qualities.argmax()] == result.k == 3
     assert_allclose(result.qualities[[0, 2]], [0, kmedfn.cluster_quality(X, labels)], atol=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::kmedfn.KmedfnWarning")
+def test_the_repr_names_a_column_that_decides_alone():
+    frame = pd.DataFrame(blobs(d=3)[0], columns=["a", "b", "c"])
+    frame.loc[0, "c"] = 1e6
+    assert "scal" not in repr(select_k(frame, screen=False))
+    assert "scal" not in repr(select_k(frame.assign(a=0, b=0)))
+    for rows in (frame.assign(id=range(1000, 1180)), frame.assign(id=1e4 * frame["c"])):
+        assert "column 'id' holds nearly all of the spread" in repr(select_k(rows))
