@@ -112,7 +112,7 @@ class RowTable:
         return pandas.DataFrame(columns, self.index)
 
 
-def _fence_of(result: Result) -> Fence | None:
+def _outlier_rule(result: Result) -> Fence | None:
     if not isinstance(result, Clustering):
         return result.fence
     return Fence(result.centers, np.full(result.k, result.cutoff), *no_placeholders())
@@ -132,7 +132,7 @@ class _Scorer:
     """Fills in the table, a block of rows at a time."""
 
     def __init__(self, result: Result, scaling: Scaler | None, n: int) -> None:
-        self.centers, self.scaling, self.fence = result.centers, scaling, _fence_of(result)
+        self.centers, self.scaling, self.fence = result.centers, scaling, _outlier_rule(result)
         self.sure_radii, self.sure_lead = _sure_radii(self.fence, self.centers)
         self.radii = np.ones(result.k) if result.radii is None else result.radii
         self.usual_row = in_users_units(self.centers[:1], scaling)
