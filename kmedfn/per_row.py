@@ -25,7 +25,8 @@ from ._input.scalers import (
     in_users_units,
     keeps_columns,
 )
-from ._kernels import matrix_product, nearest, row_scores
+from ._kernels import matrix_product, nearest, score_rows, two_nearest
+from ._kernels.norms import row_norms
 from ._shown import Result, check_result, users_columns
 from ._types import Labels, Mask, Matrix, Points, Vector
 from .clustering.result import Clustering
@@ -118,14 +119,17 @@ def _outlier_rule(result: Result) -> Fence | None:
     return Fence(result.centers, np.full(result.k, result.cutoff), *no_placeholders())
 
 
-def _sure_radii(fence: Fence | None, centers: Matrix) -> tuple[Vector, float]:
-    """A row this near its center, and this much nearer to it than to the next, is in the fence."""
+def _sure_scores(fence: Fence | None, centers: Matrix, radii: Vector) -> tuple[float, float]:
+    """A row under this distance and over this margin is inside the fence, without a closer look."""
     if fence is None or np.isinf(fence.radii).all():
-        return np.full(len(centers), np.inf), -np.inf
+        return np.inf, -np.inf
     balls, offsets = nearest(centers, fence.centers)
+    distance = float(np.min((fence.radii[balls] - offsets) / radii)) * (1 - 1e-9)
+    if len(fence.centers) <= 2:  # its two nearest balls are then all of them
+        return distance, -np.inf
     slack = max(offsets.max(), nearest(fence.centers, centers)[1].max())
-    is_one_each = len(set(balls.tolist())) == len(centers)
-    return (fence.radii[balls] - offsets) * (1 - 1e-9), 2 * slack if is_one_each else np.inf
+    gap = two_nearest(centers, centers)[1][:, 1].min()  # the second center is half of it away
+    return distance, 4 * slack / gap if gap else np.inf
 
 
 class _Scorer:
@@ -133,8 +137,8 @@ class _Scorer:
 
     def __init__(self, result: Result, scaling: Scaler | None, n: int) -> None:
         self.centers, self.scaling, self.fence = result.centers, scaling, _outlier_rule(result)
-        self.sure_radii, self.sure_lead = _sure_radii(self.fence, self.centers)
         self.radii = np.ones(result.k) if result.radii is None else result.radii
+        self.sure_distance, self.sure_margin = _sure_scores(self.fence, self.centers, self.radii)
         self.usual_row = in_users_units(self.centers[:1], scaling)
         is_plain = keeps_columns(scaling, self.centers[0])
         self.directions = None if is_plain else column_directions(scaling, self.centers[0])
@@ -148,71 +152,73 @@ class _Scorer:
             return True
         if (np.abs(points) > np.float64(LARGEST_ENTRY)).any():
             return False
-        raw, gaps = points.astype(np.float64), np.isnan(points)
-        is_imputed = imputes(self.scaling) & ~gaps.all(axis=1, keepdims=True)
-        gaps &= ~is_imputed
-        scaled = as_clustered(np.where(gaps, self.usual_row, raw), self.scaling)
-        self.fill_whole_rows(rows, scaled)
-        gappy, step = np.flatnonzero(gaps.any(axis=1)), 1 + _SOLVED_AT_ONCE // gaps.shape[1] ** 2
-        for start in range(0, len(gappy), max(step, 64)):
-            part = gappy[start : start + max(step, 64)]
-            self.fill_gappy_rows(block.first_row + part, scaled[part], gaps[part])
-        return True
+        gaps = np.isnan(points)
+        gaps &= not imputes(self.scaling) or gaps.all(axis=1, keepdims=True)
+        scaled = as_clustered(np.where(gaps, self.usual_row, points), self.scaling)
+        gappy, step = np.flatnonzero(gaps.any(axis=1)), _SOLVED_AT_ONCE // gaps.shape[1] + 1
+        step = step if self.directions is None else step // gaps.shape[1] + 1
+        labels, margins = np.empty(len(gappy), np.intp), np.empty(len(gappy))
+        for start in range(0, len(gappy), step):
+            part, some = slice(start, start + step), gappy[start : start + step]
+            scaled[some], labels[part], margins[part] = self.completed(scaled[some], gaps[some])
+        is_in_range = self.fill_whole_rows(rows, scaled)
+        self.mend_gappy_rows(block.first_row + gappy, labels, margins, np.mean(~gaps[gappy], 1))
+        return is_in_range
 
-    def fill_whole_rows(self, rows: Any, points: Points) -> bool:
-        labels, first, second, odd = row_scores(points, self.centers)
-        if not first.max() < LARGEST_ENTRY / 2:  # a bad or missing entry shows in its distance
+    def fill_whole_rows(self, rows: slice, points: Points) -> bool:
+        scores = self.labels[rows], self.distances[rows], self.margins[rows], self.odd[rows]
+        score_rows(points, self.centers, self.radii, *scores)
+        labels, distances, margins, odd = scores
+        # A bad or missing entry shows in its distance.
+        if not float(distances.max()) * float(self.radii.max()) < LARGEST_ENTRY / 2:
             return False
         if self.directions is not None:
             along = matrix_product(points - self.centers[labels], self.directions.T)
-            odd = np.where(odd < 0, odd, np.abs(along).argmax(axis=1))
-        self.labels[rows], self.odd[rows] = labels, odd
-        self.distances[rows] = first / self.radii[labels]
-        self.margins[rows] = _margins(first, second)
-        if self.fence is not None:
-            in_doubt = (first > self.sure_radii[labels]) | (second - first <= self.sure_lead)
-            in_doubt |= holds_any(points, self.fence.columns, self.fence.values)
-            in_doubt[in_doubt] = self.fence.outside(points[in_doubt])
-            self.outliers[rows] = in_doubt
+            odd[:] = np.where(odd < 0, odd, np.abs(along).argmax(axis=1))
+        if self.fence is not None and self.sure_distance < np.inf:
+            in_doubt = (distances > self.sure_distance) | (margins <= self.sure_margin)
+            if len(self.fence.columns):
+                in_doubt |= holds_any(points, self.fence.columns, self.fence.values)
+            doubtful = np.flatnonzero(in_doubt)
+            self.outliers[rows][doubtful] = self.fence.outside(points.take(doubtful, axis=0))
         return True
 
-    def fill_gappy_rows(self, rows: Labels, points: Matrix, gaps: Mask) -> None:
-        """Each missing cell takes the value that brings the row nearest to a center."""
-        residuals_of = _over_present_cells(points, gaps, self.directions)
-        table = np.array([np.linalg.norm(residuals_of(center), axis=1) for center in self.centers])
-        labels, present = table.argmin(axis=0), np.mean(~gaps, axis=1)
-        residuals, own = residuals_of(self.centers[labels]), self.centers[labels]
-        self.fill_whole_rows(rows, own + residuals)
-        first, second = np.sort([*table, np.full(len(rows), np.inf)], axis=0)[:2]
-        if self.fence is not None and self.directions is None:
-            whole = np.where(gaps, np.nan, points)
-            self.outliers[rows] |= holds_any(whole, self.fence.columns, self.fence.values)
-        self.labels[rows] = np.where(present > 0, labels, -1)
-        present[empty := present == 0] = np.nan
-        self.distances[rows] = first / np.sqrt(present) / self.radii[labels]
-        self.margins[rows] = np.where(empty, np.nan, _margins(first, second))
+    def completed(self, points: Matrix, gaps: Mask) -> tuple[Matrix, Labels, Vector]:
+        """The rows with the values that bring them nearest to a center; its label; the margins."""
+        free = _FreeCells(gaps, self.directions)
+        table = [row_norms(free.nearest_to(center, points) - center) for center in self.centers]
+        labels = np.argmin(table, axis=0)
+        first, second = np.sort([*table, np.full(len(points), np.inf)], axis=0)[:2]
+        margins = np.where(second > 0, 1 - first / np.where(second > 0, second, 1), 0)
+        return free.nearest_to(self.centers[labels], points), labels, margins
+
+    def mend_gappy_rows(
+        self, rows: Labels, labels: Labels, margins: Vector, shares: Vector
+    ) -> None:
+        """`shares` are those of their cells that are present."""
+        empty = shares == 0
+        self.labels[rows] = np.where(empty, -1, labels)
+        self.margins[rows] = np.where(empty, np.nan, margins)
+        self.distances[rows] /= np.sqrt(np.where(empty, np.nan, shares))
         self.odd[rows[empty]], self.outliers[rows[empty]] = -1, False
 
 
-def _margins(first: Vector, second: Vector) -> Vector:
-    with np.errstate(invalid="ignore"):
-        return np.fmax(1 - first / second, 0)  # two centers on the row itself give 0 / 0
+class _FreeCells:
+    """Missing cells, each of which can move its scaled row along the direction of its column."""
 
+    def __init__(self, gaps: Mask, directions: Matrix | None) -> None:
+        self.gaps, self.ways = gaps, None
+        if directions is not None:
+            missing = np.argsort(~gaps, axis=1, kind="stable")[:, : gaps.sum(axis=1).max()]
+            self.ways = directions[missing] * np.take_along_axis(gaps, missing, 1)[:, :, None]
+            products = self.ways @ self.ways.transpose(0, 2, 1) + 1e-12 * np.eye(missing.shape[1])
+            self.solver = np.linalg.solve(products, self.ways)
 
-def _over_present_cells(points: Matrix, gaps: Mask, directions: Matrix | None) -> Any:
-    """The function from centers to the rows' residuals, less what missing cells could explain."""
-    if directions is None:
-        return lambda centers: np.where(gaps, 0.0, points - centers)
-    most = gaps.sum(axis=1).max()
-    missing = np.argsort(~gaps, axis=1, kind="stable")[:, :most]
-    free = directions[missing] * np.take_along_axis(gaps, missing, 1)[:, :, None]
-    solver = np.linalg.solve(free @ free.transpose(0, 2, 1) + 1e-12 * np.eye(most), free)
-
-    def residuals_of(centers: Matrix) -> Matrix:
-        shifts = np.einsum("imj,ij->im", solver, points - centers)
-        return np.asarray(points - centers - np.einsum("im,imj->ij", shifts, free))
-
-    return residuals_of
+    def nearest_to(self, centers: Matrix, points: Matrix) -> Matrix:
+        if self.ways is None:
+            return np.where(self.gaps, centers, points)
+        shifts = np.einsum("imj,ij->im", self.solver, points - centers)
+        return np.asarray(points - np.einsum("im,imj->ij", shifts, self.ways))
 
 
 def _stored_outliers(result: Result, labels: Labels) -> Mask:

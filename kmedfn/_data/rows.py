@@ -19,7 +19,7 @@ from .._input.arguments import as_workers, require_memory
 from .._input.arrays import as_points_or_missing, as_unscaled_weights, readable, tamed_weights
 from .._input.containers import names_of
 from .._input.omitted import warn_of_omitted_rows
-from .._kernels import medians_of_runs, nearest
+from .._kernels import medians_of_runs, nearest, order_by_label
 from .._kernels.threads import is_short_pass, map_in_order, row_chunks
 from .._kernels.weiszfeld import MedianSums, add_median_sums, solve_medians
 from .._types import Candidates, Labels, Mask, Matrix, Points, Vector
@@ -45,12 +45,12 @@ _Summary = TypeVar("_Summary")
 _LARGEST_GATHERED = 1 << 20
 _BATCH_ENTRIES = 1 << 17
 # Small clusters can have many medians (two rows, rows on a line). A cold start picks the usual one.
-_COLD_START_ROWS = 32
+COLD_START_ROWS = 32
 _LEAST_LISTED_CENTERS, _LEAST_LISTED_COLUMNS = 64, 32
 
 
 def _is_small(partition: Partition) -> Mask:
-    return (partition.tally.sizes > 0) & (partition.tally.sizes <= _COLD_START_ROWS)
+    return (partition.tally.sizes > 0) & (partition.tally.sizes <= COLD_START_ROWS)
 
 
 class Rows(ABC):
@@ -271,12 +271,9 @@ class ArrayRows(Rows):
         self, labels: Labels, starts: Matrix, tol: float, max_iter: int
     ) -> tuple[Matrix, Mask]:
         """Each cluster's whole solve inside a kernel, on a copy of its rows."""
-        sizes = np.bincount(labels, minlength=len(starts))
-        cold = (sizes > 0) & ((sizes <= _COLD_START_ROWS) | (self.d == 1))
-        # The narrowest integers sort by radix.
-        order = labels.astype(np.min_scalar_type(len(starts))).argsort(kind="stable")
-        borders = np.zeros(len(starts) + 1, np.intp)
-        sizes.cumsum(out=borders[1:])
+        order, borders = order_by_label(labels, len(starts))
+        sizes = borders[1:] - borders[:-1]
+        cold = (sizes > 0) & ((sizes <= COLD_START_ROWS) | (self.d == 1))
         starts = np.where(cold[:, None], np.nan, starts)
         if self.n * self.d < _BATCH_ENTRIES:
             return medians_of_runs(*self.take(order), borders, starts, tol, max_iter)

@@ -3,6 +3,7 @@
 from . import twins
 from .dispatch import dispatched
 
+alternate_medians = dispatched(twins.alternate_medians)
 border_sums = dispatched(twins.border_sums)
 cell_cuts = dispatched(twins.cell_cuts)
 cell_sums = dispatched(twins.cell_sums)
@@ -17,9 +18,10 @@ merges_along = dispatched(twins.merges_along)
 mix_rows = dispatched(twins.mix_rows)
 nearest = dispatched(twins.nearest)
 nearest_few = dispatched(twins.nearest_few)
+order_by_label = dispatched(twins.order_by_label)
 pair_sums = dispatched(twins.pair_sums)
 priced_intervals = dispatched(twins.priced_intervals)
-row_scores = dispatched(twins.row_scores)
+score_rows = dispatched(twins.score_rows)
 smallest_distances = dispatched(twins.smallest_distances)
 spanning_tree = dispatched(twins.spanning_tree)
 stochastic_steps = dispatched(twins.stochastic_steps)

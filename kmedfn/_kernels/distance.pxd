@@ -22,3 +22,6 @@ cdef class Finder:
 
 
 cdef void pack_centers(Filter* f, const double* centers, Py_ssize_t lanes) noexcept nogil
+cdef void label_rows(
+    Finder finder, const void* points, bint single, Py_ssize_t n, Py_ssize_t* labels
+) noexcept nogil

@@ -21,6 +21,13 @@ def smallest_distances(level: int, points: Points, others: Matrix, depth: int) -
 def lloyd_steps(
     level: int, points: Points, weights: Vector | None, starts: Matrix, max_steps: int, tol: float
 ) -> tuple[Matrix, float, int]: ...
-def row_scores(
-    level: int, points: Points, centers: Matrix
-) -> tuple[Labels, Vector, Vector, Labels]: ...
+def score_rows(
+    level: int,
+    points: Points,
+    centers: Matrix,
+    radii: Vector,
+    labels: Labels,
+    distances: Vector,
+    margins: Vector,
+    columns: Labels,
+) -> None: ...

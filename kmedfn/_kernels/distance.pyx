@@ -5,7 +5,7 @@ import numpy as np
 cimport cython
 from cython cimport floating
 from libc.math cimport INFINITY, fabs, frexp, ldexp, sqrt
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from .loops cimport (
     MOST_FILTER_COLUMNS, TILE, Filter, add_difference, aligned, check_rows, check_size,
@@ -181,6 +181,23 @@ cdef inline void find(Finder finder, const floating* rows, Py_ssize_t count) noe
         distances += depth
 
 
+cdef void label_rows(
+    Finder finder, const void* points, bint single, Py_ssize_t n, Py_ssize_t* labels
+) noexcept nogil:
+    """By the finder's centers, which may have moved."""
+    cdef Py_ssize_t start = 0, count
+    if finder.filtered:
+        pack_centers(&finder.filter, finder.centers, finder.loops.float_lanes)
+    while start < n:
+        count = min(<Py_ssize_t>TILE, n - start)
+        if single:
+            find(finder, <const float*>points + start * finder.d, count)
+        else:
+            find(finder, <const double*>points + start * finder.d, count)
+        memcpy(labels + start, finder.labels, count * sizeof(Py_ssize_t))
+        start += TILE
+
+
 cdef int check_candidates(const int[:, ::1] candidates, Py_ssize_t n, Py_ssize_t k) except -1:
     if candidates is None:
         return 0
@@ -242,23 +259,28 @@ cdef inline Py_ssize_t oddest_column(
     return column
 
 
-def row_scores(int level, const floating[:, ::1] points, const double[:, ::1] centers):
+def score_rows(
+    int level, const floating[:, ::1] points, const double[:, ::1] centers,
+    const double[::1] radii, Py_ssize_t[::1] labels, double[::1] distances, double[::1] margins,
+    Py_ssize_t[::1] columns,
+):
     cdef Py_ssize_t n = points.shape[0], d = points.shape[1], start = 0, count, i, label
     cdef Finder finder = Finder(level, centers, d, 2)
-    result = np.empty(n, np.intp), np.empty(n), np.empty(n), np.empty(n, np.intp)
-    cdef Py_ssize_t[::1] labels = result[0], columns = result[3]
-    cdef double[::1] first = result[1], second = result[2]
+    check_size("radii", radii.shape[0], centers.shape[0])
+    for count in (labels.shape[0], distances.shape[0], margins.shape[0], columns.shape[0]):
+        check_size("scores", count, n)
+    cdef double first, second
     with nogil:
         while start < n:
             count = min(<Py_ssize_t>TILE, n - start)
             find(finder, &points[start, 0], count)
             for i in range(count):
+                first, second = finder.distances[2 * i], finder.distances[2 * i + 1]
                 labels[start + i] = label = finder.labels[2 * i]
-                first[start + i] = finder.distances[2 * i]
-                second[start + i] = finder.distances[2 * i + 1]
+                distances[start + i] = first / radii[label]
+                margins[start + i] = 1 - first / second if second > 0 else 0
                 columns[start + i] = oddest_column(&points[start + i, 0], &centers[label, 0], d)
             start += TILE
-    return result
 
 
 def smallest_distances(

@@ -10,8 +10,15 @@ cdef extern from "shapes.h" nogil:
         FEW_COLUMNS
         MOST_FILTER_COLUMNS
         GRAM_COLUMNS
+        NEWTON_COLUMNS
+        LEAVES
     const double LEAST_SAFE
     const double MOST_SAFE
+
+    ctypedef struct Newton:
+        double cost, inverse_sum, gap
+        double pull[NEWTON_COLUMNS]
+        double hessian[NEWTON_COLUMNS][NEWTON_COLUMNS]
 
     ctypedef struct Filter:
         ptrdiff_t k, d, padded, stride
@@ -38,7 +45,7 @@ cdef extern from "shapes.h" nogil:
             const double*, ptrdiff_t, const double*, ptrdiff_t, ptrdiff_t, double*) noexcept nogil
         void tile_total(
             const double*, ptrdiff_t, const double*, const double*, ptrdiff_t, const ptrdiff_t*,
-            ptrdiff_t, double*, double*) noexcept nogil
+            double*, double*) noexcept nogil
         double tile_pull(
             const double*, ptrdiff_t, const double*, const double*, double, double*, double*,
             double*, double*) noexcept nogil
@@ -77,6 +84,7 @@ cdef extern from "shapes.h" nogil:
         ptrdiff_t next_tile_within(
             const double*, ptrdiff_t, ptrdiff_t, ptrdiff_t, const double*, const double*,
             double*) noexcept nogil
+        void newton_sums(const double*, ptrdiff_t, ptrdiff_t, const double*, Newton*) noexcept nogil
         int float_lanes
 
 

@@ -17,3 +17,14 @@ def medians_of_runs(
     tol: float,
     max_iter: int,
 ) -> tuple[Matrix, Mask]: ...
+def order_by_label(level: int, labels: Labels, k: int) -> tuple[Labels, Labels]: ...
+def alternate_medians(
+    level: int,
+    points: Points,
+    weights: Vector | None,
+    starts: Matrix,
+    max_steps: int,
+    tol: float,
+    max_iter: int,
+    cold_rows: int,
+) -> tuple[Matrix, int, bool, bool]: ...

@@ -1,22 +1,26 @@
 """The sums for medians, and the whole solve of small ones. twins.py documents each.
 
-The solve follows weiszfeld.py, which explains it, function for function.
+The solve follows weiszfeld.py, which explains it, function for function. For short rows, Newton's
+method is tried first. It stops by the same test, so it finds the same median to within `tol`.
 """
 
 import numpy as np
 
 from cython cimport floating
-from libc.math cimport INFINITY, fabs, isnan
+from libc.math cimport INFINITY, NAN, fabs, isnan
 from libc.string cimport memcpy, memset
 
+from .distance cimport Finder, label_rows
 from .loops cimport (
-    FEW_COLUMNS, LEAST_SAFE, TILE, Loops, check_labels, check_rows, check_size, check_weights, dot,
-    is_negligible, loops_at, norm, same_row, scaled_distance, squares_safely,
+    FEW_COLUMNS, LEAST_SAFE, MOST_SAFE, NEWTON_COLUMNS, TILE, Loops, Newton, aligned, check_labels,
+    check_rows, check_size, check_weights, dot, is_negligible, loops_at, norm, same_row,
+    scaled_distance, squares_safely,
 )
 
 cdef enum:
     MEMORY = 4
     VECTORS_IN_A_PROBE = 4
+    NEWTON_PASSES = 12
 
 
 cdef struct Sums:
@@ -161,6 +165,7 @@ cdef struct Solver:
     double* steps
     double* changes
     Py_ssize_t remembered
+    double* room  # for a column and its weights, or for the rows as tiles
 
 
 cdef inline double entry(const Solver* s, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
@@ -383,17 +388,114 @@ cdef double column_median(
         n = kept
 
 
+cdef bint newton_step(Newton* sums, Py_ssize_t d) noexcept nogil:
+    """Turns the pull into the step, by elimination. False where the rows are nearly on a line."""
+    cdef Py_ssize_t a, b, c
+    cdef double inverses[NEWTON_COLUMNS]
+    cdef double factor
+    for a in range(d):
+        if not sums.hessian[a][a] > 1e-6 * sums.inverse_sum:
+            return False
+        inverses[a] = 1 / sums.hessian[a][a]
+        for b in range(a + 1, d):
+            factor = sums.hessian[b][a] * inverses[a]
+            sums.pull[b] -= factor * sums.pull[a]
+            for c in range(a + 1, b + 1):
+                sums.hessian[b][c] -= factor * sums.hessian[c][a]
+    for a in range(d - 1, -1, -1):
+        for b in range(a + 1, d):
+            sums.pull[a] -= sums.hessian[b][a] * sums.pull[b]
+        sums.pull[a] *= inverses[a]
+    return True
+
+
+cdef void load_tiles(const Solver* s, const double* origin) noexcept nogil:
+    """Padding repeats the last row, with no weight."""
+    cdef Py_ssize_t i, j, row
+    cdef double* lane
+    for i in range((s.n + TILE - 1) // TILE * TILE):
+        lane, row = s.room + <size_t>i // TILE * TILE * (s.d + 1) + (i & TILE - 1), min(i, s.n - 1)
+        for j in range(s.d):
+            lane[j * TILE] = entry(s, row, j) - origin[j]
+        lane[s.d * TILE] = 0 if i > row else s.weights[i] if s.weights else 1
+
+
+cdef bint solve_by_newton(Solver* s, double* median, Py_ssize_t max_iter) noexcept nogil:
+    """It gives up, and leaves `median` as it was, where that lies on a row or very near one."""
+    cdef Py_ssize_t d = s.d, j, _pass
+    cdef double offset[NEWTON_COLUMNS]
+    cdef double step[NEWTON_COLUMNS]
+    cdef double cost = INFINITY, limit = s.tol * s.mass
+    cdef Newton sums
+    memset(offset, 0, sizeof(offset))
+    load_tiles(s, median)
+    for _pass in range(min(max_iter + 1, <Py_ssize_t>NEWTON_PASSES)):
+        s.loops.newton_sums(s.room, s.n, d, offset, &sums)
+        if not (
+            sums.gap > LEAST_SAFE and sums.cost < MOST_SAFE
+            and sums.gap * sums.gap > 1e-8 * dot(offset, offset, d)
+        ):
+            return False
+        if dot(sums.pull, sums.pull, d) <= limit * limit:
+            for j in range(d):
+                median[j] += offset[j]
+            return True
+        if sums.cost > cost * (1 + 1e-14):  # overshot
+            for j in range(d):
+                step[j] /= 2
+                offset[j] -= step[j]
+        elif newton_step(&sums, d):
+            cost = sums.cost
+            for j in range(d):
+                step[j] = sums.pull[j]
+                offset[j] += step[j]
+        else:
+            return False
+    return False
+
+
+cdef bint solve_run(
+    Solver* s, const void* points, const double* weights, Py_ssize_t n, double* median,
+    Py_ssize_t max_iter,
+) noexcept nogil:
+    cdef Py_ssize_t i
+    s.points, s.weights, s.n, s.mass = points, weights, n, 0 if weights else n
+    for i in range(n if weights else 0):
+        s.mass += weights[i]
+    if s.mass == 0:
+        return True
+    if isnan(median[0]):
+        for i in range(s.d):
+            median[i] = column_median(s, i, s.room, s.room + n)
+    if 1 < s.d <= NEWTON_COLUMNS and max_iter and solve_by_newton(s, median, max_iter):
+        return True
+    return solve(s, median, max_iter)
+
+
 cdef double* place(Probe* probe, double* free, Py_ssize_t d) noexcept nogil:
     probe.anchor, probe.offset = free, free + d
     probe.pull, probe.gradient = free + 2 * d, free + 3 * d
     return free + VECTORS_IN_A_PROBE * d
 
 
+cdef object set_up(Solver* s, int level, bint single, Py_ssize_t d, double tol, Py_ssize_t longest):
+    """Returns the solver's memory, which the caller has to keep."""
+    cdef Py_ssize_t room = (d + 1 if d <= NEWTON_COLUMNS else 2) * (longest + TILE) + 8
+    cdef double[::1] scratch = np.empty((3 * VECTORS_IN_A_PROBE + 2 + 2 * MEMORY) * d + room)
+    s.loops, s.single, s.d, s.tol = loops_at(level), single, d, tol
+    s.direction = place(&s.accepted, place(&s.trial, place(&s.here, &scratch[0], d), d), d)
+    s.tested = s.direction + d
+    s.steps = s.tested + d
+    s.changes = s.steps + MEMORY * d
+    s.room = aligned(s.changes + MEMORY * d)
+    return scratch
+
+
 def medians_of_runs(
     int level, const floating[:, ::1] points, const double[::1] weights,
     const Py_ssize_t[::1] borders, const double[:, ::1] starts, double tol, Py_ssize_t max_iter,
 ):
-    cdef Py_ssize_t d = points.shape[1], groups = starts.shape[0], longest = 0, g, i, j
+    cdef Py_ssize_t d = points.shape[1], groups = starts.shape[0], longest = 0, g
     check_rows("starts", starts, groups, d)
     check_size("borders", borders.shape[0], groups + 1)
     check_weights(weights, points.shape[0])
@@ -401,32 +503,100 @@ def medians_of_runs(
         if not 0 <= borders[g] <= borders[g + 1] <= points.shape[0]:
             raise ValueError("borders: a kernel needs them ascending, and within the rows.")
         longest = max(longest, borders[g + 1] - borders[g])
-    result = np.empty((groups, d)), np.ones(groups, np.bool_)
+    result = np.array(starts), np.empty(groups, np.bool_)
     cdef double[:, ::1] medians = result[0]
     cdef unsigned char[::1] converged = result[1].view(np.uint8)
-    cdef double[::1] scratch = np.empty(
-        (3 * VECTORS_IN_A_PROBE + 2 + 2 * MEMORY) * d + 2 * longest)
     cdef Solver s
-    s.loops, s.single, s.d, s.tol = loops_at(level), floating is float, d, tol
-    s.direction = place(&s.accepted, place(&s.trial, place(&s.here, &scratch[0], d), d), d)
-    s.tested = s.direction + d
-    s.steps = s.tested + d
-    s.changes = s.steps + MEMORY * d
-    cdef double* column = s.changes + MEMORY * d
+    _memory = set_up(&s, level, floating is float, d, tol, longest)
     with nogil:
         for g in range(groups):
-            for j in range(d):
-                medians[g, j] = starts[g, j]
-            s.n = borders[g + 1] - borders[g]
-            s.mass = 0
-            for i in range(borders[g], borders[g + 1]):
-                s.mass += 1 if weights is None else weights[i]
-            if s.mass == 0:
-                continue
-            s.points = &points[borders[g], 0]
-            s.weights = NULL if weights is None else <double*>&weights[borders[g]]
-            if isnan(medians[g, 0]):
-                for j in range(d):
-                    medians[g, j] = column_median(&s, j, column, column + longest)
-            converged[g] = solve(&s, &medians[g, 0], max_iter)
+            converged[g] = borders[g + 1] == borders[g] or solve_run(
+                &s, &points[borders[g], 0],
+                NULL if weights is None else <double*>&weights[borders[g]],
+                borders[g + 1] - borders[g], &medians[g, 0], max_iter)
     return result
+
+
+cdef void sort_by_label(
+    const Py_ssize_t* labels, Py_ssize_t n, Py_ssize_t k, Py_ssize_t* order, Py_ssize_t* borders
+) noexcept nogil:
+    """`borders` has room for k + 2."""
+    cdef Py_ssize_t i
+    memset(borders, 0, (k + 2) * sizeof(Py_ssize_t))
+    for i in range(n):
+        borders[labels[i] + 2] += 1
+    for i in range(k):
+        borders[i + 2] += borders[i + 1]
+    for i in range(n):
+        order[borders[labels[i] + 1]] = i
+        borders[labels[i] + 1] += 1
+
+
+def order_by_label(int level, const Py_ssize_t[::1] labels, Py_ssize_t k):
+    cdef Py_ssize_t n = labels.shape[0]
+    check_size("k", k, max(k, 0))
+    check_labels(labels, n, k)
+    result = np.empty(n, np.intp), np.zeros(k + 2, np.intp)
+    cdef Py_ssize_t[::1] order = result[0], borders = result[1]
+    if n:
+        with nogil:
+            sort_by_label(&labels[0], n, k, &order[0], &borders[0])
+    return result[0], result[1][:k + 1]
+
+
+def alternate_medians(
+    int level, const floating[:, ::1] points, const double[::1] weights,
+    const double[:, ::1] starts, Py_ssize_t max_steps, double tol, Py_ssize_t max_iter,
+    Py_ssize_t cold_rows,
+):
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], k = starts.shape[0]
+    cdef Py_ssize_t steps = 0, c, i, j, row, size
+    check_size("rows", min(n, 1), 1)
+    check_weights(weights, n)
+    result = np.array(starts)
+    cdef double[:, ::1] centers = result
+    cdef Finder finder = Finder(level, centers, d, 1)
+    cdef Py_ssize_t[::1] integers = np.ones(3 * n + 3 * k + 2, np.intp)
+    cdef Py_ssize_t* labels = &integers[0]
+    cdef Py_ssize_t* fresh = labels + n
+    cdef Py_ssize_t* order = fresh + n
+    cdef Py_ssize_t* changed = order + n
+    cdef Py_ssize_t* solved = changed + k
+    cdef Py_ssize_t* borders = solved + k
+    cdef floating[:, ::1] members = np.empty((n, d), np.float32 if floating is float else float)
+    cdef double[::1] masses = np.empty(n)
+    cdef bint moved = True, filled = True
+    cdef Solver s
+    _memory = set_up(&s, level, floating is float, d, tol, n)
+    with nogil:
+        label_rows(finder, &points[0, 0], floating is float, n, labels)
+        while moved and steps < max_steps:
+            sort_by_label(labels, n, k, order, borders)
+            for c in range(k):
+                filled &= borders[c] < borders[c + 1]
+            if not filled:
+                break
+            for c in range(k):
+                if not changed[c] and solved[c]:
+                    continue
+                size, changed[c] = borders[c + 1] - borders[c], False
+                for i in range(size):
+                    row = order[borders[c] + i]
+                    masses[i] = 1 if weights is None else weights[row]
+                    if d > FEW_COLUMNS:
+                        memcpy(&members[i, 0], &points[row, 0], d * sizeof(floating))
+                    for j in range(FEW_COLUMNS):  # a call would cost more than a short row
+                        if j < d:
+                            members[i, j] = points[row, j]
+                if size <= cold_rows:
+                    centers[c, 0] = NAN
+                solved[c] = solve_run(
+                    &s, &members[0, 0], NULL if weights is None else &masses[0], size,
+                    &centers[c, 0], max_iter)
+            steps, moved = steps + 1, False
+            label_rows(finder, &points[0, 0], floating is float, n, fresh)
+            for i in range(n):
+                if fresh[i] != labels[i]:
+                    changed[fresh[i]] = changed[labels[i]] = moved = True
+            labels, fresh = fresh, labels
+    return result, steps, not moved, all([solved[c] for c in range(k)])

@@ -9,8 +9,8 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
 from .loops cimport (
-    LEAST_SAFE, MOST_SAFE, TILE, Loops, aligned, check_labels, check_rows, check_size, loops_at,
-    scaled_distance, squares_safely,
+    LEAST_SAFE, LEAVES, MOST_SAFE, TILE, Loops, aligned, check_labels, check_rows, check_size,
+    loops_at, scaled_distance, squares_safely,
 )
 
 cdef enum:
@@ -28,7 +28,7 @@ cdef inline int allow_interrupt(Py_ssize_t* work, Py_ssize_t more) except -1 nog
 
 cdef void rank_tile(
     const double* table, Py_ssize_t m, Py_ssize_t count, Py_ssize_t depth, double* least,
-    Py_ssize_t* neighbors, double* distances,
+    Py_ssize_t* listed, Py_ssize_t* neighbors, double* distances,
 ) noexcept nogil:
     """The `depth` nearest of m others for each row i of a tile, from table[j * TILE + i].
 
@@ -36,7 +36,7 @@ cdef void rank_tile(
     """
     cdef double bounds[TILE]
     cdef double distance
-    cdef Py_ssize_t i, j, hand = 0, rank
+    cdef Py_ssize_t i, j, hand = 0, rank, found
     memcpy(least, table, depth * TILE * sizeof(double))
     for j in range(depth, m):
         for i in range(TILE):
@@ -46,16 +46,51 @@ cdef void rank_tile(
         bounds[i] = 0
         for rank in range(depth):
             bounds[i] = max(bounds[i], least[rank * TILE + i])
-    for j in range(m):
-        for i in range(count):
-            distance = table[j * TILE + i]
-            if distance > bounds[i] or distance >= distances[(i + 1) * depth - 1]:
+    for i in range(count):
+        found = 0
+        for j in range(m):  # every one is written, since a branch would be hard to predict
+            listed[found] = j
+            found += table[j * TILE + i] <= bounds[i]
+        for j in range(found):
+            distance, rank = table[listed[j] * TILE + i], (i + 1) * depth - 1
+            if distance >= distances[rank]:
                 continue
-            rank = (i + 1) * depth - 1
             while rank > i * depth and distance < distances[rank - 1]:
                 neighbors[rank], distances[rank] = neighbors[rank - 1], distances[rank - 1]
                 rank -= 1
-            neighbors[rank], distances[rank] = j, distance
+            neighbors[rank], distances[rank] = listed[j], distance
+
+
+cdef inline double sum_of(const double* terms, Py_ssize_t count) noexcept nogil:
+    cdef double sums[4]
+    cdef Py_ssize_t at
+    memset(sums, 0, sizeof(sums))
+    for at in range(count):  # four sums, so that none waits for the last
+        sums[at & 3] += terms[at]
+    return sums[0] + sums[1] + sums[2] + sums[3]
+
+
+cdef void plan_totals(const Py_ssize_t[:, ::1] clusters, Py_ssize_t* plan) noexcept nogil:
+    """Which sums go to which cluster, for each run of LEAVES others, with a 0 after each run.
+
+    Their distances are the leaves of a binary tree of sums, whose root is node 1. A node whose
+    leaves are all of one cluster is added whole. So sorted rows take far fewer additions.
+    """
+    cdef Py_ssize_t m = clusters.shape[0], first = 0, at, node
+    cdef Py_ssize_t owners[2 * LEAVES]
+    owners[0] = -1
+    while first < m:
+        for at in range(clusters.shape[1]):
+            for node in range(LEAVES):
+                owners[LEAVES + node] = clusters[min(first + node, m - 1), at]
+            for node in range(LEAVES - 1, 0, -1):
+                owners[node] = owners[2 * node] | -(owners[2 * node] != owners[2 * node + 1])
+            for node in range(1, 2 if owners[1] >= 0 else 2 * LEAVES):
+                plan[0] = 2 * LEAVES * owners[node] + node
+                plan += (owners[node] >= 0) & (owners[node >> 1] < 0)
+        plan[0] = 0
+        plan += 1
+        first += LEAVES
 
 
 def pair_sums(
@@ -70,7 +105,7 @@ def pair_sums(
     check_size("clusterings", min(width, 1), 1)
     check_size("depth", depth, min(max(depth, 0), m))
     check_labels(np.ravel(clusters), m * width, k)
-    result = np.zeros((n, k)), np.zeros((n, depth), np.intp), np.full((n, depth), np.inf)
+    result = np.empty((n, k)), np.zeros((n, depth), np.intp), np.full((n, depth), np.inf)
     cdef double[:, ::1] out = result[0], distances = result[2]
     cdef Py_ssize_t[:, ::1] neighbors = result[1]
     cdef double[::1] scratch = np.empty(TILE * (d + k + (depth + m if depth else 0)) + 8)
@@ -78,8 +113,11 @@ def pair_sums(
     cdef double* totals = tile + TILE * d
     cdef double* table = totals + TILE * k if depth else NULL
     cdef const Loops* loops = loops_at(level)
+    cdef Py_ssize_t[::1] plan = np.empty((m + LEAVES) * (width + 1), np.intp)
+    cdef Py_ssize_t[::1] listed = np.empty(m + 1, np.intp)
     cdef double mass = 0, whole, distance
     with nogil:
+        plan_totals(clusters, &plan[0])
         for j in range(m):
             mass += weights[j] * width
         while start < n:
@@ -87,13 +125,11 @@ def pair_sums(
             loops.load_tile(&points[start, 0], floating is float, count, d, tile)
             memset(totals, 0, TILE * k * sizeof(double))
             loops.tile_total(
-                tile, d, &others[0, 0], &weights[0], m, <ptrdiff_t*>&clusters[0, 0], width, totals,
-                table)
+                tile, d, &others[0, 0], &weights[0], m, <ptrdiff_t*>&plan[0], totals, table)
             for i in range(count):
-                whole = 0
                 for c in range(k):
                     out[start + i, c] = totals[c * TILE + i]
-                    whole += totals[c * TILE + i]
+                whole = sum_of(&out[start + i, 0], k)
                 if squares_safely(whole / mass):
                     continue
                 memset(&out[start + i, 0], 0, k * sizeof(double))
@@ -105,7 +141,7 @@ def pair_sums(
                         out[start + i, clusters[j, c]] += weights[j] * distance
             if depth:
                 rank_tile(
-                    table, m, count, depth, table + TILE * m, &neighbors[start, 0],
+                    table, m, count, depth, table + TILE * m, &listed[0], &neighbors[start, 0],
                     &distances[start, 0])
             start += TILE
     return result

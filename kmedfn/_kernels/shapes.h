@@ -15,6 +15,15 @@
 #define MOST_FILTER_COLUMNS 65536
 /* Whole cache lines, and no power of 2, which would put all rows in the same sets of the cache. */
 #define GRAM_COLUMNS 264
+/* Up to here, a Hessian costs less than the steps that it saves. */
+#define NEWTON_COLUMNS 5
+/* Others whose distances tile_total adds up in a binary tree. */
+#define LEAVES 16
+
+/* Of a sum of distances. The Hessian has only its lower triangle, and the gap is the least term. */
+typedef struct {
+    double cost, inverse_sum, gap, pull[NEWTON_COLUMNS], hessian[NEWTON_COLUMNS][NEWTON_COLUMNS];
+} Newton;
 
 /* The centers as filter.h reads them, and its room for one tile of rows. */
 typedef struct {
@@ -38,7 +47,7 @@ typedef struct {
     void (*tile_smallest)(const double *, ptrdiff_t, const double *, ptrdiff_t, ptrdiff_t,
                           double *);
     void (*tile_total)(const double *, ptrdiff_t, const double *, const double *, ptrdiff_t,
-                       const ptrdiff_t *, ptrdiff_t, double *, double *);
+                       const ptrdiff_t *, double *, double *);
     double (*tile_pull)(const double *, ptrdiff_t, const double *, const double *, double,
                         double *, double *, double *, double *);
     void (*row_distances)(const void *, int, ptrdiff_t, ptrdiff_t, const ptrdiff_t *,
@@ -64,6 +73,7 @@ typedef struct {
                           ptrdiff_t *, double *);
     ptrdiff_t (*next_tile_within)(const double *, ptrdiff_t, ptrdiff_t, ptrdiff_t, const double *,
                                   const double *, double *);
+    void (*newton_sums)(const double *, ptrdiff_t, ptrdiff_t, const double *, Newton *);
     int float_lanes;
 } Loops;
 

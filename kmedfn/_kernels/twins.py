@@ -276,14 +276,28 @@ def deepest_window(ordered: Vector, peaks: Vector, steps: int) -> float:
     return float(np.minimum(_rate_scores(*left, *window), _rate_scores(*right, *window)).max())
 
 
-def row_scores(points: Points, centers: Matrix) -> tuple[Labels, Vector, Vector, Labels]:
-    """Each point's nearest center, the distances to it and to the next, and the column in which it
-    differs most from that center: the first of several, and -1 if it differs in none.
+def score_rows(
+    points: Points,
+    centers: Matrix,
+    radii: Vector,
+    labels: Labels,
+    distances: Vector,
+    margins: Vector,
+    columns: Labels,
+) -> None:
+    """Writes each point's nearest center, the distance in radii of it, and the margin 1 - d1 / d2.
+
+    Also the first column in which it differs most from that center, or -1 if it differs in none.
     """
-    pairs, distances = two_nearest(points, centers)
-    sizes = np.abs(points - centers[pairs[:, 0]])
-    columns = np.where(sizes.any(axis=1), sizes.argmax(axis=1), -1)
-    return pairs[:, 0], distances[:, 0], distances[:, 1], columns
+    pairs, both = two_nearest(points, centers)
+    labels[:], (first, second) = pairs[:, 0], both.T
+    with np.errstate(all="ignore"):
+        distances[:], margins[:] = (
+            first / radii[labels],
+            np.where(second > 0, 1 - first / second, 0),
+        )
+        sizes = np.abs(points - centers[labels])
+    columns[:] = np.where(sizes.any(axis=1), sizes.argmax(axis=1), -1)
 
 
 def smallest_distances(points: Points, others: Matrix, depth: int) -> Matrix:
@@ -408,6 +422,40 @@ def medians_of_runs(
         return MedianSums(*median_sums(points, mass, labels, anchors, offsets))
 
     return solve_medians(sums, starts, masses, tol, max_iter)
+
+
+def order_by_label(labels: Labels, k: int) -> tuple[Labels, Labels]:
+    """A stable order of the labels, and the k + 1 borders of their runs in it."""
+    sizes = np.bincount(labels, minlength=k)
+    return labels.argsort(kind="stable"), np.append(0, sizes).cumsum(dtype=np.intp)
+
+
+def alternate_medians(
+    points: Points,
+    weights: Vector | None,
+    starts: Matrix,
+    max_steps: int,
+    tol: float,
+    max_iter: int,
+    cold_rows: int,
+) -> tuple[Matrix, int, bool, bool]:
+    """Move each center to the median of its rows, until no label changes or some center has none.
+
+    A cluster of at most `cold_rows` rows is solved from its coordinate-wise median. Returns the
+    centers, the steps, whether the labels settled, and whether the last medians converged.
+    """
+    centers, labels, steps = starts.copy(), nearest(points, starts)[0], 0
+    settled, solved = False, np.ones(1, bool)
+    while not settled and steps < max_steps:
+        order, borders = order_by_label(labels, len(centers))
+        if not np.diff(borders).all():
+            break
+        centers[np.diff(borders) <= cold_rows] = np.nan
+        masses = None if weights is None else weights[order]
+        centers, solved = medians_of_runs(points[order], masses, borders, centers, tol, max_iter)
+        before, labels, steps = labels, nearest(points, centers)[0], steps + 1
+        settled = np.array_equal(before, labels)
+    return centers, steps, settled, bool(solved.all())
 
 
 def stochastic_steps(

@@ -162,28 +162,35 @@ static TARGET void AT(tile_smallest)(const double *tile, ptrdiff_t d, const doub
         VEC_AT(out + i) = ROOT(VEC_AT(out + i));
 }
 
-/* Adds the weighted distances to each of `others` to the rows of `out` that its clusters name.
+/* Adds the weighted distances to `others` to the rows of `out`, by a plan that pairs.pyx makes.
  * The distances themselves go to `kept`, unless it is NULL. */
 static TARGET void AT(tile_total)(const double *tile, ptrdiff_t d, const double *others,
-                                  const double *weights, ptrdiff_t k, const ptrdiff_t *clusters,
-                                  ptrdiff_t width, double *out, double *kept)
+                                  const double *weights, ptrdiff_t k, const ptrdiff_t *plan,
+                                  double *out, double *kept)
 {
-    for (ptrdiff_t c = 0; c < k; c += GROUP) {
-        VEC squares[GROUP][VECS], terms[VECS];
-        AT(group_squares)(tile, d, others, c, k, 0, 0, squares);
-        for (int g = 0; g < GROUP && c + g < k; g++) {
-            for (int v = 0; v < VECS; v++) {
-                VEC distances = ROOT(squares[g][v]);
-                if (kept)
-                    VEC_AT(kept + (c + g) * TILE + v * LANES) = distances;
-                terms[v] = SPLAT(weights[c + g]) * distances;
-            }
-            for (ptrdiff_t at = 0; at < width; at++) {
-                double *total = out + clusters[(c + g) * width + at] * TILE;
-                for (int v = 0; v < VECS; v++)
-                    VEC_AT(total + v * LANES) += terms[v];
-            }
+    VEC nodes[2 * LEAVES][VECS];
+    for (ptrdiff_t first = 0; first < k; first += LEAVES) {
+        for (ptrdiff_t c = first; c < first + LEAVES; c += GROUP) {
+            VEC squares[GROUP][VECS];
+            AT(group_squares)(tile, d, others, c, k, 0, 0, squares);
+            for (int g = 0; g < GROUP; g++)
+                for (int v = 0; v < VECS; v++) {
+                    const double weight = c + g < k ? weights[c + g] : 0.0;
+                    VEC distances = ROOT(squares[g][v]);
+                    if (kept && c + g < k)
+                        VEC_AT(kept + (c + g) * TILE + v * LANES) = distances;
+                    nodes[LEAVES + c + g - first][v] = SPLAT(weight) * distances;
+                }
         }
+        for (int node = LEAVES - 1; node > 0; node--)
+            for (int v = 0; v < VECS; v++)
+                nodes[node][v] = nodes[2 * node][v] + nodes[2 * node + 1][v];
+        for (; *plan; plan++) {
+            double *total = out + (size_t)*plan / (2 * LEAVES) * TILE;
+            for (int v = 0; v < VECS; v++)
+                VEC_AT(total + v * LANES) += nodes[(size_t)*plan % (2 * LEAVES)][v];
+        }
+        plan++;
     }
 }
 
@@ -450,6 +457,7 @@ static TARGET void AT(step_toward)(const void *row, int single, double inverse, 
 
 #include "filter.h"
 #include "gram.h"
+#include "newton.h"
 
 static const Loops AT(loops) = {
     AT(load_tile),       AT(tile_squares), AT(tile_nearest),   AT(tile_smallest),
@@ -457,7 +465,7 @@ static const Loops AT(loops) = {
     AT(pair_squares),    AT(position_along), AT(add_difference), AT(filtered_nearest),
     AT(add_products),    AT(add_wide_product), AT(add_narrow_product), AT(tile_scores),
     AT(nearest_by_scores), AT(follow_center), AT(step_toward), AT(square_between),
-    AT(two_of_listed),   AT(next_tile_within), FLANES,
+    AT(two_of_listed),   AT(next_tile_within), AT(newton_sums), FLANES,
 };
 
 #undef VECS

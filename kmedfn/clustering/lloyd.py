@@ -9,14 +9,15 @@ from typing import TypeAlias
 import numpy as np
 
 from .._data.blocks import Block, Fit, Partition, fit_of
-from .._data.rows import ArrayRows, Rows
+from .._data.rows import COLD_START_ROWS, ArrayRows, Rows
 from .._data.sample import draw_rows
-from .._kernels import nearest
+from .._kernels import alternate_medians, nearest
 from .._kernels.weiszfeld import MEDIAN_MAX_ITER
 from .._types import Matrix, Vector
 from .quick import best_cuts
 
 MAX_ITER = 500
+_STEPS_A_CALL = 100  # so that Ctrl-C need not wait long
 # More rows leave more labels to flip, so without this the passes would grow in number with n.
 LEAST_NOISY_GAIN = 1e-6
 
@@ -66,6 +67,20 @@ def exact_medians(rows: Rows, tol: float) -> Update:
         return found, bool(converged.all())
 
     return update
+
+
+def with_exact_medians(rows: Rows, tol: float, max_iter: int, fit: Fit) -> Fit:
+    """`continued` with `exact_medians`. On few rows a kernel does it, until a cluster is empty."""
+    if isinstance(rows, ArrayRows) and rows.d > 1 and rows.is_one_block(len(fit.centers)):
+        points, weights = rows.take(slice(None))
+        most = min(max_iter - fit.n_iter, _STEPS_A_CALL)
+        centers, steps, settled, solved = alternate_medians(
+            points, weights, fit.centers, most, tol, MEDIAN_MAX_ITER, COLD_START_ROWS
+        )
+        fit = Fit(centers, np.inf, n_iter=fit.n_iter + steps)
+        if settled:
+            return fit_of(centers, rows.partition(centers), fit.n_iter, solved)
+    return continued(rows, exact_medians(rows, tol), max_iter, fit)
 
 
 def best_fit(starts: Iterable[Matrix], fit_from: Callable[[Matrix], Fit]) -> Fit:

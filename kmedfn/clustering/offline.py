@@ -22,7 +22,7 @@ from .._types import Matrix, NanPolicy, Seed
 from ..median.stochastic import as_step_rule, default_rate, start_walk, walk_rows
 from .descent import descend
 from .line import settled_centers, sorted_column
-from .lloyd import MAX_ITER, alternate, best_fit, continued, exact_medians
+from .lloyd import MAX_ITER, alternate, best_fit, exact_medians, with_exact_medians
 from .numbering import numbered_by_size
 from .result import Clustering, as_clustering
 from .seeding import Init, starting_centers
@@ -140,7 +140,7 @@ def offline_fit(
     def finish(fit: Fit) -> Fit:
         if trim:
             return trimmed_fit(rows, fit, trim, partial(exact_medians, tol=tol), max_iter)
-        return continued(rows, exact_medians(rows, tol), max_iter, fit)
+        return with_exact_medians(rows, tol, max_iter, fit)
 
     fit = _approached(rows, centers, max_iter - 1, trim) if accelerate else Fit(centers, np.inf)
     if accelerate and rows.gains_by_shortlists(len(centers)) and not trim:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import nearest, two_nearest
+from .._kernels import nearest, order_by_label, two_nearest
 from .._types import Labels, Mask, Matrix, Points, Vector
 from .placeholders import holds_any, no_placeholders
 
@@ -65,8 +66,8 @@ def settled_radius(ordered: Vector, count: int, far_out: float = _FAR_OUT) -> tu
 
 
 def members_by_label(labels: Labels, k: int) -> list[Labels]:
-    order = labels.astype(np.min_scalar_type(k)).argsort(kind="stable")
-    return np.split(order, np.cumsum(np.bincount(labels, minlength=k))[:-1])
+    order, borders = order_by_label(np.ascontiguousarray(labels), k)
+    return [order[start:end] for start, end in pairwise(borders.tolist())]
 
 
 def members_and_radii(points: Matrix, dense: Mask, centers: Matrix) -> tuple[list[Labels], Vector]:

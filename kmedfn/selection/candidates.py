@@ -9,7 +9,7 @@ import numpy as np
 
 from .._data.rows import ArrayRows
 from .._data.thinning import evenly_by_weight, thinned
-from .._kernels import matrix_product, two_nearest
+from .._kernels import matrix_product, nearest, two_nearest
 from .._kernels.norms import NEGLIGIBLE
 from .._types import Mask, Matrix, Vector
 from ..clustering.path import Path, quick_path
@@ -99,7 +99,8 @@ def candidates_of(
     if survey.is_main:
         size = int(min(_SCORED_ROWS, dense.counts.sum()))
         taken, repeats = np.unique(evenly_by_weight(dense.weights, size), return_counts=True)
-        some = ArrayRows(rows.source[taken], repeats.astype(np.float64), workers)
+        order = nearest(rows.source[taken], path.centers[-1])[0].argsort(kind="stable")  # faster
+        some = ArrayRows(rows.source[taken[order]], repeats[order].astype(np.float64), workers)
         fits = [*path.centers, *(matrix_product(each - origin, axes) for each in given)]
         fields += silhouettes_and_qualities(some, [some.nearest(each)[0] for each in fits])
         fields.append([*_are_round(some, path, bends), *[False] * len(given)])

@@ -106,16 +106,21 @@ class _Clusterings:
         self.masses = np.bincount(self.clusters.ravel(), repeated, self.k)
 
     def totals_and_neighbors(self, points: Points, depth: int) -> tuple[Matrix, Labels]:
-        totals, indices, distances = np.zeros((len(points), self.k)), [], []
-        for part in row_chunks(self.rows.n, self.rows.d):
+        def sums_over(part: slice) -> tuple[Matrix, Labels, Matrix]:
             others = self.rows.take(part)[0].astype(np.float64, copy=False)
             weights, clusters = self.weights[part], self.clusters[part]
-            sums = pair_sums(points, others, weights, clusters, self.k, min(depth, len(others)))
-            totals += sums[0]
-            indices.append(part.start + sums[1])
-            distances.append(sums[2])
-        nearest = np.hstack(distances).argsort(axis=1, kind="stable")[:, :depth]
-        return totals, np.take_along_axis(np.hstack(indices), nearest, 1)
+            return pair_sums(points, others, weights, clusters, self.k, min(depth, len(others)))
+
+        first, *later = row_chunks(self.rows.n, self.rows.d)
+        totals, neighbors, distances = sums_over(first)
+        for part in later:
+            more, indices, lengths = sums_over(part)
+            totals += more
+            distances = np.hstack([distances, lengths])
+            nearest = distances.argsort(axis=1, kind="stable")[:, :depth]
+            neighbors = np.take_along_axis(np.hstack([neighbors, part.start + indices]), nearest, 1)
+            distances = np.take_along_axis(distances, nearest, 1)
+        return totals, neighbors
 
     def widths(self, block: slice, totals: Matrix) -> Matrix:
         """The silhouette width of each row under each labeling."""

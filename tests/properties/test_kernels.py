@@ -62,9 +62,31 @@ def test_nearest(level, problem):
 
 
 @given(problems(ties=False))
-def test_row_scores(level, problem):
-    points, _, centers, scale, _ = problem
-    compare(level, "row_scores", (points, centers), (1, scale, scale, 1))
+def test_score_rows(level, problem):
+    points, _, centers, scale, rng = problem
+    radii, outcomes = scale * rng.uniform(1, 2, len(centers)), []
+    for name in (level, "numpy"):
+        outcomes.append([np.empty(len(points), kind) for kind in (np.intp, float, float, np.intp)])
+        with use_backend(name):
+            _kernels.score_rows(points, centers, radii, *outcomes[-1])
+    assert_allclose(*outcomes, rtol=1e-11, atol=1e-11)
+
+
+@given(problems(ties=False), st.integers(0, 4))
+def test_alternate_medians(level, problem, max_steps):
+    points, weights, centers, scale, _ = problem
+    weights = None if weights is None else weights + 0.5
+    arguments = points, weights, centers, max_steps, 1e-11, 500, 32
+    with use_backend(level):
+        found, *outcome = _kernels.alternate_medians(*arguments)
+    expected, *twins_outcome = twins.alternate_medians(*arguments)
+    assert outcome == twins_outcome
+    assert_allclose(found / scale, expected / scale, atol=1e-6)
+
+
+@given(st.lists(st.integers(0, 9)))
+def test_order_by_label(level, labels):
+    compare(level, "order_by_label", (np.array(labels, np.intp), 12), (1, 1))
 
 
 @given(problems(), st.booleans())
@@ -172,7 +194,9 @@ def test_every_kernel_checks_its_shapes(level):
     calls = {
         "nearest": (X, C),
         "two_nearest": (X, C),
-        "row_scores": (X, C),
+        "alternate_medians": (X, w, C, 2, 1e-3, 5, 32),
+        "order_by_label": (labels, 2),
+        "score_rows": (X, C, two, labels, w, w, labels),
         "nearest_few": (X, C, 2),
         "matrix_product": (X, np.ones((3, 4))),
         "priced_intervals": (np.arange(6.0), np.arange(7.0), np.arange(-1.0, 6).cumsum() + 1, 1.0),
@@ -196,6 +220,7 @@ def test_every_kernel_checks_its_shapes(level):
         name for name, kernel in vars(_kernels).items() if hasattr(kernel, "__wrapped__")
     }
     any_length = {("deepest_window", 0), ("matrix_product", 1), ("held_out_positions", 1)}
+    any_length.add(("order_by_label", 0))
     with use_backend(level):
         for name, arguments in calls.items():
             getattr(_kernels, name)(*copy.deepcopy(arguments))
@@ -203,7 +228,8 @@ def test_every_kernel_checks_its_shapes(level):
                 if not isinstance(array, np.ndarray):
                     continue
                 wrong = [] if (name, at) in any_length else [array[..., :-1].copy()]
-                for bad in wrong + ([array + 7, array - 7] if array.dtype == np.intp else []):
+                are_read = array.dtype == np.intp and name != "score_rows"
+                for bad in wrong + ([array + 7, array - 7] if are_read else []):
                     with pytest.raises(ValueError, match="a kernel"):
                         getattr(_kernels, name)(*arguments[:at], bad, *arguments[at + 1 :])
 
