@@ -241,7 +241,7 @@ OF_THE_KERNELS = [
     ("the higher of two peaks", TWINS, "np.minimum(_rate_scores", "np.maximum(_rate_scores",
      "deepest_window"),
     ("only the nearest is kept", TWINS, "smallest[:, -1]\n", "smallest[:, 0]\n", "smallest_distances"),
-    ("unweighted totals", TWINS, "weight * distances)", "distances)", "pair_sums"),
+    ("unweighted totals", TWINS, "+= weight * distances", "+= distances", "pair_sums"),
     ("the last of tied neighbors", TWINS, 'table.argsort(axis=1, kind="stable")',
      '(-table).argsort(axis=1, kind="stable")[:, ::-1]', "pair_sums"),
     ("ties to the last parent", TWINS, "newest < parents[outside]", "newest > parents[outside]",

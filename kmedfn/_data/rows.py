@@ -63,6 +63,7 @@ class Rows(ABC):
     workers: int
     names: tuple[str, ...] | None = None  # of the columns
     weight_scale = 1.0  # the power of two by which the user's weights were multiplied
+    whole_sample: Any = None  # see `draw_sample`. A copy with other rows or weights must drop it
 
     @abstractmethod
     def fold(
@@ -191,7 +192,7 @@ class ArrayRows(Rows):
     def subset(self, indices: Labels) -> ArrayRows:
         """The rows at ascending indices, without a copy of them."""
         part = copy(self)
-        part.index, part.n = self.source_rows(indices), len(indices)
+        part.index, part.n, part.whole_sample = self.source_rows(indices), len(indices), None
         part.weights = None if self.weights is None else self.weights[indices]
         part.candidates = None if self.candidates is None else self.candidates[indices]
         part.mass = float(part.n if part.weights is None else part.weights.sum())

@@ -12,7 +12,11 @@ from .._input.arguments import as_count, require_memory
 from .._types import Labels, Mask, Matrix, Vector
 from .blocks import Block
 from .rows import ArrayRows, Rows
+from .thinning import rows_where
 from .weights import row_counts
+
+_MOST_USUAL_ROWS, _SHORT_ROW = 16_000, 8
+_LARGEST_KEPT = 1 << 20  # entries
 
 
 class Sample(NamedTuple):
@@ -32,9 +36,10 @@ class Sample(NamedTuple):
         return (size if size < 1 else size / self.total) * (1 - 1e-9)
 
     def rows(self, workers: int, kept: Mask | None = None) -> ArrayRows:
-        part = slice(None) if kept is None or kept.all() else kept
-        weights = self.weights[part]
-        return ArrayRows(self.points[part], weights if np.ptp(weights) else None, workers)
+        points, weights = self.points, self.weights
+        if kept is not None:
+            points, weights = rows_where(kept, points), weights[kept]
+        return ArrayRows(points, weights if (weights != weights[0]).any() else None, workers)
 
 
 def _block_mass(block: Block) -> list[tuple[int, float]]:
@@ -74,7 +79,7 @@ def draw_rows(
 
 
 def usual_sample_size(d: int) -> int:
-    return max(min(16_000, 2_000_000 // d), 4000)
+    return max(min(_MOST_USUAL_ROWS, 2_000_000 // d), 4000)
 
 
 def as_sample_size(sample_size: object, rows: Rows, largest_k: int = 1) -> int:
@@ -116,21 +121,37 @@ def _column_order(points: Matrix, counts: Vector, ranges: Vector) -> Labels:
     return np.lexsort([_column_hashes(bits, counts), -ranges])
 
 
-def _row_order(points: Matrix, columns: Labels) -> Labels:
-    """An order that depends on the values alone, and puts equal rows together."""
+def _row_order(points: Matrix, columns: Labels) -> tuple[Labels, bool]:
+    """An order that depends on the values alone, with equal rows together; and if any may be."""
     first = points[:, columns[0]]
     order = np.argsort(first)
     if np.diff(first[order]).all():
-        return order
-    if len(columns) <= 8:
-        return np.lexsort(points.T[columns[::-1]])
+        return order, False
+    if len(columns) <= _SHORT_ROW:
+        return np.lexsort(points.T[columns[::-1]]), True
     shares = np.sqrt(np.arange(len(columns)) + np.pi) / 2**40
-    return np.lexsort([np.einsum("ij,j->i", points.take(columns, axis=1), shares), first])
+    return np.lexsort([np.einsum("ij,j->i", points.take(columns, axis=1), shares), first]), True
+
+
+def _ranges(points: Matrix) -> Vector:
+    # NumPy is several times slower down the columns of short rows.
+    columns = points.T.copy() if points.shape[1] <= _SHORT_ROW else points.T
+    return np.asarray(columns.max(axis=1) - columns.min(axis=1))
 
 
 def draw_sample(rows: Rows, size: int, rng: np.random.Generator) -> Sample:
+    """A sample of all rows is kept with them, since the start and the fit both need it."""
+    if rows.n > size or rows.n * rows.d > _LARGEST_KEPT:
+        return _new_sample(rows, size, rng)
+    rows.whole_sample = rows.whole_sample or _new_sample(rows, size, rng)
+    sample: Sample = rows.whole_sample
+    return sample._replace(size=min(size, max(rows.n, _MOST_USUAL_ROWS)))
+
+
+def _new_sample(rows: Rows, size: int, rng: np.random.Generator) -> Sample:
     drawn, draws = draw_indices(rows, size, rng)
-    taken, weights = rows.take(drawn)
+    is_all = isinstance(rows, ArrayRows) and draws is None and len(drawn) == rows.n
+    taken, weights = rows.take(slice(None) if is_all else drawn)  # type: ignore[arg-type]
     points = taken.astype(np.float64, copy=False)
     counts: Vector = np.ones(len(drawn))
     total = float(rows.n)
@@ -139,19 +160,20 @@ def draw_sample(rows: Rows, size: int, rng: np.random.Generator) -> Sample:
         total = rows.mass / rows.weight_scale if are_copies else total
     if draws is not None:
         weights, counts = draws, np.minimum(counts, draws)
-    ranges = np.ptp(points if counts.all() else points[counts > 0], axis=0)
+    ranges = _ranges(points if counts.all() else points[counts > 0])
     columns = np.argsort(-ranges)
-    order = _row_order(points, columns)
-    points = points.take(order, axis=0)
-    fresh = np.concatenate([[True], (points[1:] != points[:-1]).any(axis=1)])
-    slots = np.empty(len(order), np.intp)
-    slots[order] = np.cumsum(fresh) - 1
-    points = points if fresh.all() else points[fresh]
+    order, may_repeat = _row_order(points, columns)
+    points, slots = points.take(order, axis=0), np.empty(len(order), np.intp)
+    slots[order] = np.arange(len(order))
+    if may_repeat:
+        fresh = np.concatenate([[True], (points[1:] != points[:-1]).any(axis=1)])
+        slots[order] = np.cumsum(fresh) - 1
+        points = points if fresh.all() else points[fresh]
     masses, counts = (np.bincount(slots, each).astype(np.float64) for each in (weights, counts))
     if not np.diff(ranges[columns]).all():
         columns = _column_order(points[counts > 0], counts[counts > 0], ranges)
-        order = _row_order(points, columns)
+        order = _row_order(points, columns)[0]
         points, masses, counts = points[order], masses[order], counts[order]
         slots = order.argsort()[slots]
-    size = min(size, max(rows.n, 16_000))
+    size = min(size, max(rows.n, _MOST_USUAL_ROWS))
     return Sample(points, masses, counts, drawn, slots, size, total, columns)

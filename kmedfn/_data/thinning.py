@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._types import Labels, Vector
+from .._types import Labels, Mask, Vector
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
@@ -27,3 +27,8 @@ def evenly_by_weight(weights: Vector, size: int) -> Labels:
     totals = np.cumsum(weights)
     marks = (np.arange(size) + 0.5) * (totals[-1] / size)
     return np.asarray(np.minimum(totals.searchsorted(marks), len(totals) - 1))
+
+
+def rows_where(kept: Mask, rows: _Array) -> _Array:
+    """rows[kept], but faster. If all are kept, it is the array itself."""
+    return rows if kept.all() else rows.compress(kept, axis=0)  # type: ignore[return-value]

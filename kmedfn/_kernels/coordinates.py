@@ -10,7 +10,8 @@ from .._types import Points, Vector
 def coordinate_median(points: Points, weights: Vector | None = None) -> Vector:
     """Each column's weighted median; where the weight splits evenly, the middle of two values."""
     if weights is None:
-        return np.asarray(np.median(points.astype(np.float64), axis=0, overwrite_input=True))
+        (table := np.array(points.T, np.float64, order="C")).sort()  # np.median costs more
+        return np.asarray((table[:, (len(points) - 1) // 2] + table[:, len(points) // 2]) / 2)
     points, weights = points[weights > 0], weights[weights > 0]
     order = np.argsort(points, axis=0)
     below = np.cumsum(weights[order], axis=0)

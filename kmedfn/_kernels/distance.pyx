@@ -8,8 +8,9 @@ from libc.math cimport INFINITY, fabs, frexp, ldexp, sqrt
 from libc.string cimport memcpy, memset
 
 from .loops cimport (
-    MOST_FILTER_COLUMNS, TILE, Filter, add_difference, aligned, check_rows, check_size,
-    check_weights, is_negligible, loops_at, norm, same_row, scaled_distance, squares_safely,
+    MOST_FILTER_COLUMNS, SPARE_ENTRIES, TILE, Filter, add_difference, aligned,
+    check_rows, check_size, check_weights, is_negligible, loops_at, norm, same_row,
+    scaled_distance, squares_safely,
 )
 
 cdef enum:
@@ -242,8 +243,10 @@ def nearest_few(
     return labels.reshape(-1, depth).astype(np.intc)
 
 
-def two_nearest(int level, const floating[:, ::1] points, const double[:, ::1] centers):
-    labels, distances = find_all(level, points, centers, 2, False, None)
+def two_nearest(
+    int level, const floating[:, ::1] points, const double[:, ::1] centers, candidates=None
+):
+    labels, distances = find_all(level, points, centers, 2, False, candidates)
     return labels.reshape(-1, 2), distances.reshape(-1, 2)
 
 
@@ -405,21 +408,54 @@ cdef void step_centers(Sums sums, double* centers, Py_ssize_t k, Py_ssize_t d) n
                 centers[c * d + j] += factor * sums.pull[c * d + j]
 
 
+cdef void add_cells_by_tiles(
+    Finder finder, const floating* points, const double* weights, Py_ssize_t n,
+    const double* tiles, Py_ssize_t tiled, double* pulls, Sums sums,
+) noexcept nogil:
+    """`add_cells`, where the first `tiled` rows are in `tiles` too. Costs are not kept apart."""
+    cdef Py_ssize_t d = finder.d, start = 0, c, j
+    cdef Py_ssize_t stride = (d + SPARE_ENTRIES - 1) // SPARE_ENTRIES * SPARE_ENTRIES
+    memset(pulls, 0, finder.k * stride * sizeof(double))
+    while start < n:
+        if start >= tiled or not finder.loops.tile_cells(
+            tiles + start * d, points + start * d, floating is float, d,
+            weights + start if weights else NULL, finder.centers, finder.k, pulls, stride,
+            sums.inverses, sums.cost,
+        ):
+            add_cells(
+                finder, points + start * d, weights + start if weights else NULL,
+                min(<Py_ssize_t>TILE, n - start), False, sums, NULL)
+        start += TILE
+    for c in range(finder.k):
+        for j in range(d):
+            sums.pull[c * d + j] += pulls[c * stride + j]
+
+
 def lloyd_steps(
     int level, const floating[:, ::1] points, const double[::1] weights,
     const double[:, ::1] starts, Py_ssize_t max_steps, double tol,
 ):
     cdef Py_ssize_t n = points.shape[0], d = points.shape[1], k = starts.shape[0], steps = 0, c
-    result = np.array(starts)
-    cdef double[:, ::1] centers = result
-    cdef Finder finder = Finder(level, centers, d, 1)
+    check_rows("starts", starts, k, d)
     check_weights(weights, n)
+    result = np.zeros(k * d + SPARE_ENTRIES)[:k * d].reshape(k, d)
+    cdef double[:, ::1] centers = result
+    centers[:] = starts
+    cdef Finder finder = Finder(level, centers, d, 1)
     cdef const double* masses = first_or_null(weights)
     cdef Sums sums = sums_in(finder.zeros(k * (d + 3)), k, d)
+    # The rows are transposed only once, except for the last few, which cannot be read past.
+    cdef Py_ssize_t tiled = 0 if finder.filtered else max(n - SPARE_ENTRIES, 0) // TILE * TILE
+    cdef double[::1] room = np.empty(tiled * d + 8)
+    cdef double* tiles = aligned(&room[0])
+    cdef double* pulls = finder.zeros(k * (d + SPARE_ENTRIES))
     cdef double previous = INFINITY, cost
     with nogil:
+        for c in range(tiled // TILE):
+            finder.loops.load_tile(
+                &points[c * TILE, 0], floating is float, TILE, d, tiles + c * TILE * d)
         while True:
-            add_cells(finder, &points[0, 0], masses, n, False, sums, NULL)
+            add_cells_by_tiles(finder, &points[0, 0], masses, n, tiles, tiled, pulls, sums)
             cost = 0
             for c in range(k):
                 cost += sums.cost[c]

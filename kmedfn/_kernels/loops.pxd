@@ -12,6 +12,7 @@ cdef extern from "shapes.h" nogil:
         GRAM_COLUMNS
         NEWTON_COLUMNS
         LEAVES
+        SPARE_ENTRIES
     const double LEAST_SAFE
     const double MOST_SAFE
 
@@ -85,6 +86,9 @@ cdef extern from "shapes.h" nogil:
             const double*, ptrdiff_t, ptrdiff_t, ptrdiff_t, const double*, const double*,
             double*) noexcept nogil
         void newton_sums(const double*, ptrdiff_t, ptrdiff_t, const double*, Newton*) noexcept nogil
+        bint tile_cells(
+            const double*, const void*, int, ptrdiff_t, const double*, const double*, ptrdiff_t,
+            double*, ptrdiff_t, double*, double*) noexcept nogil
         int float_lanes
 
 

@@ -1,13 +1,18 @@
-from .._types import Labels, Matrix, Points, Vector
+from collections.abc import Callable
+
+from .._types import Labels, Matrix, Vector
 
 def pair_sums(
     level: int,
-    points: Points,
-    others: Matrix,
+    points: Matrix,
     weights: Vector,
     clusters: Labels,
-    k: int,
+    borders: Labels,
+    first: int,
+    n: int,
     depth: int,
-) -> tuple[Matrix, Labels, Matrix]: ...
-def spanning_tree(level: int, points: Matrix) -> tuple[Labels, Vector]: ...
+) -> tuple[Matrix, Matrix, Labels]: ...
+def spanning_tree(
+    level: int, points: Matrix, on_progress: Callable[[], None] | None = None
+) -> tuple[Labels, Vector]: ...
 def merges_along(level: int, edges: Labels, weights: Vector, threshold: float) -> Labels: ...

@@ -18,17 +18,19 @@ cdef enum:
 
 
 cdef inline int allow_interrupt(Py_ssize_t* work, Py_ssize_t more) except -1 nogil:
+    """Returns whether it looked for a signal."""
     work[0] += more
     if work[0] > WORK_BETWEEN_SIGNALS:
         work[0] = 0
         with gil:
             PyErr_CheckSignals()
+        return 1
     return 0
 
 
 cdef void rank_tile(
     const double* table, Py_ssize_t m, Py_ssize_t count, Py_ssize_t depth, double* least,
-    Py_ssize_t* listed, Py_ssize_t* neighbors, double* distances,
+    Py_ssize_t* listed, Py_ssize_t* neighbors,
 ) noexcept nogil:
     """The `depth` nearest of m others for each row i of a tile, from table[j * TILE + i].
 
@@ -36,38 +38,34 @@ cdef void rank_tile(
     """
     cdef double bounds[TILE]
     cdef double distance
-    cdef Py_ssize_t i, j, hand = 0, rank, found
+    cdef Py_ssize_t i, j, hand = 0, rank, found = 0, hits
     memcpy(least, table, depth * TILE * sizeof(double))
     for j in range(depth, m):
         for i in range(TILE):
             least[hand + i] = min(least[hand + i], table[j * TILE + i])
         hand = hand + TILE if hand + TILE < depth * TILE else 0
-    for i in range(count):
+    for i in range(TILE):
         bounds[i] = 0
         for rank in range(depth):
             bounds[i] = max(bounds[i], least[rank * TILE + i])
+    for j in range(m):  # most others are near no row of the tile
+        hits = 0
+        for i in range(TILE):
+            hits |= table[j * TILE + i] <= bounds[i]
+        listed[found] = j
+        found += hits
     for i in range(count):
-        found = 0
-        for j in range(m):  # every one is written, since a branch would be hard to predict
-            listed[found] = j
-            found += table[j * TILE + i] <= bounds[i]
+        for rank in range(depth):
+            least[rank] = INFINITY
         for j in range(found):
-            distance, rank = table[listed[j] * TILE + i], (i + 1) * depth - 1
-            if distance >= distances[rank]:
+            distance, rank = table[listed[j] * TILE + i], depth - 1
+            if distance > bounds[i] or distance >= least[rank]:
                 continue
-            while rank > i * depth and distance < distances[rank - 1]:
-                neighbors[rank], distances[rank] = neighbors[rank - 1], distances[rank - 1]
+            while rank > 0 and distance < least[rank - 1]:
+                neighbors[rank], least[rank] = neighbors[rank - 1], least[rank - 1]
                 rank -= 1
-            neighbors[rank], distances[rank] = listed[j], distance
-
-
-cdef inline double sum_of(const double* terms, Py_ssize_t count) noexcept nogil:
-    cdef double sums[4]
-    cdef Py_ssize_t at
-    memset(sums, 0, sizeof(sums))
-    for at in range(count):  # four sums, so that none waits for the last
-        sums[at & 3] += terms[at]
-    return sums[0] + sums[1] + sums[2] + sums[3]
+            neighbors[rank], least[rank] = listed[j], distance
+        neighbors += depth
 
 
 cdef void plan_totals(const Py_ssize_t[:, ::1] clusters, Py_ssize_t* plan) noexcept nogil:
@@ -93,56 +91,87 @@ cdef void plan_totals(const Py_ssize_t[:, ::1] clusters, Py_ssize_t* plan) noexc
         first += LEAVES
 
 
+cdef void least_means(
+    const double* totals, const double* masses, Py_ssize_t count, double* least
+) noexcept nogil:
+    """For each row of a tile, over `count` clusters, of which the empty ones are skipped."""
+    cdef Py_ssize_t c, i
+    cdef double inverse
+    for i in range(TILE):
+        least[i] = INFINITY
+    for c in range(count):
+        if masses[c] > 1e-300:
+            inverse = 1 / masses[c]
+            for i in range(TILE):
+                least[i] = min(least[i], totals[c * TILE + i] * inverse)
+
+
 def pair_sums(
-    int level, const floating[:, ::1] points, const double[:, ::1] others,
-    const double[::1] weights, const Py_ssize_t[:, ::1] clusters, Py_ssize_t k, Py_ssize_t depth,
+    int level, const double[:, ::1] points, const double[::1] weights,
+    const Py_ssize_t[:, ::1] clusters, const Py_ssize_t[::1] borders, Py_ssize_t first,
+    Py_ssize_t n, Py_ssize_t depth,
 ):
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], m = others.shape[0]
-    cdef Py_ssize_t width = clusters.shape[1], start = 0, count, i, j, c
-    check_rows("others", others, m, d)
+    cdef Py_ssize_t m = points.shape[0], d = points.shape[1], width = clusters.shape[1]
+    cdef Py_ssize_t start = 0, count, i, j, c, at
     check_size("weights", weights.shape[0], m)
     check_size("clusters", clusters.shape[0], m)
-    check_size("clusterings", min(width, 1), 1)
-    check_size("depth", depth, min(max(depth, 0), m))
+    check_size("borders", borders.shape[0], max(width, 1) + 1)
+    check_size("rows", 0 <= first < first + n <= m and 0 <= depth <= m and width * d > 0, True)
+    check_size("first border", borders[0], 0)
+    for at in range(width):
+        check_size("ascending borders", borders[at] <= borders[at + 1], True)
+    cdef Py_ssize_t k = borders[width]
     check_labels(np.ravel(clusters), m * width, k)
-    result = np.empty((n, k)), np.zeros((n, depth), np.intp), np.full((n, depth), np.inf)
-    cdef double[:, ::1] out = result[0], distances = result[2]
-    cdef Py_ssize_t[:, ::1] neighbors = result[1]
+    result = np.empty((n, width)), np.empty((n, width)), np.zeros((n, depth), np.intp)
+    cdef double[:, ::1] inner = result[0], outer = result[1]
+    cdef Py_ssize_t[:, ::1] neighbors = result[2]
     cdef double[::1] scratch = np.empty(TILE * (d + k + (depth + m if depth else 0)) + 8)
+    cdef double[::1] masses = np.zeros(k)
     cdef double* tile = aligned(&scratch[0])
     cdef double* totals = tile + TILE * d
     cdef double* table = totals + TILE * k if depth else NULL
     cdef const Loops* loops = loops_at(level)
     cdef Py_ssize_t[::1] plan = np.empty((m + LEAVES) * (width + 1), np.intp)
     cdef Py_ssize_t[::1] listed = np.empty(m + 1, np.intp)
+    cdef double least[TILE]
     cdef double mass = 0, whole, distance
     with nogil:
         plan_totals(clusters, &plan[0])
         for j in range(m):
-            mass += weights[j] * width
+            mass += weights[j]
+            for at in range(width):
+                masses[clusters[j, at]] += weights[j]
         while start < n:
             count = min(<Py_ssize_t>TILE, n - start)
-            loops.load_tile(&points[start, 0], floating is float, count, d, tile)
+            loops.load_tile(&points[first + start, 0], False, count, d, tile)
             memset(totals, 0, TILE * k * sizeof(double))
             loops.tile_total(
-                tile, d, &others[0, 0], &weights[0], m, <ptrdiff_t*>&plan[0], totals, table)
+                tile, d, &points[0, 0], &weights[0], m, <ptrdiff_t*>&plan[0], totals, table)
             for i in range(count):
-                for c in range(k):
-                    out[start + i, c] = totals[c * TILE + i]
-                whole = sum_of(&out[start + i, 0], k)
-                if squares_safely(whole / mass):
-                    continue
-                memset(&out[start + i, 0], 0, k * sizeof(double))
-                for j in range(m):
-                    distance = scaled_distance(&points[start + i, 0], &others[j, 0], NULL, d)
-                    if depth:
-                        table[j * TILE + i] = distance
-                    for c in range(width):
-                        out[start + i, clusters[j, c]] += weights[j] * distance
+                whole = 0
+                for c in range(borders[1]):
+                    whole += totals[c * TILE + i]
+                if not squares_safely(whole / mass):
+                    for c in range(k):
+                        totals[c * TILE + i] = 0
+                    for j in range(m):
+                        distance = scaled_distance(
+                            &points[first + start + i, 0], &points[j, 0], NULL, d)
+                        if depth:
+                            table[j * TILE + i] = distance
+                        for at in range(width):
+                            totals[clusters[j, at] * TILE + i] += weights[j] * distance
+                for at in range(width):
+                    c = clusters[first + start + i, at] * TILE + i
+                    inner[start + i, at], totals[c] = totals[c], INFINITY
+            for at in range(width):
+                c = borders[at]
+                least_means(totals + c * TILE, &masses[0] + c, borders[at + 1] - c, least)
+                for i in range(count):
+                    outer[start + i, at] = least[i]
             if depth:
                 rank_tile(
-                    table, m, count, depth, table + TILE * m, &listed[0], &neighbors[start, 0],
-                    &distances[start, 0])
+                    table, m, count, depth, table + TILE * m, &listed[0], &neighbors[start, 0])
             start += TILE
     return result
 
@@ -226,7 +255,7 @@ cdef Py_ssize_t best_place(Frontier* f) noexcept nogil:
     return best
 
 
-def spanning_tree(int level, const double[:, ::1] points):
+def spanning_tree(int level, const double[:, ::1] points, on_progress=None):
     cdef Py_ssize_t n = points.shape[0], d = points.shape[1], count = (n + TILE - 1) // TILE
     cdef Py_ssize_t tile, place = 0, work = 0
     check_rows("points", points, n, d)
@@ -246,7 +275,9 @@ def spanning_tree(int level, const double[:, ::1] points):
         while f.size > 1:
             offer_edges(&f, loops, &points[0, 0], take_place(&f, place))
             place = best_place(&f)
-            allow_interrupt(&work, f.size * d)
+            if allow_interrupt(&work, f.size * d) and on_progress is not None:
+                with gil:
+                    on_progress()
     return result
 
 

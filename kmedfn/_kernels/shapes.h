@@ -19,6 +19,8 @@
 #define NEWTON_COLUMNS 5
 /* Others whose distances tile_total adds up in a binary tree. */
 #define LEAVES 16
+/* The doubles in the widest vector. */
+#define SPARE_ENTRIES 8
 
 /* Of a sum of distances. The Hessian has only its lower triangle, and the gap is the least term. */
 typedef struct {
@@ -74,6 +76,8 @@ typedef struct {
     ptrdiff_t (*next_tile_within)(const double *, ptrdiff_t, ptrdiff_t, ptrdiff_t, const double *,
                                   const double *, double *);
     void (*newton_sums)(const double *, ptrdiff_t, ptrdiff_t, const double *, Newton *);
+    int (*tile_cells)(const double *, const void *, int, ptrdiff_t, const double *, const double *,
+                      ptrdiff_t, double *, ptrdiff_t, double *, double *);
     int float_lanes;
 } Loops;
 

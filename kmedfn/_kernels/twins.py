@@ -54,8 +54,13 @@ def nearest_few(points: Points, centers: Matrix, depth: int) -> Candidates:
     return _ranked(points, centers, every)[0][:, :depth].astype(np.intc)
 
 
-def two_nearest(points: Points, centers: Matrix) -> tuple[Labels, Matrix]:
+def two_nearest(
+    points: Points, centers: Matrix, candidates: Candidates | None = None
+) -> tuple[Labels, Matrix]:
     """`nearest`, with the second nearest in a second column: 0 and infinity if there is none."""
+    if candidates is not None:
+        ranked, table = _ranked(points, centers, candidates)
+        return ranked[:, :2], table[:, :2]
     labels, best = np.zeros((len(points), 2), np.intp), np.full((len(points), 2), np.inf)
     for index, center in enumerate(centers):
         distances = row_norms(points - center)
@@ -137,15 +142,13 @@ def border_sums(
     Then the rows whose two nearest centers differ by under `width` in distance: their indices, the
     two centers, and their terms of the inverse distances.
     """
-    pairs, distances = (
-        two_nearest(points, centers) if candidates is None else _ranked(points, centers, candidates)
-    )
-    first, second = distances.T[:2]
+    pairs, distances = two_nearest(points, centers, candidates)
+    first, second = distances.T
     mass, inside = np.ones(len(points)) if weights is None else weights, first <= radius
     rows = np.flatnonzero((second - first < width) & (first >= NEGLIGIBLE) & inside)
     factors = _over_distance(weights, first)
     sums = _sums_by_label(points, mass * inside, centers, False, pairs[:, 0], first)
-    return *sums, float(mass[~inside].sum()), rows, pairs[rows, :2], factors[rows]
+    return *sums, float(mass[~inside].sum()), rows, pairs[rows], factors[rows]
 
 
 def trade_rows(
@@ -312,26 +315,46 @@ def smallest_distances(points: Points, others: Matrix, depth: int) -> Matrix:
 
 
 def pair_sums(
-    points: Points, others: Matrix, weights: Vector, clusters: Labels, k: int, depth: int
-) -> tuple[Matrix, Labels, Matrix]:
-    """Each point's weighted sum of distances to the `others` in each of k clusters.
+    points: Matrix,
+    weights: Vector,
+    clusters: Labels,
+    borders: Labels,
+    first: int,
+    n: int,
+    depth: int,
+) -> tuple[Matrix, Matrix, Labels]:
+    """What the silhouettes of n rows from `first` on need, under several clusterings at once.
 
-    `clusters` has a row for each of `others`, so that one distance serves several clusterings.
-    Also each point's `depth` nearest others, with ties to the lowest index, and their distances.
+    Column j of `clusters` numbers its clusters from borders[j] to before borders[j + 1]. Under
+    each, a row gets its weighted sum of distances to its own cluster, and its least mean distance
+    to another, or infinity. It also gets its `depth` nearest rows, with ties to the lowest index.
     """
-    table = np.column_stack([row_norms(points - other) for other in others])
-    totals = np.zeros((k, len(points)))
-    for distances, weight, own in zip(table.T, weights, clusters, strict=True):
-        np.add.at(totals, own, weight * distances)
-    neighbors = table.argsort(axis=1, kind="stable")[:, :depth]
-    return totals.T, neighbors, np.take_along_axis(table, neighbors, 1)
+    rows, own = points[first : first + n], clusters[first : first + n]
+    table = np.column_stack([row_norms(rows - point) for point in points])
+    totals, masses = np.zeros((borders[-1], n)), np.zeros(borders[-1])
+    for distances, weight, homes in zip(table.T, weights, clusters, strict=True):
+        totals[homes] += weight * distances
+        masses[homes] += weight
+    means = np.divide(
+        totals.T, masses, out=np.full((n, len(masses)), np.inf), where=masses > 1e-300
+    )
+    np.put_along_axis(means, own, np.inf, 1)
+    outer = np.minimum.reduceat(means, borders[:-1], axis=1)
+    return (
+        np.take_along_axis(totals.T, own, 1),
+        outer,
+        table.argsort(axis=1, kind="stable")[:, :depth],
+    )
 
 
-def spanning_tree(points: Matrix) -> tuple[Labels, Vector]:
+def spanning_tree(
+    points: Matrix, on_progress: Callable[[], None] | None = None
+) -> tuple[Labels, Vector]:
     """Each row's parent in the minimum spanning tree from row 0, and the distance to it (Prim).
 
     Lengths keep 30 bits, so that rounding does not break a tie. Edges of one length go by their
-    lower end, and then by their higher one. So the tree is unique.
+    lower end, and then by their higher one. So the tree is unique. It calls `on_progress` now and
+    then, while it takes long.
     """
     n = len(points)
     parents, lengths = np.zeros(n, np.intp), np.full(n, np.inf)
@@ -345,6 +368,8 @@ def spanning_tree(points: Matrix) -> tuple[Labels, Vector]:
         low, high = np.sort([tied, parents[tied]], axis=0)
         newest = tied[(low * n + high).argmin()]
         outside = outside[outside != newest]
+        if on_progress and len(outside) % 1000 == 999:
+            on_progress()
     return parents, lengths
 
 

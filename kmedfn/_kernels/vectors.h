@@ -127,6 +127,8 @@ static TARGET void AT(tile_nearest)(const double *tile, ptrdiff_t d, const doubl
     /* In few columns, the loop over them would cost more than its body. */
     if (runners && seconds && d == 3)
         AT(find_nearest)(tile, 3, centers, k, upcoming, labels, distances, runners, seconds);
+    else if (runners && seconds && d == 2)
+        AT(find_nearest)(tile, 2, centers, k, upcoming, labels, distances, runners, seconds);
     else if (runners && seconds)
         AT(find_nearest)(tile, d, centers, k, upcoming, labels, distances, runners, seconds);
     else if (d == 2)
@@ -135,6 +137,43 @@ static TARGET void AT(tile_nearest)(const double *tile, ptrdiff_t d, const doubl
         AT(find_nearest)(tile, 3, centers, k, upcoming, labels, distances, NULL, NULL);
     else
         AT(find_nearest)(tile, d, centers, k, upcoming, labels, distances, NULL, NULL);
+}
+
+/* Adds a whole tile, and the `rows` that it was loaded from, to the Weiszfeld sums of its nearest
+ * centers. If a distance is unsafe to square, it adds nothing and returns 0.
+ *
+ * A row of `pulls` is `stride` long. Whole vectors are added to it, so the end of that row gets
+ * junk, and up to SPARE_ENTRIES are read past the rows and the centers. */
+static TARGET int AT(tile_cells)(const double *tile, const void *rows, int single, ptrdiff_t d,
+                                 const double *weights, const double *centers, ptrdiff_t k,
+                                 double *pulls, ptrdiff_t stride, double *inverses, double *cost)
+{
+    const double zero = 0.0, one = 1.0, least = LEAST_SAFE;
+    double labels[TILE], factors[TILE];
+    VEC total = SPLAT(zero), costs = SPLAT(zero), unsafe = SPLAT(zero);
+    AT(tile_nearest)(tile, d, centers, k, tile, labels, factors, NULL, NULL);
+    for (ptrdiff_t i = 0; i < TILE; i += LANES) {
+        VEC distance = VEC_AT(factors + i), weight = SPLAT(one);
+        if (weights)
+            weight = VEC_AT(weights + i);
+        unsafe = IF_LESS(SPLAT(least), distance, unsafe, SPLAT(one));
+        total += distance;
+        costs += weight * distance;
+        VEC_AT(factors + i) = weight / distance;
+    }
+    if (ADD_LANES(unsafe) > 0 || !(ADD_LANES(total) < MOST_SAFE))
+        return 0;
+    *cost += ADD_LANES(costs);
+    for (ptrdiff_t i = 0; i < TILE; i++) {
+        const ptrdiff_t c = (ptrdiff_t)labels[i];
+        const double factor = factors[i];
+        double *sum = pulls + c * stride;
+        inverses[c] += factor;
+        for (ptrdiff_t j = 0; j < d; j += LANES)
+            VEC_AT(sum + j) +=
+                SPLAT(factor) * (ENTRIES(rows, single, i * d + j) - VEC_AT(centers + c * d + j));
+    }
+    return 1;
 }
 
 /* out[r * TILE + i] is row i's distance to its (r + 1)-th nearest, for r < depth. */
@@ -465,7 +504,7 @@ static const Loops AT(loops) = {
     AT(pair_squares),    AT(position_along), AT(add_difference), AT(filtered_nearest),
     AT(add_products),    AT(add_wide_product), AT(add_narrow_product), AT(tile_scores),
     AT(nearest_by_scores), AT(follow_center), AT(step_toward), AT(square_between),
-    AT(two_of_listed),   AT(next_tile_within), AT(newton_sums), FLANES,
+    AT(two_of_listed),   AT(next_tile_within), AT(newton_sums), AT(tile_cells), FLANES,
 };
 
 #undef VECS

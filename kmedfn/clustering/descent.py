@@ -63,7 +63,8 @@ def descend(rows: Rows, centers: Matrix, max_passes: int, trim: float = 0) -> tu
     if len(centers) == 1:
         return centers, 0
     rng = np.random.default_rng(0)
-    if rows.n <= start_sample_size(rows.d):  # so that row order is moot, and weights equal repeats
+    is_small = rows.n <= start_sample_size(rows.d)
+    if is_small:  # so that row order is moot, and weights equal repeats
         rows = draw_sample(rows, rows.n, rng).rows(rows.workers)
     probe = draw_rows(rows, _MARGIN_ROWS, rng)[1]
     border_rows = max(_BORDER_ENTRIES / rows.d, _BORDER_ROWS_A_CENTER * len(centers))
@@ -74,7 +75,7 @@ def descend(rows: Rows, centers: Matrix, max_passes: int, trim: float = 0) -> tu
     while passes < max_passes:
         if passes in _SHORTLISTED_AT:
             near = rows.shortlisted(centers)
-        margins = np.sort(np.diff(two_nearest(probe, centers)[1]).ravel())
+        margins = np.sort(np.subtract(*two_nearest(probe, centers)[1].T[::-1]))
         width = min(margins[int(_BORDER_SHARE * len(probe))] * share / _BORDER_SHARE, widest)
         task = partial(_border_block, centers, width, radius.at(centers), share)
         sums, border = near.fold(task, _add_borders, len(centers))
@@ -85,6 +86,8 @@ def descend(rows: Rows, centers: Matrix, max_passes: int, trim: float = 0) -> tu
         before, centers = centers, centers + weiszfeld_steps(pull, inverse_sum, held)
         inverse_sum *= np.where(held > 0, _PINNED, 1 / overstep(rows.d))
         traded = _trade(border, width, centers, inverse_sum)
+        if is_small and not traded:  # Algorithm 1 is then about to end, and cheap on few rows
+            break
         # Smaller gains come from rows that a fixed point would leave where they are.
         if previous - cost < cost * (own_pull**2 if traded else max(own_pull**2, 1e-3 / rows.n)):
             break

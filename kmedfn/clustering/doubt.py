@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from enum import Enum, auto
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._data.units import in_unit, unit_of
 from .._kernels import nearest, smallest_distances, two_nearest
 from .._types import Matrix
 from ..groups.copies import LEAST_CLUSTER
+from ..groups.fence import members_by_label
 from ..groups.screen import Screened
 from ..groups.smooth import LOPSIDED, lopsidedness
 from ..groups.valleys import valley_depth
@@ -41,18 +43,16 @@ def judge_borders(rows: ArrayRows, centers: Matrix) -> Borders:
         return Borders.SOUND
     points, centers = in_unit(points, unit), in_unit(centers, unit)
     pairs, distances = two_nearest(points, centers)
-    labels, sizes = pairs[:, 0], np.bincount(pairs[:, 0], minlength=k)
-    ways = centers.take(labels, axis=0) - centers.take(pairs[:, 1], axis=0)
+    (labels, seconds), (first, second) = pairs.T.copy(), distances.T
+    members, sizes = members_by_label(labels, k), np.bincount(labels, minlength=k)
+    ways = centers.take(labels, axis=0) - centers.take(seconds, axis=0)
     # Within a tenth of the way between two centers from their border.
-    near = np.diff(distances**2).ravel() < 0.2 * np.einsum("ij,ij->i", ways, ways)
+    near = second**2 - first**2 < 0.2 * np.einsum("ij,ij->i", ways, ways)
     is_crowded = np.bincount(labels, near, k) > _MOST_OVERLAP * sizes
-    crowds = pairs[near & is_crowded[labels]]
-    borders, counts = np.unique(crowds.min(axis=1) * k + crowds.max(axis=1), return_counts=True)
-    for border in borders[np.argsort(-counts, kind="stable")[:k]].tolist():
-        a, b = divmod(border, k)
-        members = np.flatnonzero(labels == a), np.flatnonzero(labels == b)
-        if valley_depth(points, *members, centers[a], centers[b]) < _CLEAR_VALLEY:
-            if lopsidedness(points[labels == sizes.argmax()]) >= LOPSIDED:
+    crowds = np.sort(pairs[near & is_crowded[labels]])
+    for (a, b), _ in Counter(map(tuple, crowds.tolist())).most_common(k):
+        if valley_depth(points, members[a], members[b], centers[a], centers[b]) < _CLEAR_VALLEY:
+            if lopsidedness(points[members[sizes.argmax()]]) >= LOPSIDED:
                 return Borders.SOUND
             is_a_codebook = k >= _LEAST_CODEBOOK and is_crowded.mean() > _NEARLY_ALL
             return Borders.CODEBOOK if is_a_codebook else Borders.DOUBTFUL
@@ -73,6 +73,8 @@ def may_have_missed_a_clump(screened: Screened, centers: Matrix) -> bool:
     # A clump that fills the list may have many more rows.
     scale = np.where(savings[:, -1] > 0, len(far) / _CLUMP_ROWS, 1.0).clip(1)
     gains = savings.sum(axis=1) * scale * masses * (savings[:, LEAST_CLUSTER - 1] > 0)
-    pairs, both = two_nearest(points[screened.kept], centers)
-    losses = np.bincount(pairs[:, 0], np.diff(both).ravel() * weights[screened.kept], len(centers))
+    pairs, both = two_nearest(points, centers)
+    losses = np.bincount(
+        pairs[:, 0], (both[:, 1] - both[:, 0]) * weights * screened.kept, len(centers)
+    )
     return bool(gains.max() > _REFIT_SHARE * losses.min())

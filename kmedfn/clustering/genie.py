@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._data.progress import count_pass, progress_bar
 from .._input.arguments import as_k, as_number, require_memory
 from .._input.arrays import as_points
 from .._kernels import merges_along, spanning_tree
@@ -16,12 +17,15 @@ __all__ = ["genie"]
 GINI_THRESHOLD = 0.3
 
 
-def genie(X: ArrayLike, k: int, *, gini_threshold: float = GINI_THRESHOLD) -> Labels:
-    """Labels from the Genie hierarchical clustering, in O(n) memory and O(n**2 d) time.
+def genie(
+    X: ArrayLike, k: int, *, gini_threshold: float = GINI_THRESHOLD, progress: bool | None = None
+) -> Labels:
+    """Labels from the Genie hierarchical clustering. Its time is quadratic in the rows.
 
     Clusters merge along the minimum spanning tree, shortest edge first. While the Gini index of
     their sizes is above `gini_threshold`, a smallest cluster has to take part in the merge. Ties
     between edges go by the values of their rows, so the order of the rows does not matter.
+    `progress` is as in `kmedians_offline`.
 
     Returns
     -------
@@ -42,7 +46,8 @@ def genie(X: ArrayLike, k: int, *, gini_threshold: float = GINI_THRESHOLD) -> La
     k = as_k(k, len(points))
     threshold = as_number("gini_threshold", gini_threshold, 0, 1, closed=True)
     require_memory(16.0 * points.size + 200.0 * len(points), "Genie on X", "Use a sample of it.")
-    labels = cut_hierarchy(genie_merges(points, None, threshold), k)
+    with progress_bar("genie", progress):
+        labels = cut_hierarchy(genie_merges(points, None, threshold), k)
     warn_if_too_few_rows(points, k)
     return labels
 
@@ -55,7 +60,7 @@ def _tree_edges(points: Points) -> Labels:
     order = np.arange(len(points))
     for column in points.T[::-1]:  # as np.lexsort, which Ctrl-C cannot stop
         order = order[column[order].argsort(kind="stable")]
-    parents, lengths = spanning_tree(np.ascontiguousarray(points[order], np.float64))
+    parents, lengths = spanning_tree(np.ascontiguousarray(points[order], np.float64), count_pass)
     low, high = np.sort([np.arange(1, len(points)), parents[1:]], axis=0)
     edges = np.column_stack([low, high])[np.lexsort([high, low, lengths[1:]])]
     return np.asarray(order[edges])

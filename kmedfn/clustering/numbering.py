@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._data.blocks import Fit
-from .._data.rows import Rows
+from .._data.rows import ArrayRows, Rows
 from .._kernels import nearest
 from .._types import Labels, Matrix, Vector
 
@@ -21,8 +21,9 @@ def order_by_size(centers: Matrix, masses: Vector) -> Labels:
     return by_center[np.argsort(-shares[by_center], kind="stable")]
 
 
-def centers_by_size(rows: Rows, centers: Matrix) -> Matrix:
-    return centers[order_by_size(centers, rows.partition(centers).tally.masses)]
+def centers_by_size(rows: ArrayRows, centers: Matrix) -> Matrix:
+    masses = np.bincount(rows.nearest(centers)[0], rows.weights, len(centers))
+    return centers[order_by_size(centers, masses.astype(np.float64))]
 
 
 def order_like(centers: Matrix, model: Matrix) -> Labels:

@@ -144,7 +144,7 @@ def offline_fit(
 
     fit = _approached(rows, centers, max_iter - 1, trim) if accelerate else Fit(centers, np.inf)
     if accelerate and rows.gains_by_shortlists(len(centers)) and not trim:
-        fit = shortlisted_fit(rows, fit, tol, max_iter)
+        fit = shortlisted_fit(rows, fit, tol, max_iter, by_size)
     else:
         fit = finish(fit)
     return numbered_by_size(rows, fit, finish) if by_size else fit

@@ -17,7 +17,6 @@ from .._input.arguments import as_count, as_generator, as_ks, check_flag
 from .._types import Labels, Matrix, NanPolicy, Seed, Vector
 from .algorithms import Algorithm, Method, as_algorithm
 from .lloyd import best_fit
-from .numbering import order_by_size
 from .quick import grow, ks_up_to, quick_fits, refit
 from .result import report_problems
 from .robust_start import RobustStarts
@@ -93,7 +92,7 @@ def path_for_criteria(
     """A path on the distinct rows of a sample.
 
     The robust starts are those of a `quick_path`, unless given, and "offline" takes just one more
-    step from them.
+    step from them. The clusters are not numbered by size.
     """
     if init != "robust":
         plain = starts_for(rows, ks[-1], init, False, rng)
@@ -106,9 +105,7 @@ def path_for_criteria(
         if k >= rows.n and k not in starts:
             return Fit(np.resize(rows.source.astype(np.float64), (k, rows.d)), 0.0)
         if algorithm.method == "offline":
-            centers = refit(rows, starts[k], 1).centers
-            tally = rows.partition(centers).tally
-            return Fit(centers[order_by_size(centers, tally.masses)], tally.distortion)
+            return refit(rows, starts[k], 1)
         return algorithm.fit(rows, starts[k], rng)
 
     return path_of(map(fit, ks))

@@ -12,6 +12,7 @@ from .._data.progress import count_pass
 from .._data.rows import ArrayRows
 from .._data.thinning import thinned
 from .._kernels import cell_cuts, lloyd_steps, two_nearest
+from .._kernels.coordinates import coordinate_median
 from .._kernels.steps import alternate_steps
 from .._types import Labels, Matrix, Vector
 
@@ -40,8 +41,7 @@ def refit(rows: ArrayRows, centers: Matrix, max_steps: int = 30, tol: float = 2e
 
 
 def one_center(rows: ArrayRows) -> Fit:
-    some = thinned(rows.source, 50)
-    return refit(rows, np.median(some, axis=0, keepdims=True).astype(np.float64))
+    return refit(rows, coordinate_median(thinned(rows.source, 50))[None])
 
 
 def largest_in_each(labels: Labels, values: Vector, k: int) -> Labels:
@@ -80,7 +80,11 @@ def grow(rows: ArrayRows, centers: Matrix, k: int, max_steps: int = 2) -> Fit:
 
 
 def two_nearest_of(rows: ArrayRows, centers: Matrix) -> tuple[Labels, Matrix]:
-    parts = rows.map(lambda block: two_nearest(block.points, centers), len(centers))
+    if rows.is_one_block(len(centers)):
+        return two_nearest(rows.take(slice(None))[0], centers, rows.candidates)
+    parts = rows.map(
+        lambda block: two_nearest(block.points, centers, block.candidates), len(centers)
+    )
     labels, distances = zip(*parts, strict=True)
     return np.concatenate(labels), np.concatenate(distances)
 
@@ -93,9 +97,10 @@ def shrink(rows: ArrayRows, centers: Matrix, k: int, max_steps: int = 2) -> Fit:
         pairs, distances = two_nearest_of(rows, centers)
         weights = 1.0 if rows.weights is None else rows.weights
         count = len(centers)
-        losses = np.bincount(pairs[:, 0], (distances[:, 1] - distances[:, 0]) * weights, count)
+        leads = distances[:, 0] - distances[:, 1]
+        losses = -np.bincount(pairs[:, 0], leads * weights, count)
         # Two centers that cover for each other must not go together.
-        heirs = pairs[largest_in_each(pairs[:, 0], -np.diff(distances).ravel(), count), 1]
+        heirs = pairs[largest_in_each(pairs[:, 0], leads, count), 1]
         kept, needed = np.ones(count, bool), np.zeros(count, bool)
         for center in np.argsort(losses, kind="stable")[: 2 * (count - k) - 1].tolist():
             if count > k and not needed[center] and kept[heirs[center]]:

@@ -18,9 +18,11 @@ from .._data.sample import (
     start_sample_size,
     usual_sample_size,
 )
+from .._data.thinning import thinned
 from .._data.units import in_unit, unit_of
 from .._kernels import matrix_product, nearest
-from .._types import Mask, Matrix, Points
+from .._kernels.coordinates import coordinate_median
+from .._types import Mask, Matrix, Points, Vector
 from ..groups.axes import MOST_AXES, leading_axes
 from ..groups.fence import TAIL_RADII, Fence
 from ..groups.islands import clear_groups, judged_islands
@@ -39,7 +41,7 @@ _GUARDS = 4  # rows of a tail that stay out for each outlier, so that it cannot 
 
 
 class _Projection(NamedTuple):
-    origin: Matrix
+    origin: Vector
     unit: float
     axes: Matrix
 
@@ -50,10 +52,10 @@ class _Projection(NamedTuple):
         return self.origin + self.unit * matrix_product(centers, self.axes.T)
 
 
-def _projection_of(rows: ArrayRows) -> _Projection:
+def _projection_of(rows: ArrayRows, count: int) -> _Projection:
     points = np.asarray(rows.source, np.float64)
-    origin, unit = one_center(rows).centers, unit_of(points)
-    return _Projection(origin, unit, leading_axes(in_unit(points - origin, unit), MOST_AXES)[1])
+    origin, unit = coordinate_median(thinned(points, 2 * MOST_AXES)), unit_of(points)
+    return _Projection(origin, unit, leading_axes(in_unit(points - origin, unit), count)[1])
 
 
 def _projected_sample(
@@ -120,14 +122,16 @@ class RobustStarts:
         self.prepared = Prepared(draw_sample(rows, first_size, rng), screen)
         self.whole = without_isolated_rows(self.prepared, screen, rows.workers)
         self.searched, self.projection = self.whole, None
-        if rows.d > _LONG_ROWS and first_size < min(size, rows.n):
-            self.projection = _projection_of(self.whole.inliers_for(1))
-            sample = _projected_sample(rows, size, rng, self.projection, self.prepared.placeholders)
-            self.searched = without_isolated_rows(Prepared(sample, False), screen, rows.workers)
-        elif rows.d > _LONG_ROWS and self.whole.kept.sum() > max(most, _LONG_ROWS):
-            self.projection = _projection_of(self.whole.inliers_for(1))
+        is_whole = first_size >= min(size, rows.n)
+        if rows.d <= _LONG_ROWS or (is_whole and self.whole.kept.sum() <= max(most, _LONG_ROWS)):
+            return
+        self.projection = _projection_of(self.whole.inliers_for(1), min(2 * most, MOST_AXES))
+        if is_whole:
             points = self.projection.down(self.whole.sample.points)
             self.searched = self.whole._replace(sample=self.whole.sample._replace(points=points))
+        else:
+            sample = _projected_sample(rows, size, rng, self.projection, self.prepared.placeholders)
+            self.searched = without_isolated_rows(Prepared(sample, False), screen, rows.workers)
 
     @cached_property
     def _groups(self) -> tuple[Prepared, Survey, Fence]:

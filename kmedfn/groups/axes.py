@@ -6,6 +6,7 @@ import numpy as np
 
 from .._data.thinning import thinned
 from .._kernels import matrix_product
+from .._kernels.coordinates import coordinate_median
 from .._kernels.norms import NEGLIGIBLE, row_norms
 from .._types import Matrix, Vector
 
@@ -29,7 +30,7 @@ def leading_axes(points: Matrix, count: int) -> tuple[Vector, Matrix]:
     Rows beyond the median radius are drawn in to it, so that no few of them make an axis.
     """
     n, d = points.shape
-    centered = points - np.median(thinned(points, 50), axis=0)
+    centered = points - coordinate_median(thinned(points, 50))
     radii = np.maximum(row_norms(centered), NEGLIGIBLE)
     centered /= np.maximum(radii, np.partition(radii, n // 2)[n // 2])[:, None]
     centered -= centered.mean(axis=0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._data.rows import ArrayRows
 from .._data.sample import Sample
-from .._data.thinning import evenly_spaced
+from .._data.thinning import evenly_spaced, rows_where
 from .._data.units import in_unit
 from .._kernels import smallest_distances
 from .._kernels.norms import NEGLIGIBLE
@@ -32,7 +32,7 @@ def isolation(points: Matrix, workers: int = 1, most: int = _REFERENCE_ROWS) -> 
     Among few rows it is a nearer one, since a handful is then a fair share of the data.
     """
     size = min(len(points), most)
-    rank = int(np.clip(size // _ROWS_A_NEIGHBOR, 2, NEIGHBOR))
+    rank = min(max(size // _ROWS_A_NEIGHBOR, 2), NEIGHBOR)
     chosen = evenly_spaced(size, len(points))
     references = points[chosen]
     nearest_few = ArrayRows(points, workers=workers).collect(
@@ -55,7 +55,7 @@ def isolated_rows(distances: Vector, cell: float = 0.0) -> Mask:
     It admits those under the outer fence of the rows that are in, until none enters. It never goes
     past the inner fence of all rows.
     """
-    scores = np.log(np.clip(distances, NEGLIGIBLE, 1e300))
+    scores = np.log(np.minimum(distances + NEGLIGIBLE, 1e300))
     ordered = np.sort(scores)
     count, last = max(len(scores) // 2 + 1, int(np.sum(distances <= _OUTER_FENCE[1] * cell))), 0
     while count > last:
@@ -84,7 +84,11 @@ def without_isolated_rows(prepared: Prepared, screen: bool, workers: int) -> Scr
     sample, usable = prepared.sample, prepared.usable
     isolated = np.zeros(len(usable), bool)
     if screen and usable.sum() > 2 * NEIGHBOR:
-        points, counts = in_unit(sample.points[usable], prepared.unit), sample.counts[usable]
-        repeated = heavy_rows(counts) | (counts >= LEAST_CLUMP * np.median(counts))
+        points, counts = (
+            in_unit(rows_where(usable, sample.points), prepared.unit),
+            sample.counts[usable],
+        )
+        usual = np.sort(counts)[len(counts) // 2]
+        repeated = heavy_rows(counts) | (counts >= LEAST_CLUMP * usual)
         isolated[usable] = isolated_rows(isolation(points, workers, _COARSE_REFERENCES)) & ~repeated
     return Screened(sample, (usable | (not screen)) & ~isolated, isolated, workers)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.thinning import thinned
+from .._data.thinning import rows_where, thinned
 from .._kernels import nearest, smallest_distances, two_nearest
 from .._kernels.norms import NEGLIGIBLE
 from .._types import Labels, Mask, Matrix, Vector
@@ -30,7 +30,7 @@ class Survey(NamedTuple):
 
     @property
     def spread(self) -> Matrix:
-        return self.rows.spread[self.dense]
+        return rows_where(self.dense, self.rows.spread)
 
     def dense_rows(self) -> PreparedRows:
         rows = self.rows
@@ -103,7 +103,9 @@ def _dense_rows_and_centers(points: Matrix, cell: float, workers: int) -> tuple[
     distances = isolation(points, workers)
     crowded = ~isolated_rows(distances, cell)
     kept, dense = np.flatnonzero(crowded), crowded.copy()
-    centers = centers_of(points, [kept[part] for part in groups_between_valleys(points[kept])])
+    centers = centers_of(
+        points, [kept[part] for part in groups_between_valleys(rows_where(crowded, points))]
+    )
     for clump in sparse_groups(points, crowded, centers):
         dense[clump], centers = True, np.concatenate([centers, centers_of(points, [clump])])
     members, centers = _large_enough(points, dense, centers, LEAST_PEAK)

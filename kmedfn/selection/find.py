@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from .._data.placeholder_warning import warn_of_placeholders
 from .._data.progress import progress_bar
-from .._data.rows import Rows, as_rows
+from .._data.rows import ArrayRows, as_rows
 from .._data.sample import as_sample_size, draw_sample
 from .._input.arguments import as_generator, as_min_size
 from .._kernels.norms import row_norms
@@ -25,7 +25,7 @@ from .finish import finished_on_groups
 __all__ = ["find_groups"]
 
 
-def _numbered_centers(rows: Rows, fence: Fence) -> Matrix:
+def _numbered_centers(rows: ArrayRows, fence: Fence) -> Matrix:
     """Finished as by select_k, so that groups of about equal size get the same numbers in both."""
     offline, rng = Algorithm("offline"), as_generator(0)
     centers = finished_on_groups(rows, fence.centers, fence, offline, "robust", rng).centers

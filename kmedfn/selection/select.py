@@ -214,9 +214,8 @@ def _by_our_procedure(
     inliers, curve_rows = sample.rows(rows.workers, inside), sample.drawn[inside[sample.slots]]
     starts = {k: prepared.to_data(fit.centers) for k, fit in decision.fits.items()}
     choice = by_criterion(inliers, len(curve_rows), decision, starts, asked, plan, rng)
-    if not inside.all():  # sizes count outliers too
-        centers = map(partial(centers_by_size, sample.rows(rows.workers)), choice.path.centers)
-        choice = choice._replace(path=replace(choice.path, centers=tuple(centers)))
+    centers = map(partial(centers_by_size, sample.rows(rows.workers)), choice.path.centers)
+    choice = choice._replace(path=replace(choice.path, centers=tuple(centers)))
 
     start = choice.path.centers_at(choice.k)
     fit = finished_on_groups(rows, start, fence, plan.algorithm, plan.init, as_generator(0))

@@ -201,7 +201,7 @@ def test_every_kernel_checks_its_shapes(level):
         "matrix_product": (X, np.ones((3, 4))),
         "priced_intervals": (np.arange(6.0), np.arange(7.0), np.arange(-1.0, 6).cumsum() + 1, 1.0),
         "smallest_distances": (X, C, 3),
-        "pair_sums": (X, C, two, pairs[:2, :1].copy(), 1, 1),
+        "pair_sums": (X, w, pairs[:, :1].copy(), np.arange(2, dtype=np.intp), 1, 5, 1),
         "cell_sums": (X, w, C, False),
         "border_sums": (X, w, C, 1.0),
         "cell_cuts": (X, w, labels, w, C),
@@ -220,7 +220,7 @@ def test_every_kernel_checks_its_shapes(level):
         name for name, kernel in vars(_kernels).items() if hasattr(kernel, "__wrapped__")
     }
     any_length = {("deepest_window", 0), ("matrix_product", 1), ("held_out_positions", 1)}
-    any_length.add(("order_by_label", 0))
+    any_length |= {("order_by_label", 0), ("pair_sums", 0)}
     with use_backend(level):
         for name, arguments in calls.items():
             getattr(_kernels, name)(*copy.deepcopy(arguments))
@@ -242,11 +242,13 @@ def test_smallest_distances(level, problem, depth):
 
 @given(problems())
 def test_pair_sums(level, problem):
-    points, _, others, scale, rng = problem
-    clusters = rng.integers(5, size=(len(others), rng.integers(1, 4))).astype(np.intp)
-    depth = rng.integers(len(others) + 1)
-    arguments = points, others, rng.random(len(others)), clusters, 5, depth
-    compare(level, "pair_sums", arguments, [scale, 1, scale])
+    points, _, _, scale, rng = problem
+    n, borders = len(points), np.array([0, 1, 6, 9], np.intp)
+    clusters = rng.integers(borders[:-1], borders[1:], (n, 3)).astype(np.intp)
+    clusters[:, 1].sort()  # long runs of one cluster are added whole
+    first, depth = rng.integers(n), rng.integers(n + 1)
+    arguments = points.astype(float), rng.random(n), clusters, borders, first, n - first, depth
+    compare(level, "pair_sums", arguments, [scale, scale, 1])
 
 
 @given(problems())
@@ -369,6 +371,7 @@ def test_shortlists(level, problem, depth):
     compare(level, "nearest_few", (points, centers, depth), [1])
     candidates = rng.random((len(points), len(centers))).argsort()[:, :depth].astype(np.intc)
     compare(level, "nearest", (points, centers, candidates), (1, scale))
+    compare(level, "two_nearest", (points, centers, candidates), (1, scale))
     units = (1, 1 / scale, 1, scale, 1, 1, 1, 1 / scale)
     compare(level, "border_sums", (points, weights, centers, scale, candidates), units)
     with use_backend(level), pytest.raises(ValueError, match="a kernel"):
