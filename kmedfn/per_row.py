@@ -33,7 +33,7 @@ from .clustering.result import Clustering
 from .groups.fence import Fence
 from .groups.find import Groups
 from .groups.placeholders import holds_any, no_placeholders
-from .selection.resemblance import warn_if_unlike
+from .selection.caveats import warn_if_unlike
 from .table import no_formula, printable
 
 __all__ = ["RowTable", "row_table"]

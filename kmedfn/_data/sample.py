@@ -35,8 +35,11 @@ class Sample(NamedTuple):
         """A count of rows as a share of the data, less a rounding error. A share stays one."""
         return (size if size < 1 else size / self.total) * (1 - 1e-9)
 
-    def rows(self, workers: int, kept: Mask | None = None) -> ArrayRows:
+    def rows(self, workers: int, kept: Mask | None = None, copy: bool = True) -> ArrayRows:
+        """Without a `copy`, the `source` of the result still has the rows that are not kept."""
         points, weights = self.points, self.weights
+        if not copy:
+            return ArrayRows(points, weights if np.ptp(weights[kept]) else None, workers, kept)
         if kept is not None:
             points, weights = rows_where(kept, points), weights[kept]
         return ArrayRows(points, weights if (weights != weights[0]).any() else None, workers)

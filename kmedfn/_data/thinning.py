@@ -11,6 +11,8 @@ from .._types import Labels, Mask, Vector
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
+_ENTRIES_A_PART = 1 << 19
+
 
 def evenly_spaced(count: int, n: int) -> Labels:
     """`count` indices below n. Their products with n can exceed 32 bits."""
@@ -32,3 +34,9 @@ def evenly_by_weight(weights: Vector, size: int) -> Labels:
 def rows_where(kept: Mask, rows: _Array) -> _Array:
     """rows[kept], but faster. If all are kept, it is the array itself."""
     return rows if kept.all() else rows.compress(kept, axis=0)  # type: ignore[return-value]
+
+
+def in_parts(rows: _Array, entries: int) -> list[_Array]:
+    """Views of runs of rows, for work that makes temporaries of so many `entries` for each row."""
+    size = 1 + _ENTRIES_A_PART // entries
+    return [rows[start : start + size] for start in range(0, len(rows), size)]  # type: ignore[misc]

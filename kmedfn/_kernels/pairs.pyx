@@ -3,7 +3,6 @@
 import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
-from cython cimport floating
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset

@@ -91,8 +91,8 @@ def path_for_criteria(
 ) -> Path:
     """A path on the distinct rows of a sample.
 
-    The robust starts are those of a `quick_path`, unless given, and "offline" takes just one more
-    step from them. The clusters are not numbered by size.
+    The robust starts are those of a `quick_path`, unless given, in which case they are used up.
+    "offline" takes just one more step from them, and does not number the clusters by size.
     """
     if init != "robust":
         plain = starts_for(rows, ks[-1], init, False, rng)
@@ -103,10 +103,10 @@ def path_for_criteria(
 
     def fit(k: int) -> Fit:
         if k >= rows.n and k not in starts:
-            return Fit(np.resize(rows.source.astype(np.float64), (k, rows.d)), 0.0)
+            return Fit(np.resize(rows.take(slice(None))[0].astype(np.float64), (k, rows.d)), 0.0)
         if algorithm.method == "offline":
-            return refit(rows, starts[k], 1)
-        return algorithm.fit(rows, starts[k], rng)
+            return refit(rows, starts.pop(k), 1)
+        return algorithm.fit(rows, starts.pop(k), rng)
 
     return path_of(map(fit, ks))
 

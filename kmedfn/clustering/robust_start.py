@@ -18,7 +18,7 @@ from .._data.sample import (
     start_sample_size,
     usual_sample_size,
 )
-from .._data.thinning import thinned
+from .._data.thinning import in_parts, thinned
 from .._data.units import in_unit, unit_of
 from .._kernels import matrix_product, nearest
 from .._kernels.coordinates import coordinate_median
@@ -36,7 +36,6 @@ from .line import Column, optimal_centers, sorted_column
 from .quick import grow, improve, one_center
 
 _LONG_ROWS = 2 * MOST_AXES  # these are searched on their leading axes
-_PROJECTED_AT_ONCE = 1 << 20  # entries
 _GUARDS = 4  # rows of a tail that stay out for each outlier, so that it cannot draw a center away
 
 
@@ -64,9 +63,7 @@ def _projected_sample(
     """Drawn in parts, since at large k the whole rows of a sample could outweigh X."""
     drawn, counts = draw_indices(rows, size, rng)
     parts = []
-    for part in np.array_split(
-        drawn, min(len(drawn), 1 + len(drawn) * rows.d // _PROJECTED_AT_ONCE)
-    ):
+    for part in in_parts(drawn, rows.d):
         points, weights = rows.take(part)
         weights = np.ones(len(part)) if weights is None else weights
         parts.append((onto.down(points), weights, ~holds_any(points, *skipped)))

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from .._data.thinning import thinned
-from .._kernels import matrix_product
+from .._data.thinning import in_parts, thinned
+from .._kernels import matrix_product, nearest
 from .._kernels.coordinates import coordinate_median
-from .._kernels.norms import NEGLIGIBLE, row_norms
+from .._kernels.norms import NEGLIGIBLE
 from .._types import Matrix, Vector
 
 _FEW_AXES = 3  # always kept, since a weak signal may lie just under the edge
@@ -25,29 +27,33 @@ def _orthonormal(columns: Matrix) -> Matrix:
 
 
 def leading_axes(points: Matrix, count: int) -> tuple[Vector, Matrix]:
-    """Shares of the variance, descending, and their axes, by power steps from evenly spaced rows.
+    """Shares of the variance, descending, and their axes, by power steps from mixtures of rows.
 
     Rows beyond the median radius are drawn in to it, so that no few of them make an axis.
     """
     n, d = points.shape
-    centered = points - coordinate_median(thinned(points, 50))
-    radii = np.maximum(row_norms(centered), NEGLIGIBLE)
-    centered /= np.maximum(radii, np.partition(radii, n // 2)[n // 2])[:, None]
+    origin, size = coordinate_median(thinned(points, 50)), min(n, count + 10)
+    radii = np.maximum(nearest(points, origin[None])[1], NEGLIGIBLE)
+    radii = np.maximum(radii, np.partition(radii, n // 2)[n // 2])
+    centered: Any = np.empty((n, d), np.float32 if size < d else np.float64)
+    for rows, part, lengths in zip(
+        *(in_parts(each, d) for each in (points, centered, radii)), strict=True
+    ):
+        np.divide(rows - origin, lengths[:, None], out=part, casting="same_kind")
     centered -= centered.mean(axis=0)
-    total, size = np.einsum("ij,ij->", centered, centered), min(n, count + 10)
+    total = np.einsum("ij,ij->i", centered, centered).sum(dtype=np.float64)
     if size < d:
-        rough = centered.astype(np.float32)
-        basis = thinned(centered, size).T
-        for _ in range(_SUBSPACE_STEPS * (size < n)):
-            positions = matrix_product(rough, _orthonormal(basis).astype(np.float32))
-            basis = matrix_product(rough.T, positions).astype(np.float64)
-        basis = _orthonormal(_orthonormal(basis))
-        centered = matrix_product(centered, basis)
+        # A start from single rows would leave those far out on the axes, if all else is noise.
+        positions = np.random.default_rng(0).random((n, size), np.float32) - np.float32(0.5)
+        for _ in range(_SUBSPACE_STEPS):
+            basis = _orthonormal(matrix_product(positions.T, centered).T.astype(np.float64))
+            positions = matrix_product(centered, basis.astype(np.float32))
+        centered = positions.astype(np.float64)
     # eigh would wake the threads of BLAS, even at this size.
     turn, squares, _ = np.linalg.svd(matrix_product(centered.T, centered))
     turn = turn[:, :count]
     shares = squares[:count] / max(total, NEGLIGIBLE)
-    return shares, matrix_product(basis, turn) if size < d else turn
+    return shares, _orthonormal(matrix_product(basis, turn)) if size < d else turn
 
 
 def signal_axes(points: Matrix) -> Matrix:

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from .._data.thinning import in_parts
 from .._kernels import smallest_distances
 from .._kernels.norms import row_norms
 from .._types import Labels, Mask, Matrix, Vector
@@ -39,7 +40,11 @@ def originals_of(points: Matrix) -> tuple[Labels, float]:
     # Along a direction, copies come next to each other unless another row falls between them.
     for direction in np.random.default_rng(0).normal(size=(_DIRECTIONS, d)):
         order = kept[np.einsum("ij,j->i", points, direction)[kept].argsort()]
-        fresh = np.append(True, row_norms(np.diff(points[order], axis=0)) > tolerance)
+        pairs = in_parts(np.column_stack([np.roll(order, 1), order]), d)
+        gaps = np.concatenate(
+            [row_norms(points[a] - points[b]) for a, b in map(np.transpose, pairs)]
+        )
+        fresh = np.append(True, gaps[1:] > tolerance)
         firsts = np.arange(n)
         firsts[order] = order[fresh][np.cumsum(fresh) - 1]
         errors = row_norms(points[order[~fresh]] - points[firsts[order[~fresh]]])

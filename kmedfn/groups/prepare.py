@@ -70,5 +70,5 @@ class Prepared:
         if not is_a_few_values(points, counts):
             if neighbors_on_grid(points, counts, grid):
                 sources = evenly_by_weight(counts, int(min(counts.sum(), sample.size)))
-            spread = grid.spread(points[sources]) if grid.steps.any() else points
+            spread = grid.spread(points, sources) if grid.steps.any() else points
         return PreparedRows(points, weights, counts, spread, sources, grid.cell, tolerance)

@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._data.thinning import evenly_by_weight, thinned
+from .._data.thinning import evenly_by_weight, in_parts, thinned
 from .._kernels import smallest_distances
-from .._types import Labels, Matrix, Vector
+from .._types import Labels, Mask, Matrix, Vector
 from .copies import are_a_few_repeated
 
 Cells: TypeAlias = tuple[Vector, Vector]  # ascending places, and the width of a cell at each
@@ -31,18 +31,19 @@ class Grid(NamedTuple):
     uneven: dict[int, Cells]  # by column, where the width varies
     cell: float  # the largest step that is also the usual gap to a column's next value
 
-    def spread(self, points: Matrix) -> Matrix:
-        """The rows, with each rounded value moved to a random place in its own cell."""
-        widths = np.tile(self.steps, (len(points), 1))
-        for column, (values, cells) in self.uneven.items():
-            widths[:, column] = np.interp(points[:, column], values, cells)
-        rounded, spread = np.flatnonzero(self.steps), points.copy()
-        noise = np.random.default_rng(0).random((len(points), len(rounded)), np.float32) - 0.5
-        spread[:, rounded] += widths[:, rounded] * noise
+    def spread(self, points: Matrix, sources: Labels) -> Matrix:
+        """Some rows, with each rounded value moved to a random place in its own cell."""
+        rounded, spread, rng = np.flatnonzero(self.steps), points[sources], np.random.default_rng(0)
+        for rows in in_parts(spread, points.shape[1]):
+            widths = np.tile(self.steps, (len(rows), 1))
+            for column, (values, cells) in self.uneven.items():
+                widths[:, column] = np.interp(rows[:, column], values, cells)
+            noise = rng.random((len(rows), len(rounded)), np.float32) - 0.5
+            rows[:, rounded] += widths[:, rounded] * noise
         return spread
 
 
-def _even_steps(ordered: Matrix) -> Vector:
+def _even_steps(ordered: Matrix, is_digit: Mask) -> Vector:
     """For each sorted column, the step of which the gaps between repeated values are multiples."""
     repeated = np.sort(np.where(ordered[:, 1:] == ordered[:, :-1], ordered[:, 1:], np.nan), axis=1)
     gaps = np.diff(repeated, axis=1)
@@ -51,9 +52,7 @@ def _even_steps(ordered: Matrix) -> Vector:
     multiples = gaps / np.maximum(steps[:, None], gaps / _LARGEST_MULTIPLE)
     regular = (real & (np.abs(multiples - multiples.round()) < 0.01)).sum(axis=1)
     recurs = (real & (multiples < 1.01)).sum(axis=1) >= 2
-    # A two-valued column may be what separates the groups. Among its like, it is a digit.
-    binary = (ordered[:, 1:] != ordered[:, :-1]).sum(axis=1) == 1
-    rounded = (recurs & (regular >= _REGULAR_SHARE * counts)) | (binary & (binary.sum() >= 3))
+    rounded = (recurs & (regular >= _REGULAR_SHARE * counts)) | is_digit
     return np.where(rounded & (counts > 0), steps, 0.0)
 
 
@@ -105,10 +104,14 @@ def _probe_of(points: Matrix, counts: Vector) -> Matrix:
 
 
 def grid_of(points: Matrix, counts: Vector) -> Grid:
-    ordered = np.sort(_probe_of(points, counts).T, axis=1)
-    steps, uneven = _even_steps(ordered), {}
-    ties = (ordered[:, 1:] == ordered[:, :-1]).sum(axis=1) / ordered.shape[1]
-    for column in np.flatnonzero(ties > _TIED_SHARE).tolist():
+    (ordered := _probe_of(points, counts).T).sort()
+    changes = np.count_nonzero(ordered[:, 1:] != ordered[:, :-1], axis=1)
+    # A two-valued column may be what separates the groups. Among its like, it is a digit.
+    is_digit, n = (changes == 1) & (np.sum(changes == 1) >= 3), ordered.shape[1]
+    steps, uneven = np.zeros(len(ordered)), {}
+    for part in in_parts(np.flatnonzero(changes < n - 1), n):
+        steps[part] = _even_steps(ordered[part], is_digit[part])
+    for column in np.flatnonzero(n - 1 - changes > _TIED_SHARE * n).tolist():
         tally = np.unique(ordered[column], return_counts=True)
         cells = _coarser_cells(*tally) or (None if steps[column] else _uneven_cells(*tally))
         if cells:

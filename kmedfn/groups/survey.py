@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.thinning import rows_where, thinned
-from .._kernels import nearest, smallest_distances, two_nearest
-from .._kernels.norms import NEGLIGIBLE
+from .._data.thinning import rows_where
+from .._kernels import nearest, two_nearest
 from .._types import Labels, Mask, Matrix, Vector
 from .clumps import sparse_groups, tiny_groups
-from .copies import LEAST_CLUMP, LEAST_CLUSTER, are_a_few_repeated, heavy_rows
+from .copies import LEAST_CLUSTER, are_a_few_repeated, heavy_rows
 from .fence import ROUNDING_ROOM, Fence, holding, members_and_radii, settled_radius
 from .noise import background_patches, contamination_core
 from .prepare import Prepared, PreparedRows
@@ -61,22 +60,6 @@ class Survey(NamedTuple):
         last = np.cumsum(rows.weights[order]).searchsorted(rows.weights.sum() / 2, "right")
         radii += ROUNDING_ROOM * max(beyond[order[last]], 0)
         return Fence(prepared.to_data(centers), radii * prepared.unit, *prepared.placeholders)
-
-    def is_too_thin(self, centers: Matrix) -> bool:
-        """Whether the rows look like a sample with too few of each group for valleys to show.
-
-        Rows then come in twos and threes. In a smooth density, distances grow about as much from
-        the 1st neighbor to the 5th as from the 5th to the 25th.
-        """
-        points = self.rows.spread
-        if are_a_few_repeated(self.rows.counts):
-            return False
-        if np.median(np.bincount(nearest(points, centers)[0])) < 2 * LEAST_CLUMP + 2:
-            return True
-        some = thinned(points, 200)
-        logs = np.log(smallest_distances(some, points, 26)[:, [1, 5, 25]] + NEGLIGIBLE)
-        first, then = np.median(np.diff(logs), axis=0)
-        return bool(first > 2 * then)
 
 
 def _large_enough(

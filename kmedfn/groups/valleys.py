@@ -10,7 +10,7 @@ import numpy as np
 from .._data.thinning import thinned
 from .._kernels import deepest_window, held_out_positions, medians_of_runs, nearest
 from .._kernels.norms import NEGLIGIBLE, row_norms
-from .._types import Labels, Matrix, Vector
+from .._types import Labels, Mask, Matrix, Vector
 from .copies import LEAST_CLUSTER
 from .fence import members_by_label
 
@@ -179,9 +179,11 @@ def merge_cells_without_valleys(
     return list(groups.values())
 
 
-def least_valley(points: Matrix, centers: Matrix) -> float:
+def least_valley(points: Matrix, centers: Matrix, kept: Mask | bool = True) -> float:
     """The shallowest valley between neighboring clusters, or 0 if some two have none."""
-    groups = members_by_label(nearest(points, centers)[0], len(centers))
+    groups = members_by_label(
+        np.where(kept, nearest(points, centers)[0], len(centers)), len(centers) + 1
+    )
     depths = [
         valley_depth(points, groups[a], groups[b], centers[a], centers[b])
         for a, b in neighbor_pairs(centers)

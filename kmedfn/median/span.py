@@ -44,7 +44,8 @@ def _typical_row(rows: ArrayRows, weights: Vector) -> int:
     kept = slice(None) if rows.index is None else rows.index
     some = rows.source[kept, :: rows.d // 1000].astype(np.float64, order="C")
     one_cluster = np.zeros((rows.n, 1), np.intp)
-    return int(pair_sums(some, some, weights, one_cluster, 1, 0)[0].argmin())
+    borders = np.arange(2, dtype=np.intp)
+    return int(pair_sums(some, weights, one_cluster, borders, 0, rows.n, 0)[0].argmin())
 
 
 def span_median(rows: ArrayRows, tol: float, max_iter: int) -> tuple[Matrix, Mask] | None:

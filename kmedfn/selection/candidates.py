@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._data.rows import ArrayRows
-from .._data.thinning import evenly_by_weight, thinned
+from .._data.thinning import evenly_by_weight, in_parts, thinned
 from .._kernels import matrix_product, nearest, two_nearest
 from .._kernels.norms import NEGLIGIBLE
 from .._types import Mask, Matrix, Vector
@@ -28,15 +30,16 @@ _PATH_ROWS, _PATH_ROWS_A_K, _SCORED_ROWS = 3000, 30, 1500
 
 
 class Candidate(NamedTuple):
-    centers: Matrix
+    make_centers: Callable[[], Matrix]  # in all columns, a whole path can outweigh the rows
+    k: int
     bend: float  # the stability of its k, in times that of one round group
     silhouette: float = 0.0
     quality: float = 0.0
     is_round: bool = False  # as a mixture of round Gaussians, it beats the fits beside it
 
     @property
-    def k(self) -> int:
-        return len(self.centers)
+    def centers(self) -> Matrix:
+        return self.make_centers()
 
 
 def _path_beyond(rows: ArrayRows, top: int, n_groups: int, asked: list[int]) -> Path:
@@ -79,6 +82,10 @@ def _are_round(rows: ArrayRows, path: Path, bends: Vector) -> Mask:
     return are_round
 
 
+def _lifted(centers: Matrix, origin: Vector, axes: Matrix) -> Matrix:
+    return origin + matrix_product(centers, axes.T)
+
+
 def candidates_of(
     survey: Survey, given: list[Matrix], spanned: bool, asked: list[int], workers: int
 ) -> tuple[list[Candidate], list[Candidate]]:
@@ -91,7 +98,8 @@ def candidates_of(
     origin, axes = dense.points.mean(axis=0), signal_axes(dense.points)
     axes = with_directions(axes, given[0] - origin) if spanned else axes
     masses = dense.weights if np.ptp(dense.weights) else None
-    rows = ArrayRows(matrix_product(dense.points - origin, axes), masses, workers)
+    parts = [matrix_product(part - origin, axes) for part in in_parts(dense.points, len(origin))]
+    rows = ArrayRows(np.concatenate(parts), masses, workers)
     top = max(_LEAST_TOP, math.isqrt(rows.n)) if survey.is_main else MOST_PARTS + 2
     path = _path_beyond(rows, top, len(given[0]), asked if survey.is_main else [])
     bends = _bends(path, rows.n, rows.d)
@@ -104,6 +112,7 @@ def candidates_of(
         fits = [*path.centers, *(matrix_product(each - origin, axes) for each in given)]
         fields += silhouettes_and_qualities(some, [some.nearest(each)[0] for each in fits])
         fields.append([*_are_round(some, path, bends), *[False] * len(given)])
-    centers = [origin + matrix_product(each, axes.T) for each in path.centers]
-    candidates = [*map(Candidate, [*centers, *given], *fields)]
-    return candidates[: len(centers)], candidates[len(centers) :]
+    makers = [partial(_lifted, each, origin, axes) for each in path.centers]
+    makers += [partial(np.asarray, each) for each in given]
+    candidates = [*map(Candidate, makers, map(len, [*path.centers, *given]), *fields)]
+    return candidates[: len(path.ks)], candidates[len(path.ks) :]

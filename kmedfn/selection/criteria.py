@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -108,7 +108,7 @@ def by_criterion(
     rows: ArrayRows,
     n: int,
     decision: Decision,
-    starts: dict[int, Matrix],
+    to_data: Callable[[Matrix], Matrix],
     asked: list[int] | None,
     plan: Plan,
     rng: np.random.Generator,
@@ -118,7 +118,8 @@ def by_criterion(
     usual = range(1, min(USUAL_TOP, max(rows.n, least)) + 1)
 
     def choice_up_to(top: int) -> Choice:
-        ks = asked or sorted({*usual, *(k for k in starts if k <= top)})
+        ks = asked or sorted({*usual, *(k for k in decision.fits if k <= top)})
+        starts = {k: to_data(decision.fits[k].centers) for k in ks if k in decision.fits}
         path = path_for_criteria(rows, ks, plan.algorithm, plan.init, rng, starts)
         qualities = [decision.fits[k].quality if k in decision.fits else 0.0 for k in ks]
         choice = _by_slope(path, n, plan)
@@ -136,7 +137,7 @@ def by_criterion(
             k=k, evidence=decision.evidence, scores=scores, rivals=decision.rivals
         )
     choice = _by_a_rival(choice, rows, plan, rng)
-    while not asked and 3 * choice.k > 2 * top and top < max(starts):
+    while not asked and 3 * choice.k > 2 * top and top < max(decision.fits):
         top *= 2
         choice = _by_a_rival(choice_up_to(top), rows, plan, rng)
     return choice

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._kernels import nearest
 from .._kernels.norms import NEGLIGIBLE
-from .._types import Matrix, Vector
+from .._types import Labels, Matrix, Vector
 from ..groups.copies import are_a_few_repeated
 from ..groups.fence import TAIL_RADII, members_by_label, settled_radius
 from ..groups.islands import clear_centers
@@ -152,16 +152,18 @@ def decide_island(asked: list[int], workers: int, island: Survey) -> tuple[Matri
     return supported.centers, Verdict(supported, evidence, path, groups.k)
 
 
+def _centers_of_families(whole: Survey, family: Labels) -> Matrix:
+    points = np.concatenate([whole.spread, whole.centers])
+    labels = family[nearest(points, whole.centers)[0]]
+    return centers_of(points, members_by_label(labels, family.max() + 1))
+
+
 def decide(
     whole: Survey, verdicts: list[Verdict | None], asked: list[int], workers: int
 ) -> Decision:
     """Put the islands together, and score their clusters among the fits of all rows."""
-    main, points = next(filter(None, verdicts), None), np.concatenate([whole.spread, whole.centers])
-    labels = np.append(nearest(whole.spread, whole.centers)[0], range(len(whole.centers)))
-    families = [
-        centers_of(points, members_by_label(family[labels], family.max() + 1))
-        for family in family_levels(whole.centers)
-    ]
+    main = next(filter(None, verdicts), None)
+    families = [_centers_of_families(whole, family) for family in family_levels(whole.centers)]
     evidence, others = "gaps", [len(centers) for centers in families]
     if main and (main.evidence != "one group" or len(whole.centers) == 1):
         evidence = main.evidence

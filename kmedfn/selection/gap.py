@@ -102,7 +102,8 @@ def gaps_of_path(
     init: str = "robust",
 ) -> Gap:
     ks = path.ks.tolist()
-    points = rows.source - rows.source[0]
+    points = rows.take(slice(None))[0]
+    points = points - points[0]
     if reference == "pca" and points.any():
         unit = np.abs(points).max()
         centered = points / unit - np.average(points / unit, axis=0, weights=rows.weights)

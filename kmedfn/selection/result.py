@@ -24,8 +24,8 @@ from ..clustering.path import position_of
 from ..clustering.result import Clustering, as_clustering
 from ..groups.fence import Fence
 from ..groups.tree import Tree
+from .caveats import warn_if_unlike
 from .finish import finished_on_groups
-from .resemblance import warn_if_unlike
 from .slope import Calibration
 
 __all__ = ["Selection"]

@@ -8,7 +8,6 @@ For a short copy in plain NumPy, run:
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -21,7 +20,7 @@ from .._data.progress import progress_bar
 from .._data.rows import ArrayRows, Rows, as_rows
 from .._data.sample import as_sample_size, draw_sample
 from .._input.arguments import as_generator, as_min_size
-from .._types import Labels, NanPolicy, Seed
+from .._types import Labels, Matrix, NanPolicy, Seed
 from ..clustering.algorithms import Method, as_algorithm
 from ..clustering.numbering import centers_by_size, order_like
 from ..clustering.path import InitName
@@ -35,15 +34,17 @@ from ..groups.prepare import Prepared
 from ..groups.survey import Survey
 from ..groups.tree import Tree, family_tree
 from ..groups.valleys import least_valley
+from .caveats import dominant_column, is_too_thin
 from .criteria import Choice, by_criterion, by_the_paper
 from .decision import Decision, decide, decide_island
 from .finish import finished_on_groups
 from .options import Criterion, Plan, Procedure, with_the_papers_options
-from .resemblance import dominant_column
 from .result import Selection
 from .slope import CalibrationName
 
 __all__ = ["select_k"]
+
+_LARGEST_COPIED = 1 << 22  # entries of a sample
 
 
 @with_the_papers_options
@@ -164,28 +165,26 @@ def select_and_warn(
 
 
 class _Findings(NamedTuple):
-    """What a procedure finds."""
+    """What a procedure finds on its sample."""
 
     choice: Choice
-    fit: Fit  # on all rows
     fence: Fence
-    inliers: ArrayRows  # of the sample
+    inliers: ArrayRows
     curve_rows: Labels
     separation: float
-    n_supported: int = 0  # the clusters that the rows bear out
+    supported: Matrix | None = None  # the centers that the rows bear out
     thin_sample: int = 0  # its size, if it has too few rows in each group
-    tree: Tree = ()
 
 
 def _by_the_papers_procedure(
     rows: Rows, ks: list[int], plan: Plan, rng: np.random.Generator
-) -> _Findings:
+) -> tuple[_Findings, Fit]:
     choice, fit = by_the_paper(rows, ks, plan, rng)
     sample = draw_sample(rows, as_sample_size(None, rows, ks[-1]), rng)
     prepared = Prepared(sample, False)
     separation = least_valley(prepared.rows.spread, prepared.from_data(fit.centers))
     inliers = sample.rows(rows.workers)
-    return _Findings(choice, fit, endless_fence(rows.d), inliers, np.arange(rows.n), separation)
+    return _Findings(choice, endless_fence(rows.d), inliers, np.arange(rows.n), separation), fit
 
 
 def _fence_of(decision: Decision, survey: Survey, prepared: Prepared, plan: Plan) -> Fence:
@@ -211,25 +210,25 @@ def _by_our_procedure(
     fence = _fence_of(decision, survey, prepared, plan) if plan.screen else endless_fence(rows.d)
 
     inside = ~fence.outside(sample.points) & (sample.counts > 0)
-    inliers, curve_rows = sample.rows(rows.workers, inside), sample.drawn[inside[sample.slots]]
-    starts = {k: prepared.to_data(fit.centers) for k, fit in decision.fits.items()}
-    choice = by_criterion(inliers, len(curve_rows), decision, starts, asked, plan, rng)
-    centers = map(partial(centers_by_size, sample.rows(rows.workers)), choice.path.centers)
-    choice = choice._replace(path=replace(choice.path, centers=tuple(centers)))
+    every, curve_rows = sample.rows(rows.workers), sample.drawn[inside[sample.slots]]
+    inliers = sample.rows(rows.workers, inside, copy=sample.points.size <= _LARGEST_COPIED)
+    choice = by_criterion(inliers, len(curve_rows), decision, prepared.to_data, asked, plan, rng)
+    for centers in choice.path.centers:  # sizes count outliers too
+        centers[:] = centers_by_size(every, centers)
 
-    start = choice.path.centers_at(choice.k)
-    fit = finished_on_groups(rows, start, fence, plan.algorithm, plan.init, as_generator(0))
-    separation = least_valley(survey.spread, prepared.from_data(start))
-    is_thin = len(sample.drawn) < rows.n and survey.is_too_thin(decision.supported.centers)
-    thin_sample = len(sample.drawn) if is_thin else 0
-    tree: Tree = ()
-    if choice.k == decision.supported.k:
-        numbers = order_like(fit.centers, prepared.to_data(survey.centers))
-        tree = family_tree(survey.centers, numbers)
-    n_supported = decision.supported.k
+    chosen = prepared.from_data(choice.path.centers_at(choice.k))
+    separation = least_valley(survey.rows.spread, chosen, survey.dense)
+    is_thin = len(sample.drawn) < rows.n and is_too_thin(survey.rows, decision.supported.centers)
+    supported = prepared.to_data(survey.centers)
     return _Findings(
-        choice, fit, fence, inliers, curve_rows, separation, n_supported, thin_sample, tree
+        choice, fence, inliers, curve_rows, separation, supported, len(sample.drawn) * is_thin
     )
+
+
+def _tree_of(centers: Matrix, supported: Matrix | None) -> Tree:
+    if supported is None or len(supported) != len(centers):
+        return tuple(range(len(centers)))
+    return family_tree(supported, order_like(centers, supported))
 
 
 def select_on_rows(
@@ -237,10 +236,12 @@ def select_on_rows(
 ) -> tuple[Selection, Fit, str | None]:
     """The selection, its fit, and any reason to think that a larger k is right."""
     if asked and plan.procedure == "paper":
-        findings = _by_the_papers_procedure(rows, asked, plan, rng)
+        findings, fit = _by_the_papers_procedure(rows, asked, plan, rng)
     else:
         findings = _by_our_procedure(rows, asked, plan, rng)
-    choice, fit, fence, path = findings.choice, findings.fit, findings.fence, findings.choice.path
+        start, steps = findings.choice.path.centers_at(findings.choice.k), as_generator(0)
+        fit = finished_on_groups(rows, start, findings.fence, plan.algorithm, plan.init, steps)
+    choice, fence, path = findings.choice, findings.fence, findings.choice.path
     start = path.centers_at(choice.k)
     start = start[order_like(start, fit.centers)]
     selection = Selection(
@@ -268,12 +269,12 @@ def select_on_rows(
         init=plan.init,
         evidence=choice.evidence,
         levels=tuple(k for k in choice.levels if k != choice.k and k in path.ks),
-        tree=findings.tree or tuple(range(choice.k)),
+        tree=_tree_of(fit.centers, findings.supported),
         fence=fence,
         columns=rows.names,
         n_iter=fit.n_iter,
         radii=median_radii(findings.inliers, fit.centers),
-        dominant_column=dominant_column(np.asarray(findings.inliers.source, np.float64)),
+        dominant_column=dominant_column(findings.inliers),
     )
     return selection, fit, _doubt(findings)
 
@@ -283,8 +284,8 @@ def _doubt(findings: _Findings) -> str | None:
     top = int(path.ks[-1])
     if findings.choice.k == top and len(path.ks) > 1 and path.distortions[-1] > 0:
         return f"The chosen k={top} is at the upper edge of the range: widen ks"
-    if findings.n_supported > top:
-        return f"The data shows {findings.n_supported} groups, and ks ends at {top}: widen ks"
+    if findings.supported is not None and len(findings.supported) > top:
+        return f"The data shows {len(findings.supported)} groups, and ks ends at {top}: widen ks"
     if findings.thin_sample:
         return f"The sample of {findings.thin_sample} rows has few in each group: raise sample_size"
     return None

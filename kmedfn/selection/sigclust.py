@@ -178,7 +178,7 @@ def pair_p_values(rows: ArrayRows, path: Path, rng: np.random.Generator) -> Vect
     if rows.weights is not None:  # the test has no weights, so rows are repeated in proportion
         size = int(np.clip(rows.mass, rows.n, 5 * rows.n + 1000))
         chosen = np.cumsum(rows.weights).searchsorted((np.arange(size) + 0.5) * rows.mass / size)
-    points = rows.source[chosen]
+    points = rows.take(chosen)[0]
     for position, centers in enumerate(path.centers):
         k, worst[position] = len(centers), 0.0
         labels = rows.nearest(centers)[0][chosen]

@@ -1,4 +1,4 @@
-"""Switch off each of our steps in turn, and print what select_k loses. For docs/accuracy.md.
+"""Switch off each of our steps in turn, and print what select_k loses. For docs/internals.md.
 
 python -m tests.benchmarks.ablation [--real FOLDER] [--draws N] [--trials N] [--seed S] [step ...]
 """
@@ -11,7 +11,6 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from kmedfn.groups.counting import DistinctRows
 
 import kmedfn
 from kmedfn.groups.placeholders import no_placeholders
@@ -26,11 +25,14 @@ def none_of(rows, *_):
 
 # Each step, the name in kmedfn that does it, and what stands in for that.
 STEPS = {
-    "placeholders": ("groups.survey.find_placeholders", lambda *_: no_placeholders()),
-    "near copies": ("groups.survey.merge_copies", lambda *rows: DistinctRows(*rows, 0.0)),
-    "spreading": ("groups.counting.grid_of", lambda probe: Grid(np.zeros(probe.shape[1]), {})),
+    "placeholders": ("groups.prepare.find_placeholders", lambda *_: no_placeholders()),
+    "near copies": ("groups.prepare.originals_of", lambda points: (np.arange(len(points)), 0.0)),
+    "spreading": ("groups.prepare.grid_of", lambda rows, _: Grid(np.zeros(rows.shape[1]), {}, 0)),
     "heaps": ("groups.rounding._coarser_cells", lambda *_: None),
     "uneven grids": ("groups.rounding._uneven_cells", lambda *_: None),
+    "islands of rows": ("groups.islands.islands_of_rows", lambda *_: None),
+    "islands of groups": ("groups.islands.islands_of_groups", lambda *_: None),
+    "clear borders": ("selection.decision.clear_centers", lambda island, centers: centers),
     "screen": ("groups.survey.isolated_rows", none_of),
     "signal axes": ("groups.search.on_signal_axes", lambda points: points),
     "search inside": ("groups.search.MOST_LEVELS", 1),
@@ -39,17 +41,18 @@ STEPS = {
     "confirm": ("groups.survey.confirmed_centers", lambda points, dense, centers: centers),
     "core": ("groups.survey.contamination_core", lambda *a: none_of(a[1])),
     "tiny groups": ("groups.survey.tiny_groups", lambda *_: []),
-    "repeated rows": ("groups.survey._with_repeated_rows", lambda rows, *found: found),
+    "repeated rows": ("groups.survey._with_repeated_rows", lambda rows, *found: found[:2]),
     "missed groups": ("selection.select.with_missed_groups", lambda *a: a[2]),
     "confirming bends": ("selection.decision.is_confirmed", lambda *_: False),
     "bonus for bends": ("selection.decision._BEND_EXPONENT", 0.0),
+    "round fits": ("selection.candidates._FAINT_BEND", np.inf),
+    "middle of the top": ("selection.decision._PULL", 0.0),
     "coarser fits": ("selection.decision.joins_groups", lambda *_: False),
-    "tails": ("selection.decision.lies_in_a_tail", lambda *_: False),
     "much better fits": ("selection.decision._MUCH_BETTER", np.inf),
     "lopsided groups": ("selection.decision.hide_others", lambda *_: False),
     "two humps": ("groups.smooth.has_two_humps", lambda points: False),
 }
-BOARDS = ("plain", "tables", "wild", "single", "real", "dirty")
+BOARDS = ("plain", "nested", "short", "heavy", "tables", "wild", "single", "real", "dirty")
 
 
 def outcome(step, problem):

@@ -1,4 +1,4 @@
-"""select_k beside the paper's procedure and two peers. Prints the tables of docs/accuracy.md.
+"""select_k beside the paper's procedure and three peers. Prints the tables of docs/accuracy.md.
 
     python -m tests.benchmarks.accuracy [--real FOLDER] [--draws N] [--trials N] [part ...]
 
@@ -15,23 +15,41 @@ import kmedfn
 
 from ..kinds import KINDS, LIMITS
 from .boards import agreement, pool, print_row, problems
-from .peers import by_hdbscan, by_silhouette
+from .peers import by_bic, by_hdbscan, by_silhouette
 
-METHODS = "select_k", "the paper's procedure", "KMeans, silhouette", "HDBSCAN"
+METHODS = (
+    "select_k",
+    "after cluster_scaling",
+    "the paper's procedure",
+    "KMeans, silhouette",
+    "Gaussian mixture, BIC",
+    "HDBSCAN",
+)
+SINGLE = "single", "one table", "one short"
 
 
 def outcomes(problem):
     """For each method: the k that it finds, its adjusted Rand index, and whether k is right."""
     X, y, k = problem.draw()
-    single, ours = problem.board in ("single", "one table"), kmedfn.select_k(X, rng=0, workers=1)
+    single, ours = problem.board in SINGLE, kmedfn.select_k(X, rng=0)
+    scaling = kmedfn.cluster_scaling(X, rng=0)
+    scaled = kmedfn.select_k(scaling.transform(X), rng=0) if len(scaling.stretches) else ours
     ks = range(1, min(max(15, 2 * k), len(X) // 2) + 1)  # its slope needs a range past the truth
-    theirs = kmedfn.select_k(X, ks, procedure="paper", rng=0, workers=1)
+    theirs = kmedfn.select_k(X, ks, procedure="paper", rng=0).labels if len(ks) > 2 else None
     found = np.full((len(METHODS), 3), np.nan)
-    screen, top = problem.board != "plain", max(30, k + 5)  # its user knows that these are clean
-    peers = None if single else by_silhouette(X, screen, top), by_hdbscan(X, single)
-    for row, labels in zip(found, (ours.labels, theirs.labels, *peers), strict=True):
+    screen, top = (
+        problem.board not in ("plain", "short"),
+        max(30, k + 5),
+    )  # its user knows these are clean
+    peers = (
+        None if single else by_silhouette(X, screen, top),
+        by_bic(X, screen, top),
+        by_hdbscan(X, single),
+    )
+    for row, labels in zip(found, (ours.labels, scaled.labels, theirs, *peers), strict=True):
         if labels is not None:
             row[:] = len(set(labels)), agreement(y, labels), len(set(labels)) == k
+    found[2] = np.nan_to_num(found[2])  # too few rows for a slope count as a miss
     return found, problem.excuses(ours)
 
 
@@ -71,13 +89,13 @@ def real(workers, cases):
 
 def random(workers, cases):
     print_row("problems", *METHODS, header=True)
-    for board in ("plain", "tables", "wild", "single", "one table"):
+    for board in ("plain", "nested", "short", "tables", "wild", "heavy", *SINGLE):
         found, excused = map(np.array, zip(*workers.map(outcomes, cases[board], 1), strict=True))
         print_row(f"{board}: right k", *mean_cells(found[:, :, 2], ".1%"))
         if board == "single":
             lenient = mean_cells(np.maximum(found[:, :1, 2], excused[:, None]), ".1%")
-            print_row('single: 1, or "segmentation" of a skewed cloud', *lenient, "", "", "")
-        elif board != "one table":
+            print_row('single: 1, or "segmentation" of a skewed cloud', *lenient, *[""] * 5)
+        elif board in ("tables", "wild"):
             print_row(f"{board}: adjusted Rand index", *mean_cells(found[:, :, 1], ".3f"))
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..draws import adjusted_rand, plain, single, wild, with_cauchy_rows
+from ..families import heavy, nested, one_short, short
 from ..kinds import KINDS, LIMITS
 from ..tables import one_table, table
 
@@ -17,6 +18,10 @@ GENERATORS = {
     "single": single,
     "tables": table,
     "one table": one_table,
+    "nested": nested,
+    "short": short,
+    "one short": one_short,
+    "heavy": heavy,
 }
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from sklearn.cluster import HDBSCAN, KMeans
 from sklearn.decomposition import PCA
 from sklearn.metrics import pairwise_distances, silhouette_score
+from sklearn.mixture import GaussianMixture
 from sklearn.neighbors import NearestNeighbors
 
 
@@ -31,12 +32,34 @@ def by_silhouette(X, screen, top):
     return max(fits, key=width).predict(X)
 
 
+def on_20_axes(X):
+    """The principal axes of the screened rows, if there are more columns than that."""
+    if X.shape[1] <= 20:
+        return X
+    kept = without_isolated_rows(X)
+    return PCA(min(20, len(kept)), random_state=0).fit(kept).transform(X)
+
+
+def by_bic(X, screen, top):
+    """Round, tied or full covariances. Each goes up in k until 3 in a row bring no gain."""
+    X = on_20_axes(X)
+    kept = without_isolated_rows(X) if screen else X
+    kept = np.random.default_rng(0).permutation(kept)[:2000]
+    unit, fits = kept.std() or 1.0, []  # its floor on the variances has a fixed size
+    for shape in ("spherical", "tied", "full"):
+        own = []
+        for k in range(1, max(min(top, len(kept) // 2), 1) + 1):
+            model = GaussianMixture(k, covariance_type=shape, reg_covar=1e-9, random_state=0)
+            own.append((model.fit(kept / unit).bic(kept / unit), k, model))
+            if k >= min(own)[1] + 3:
+                break
+        fits.append(min(own))
+    return min(fits, key=lambda fit: fit[0])[2].predict(X / unit)
+
+
 def by_hdbscan(X, single):
     """On at most 20 principal axes of the screened rows. Noise joins the nearest cluster."""
-    if X.shape[1] > 20:
-        kept = without_isolated_rows(X)
-        X = PCA(min(20, len(kept)), random_state=0).fit(kept).transform(X)
-    size = int(np.clip(len(X) // 50, 5, 15))
+    X, size = on_20_axes(X), min(int(np.clip(len(X) // 50, 5, 15)), max(len(X) // 3, 2))
     labels = HDBSCAN(size, allow_single_cluster=single, copy=True).fit_predict(X)
     if (noise := labels < 0).any() and not noise.all():
         nearest = NearestNeighbors(n_neighbors=1).fit(X[~noise]).kneighbors(X[noise])[1][:, 0]

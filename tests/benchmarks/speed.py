@@ -16,10 +16,12 @@ import time
 import tracemalloc
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import overlap
+import pandas as pd
 import sklearn
 import small
 import specialists
@@ -151,12 +153,52 @@ def fits():
 
     report("kmedians_offline, 1,000,000 x 16, k = 16 / KMeans.fit", offline, at_most=1)
     report("kmedians_online, the same / kmedians_offline", online, at_most=1)
+    for name, rows, k in [
+        ("the same", data.X, 16),
+        ("contaminated S2", datasets.scenario("S2", contamination=0.1, rng=0).X, 5),
+    ]:
+
+        def trimmed(dtype, rows=rows, k=k):
+            fit = partial(kmedfn.kmedians_offline, rows.astype(dtype), k)
+            assert abs(fit(trim=0.1, rng=0).outliers.mean() - 0.1) < 1e-3
+            return [over_seeds(lambda seed, t=trim: fit(trim=t, rng=seed)) for trim in (0.1, 0)]
+
+        report(f"trim=0.1, {name} / no trimming", trimmed, at_most=1.5, rounds=3)
+
+
+def descriptions():
+    for d, k in [(2, 3), (16, 16)]:
+
+        def per_row(dtype, d=d, k=k):
+            X = dirty(10**6, d, k).X.astype(dtype)
+            result = kmedfn.select_k(X, rng=0)
+            assert (kmedfn.row_table(X, result).outliers == result.outliers).all()
+            ours = seconds(lambda: kmedfn.row_table(X, result), 9)
+            return ours, seconds(lambda: kmedfn.assign(X, result.centers), 9)
+
+        report(f"row_table, 1,000,000 x {d}, k = {k} / assign", per_row, at_most=3, rounds=3)
+
+    def scaled(dtype):
+        X = datasets.scenario("S1", contamination=0.1, rng=0).X.astype(dtype)
+        assert len(kmedfn.cluster_scaling(X).stretches)
+        return seconds(lambda: kmedfn.cluster_scaling(X), 9), seconds(lambda: kmedfn.select_k(X), 9)
+
+    def by_group(dtype):
+        rng = np.random.default_rng(0)
+        X, groups = rng.normal(size=(10**6, 3)).astype(dtype), rng.permutation(10**6) // 10
+        first = kmedfn.geometric_median(X[groups == 0])
+        assert np.allclose(kmedfn.group_medians(X, groups)[1][0], first, atol=1e-6)
+        ours = seconds(lambda: kmedfn.group_medians(X, groups))
+        return ours, seconds(lambda: pd.DataFrame(X).groupby(groups).median())
+
+    report("cluster_scaling, contaminated S1 / select_k", scaled, at_most=3)
+    report("group_medians, 100,000 groups of 10 x 3 / groupby().median()", by_group, at_most=3)
 
 
 def selection():
     for name, ks, limit in [
-        ("select_k(X, range(1, 16))", range(1, 16), 2.5),
-        ("select_k(X)", None, 2.5),
+        ("select_k(X, range(1, 16))", range(1, 16), 1.5),
+        ("select_k(X)", None, 1.5),
     ]:
 
         def on_s2(dtype, ks=ks):
@@ -270,9 +312,14 @@ def scaling():
         wait = wait_after_interrupt(call)
         MISSES.extend([] if wait < 1 else [name])
         print(f"| {name} | | | | {1e3 * wait:.0f} |")
+    wide = datasets.sphere(3, 30_000, 100, radius=100, contamination=0.05, rng=0).X
+    for name, rows in {"300 x 30,000": wide, "the same, rounded": wide.round()}.items():
+        memory = peak_bytes(lambda rows=rows: kmedfn.select_k(rows)) / wide.nbytes
+        MISSES.extend([] if memory <= 4 else [name])
+        print(f"| select_k, {name} | | {memory:.1f} | | |")
 
 
-SECTIONS = (medians, assignment, fits, selection, silhouettes, passes, scaling)
+SECTIONS = (medians, assignment, fits, selection, descriptions, silhouettes, passes, scaling)
 
 if __name__ == "__main__":
     names = [

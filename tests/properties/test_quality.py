@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.metrics import silhouette_score
 
-from kmedfn import cluster_quality, select_k
+from kmedfn import cluster_quality, genie, select_k
 
-from ..helpers import all_distances
+from ..helpers import all_distances, blobs
 
 RNGS = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 
@@ -46,3 +46,21 @@ def test_the_order_of_the_columns_does_not_change_k(rng, n, d, decimals):
     given, shuffled = select_k(X), select_k(X[:, rng.permutation(d)])
     assert shuffled.k == given.k
     assert shuffled.qualities.tolist() == given.qualities.tolist()
+
+
+def test_a_sample_gives_nearly_the_same_quality():
+    X, labels = blobs(size=1500)
+    weights = 1 + 3 * (labels == 0)
+    for options in ({}, {"weights": weights}):
+        whole = cluster_quality(X, labels, **options)
+        assert cluster_quality(X, labels, sample_size=9999, **options) == whole
+        sampled = cluster_quality(X, labels, sample_size=600, rng=0, **options)
+        assert whole != sampled == pytest.approx(whole, abs=0.02)
+
+
+def test_the_quadratic_functions_show_progress(capsys):
+    X, labels = blobs()
+    cluster_quality(X, labels, progress=True), genie(X, 3, progress=True)
+    shown = capsys.readouterr().err
+    assert "cluster_quality" in shown
+    assert "genie" in shown

@@ -288,3 +288,7 @@ def test_a_slight_contamination_whose_fence_holds_its_own_tail_is_no_group():
         return np.r_[around(25 * np.eye(3, 5), 400, rng), rng.standard_t(1, (24, 5))]
 
     assert sum(select_k(draw(np.random.default_rng(seed))).k == 3 for seed in range(20)) >= 17
+
+
+def test_noise_in_very_many_columns_is_one_group():
+    assert select_k(np.random.default_rng(0).normal(size=(120, 6000))).k == 1

@@ -1,4 +1,4 @@
-"""Signs of wrong units: new rows unlike the fitted ones, or one column that dwarfs the rest."""
+"""Signs that a selection may mislead: a thin sample, a column that dwarfs the rest, other units."""
 
 from __future__ import annotations
 
@@ -6,11 +6,13 @@ import numpy as np
 
 from .._data.rows import ArrayRows
 from .._data.thinning import evenly_spaced, thinned
-from .._kernels import nearest
-from .._kernels.norms import row_norms
+from .._kernels import nearest, smallest_distances
+from .._kernels.norms import NEGLIGIBLE, row_norms
 from .._types import Matrix
 from ..exceptions import InputWarning, warn
+from ..groups.copies import LEAST_CLUMP, are_a_few_repeated
 from ..groups.fence import Fence
+from ..groups.prepare import PreparedRows
 
 _FEWEST_ROWS, _MOST_COMPARED = 10, 1000  # fewer may all be real outliers
 _MOST_OUTSIDE = 0.75
@@ -18,9 +20,25 @@ _DOMINANT_SHARE, _ROWS_FOR_A_RANGE = 0.95, 400
 _FARTHER, _TIGHTER = 10, 30  # times the usual distance to a center
 
 
-def dominant_column(points: Matrix) -> int | None:
+def is_too_thin(rows: PreparedRows, centers: Matrix) -> bool:
+    """Whether the rows look like a sample with too few of each group for valleys to show.
+
+    Rows then come in twos and threes. In a smooth density, distances grow about as much from the
+    1st neighbor to the 5th as from the 5th to the 25th.
+    """
+    points = rows.spread
+    if are_a_few_repeated(rows.counts):
+        return False
+    if np.median(np.bincount(nearest(points, centers)[0])) < 2 * LEAST_CLUMP + 2:
+        return True
+    distances = smallest_distances(thinned(points, 200), points, 26)
+    first, then = np.median(np.diff(np.log(distances[:, [1, 5, 25]] + NEGLIGIBLE)), axis=0)
+    return bool(first > 2 * then)
+
+
+def dominant_column(rows: ArrayRows) -> int | None:
     """By the squared range of each column without its tails, which a few wild cells leave alone."""
-    some = np.sort(thinned(points, _ROWS_FOR_A_RANGE).T)
+    (some := rows.take(evenly_spaced(min(rows.n, _ROWS_FOR_A_RANGE), rows.n))[0].T).sort()
     tail = some.shape[1] // 50
     ranges = some[:, -1 - tail] - some[:, tail]
     if np.count_nonzero(ranges) < 2:
