@@ -66,7 +66,7 @@ CALLS = {
         "inverse_transform": lambda scaling: scaling.inverse_transform(X[:9]),
     },
     "MedianRegion": {"p_value": lambda region: region.p_value(region.median + X[:9] / 20)},
-    "RowTable": {"to_frame": lambda table: table.to_frame().drop(columns="odd column")},
+    "RowTable": {"to_frame": lambda table: table.to_frame().drop(columns="odd column") * 1.0},
     "Fence": {"outside": lambda fence: fence.outside(1.2 * X)},
     "FiniteLaw": {
         "distortion": lambda law: law.distortion(X[:2]),

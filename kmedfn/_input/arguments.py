@@ -62,7 +62,7 @@ def as_number(
     name: str, value: object, low: float = 0.0, high: float = math.inf, *, closed: bool = False
 ) -> float:
     """A finite float between low and high, which are allowed themselves if `closed`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):
         raise InputTypeError(f"{name} must be a number, not {value!r}.")
     number = float(value)
     if not math.isfinite(number) or not (low <= number <= high if closed else low < number < high):

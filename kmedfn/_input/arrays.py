@@ -218,6 +218,8 @@ def check_entries(
     """Refuse infinite and huge entries, and NaN too unless `nan_remedy` is None."""
     if array.dtype.kind in "iub" or array.size == 0:
         return
+    if array.size <= _SCAN_ENTRIES and array.dtype.isbuiltin == 1 and _within_range(array):
+        return
     starts = _row_blocks(array)
     for start in starts:
         block = array[start : start + starts.step]

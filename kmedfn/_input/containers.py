@@ -50,6 +50,8 @@ def _column_types(data: Any) -> dict[str, Any]:
 
 def column_names(data: Any) -> tuple[str, ...] | None:
     """Of a frame, or the labels along the last dimension of a 2-D xarray."""
+    if type(data) is np.ndarray:
+        return None
     if library_of(data) == "xarray":
         labelled = getattr(data, "ndim", 0) == 2 and data.dims[1] in getattr(data, "coords", ())
         return tuple(map(str, data[data.dims[1]].values)) if labelled else None

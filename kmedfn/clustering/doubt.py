@@ -74,7 +74,5 @@ def may_have_missed_a_clump(screened: Screened, centers: Matrix) -> bool:
     scale = np.where(savings[:, -1] > 0, len(far) / _CLUMP_ROWS, 1.0).clip(1)
     gains = savings.sum(axis=1) * scale * masses * (savings[:, LEAST_CLUSTER - 1] > 0)
     pairs, both = two_nearest(points, centers)
-    losses = np.bincount(
-        pairs[:, 0], (both[:, 1] - both[:, 0]) * weights * screened.kept, len(centers)
-    )
-    return bool(gains.max() > _REFIT_SHARE * losses.min())
+    leads = (both[:, 1] - both[:, 0]) * weights * screened.kept
+    return bool(gains.max() > _REFIT_SHARE * np.bincount(pairs[:, 0], leads, len(centers)).min())

@@ -4,72 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from .._data.blocks import Block
 from .._data.rows import ArrayRows, Rows
-from .._data.sample import (
-    Sample,
-    draw_indices,
-    draw_rows,
-    draw_sample,
-    start_sample_size,
-    usual_sample_size,
-)
-from .._data.thinning import in_parts, thinned
-from .._data.units import in_unit, unit_of
-from .._kernels import matrix_product, nearest
-from .._kernels.coordinates import coordinate_median
-from .._types import Mask, Matrix, Points, Vector
-from ..groups.axes import MOST_AXES, leading_axes
+from .._data.sample import Sample, draw_rows, draw_sample, start_sample_size, usual_sample_size
+from .._kernels import nearest
+from .._types import Mask, Matrix
+from ..groups.axes import MOST_AXES
 from ..groups.fence import TAIL_RADII, Fence
 from ..groups.islands import clear_groups, judged_islands
 from ..groups.missed import with_missed_groups
-from ..groups.placeholders import Placeholders, holds_any
 from ..groups.prepare import Prepared
 from ..groups.screen import Screened, without_isolated_rows
 from ..groups.survey import Survey
 from .doubt import Borders, judge_borders, may_have_missed_a_clump
 from .line import Column, optimal_centers, sorted_column
+from .projection import projected_sample, projection_of
 from .quick import grow, improve, one_center
 
 _LONG_ROWS = 2 * MOST_AXES  # these are searched on their leading axes
 _GUARDS = 4  # rows of a tail that stay out for each outlier, so that it cannot draw a center away
-
-
-class _Projection(NamedTuple):
-    origin: Vector
-    unit: float
-    axes: Matrix
-
-    def down(self, points: Points) -> Matrix:
-        return matrix_product(in_unit(points - self.origin, self.unit), self.axes)
-
-    def up(self, centers: Matrix) -> Matrix:
-        return self.origin + self.unit * matrix_product(centers, self.axes.T)
-
-
-def _projection_of(rows: ArrayRows, count: int) -> _Projection:
-    points = np.asarray(rows.source, np.float64)
-    origin, unit = coordinate_median(thinned(points, 2 * MOST_AXES)), unit_of(points)
-    return _Projection(origin, unit, leading_axes(in_unit(points - origin, unit), count)[1])
-
-
-def _projected_sample(
-    rows: Rows, size: int, rng: np.random.Generator, onto: _Projection, skipped: Placeholders
-) -> Sample:
-    """Drawn in parts, since at large k the whole rows of a sample could outweigh X."""
-    drawn, counts = draw_indices(rows, size, rng)
-    parts = []
-    for part in in_parts(drawn, rows.d):
-        points, weights = rows.take(part)
-        weights = np.ones(len(part)) if weights is None else weights
-        parts.append((onto.down(points), weights, ~holds_any(points, *skipped)))
-    points, weights, usable = map(np.concatenate, zip(*parts, strict=True))
-    short = ArrayRows(points, weights if counts is None else counts, kept=usable)
-    return draw_sample(short, short.n, rng)
 
 
 def searched_centers(rows: ArrayRows, k: int) -> Matrix:
@@ -122,12 +78,12 @@ class RobustStarts:
         is_whole = first_size >= min(size, rows.n)
         if rows.d <= _LONG_ROWS or (is_whole and self.whole.kept.sum() <= max(most, _LONG_ROWS)):
             return
-        self.projection = _projection_of(self.whole.inliers_for(1), min(2 * most, MOST_AXES))
+        self.projection = projection_of(self.whole.inliers_for(1), min(2 * most, MOST_AXES))
         if is_whole:
             points = self.projection.down(self.whole.sample.points)
             self.searched = self.whole._replace(sample=self.whole.sample._replace(points=points))
         else:
-            sample = _projected_sample(rows, size, rng, self.projection, self.prepared.placeholders)
+            sample = projected_sample(rows, size, rng, self.projection, self.prepared.placeholders)
             self.searched = without_isolated_rows(Prepared(sample, False), screen, rows.workers)
 
     @cached_property

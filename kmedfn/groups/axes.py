@@ -9,7 +9,7 @@ import numpy as np
 from .._data.thinning import in_parts, thinned
 from .._kernels import matrix_product, nearest
 from .._kernels.coordinates import coordinate_median
-from .._kernels.norms import NEGLIGIBLE
+from .._kernels.norms import NEGLIGIBLE, row_norms
 from .._types import Matrix, Vector
 
 _FEW_AXES = 3  # always kept, since a weak signal may lie just under the edge
@@ -33,13 +33,10 @@ def leading_axes(points: Matrix, count: int) -> tuple[Vector, Matrix]:
     """
     n, d = points.shape
     origin, size = coordinate_median(thinned(points, 50)), min(n, count + 10)
-    radii = np.maximum(nearest(points, origin[None])[1], NEGLIGIBLE)
-    radii = np.maximum(radii, np.partition(radii, n // 2)[n // 2])
+    limit = max(np.partition(nearest(points, origin[None])[1], n // 2)[n // 2], NEGLIGIBLE)
     centered: Any = np.empty((n, d), np.float32 if size < d else np.float64)
-    for rows, part, lengths in zip(
-        *(in_parts(each, d) for each in (points, centered, radii)), strict=True
-    ):
-        np.divide(rows - origin, lengths[:, None], out=part, casting="same_kind")
+    for rows, part in zip(in_parts(points, d), in_parts(centered, d), strict=True):
+        np.divide(offsets := rows - origin, row_norms(offsets).clip(limit)[:, None], out=part)
     centered -= centered.mean(axis=0)
     total = np.einsum("ij,ij->i", centered, centered).sum(dtype=np.float64)
     if size < d:

@@ -59,11 +59,6 @@ def _far_repeats(table: Matrix) -> tuple[Labels, Vector]:
     return columns[alone], values[alone]
 
 
-def _has_repeats(points: Matrix) -> bool:
-    (table := points.T.copy()).sort()
-    return bool((table[:, LEAST_CLUSTER - 1 :] == table[:, : 1 - LEAST_CLUSTER]).any())
-
-
 def _spread(points: Matrix) -> float:
     return float(np.median(row_norms(points - np.median(points, axis=0))))
 
@@ -93,8 +88,10 @@ def find_placeholders(points: Matrix, counts: Vector, most: int) -> Placeholders
 
     If the data is a few repeated rows, each is a cluster unless several share the value.
     """
-    if counts.max() == 1 and not _has_repeats(points):
+    (table := points.T.copy()).sort()
+    if counts.max() == 1 and not (table[:, 2:] == table[:, :-2]).any():  # no value comes thrice
         return no_placeholders()
+    del table
     are_few, usual = is_a_few_values(points, counts), np.median(counts)
     light = counts if are_few else counts * ~heavy_rows(counts)
     if usual > 1 and not (are_few or neighbors_on_grid(points, counts, grid_of(points, counts))):

@@ -98,8 +98,9 @@ def geometric_median(
     check_flag("shuffle", shuffle)
     tol, max_iter = as_number("tol", tol), as_count("max_iter", max_iter)
     c_gamma, alpha = as_step_rule(c_gamma, alpha)
-    workers = as_workers(workers)
     points, masses = _as_stack(X, weights, nan_policy)
+    is_small = workers is None and points.size <= _ONE_CALL_ENTRIES  # counting cores takes time
+    workers = 1 if is_small else as_workers(workers)
     if method == "asg":
         medians = _stochastic_medians(points, masses, c_gamma, alpha, shuffle, as_generator(rng))
     else:
@@ -113,7 +114,7 @@ def geometric_median(
 
 
 def warn_unless_converged(converged: Mask, tol: float, max_iter: int) -> None:
-    if not converged.all():
+    if np.count_nonzero(converged) < len(converged):
         warn(
             f"{np.count_nonzero(~converged)} of {len(converged)} geometric medians did not reach "
             f"tol={tol:g} in max_iter={max_iter} iterations. Raise one of the two.",
@@ -186,9 +187,11 @@ def weiszfeld_medians(
     def solve(items: slice) -> tuple[Matrix, Mask]:
         rows, weights = _small_items(points, masses, items)
         borders = np.arange(0, len(rows) + 1, n, dtype=np.intp)
-        cold = np.full((len(borders) - 1, d), np.nan)
+        (cold := np.empty((len(borders) - 1, d))).fill(np.nan)
         return medians_of_runs(rows, weights, borders, cold, tol, max_iter)
 
+    if 0 < points.size <= _ONE_CALL_ENTRIES:
+        return solve(slice(0, points.size // (n * d)))
     if n * d <= _ONE_CALL_ENTRIES:
         parts = list(map_in_order(solve, _runs_of_items(points), workers))
     else:

@@ -28,7 +28,7 @@ _SHARP_AT_TWO = 1.5  # a flat cloud bends by itself where cells tile it well, bu
 _BEND_EXPONENT = 0.1  # the sharpest bend adds an eighth, so bends only settle close calls
 _SOME = 1.3  # a valley, in standard errors. A flat density shows 0.8
 _STRONG = 0.75  # a mean silhouette. Kaufman and Rousseeuw call over 0.7 a strong structure
-_MUCH_BETTER = 1.3  # the ratio of qualities at which groups yield to a round or a coarser fit
+_MUCH_BETTER = 1.3  # the ratio of qualities at which groups yield to a round fit
 _NEARLY_AS_GOOD = 0.85  # of the best quality
 _TOP_POWER, _PULL = 15, 0.3  # a fit 5% below the best weighs half; half or twice the k costs 14%
 
@@ -116,8 +116,7 @@ def joins_groups(fit: Candidate, groups: Candidate, spread: Matrix) -> bool:
     is_strong = fit.bend >= _CLEAR or fit.silhouette >= _STRONG
     if not is_strong or fit.silhouette <= groups.silhouette:
         return False
-    are_inside = all(lies_in_a_tail(center, spread, fit.centers) for center in groups.centers)
-    return are_inside or fit.quality > _MUCH_BETTER * groups.quality
+    return all(lies_in_a_tail(center, spread, fit.centers) for center in groups.centers)
 
 
 def _better_of(fit: Candidate, groups: Candidate, spread: Matrix) -> tuple[Candidate, str]:
