@@ -141,7 +141,13 @@ def raw_and_scaled(source: Any, rows: Labels, scaling: Scaler | None) -> tuple[M
     return raw, points
 
 
-def shown_rows(X: Any, result: Result, max_rows: int, scaling: Scaler | None = None) -> Shown:
+def shown_rows(
+    X: Any,
+    result: Result,
+    max_rows: int,
+    scaling: Scaler | None = None,
+    if_scaled: str = "pass scaling=",
+) -> Shown:
     """A fixed sample of the labelled rows, in random order. Of a dask array, only it is loaded."""
     check_result(result)
     source, names = checked_source(X, result, scaling)
@@ -155,7 +161,7 @@ def shown_rows(X: Any, result: Result, max_rows: int, scaling: Scaler | None = N
     errors = row_norms(_scaled(raw * (1 - _FLOAT32_SLACK), scaling) - points)
     if len(points) and (sign := _mismatch(points, errors, labels, marked, result, len(rows) == n)):
         remedy = (
-            "If those were scaled, pass scaling=" if scaling is None else "X is to be the raw rows"
+            f"If those were scaled, {if_scaled}" if scaling is None else "X is to be the raw rows"
         )
         raise ValueError(f"X is not the rows that result was fitted on: {sign}. {remedy}.")
     return Shown(points[:count], labels[:count], marked[:count], names, raw[:count], source)

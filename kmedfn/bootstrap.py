@@ -13,7 +13,7 @@ from ._data.weights import are_whole
 from ._input.arguments import as_count, as_generator, require_memory
 from ._input.containers import check_columns
 from ._kernels.threads import map_in_batches
-from ._shown import Result, check_result
+from ._shown import Result, check_result, shown_rows
 from ._types import Matrix, NanPolicy, Seed
 from .clustering.algorithms import Algorithm
 from .clustering.numbering import order_like
@@ -87,6 +87,7 @@ def resample_centers(
     rows, generator = as_rows(X, weights, workers, nan_policy), as_generator(rng)
     if (shape := (len(fit.labels), fit.centers.shape[1])) != rows.source.shape:
         raise ValueError(f"X has shape {rows.source.shape}, but fit was fitted on shape {shape}.")
+    shown_rows(rows.source, fit, 1, if_scaled="pass the scaled rows")  # refuses any others
     n_resamples = as_count("n_resamples", n_resamples)
     require_memory(16.0 * n_resamples * fit.centers.size, "The refits", "Lower n_resamples.")
     if isinstance(fit, Clustering):

@@ -30,6 +30,7 @@ from ._kernels.norms import row_norms
 from ._shown import Result, check_result, users_columns
 from ._types import Labels, Mask, Matrix, Points, Vector
 from .clustering.result import Clustering
+from .clustering.stream import OnlineState
 from .groups.fence import Fence
 from .groups.find import Groups
 from .groups.placeholders import holds_any, no_placeholders
@@ -233,7 +234,11 @@ def _stored_outliers(result: Result, labels: Labels) -> Mask:
 
 
 def row_table(
-    X: Any, result: Result, *, scaling: Scaler | None = None, workers: int | None = None
+    X: Any,
+    result: Result | OnlineState,
+    *,
+    scaling: Scaler | None = None,
+    workers: int | None = None,
 ) -> RowTable:
     """Describe each row of X by the clusters of `result`. The rows may be the fitted ones or new.
 
@@ -245,7 +250,9 @@ def row_table(
     X : a frame or an array of shape (n, d), or one row as a Series or a dict
         Columns are matched by name, in any order, and extra ones are ignored. If X or the result
         has no names, they go by position.
-    result : Clustering, Selection or Groups
+    result : Clustering, Selection, Groups or OnlineState
+        A stream, and a result that was stored without `radii`, have one unit of distance for all
+        clusters.
     scaling : an object with `transform` and `inverse_transform`, optional
         If `result` was fitted on scaled rows. X is then in its own units.
     workers : int, optional
@@ -267,6 +274,10 @@ def row_table(
         0    False        30    0.04  column 1
        -1    False       nan     nan
     """
+    if isinstance(result, OnlineState):  # its step is by default the median distance to a center
+        result = Clustering(
+            result.centers, np.empty(0, np.intp), result.c_gamma, 0, True, result.columns
+        )
     check_result(result)
     check_scaler(scaling)
     fitted, (k, d) = users_columns(X, result, scaling), result.centers.shape

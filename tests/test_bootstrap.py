@@ -55,5 +55,7 @@ def test_whole_weights_are_copies_and_others_are_relative():
 def test_other_rows_are_refused():
     with pytest.raises(ValueError, match=r"fit was fitted on shape \(600, 2\)"):
         resample_centers(X[:, :1], kmedians_offline(X, 3))
+    with pytest.raises(ValueError, match="pass the scaled rows"):
+        resample_centers(100 * X, kmedians_offline(X, 3))
     with pytest.raises(TypeError, match="fit must be a Clustering"):
         resample_centers(X, X[:3])

@@ -133,3 +133,10 @@ def test_repeated_rows_and_a_single_cluster():
         ["", "", "column 0"],
     )
     assert row_table([1, 9], kmedfn.kmedians_offline([0, 1, 2], 1)).margins.tolist() == [1, 1]
+
+
+def test_a_stream():
+    state = kmedfn.online_update(kmedfn.online_start(FRAME, 3, rng=0), FRAME)
+    table = row_table(FRAME[FRAME.columns[::-1]], state)
+    assert_array_equal(table.labels, kmedfn.assign(X, state.centers)[0])
+    assert np.median(table.distances) == pytest.approx(1, abs=0.1)

@@ -15,6 +15,7 @@ from .containers import is_lazy, is_tensor, library_of, unwrapped
 
 def _factorized(column: Any) -> tuple[NDArray[Any], Labels]:
     """Categories keep their own order."""
+    column = column.to_flat_index() if hasattr(column, "levels") else column
     column = getattr(column, "array", column)
     codes, distinct = column.factorize()
     order = distinct.argsort()
@@ -26,7 +27,7 @@ def _from_values(values: list[Any]) -> tuple[NDArray[Any], Labels]:
     codes = {value: code for code, value in enumerate(distinct)}
     keys = np.fromiter(distinct, object, len(distinct))
     kinds = set(map(type, distinct))
-    plain = np.array(distinct) if kinds in ({int}, {float}, {bool}, {str}) else keys
+    plain = np.array(distinct) if len(kinds) == 1 and np.isscalar(distinct[0]) else keys
     keys = plain if plain.tolist() == distinct else keys  # huge integers would turn into floats
     return keys, np.array([codes.get(value, -1) for value in values], np.intp)
 

@@ -48,18 +48,24 @@ def sign_test(point: Vector, rows: Matrix, counts: Vector) -> float:
 
 
 def sandwich(median: Vector, rows: Matrix, counts: Vector) -> Matrix:
-    """The median's covariance. On a line, where that fails, it comes from order statistics."""
+    """The median's covariance: the signs' scatter, between two inverses of the cost's Hessian."""
     signs, distances = signs_from(median, rows)
-    meat, n, way = signs.T * counts @ signs, counts.sum(), signs[distances.argmax()]
-    if np.abs(signs - np.outer(signs @ way, way)).max() < 1e-7:
-        order = np.argsort(positions := (rows - median) @ way)
-        ranks = np.clip(np.rint((n + 1) / 2 + np.array([-1, 1]) * n**0.5), 1, n)
-        low, high = positions[order][np.cumsum(counts[order]).searchsorted(ranks)]
-        error = (high - low) / max(np.ptp(ranks), 1) * n**0.5 / 2
-        return np.outer(error * way, error * way)
+    meat, n, away = signs.T * counts @ signs, counts.sum(), distances > 0
+    usual = np.exp(counts[away] @ np.log(distances[away]) / max(counts[away].sum(), 1))
+    way = np.linalg.eigh(signs.T * counts * np.minimum(distances / usual, 1) ** 2 @ signs)[1][:, -1]
+    order = np.argsort(positions := (rows - median) @ way)
+    ranks = np.clip(np.rint((n + 1) / 2 + np.array([-1, 1]) * n**0.5), 1, n)
+    width = np.ptp(positions[order][np.cumsum(counts[order]).searchsorted(ranks)])
+    if width == 0:  # so many rows lie on the median that it does not vary
+        return np.zeros_like(meat)
     # The median is drawn to its nearest row, which would then outweigh all others.
-    away = distances > 0
-    unit = np.sort(np.append(distances[away], distances[away & (counts > 1)]))[1]
-    inverses = counts * away * unit / np.maximum(distances, unit)
-    bread = np.linalg.pinv(inverses.sum() * np.eye(len(way)) - signs.T * inverses @ signs, 1e-15)
-    return np.asarray(bread @ meat @ bread * unit**2)
+    unit = np.sort(np.append(distances[away], distances[away & (counts > 1)]))[:2].max()
+    inverses = counts * unit / np.maximum(distances, unit)
+    hessian = inverses.sum() * np.eye(len(way)) - signs.T * inverses @ signs
+    # Along a line that Hessian is 0, and nearly so along a thin cloud. Order statistics stand in.
+    offsets = np.hypot.reduce(np.abs(rows - median - np.outer(positions, way)), axis=1)
+    if counts[offsets < width / 4].sum() > 0.9 * n:
+        across = np.eye(len(way)) - np.outer(way, way)
+        hessian = across @ hessian @ across + 2 * np.ptp(ranks) * unit / width * np.outer(way, way)
+    bread = np.linalg.pinv(hessian, 1e-15) * unit
+    return np.asarray(bread @ meat @ bread)

@@ -12,11 +12,11 @@ from kmedfn.median.signs import chi_squared_tail, coin_tail
 X = np.random.default_rng(0).standard_t(3, (80, 3)) * [3, 1, 0.5]
 
 
-def regions(n, d, count, df=3):
+def regions(n, d, count, df=3, length=3):
     rng = np.random.default_rng([n, d])
     for _ in range(count):
         radii = np.sqrt(df / rng.chisquare(df, (n, 1)))
-        yield median_region(rng.normal(size=(n, d)) * np.geomspace(3, 1, d) * radii)
+        yield median_region(rng.normal(size=(n, d)) * np.geomspace(length, 1, d) * radii)
 
 
 def covers(p_values):
@@ -38,12 +38,13 @@ def test_p_values_are_uniform_under_the_null(df):
     assert stats.kstest(p_values, "uniform").pvalue > 0.01
 
 
-@pytest.mark.parametrize("d", [1, 2, 4])
-def test_the_covariance_matches_the_spread_of_the_median(d):
-    found = list(regions(300, d, 600))
+@pytest.mark.parametrize(("d", "length"), [(1, 3), (2, 3), (4, 3), (2, 50), (2, 1e4)])
+def test_the_covariance_matches_the_spread_of_the_median(d, length):
+    found = list(regions(300, d, 600, length=length))
     spread = np.mean([np.outer(each.median, each.median) for each in found], axis=0)
     estimate = np.mean([each.covariance for each in found], axis=0)
-    assert_allclose(np.linalg.eigvals(np.linalg.solve(spread, estimate)), 1, atol=0.22)
+    ratios = np.linalg.eigvals(np.linalg.solve(spread, estimate))
+    assert_allclose(ratios if length < 10 else estimate[0, 0] / spread[0, 0], 1, atol=0.22)
 
 
 @pytest.mark.parametrize(("n", "d"), [(20, 2), (50, 20)])
@@ -92,6 +93,7 @@ def test_equal_rows_and_constant_columns():
     region = median_region(np.full((9, 2), 0.1))
     assert region.contains([[0.1, 0.1], [0.1, 0.2]]).tolist() == [True, False]
     assert not region.covariance.any()
+    assert not median_region([[0, 0]] * 9 + [[1, 1], [1, 0]]).covariance.any()
     flat = median_region(np.column_stack([X, np.full(80, 0.1)]))
     assert flat.p_value([0, 0, 0, 0.1]) == pytest.approx(median_region(X).p_value([0, 0, 0]))
     assert_allclose(flat.standard_errors, [*median_region(X).standard_errors, 0], atol=1e-6)
