@@ -256,7 +256,7 @@ def row_table(
     scaling : an object with `transform` and `inverse_transform`, optional
         If `result` was fitted on scaled rows. X is then in its own units.
     workers : int, optional
-        Threads. They do not change the result.
+        Threads, unless there is a `scaling`. They do not change the result.
 
     Returns
     -------
@@ -283,10 +283,8 @@ def row_table(
     fitted, (k, d) = users_columns(X, result, scaling), result.centers.shape
     points, index = rows_by_name(X, fitted, d)
     names = fitted or names_of(X, d) or tuple(f"column {j}" for j in range(d))
-    rows, scorer = (
-        ArrayRows(points, workers=as_workers(workers)),
-        _Scorer(result, scaling, len(points)),
-    )
+    threads, scorer = as_workers(workers), _Scorer(result, scaling, len(points))
+    rows = ArrayRows(points, workers=threads if scaling is None else 1)  # it may not be thread-safe
     if not all(list(rows.map(scorer.fill, k))):
         check_entries(points, "X", names, nan_remedy=None)
         raise ValueError("X has rows so far from the centers that their distances overflow.")

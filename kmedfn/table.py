@@ -35,10 +35,8 @@ __all__ = ["ClusterTable", "cluster_table"]
 
 _MOST_TABLE_ROWS = 50_000
 _MARKS = 3
-_UNCAPPED, _GAUSSIAN_MEAN_SIZE = (
-    0.8,
-    0.703,
-)  # the share of sizes kept as they are; a Gaussian's mean
+_UNCAPPED = 0.8  # the share of the residuals that keep their size
+_GAUSSIAN_MEAN_SIZE = 0.703  # in deviations, with the others drawn in
 _HEADS = ("cluster", "size", "outliers", "radius", "neighbor", "separation", "set apart by")
 _SHOWN_HEADS = (*_HEADS[:5], "center separation", _HEADS[6])
 
@@ -283,11 +281,8 @@ def cluster_table(
     array([3, 3])
     """
     if isinstance(result, Result):
-        shown, centers, keys = (
-            shown_rows(X, result, _MOST_TABLE_ROWS, scaling),
-            result.centers,
-            None,
-        )
+        shown = shown_rows(X, result, _MOST_TABLE_ROWS, scaling)
+        centers, keys = result.centers, None
         every, marked = labels_and_outliers(shown.source, result, scaling, slice(None))
     else:
         shown, centers, keys, every = _from_labels(X, result, scaling)
@@ -295,11 +290,8 @@ def cluster_table(
     check_round_trip(shown.raw, shown.points, scaling)
     (k, d), kept = centers.shape, ~shown.outliers
     names = shown.names or tuple(f"column {j}" for j in range(d))
-    points, labels, own_centers = (
-        shown.points[kept],
-        shown.labels[kept],
-        in_users_units(centers, scaling),
-    )
+    points, labels = shown.points[kept], shown.labels[kept]
+    own_centers = in_users_units(centers, scaling)
     residuals, members = points - centers[labels], members_by_label(labels, k)
     pairs = two_nearest(centers, centers)[0]
     neighbors = np.where(pairs[:, 0] == np.arange(k), pairs[:, 1], pairs[:, 0]) - (k == 1)

@@ -125,9 +125,8 @@ def _within_scatter(rows: ArrayRows, centers: Matrix, labels: Labels, distances:
     """Of the residuals, each drawn in to the distance that most of them stay within."""
     weights = np.ones(rows.n) if rows.weights is None else rows.weights
     order = distances.argsort()
-    limit = distances[
-        order[np.cumsum(weights[order]).searchsorted(_UNCAPPED_RESIDUALS * rows.mass)]
-    ]
+    last = np.cumsum(weights[order]).searchsorted(_UNCAPPED_RESIDUALS * rows.mass)
+    limit = distances[order[last]]
     factors = np.sqrt(weights / rows.mass) * limit / np.maximum(distances, limit or 1.0)
     residuals = (rows.source - centers[labels]) * factors[:, None]
     return matrix_product(residuals.T, residuals)
@@ -209,9 +208,8 @@ def _selection_of(rows: ArrayRows) -> Selection:
 
 def _are_far_apart(inliers: ArrayRows, centers: Matrix) -> bool:
     first, second = two_nearest(inliers.source, centers)[1].T
-    return bool(
-        np.average(first / np.maximum(second, 1e-300), weights=inliers.weights) < 1 - _CLEAR_MARGIN
-    )
+    margins = 1 - first / np.maximum(second, 1e-300)
+    return bool(np.average(margins, weights=inliers.weights) > _CLEAR_MARGIN)
 
 
 def cluster_scaling(
@@ -256,10 +254,8 @@ def cluster_scaling(
     True
     """
     check_scaler(start, "start")
-    points, known = (
-        as_points_or_missing(X, "omit" if imputes(start) else nan_policy)[0],
-        fitted_names(start),
-    )
+    points = as_points_or_missing(X, "omit" if imputes(start) else nan_policy)[0]
+    known = fitted_names(start)
     check_columns(X, known, "start")
     d, generator = points.shape[1], as_generator(rng)
     plain = ClusterScaling(

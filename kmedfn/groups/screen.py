@@ -84,10 +84,8 @@ def without_isolated_rows(prepared: Prepared, screen: bool, workers: int) -> Scr
     sample, usable = prepared.sample, prepared.usable
     isolated = np.zeros(len(usable), bool)
     if screen and usable.sum() > 2 * NEIGHBOR:
-        points, counts = (
-            in_unit(rows_where(usable, sample.points), prepared.unit),
-            sample.counts[usable],
-        )
+        points = in_unit(rows_where(usable, sample.points), prepared.unit)
+        counts = sample.counts[usable]
         usual = np.sort(counts)[len(counts) // 2]
         repeated = heavy_rows(counts) | (counts >= LEAST_CLUMP * usual)
         isolated[usable] = isolated_rows(isolation(points, workers, _COARSE_REFERENCES)) & ~repeated

@@ -210,10 +210,8 @@ def clusters(
         check_round_trip(raw, points, scaling)
         points, centers = raw, in_users_units(centers, scaling)
         keys = [line_key("a center", "black", linewidth=1)]
-        ax, views = (
-            titled_axes(ax, "Clusters", "value", "rows"),
-            [view_of(points[kept], _anchors(centers, labels))],
-        )
+        ax = titled_axes(ax, "Clusters", "value", "rows")
+        views = [view_of(points[kept], _anchors(centers, labels))]
         ax.set_xlabel(names[0] if names else "value", parse_math=False, usetex=False)
         groups = [drawn_in(points[labels == cluster, 0], views[0]) for cluster in range(result.k)]
         ax.hist(groups, np.linspace(*views[0], 80).tolist(), stacked=True, color=list(colors))

@@ -93,10 +93,8 @@ def cluster_quality(
     """
     rows = as_rows(X, weights, workers)
     clusters = _labels_of(rows, labels)
-    size, generator = (
-        rows.n if sample_size is None else as_count("sample_size", sample_size),
-        as_generator(rng),
-    )
+    size = rows.n if sample_size is None else as_count("sample_size", sample_size)
+    generator = as_generator(rng)
     if size < rows.n:
         drawn, counts = draw_indices(rows, size, generator)
         rows, clusters = rows.subset(drawn), clusters[drawn]

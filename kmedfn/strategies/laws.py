@@ -139,10 +139,8 @@ def _largest_deviations(losses: Matrix, shortfalls: Matrix, k: int) -> Vector:
             f"k={k} centers among {count} candidates make {n_codebooks:,} codebooks, and at most "
             f"{_MOST_CODEBOOKS:,} can be enumerated. Lower k, or pass fewer candidates."
         )
-    books, largest = (
-        combinations_with_replacement(range(count), k),
-        np.full(len(shortfalls), -np.inf),
-    )
+    books = combinations_with_replacement(range(count), k)
+    largest = np.full(len(shortfalls), -np.inf)
     while some := list(islice(books, _CODEBOOKS_AT_ONCE)):
         deviations = shortfalls @ losses[np.array(some)].min(axis=1).T
         largest = np.maximum(largest, deviations.max(axis=1))
