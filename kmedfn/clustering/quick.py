@@ -14,6 +14,7 @@ from .._data.thinning import thinned
 from .._kernels import cell_cuts, lloyd_steps, two_nearest
 from .._kernels.coordinates import coordinate_median
 from .._kernels.steps import alternate_steps
+from .._kernels.threads import is_short_pass
 from .._types import Labels, Matrix, Vector
 
 _SEARCH_STEPS = 3
@@ -32,7 +33,7 @@ def refit(rows: ArrayRows, centers: Matrix, max_steps: int = 30, tol: float = 2e
     def sums_at(centers: Matrix) -> tuple[Vector, ...]:
         return rows.fold(partial(sum_block_cells, centers, False), add_arrays, k)
 
-    if rows.is_one_block(k):
+    if is_short_pass(rows.n, rows.d, k):
         count_pass()
         centers, cost, steps = lloyd_steps(*rows.take(slice(None)), centers, max_steps, tol / k)
     else:
@@ -80,7 +81,7 @@ def grow(rows: ArrayRows, centers: Matrix, k: int, max_steps: int = 2) -> Fit:
 
 
 def two_nearest_of(rows: ArrayRows, centers: Matrix) -> tuple[Labels, Matrix]:
-    if rows.is_one_block(len(centers)):
+    if is_short_pass(rows.n, rows.d, len(centers)):
         return two_nearest(rows.take(slice(None))[0], centers, rows.candidates)
     parts = rows.map(
         lambda block: two_nearest(block.points, centers, block.candidates), len(centers)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import math
 from statistics import NormalDist
 
 import numpy as np
@@ -101,9 +102,8 @@ def is_clear_border(
 
 def _neighbors_of(centers: Matrix, center: Vector, count: int) -> dict[int, float]:
     """The nearest of `centers`, and their distances."""
-    distances = nearest(centers, center[None])[1]
-    order = distances.argsort(kind="stable")[:count]
-    return dict(zip(order.tolist(), distances[order].tolist(), strict=True))
+    squares = np.einsum("ij,ij->i", ways := centers - center, ways)
+    return {at: math.sqrt(squares[at]) for at in squares.argsort(kind="stable")[:count].tolist()}
 
 
 def neighbor_pairs(centers: Matrix) -> list[tuple[int, int]]:
