@@ -25,6 +25,7 @@ _READ_COST = 15
 _ROWS_A_CENTER = 8
 _SHORT_PASS = 2.5  # chunks
 _LONGEST_CHUNK = 32  # times the usual one
+_LARGEST_CHUNK = 1 << 21  # entries, since each thread may hold a copy
 _TASKS_A_WORKER = 4
 _RESULTS_IN_FLIGHT, _BYTES_IN_FLIGHT = 128, 1 << 24
 
@@ -38,7 +39,8 @@ def row_chunks(n: int, d: int, k: int = 1, summed: int = 0) -> list[slice]:
     if 0 < 2 * n <= size:
         return [slice(0, n)]
     # Each chunk prepares the centers and returns sums for them, so it needs many more rows.
-    size = max(size, min(_ROWS_A_CENTER * max(k, summed), _LONGEST_CHUNK * size), 16)
+    longest = min(_LONGEST_CHUNK * size, _LARGEST_CHUNK // d)
+    size = max(size, min(_ROWS_A_CENTER * max(k, summed), longest), 16)
     count = -(-n // size)
     count += count % 2 if 2 * n > size else 0  # so that two threads end together
     size = -(-n // (16 * max(count, 1))) * 16 or 16

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._data.rows import ArrayRows
 from .._data.sample import Sample
-from .._data.thinning import evenly_spaced, rows_where
+from .._data.thinning import evenly_spaced, rows_where, thinned
 from .._data.units import in_unit
 from .._kernels import smallest_distances
 from .._kernels.norms import NEGLIGIBLE
@@ -34,7 +34,7 @@ def isolation(points: Matrix, workers: int = 1, most: int = _REFERENCE_ROWS) -> 
     size = min(len(points), most)
     rank = min(max(size // _ROWS_A_NEIGHBOR, 2), NEIGHBOR)
     chosen = evenly_spaced(size, len(points))
-    references = points[chosen]
+    references = thinned(points, size)
     nearest_few = ArrayRows(points, workers=workers).collect(
         lambda block: smallest_distances(block.points, references, rank + 1), size
     )
