@@ -115,7 +115,9 @@ def test_an_imputer_fills_the_cells_as_it_did_for_the_fit():
     steps, gappy = make_pipeline(StandardScaler(), KNNImputer()), X.copy()
     gappy[::7, 0] = np.nan
     result = kmedfn.select_k(steps.fit_transform(gappy))
-    assert_array_equal(row_table(gappy, result, scaling=steps).outliers, result.outliers)
+    table = row_table(gappy, result, scaling=steps)
+    assert_array_equal(table.outliers, result.outliers)
+    assert_allclose(table.distances, row_table(steps.transform(gappy), result).distances)
 
 
 def test_blocks_and_workers_do_not_matter():

@@ -55,7 +55,7 @@ def test_degenerate_rows_stay_as_they_are(rows):
 
 
 def test_outliers_do_not_move_it():
-    dirty = np.vstack([X, 300 * RNG.standard_t(1, (100, 5))])
+    dirty = np.vstack([X, 300 * RNG.standard_t(1, (300, 5))])
     assert_allclose(cluster_scaling(dirty).transform(X), SCALING.transform(X), atol=0.5)
 
 

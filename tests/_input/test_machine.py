@@ -6,7 +6,7 @@ import pytest
 from kmedfn._input import machine as _machine
 from kmedfn._input.arguments import as_workers
 
-from ..helpers import run_python
+from ..helpers import ROOT, run_python
 
 
 @pytest.fixture
@@ -78,5 +78,5 @@ def test_a_dask_client_leaves_our_threads_alone_but_limits_its_workers(own, expe
     )
     environment = {name: value for name, value in os.environ.items() if "_THREADS" not in name}
     environment |= {"OMP_NUM_THREADS": own} if own else {}
-    printed = run_python(script, env=environment).stdout.split()
+    printed = run_python(script, env={**environment, "PYTHONPATH": str(ROOT)}).stdout.split()
     assert printed == [own or "1", str(expected)]

@@ -5,6 +5,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from kmedfn import ConvergenceWarning, PlaceholderWarning, assign, kmedians_offline
+from kmedfn._data.rows import ArrayRows
+from kmedfn.clustering.shortlists import _Lists
 
 from ..helpers import assert_same_bits, blobs, same_partition, subgradient_norm
 
@@ -25,6 +27,19 @@ def test_a_fit_on_shortlists_is_a_fixed_point_among_all_centers(d, k, weighted):
         assert subgradient_norm(X[own], center, weights[own] if weighted else None, 1e-9) < 1e-6
     assert (np.diff(np.bincount(fit.labels, weights)) <= 0).all()
     assert_same_bits(fit, kmedians_offline(X, k, weights=weights, rng=0, workers=2))
+
+
+@pytest.mark.parametrize("offset", [0, 1e8])
+@pytest.mark.parametrize("jitter", [0, 1e-12, 0.02, 1])
+def test_renewed_shortlists_hold_the_nearest_of_all_centers(jitter, offset):
+    rng = np.random.default_rng(0)
+    X = offset + np.pad(rng.integers(12, size=(5000, 3)), [(0, 0), (0, 29)]).astype(float)
+    before = np.unique(X, axis=0)[::13].copy()  # on a grid, many rows tie
+    after = before + jitter * rng.normal(size=before.shape) * (np.arange(32) < 3)
+    after[[3, 50]] = X[:2]
+    lists = _Lists(ArrayRows(X), before)
+    lists.follow(after, np.linalg.norm(after - before, axis=1))
+    assert_array_equal(lists.renewed(after).labels, assign(X, after)[0])
 
 
 @pytest.mark.parametrize("max_iter", [1, 2, 7])

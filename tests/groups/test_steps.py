@@ -116,7 +116,7 @@ def test_what_is_a_placeholder():
 def test_far_rows_of_the_sample_do_not_pair_up_with_themselves():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(6500, 400)) + 2 * rng.integers(2, size=(6500, 1))
-    X[np.arange(800), rng.integers(400, size=800)] += 500 * rng.standard_cauchy(800)
+    X[:20] += np.repeat(50 * rng.normal(size=(10, 400)), 2, axis=0)  # a pair is no group
     assert find_groups(X, rng=0).k == 2
 
 

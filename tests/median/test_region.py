@@ -74,7 +74,7 @@ def test_regions_move_with_rotations_shifts_and_scalings(scale):
 def test_on_a_line_it_is_the_sign_test():
     x = np.arange(1.0, 21)
     region = median_region(x)
-    assert region.p_value(5.5) == pytest.approx(stats.binomtest(5, 20).pvalue)
+    assert_allclose(region.p_value([5, 5.5]), stats.binomtest(5, 20).pvalue)
     assert np.flatnonzero(region.contains(x)).tolist() == list(range(5, 15))
     sloped = median_region(np.outer(x, [3, 4]) + 7)
     assert_allclose(sloped.p_value(np.outer(x + 0.5, [3, 4]) + 7), region.p_value(x + 0.5))
