@@ -70,14 +70,9 @@ def block_distortion(distances: Vector, block: Block, mass: float, squared: bool
 def assign_block(centers: Matrix, mass: float, squared: bool, block: Block) -> tuple[Labels, Tally]:
     labels, distances = nearest(block.points, centers, block.candidates)
     changed = len(labels) if block.labels is None else np.count_nonzero(labels != block.labels)
-    sizes = np.bincount(labels, minlength=len(centers))
-    masses = sizes if block.weights is None else np.bincount(labels, block.weights, len(centers))
-    return labels, Tally(
-        block_distortion(distances, block, mass, squared),
-        masses.astype(np.float64),
-        sizes,
-        int(changed),
-    )
+    distortion = block_distortion(distances, block, mass, squared)
+    tally = partition_of(labels, block.weights, len(centers), distortion).tally
+    return labels, tally._replace(changed=int(changed))
 
 
 def block_shortlists(centers: Matrix, block: Block) -> Candidates:

@@ -62,8 +62,9 @@ def as_algorithm(
             f'c_gamma and alpha set the size of stochastic steps, and method="{method}" takes '
             'none. Leave them out, or use method="online" or "semi_online".'
         )
-    if as_trim(trim) and method in ("online", "kmeans"):
+    share = as_trim(trim)
+    if share and method in ("online", "kmeans"):
         raise ValueError(
             f'trim needs method="offline" or "semi_online", and not "{method}". Change one.'
         )
-    return algorithm._replace(trim=as_trim(trim))
+    return algorithm._replace(trim=share)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._data.blocks import Fit
+from .._data.blocks import Fit, partition_of
 from .._data.rows import ArrayRows, Rows
 from .._kernels import nearest
 from .._types import Labels, Matrix, Vector
@@ -22,8 +22,8 @@ def order_by_size(centers: Matrix, masses: Vector) -> Labels:
 
 
 def centers_by_size(rows: ArrayRows, centers: Matrix) -> Matrix:
-    masses = np.bincount(rows.nearest(centers)[0], rows.weights, len(centers))
-    return centers[order_by_size(centers, masses.astype(np.float64))]
+    partition = partition_of(rows.nearest(centers)[0], rows.weights, len(centers), np.nan)
+    return centers[order_by_size(centers, partition.tally.masses)]
 
 
 def order_like(centers: Matrix, model: Matrix) -> Labels:

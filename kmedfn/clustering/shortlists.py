@@ -29,9 +29,8 @@ _BOUND_SLACK = 1 + 1e-9  # for rounding errors
 
 def _distances_to(rows: ArrayRows, centers: Matrix, labels: NDArray[np.integer[Any]]) -> Vector:
     listed = copy(rows)
-    listed.candidates = labels.astype(np.intc)[:, None].repeat(
-        2, axis=1
-    )  # the least that a list has
+    # A list needs two entries.
+    listed.candidates = labels.astype(np.intc)[:, None].repeat(2, axis=1)
     return listed.nearest(centers)[1]
 
 
@@ -77,13 +76,11 @@ class _Lists:
             return _Lists(self.rows, centers)
         if len(restless := np.flatnonzero(moves > usual_move)):
             rivals, distances = self.rows.nearest(centers[restless])
-            in_doubt |= (distances <= self.distances * _BOUND_SLACK) & (
-                restless[rivals] != self.labels
-            )
+            is_as_near = distances <= self.distances * _BOUND_SLACK
+            in_doubt |= is_as_near & (restless[rivals] != self.labels)
         if len(stale := np.flatnonzero(in_doubt)):
-            np.asarray(self.listed.candidates)[stale] = (
-                self.rows.subset(stale).shortlisted(centers).candidates
-            )
+            fresh = self.rows.subset(stale).shortlisted(centers).candidates
+            np.asarray(self.listed.candidates)[stale] = fresh
             self.floors[stale] = 0
             self._measure(centers, stale)
         return self
@@ -126,12 +123,9 @@ def _fit_in_memory(rows: ArrayRows, fit: Fit, tol: float, max_iter: int, by_size
         centers = centers[order]
         partition = partition_of(order.argsort()[lists.labels], rows.weights, k, distortion)
     fit = fit_of(centers, partition, n_iter, bool(solved.all() and not changed.any()))
-    # Only a pass over all centers can reseed an empty cluster.
-    return (
-        fit
-        if partition.tally.masses.all()
-        else continued(rows, exact_medians(rows, tol), max_iter, fit)
-    )
+    if not partition.tally.masses.all():  # only a pass over all centers can reseed one
+        return continued(rows, exact_medians(rows, tol), max_iter, fit)
+    return fit
 
 
 def shortlisted_fit(rows: Rows, fit: Fit, tol: float, max_iter: int, by_size: bool) -> Fit:

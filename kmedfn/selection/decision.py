@@ -145,9 +145,9 @@ def decide_island(asked: list[int], workers: int, island: Survey) -> tuple[Matri
         finer = [fit for fit in path if fit.k > groups.k and fit.bend >= _SHARPER]
         fits = [groups, *sorted(finer, key=lambda fit: fit.bend)[-1:]]
         return max((clear_centers(island, fit.centers) for fit in fits), key=len), None
-    allowed = eligible(path, len(island.dense_rows().points))
-    best = best_of(allowed, groups.k, island.spread) or best_segmentation(allowed)
-    supported, evidence = _better_of(best, groups, island.spread)
+    allowed, spread = eligible(path, len(island.dense_rows().points)), island.spread
+    best = best_of(allowed, groups.k, spread) or best_segmentation(allowed)
+    supported, evidence = _better_of(best, groups, spread)
     return supported.centers, Verdict(supported, evidence, path, groups.k)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
+from .._data.blocks import Partition
 from .._data.placeholder_warning import warn_of_placeholders
 from .._data.progress import progress_bar
 from .._data.rows import ArrayRows, as_rows
@@ -25,12 +26,15 @@ from .finish import finished_on_groups
 __all__ = ["find_groups"]
 
 
-def _numbered_centers(rows: ArrayRows, fence: Fence) -> Matrix:
+def _numbered_clusters(rows: ArrayRows, fence: Fence) -> tuple[Matrix, Partition]:
     """Finished as by select_k, so that groups of about equal size get the same numbers in both."""
     offline, rng = Algorithm("offline"), as_generator(0)
-    centers = finished_on_groups(rows, fence.centers, fence, offline, "robust", rng).centers
-    moves = row_norms(centers[order_like(centers, fence.centers)] - fence.centers)
-    return centers if (moves <= fence.radii / 2).all() else centers_by_size(rows, fence.centers)
+    fit = finished_on_groups(rows, fence.centers, fence, offline, "robust", rng)
+    moves = row_norms(fit.centers[order_like(fit.centers, fence.centers)] - fence.centers)
+    if (moves <= fence.radii / 2).all():
+        return fit.centers, fit.partition
+    centers = centers_by_size(rows, fence.centers)
+    return centers, rows.partition(centers)
 
 
 def find_groups(
@@ -70,8 +74,8 @@ def find_groups(
         survey = judged_islands(prepared, clear_groups, rows.workers)[0]
         survey = with_missed_groups(rows, prepared, survey)
         fence = survey.fence(prepared, survey.centers)
-        centers = _numbered_centers(rows, fence)
-        labels = rows.source_labels(rows.partition(centers), centers)
+        centers, partition = _numbered_clusters(rows, fence)
+        labels = rows.source_labels(partition, centers)
         labels[rows.map_source(fence.outside, bool, len(centers))] = -1
     warn_of_placeholders(rows, fence.columns, fence.values, "give its rows labels with assign")
     separation = least_valley(survey.spread, prepared.from_data(centers))
