@@ -8,8 +8,8 @@ import importlib
 from types import ModuleType
 
 from ._kernels.dispatch import backend
+from ._old_paths import register_old_paths as _register_old_paths
 from ._version import __version__
-from .bootstrap import resample_centers
 from .clustering.genie import genie
 from .clustering.kmeans import kmeans
 from .clustering.offline import kmedians_offline, kmedians_semi_online
@@ -32,9 +32,12 @@ from .groups.find import Groups
 from .median import geometric_median
 from .median.by_group import group_medians
 from .median.region import MedianRegion, median_region
-from .per_row import RowTable, row_table
-from .robust import RobustPCA, robust_pca
-from .scaling import Scaling, robust_scale, robust_scaling
+from .preprocessing.cluster_scaling import ClusterScaling, cluster_scaling
+from .preprocessing.pca import RobustPCA, robust_pca
+from .preprocessing.scaling import Scaling, robust_scale, robust_scaling
+from .reports.bootstrap import resample_centers
+from .reports.cluster_table import ClusterTable, cluster_table
+from .reports.row_table import RowTable, row_table
 from .selection.find import find_groups
 from .selection.gap import Gap, gap_statistic
 from .selection.resample import Resampling, resample_k
@@ -43,8 +46,6 @@ from .selection.select import select_k
 from .selection.sigclust import SigClust, sigclust
 from .selection.silhouette import cluster_quality, silhouette
 from .selection.slope import Calibration, calibrate, slope_penalty
-from .table import ClusterTable, cluster_table
-from .whitening import ClusterScaling, cluster_scaling
 
 __all__ = [
     "BackendWarning",
@@ -102,6 +103,8 @@ __all__ = [
     "silhouette",
     "slope_penalty",
 ]
+
+_register_old_paths(__name__)
 
 
 def __getattr__(name: str) -> ModuleType:

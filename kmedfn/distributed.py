@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from ._data.dask_rows import DaskRows, as_declared, as_row_blocks, map_rows, with_known_sizes
 from ._data.progress import progress_bar
+from ._fitting.lloyd import MAX_ITER
 from ._input.arguments import (
     as_count,
     as_generator,
@@ -30,7 +31,6 @@ from ._kernels import nearest
 from ._kernels.weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
 from ._types import Matrix, NanPolicy, Points, Seed
 from .clustering.algorithms import Algorithm
-from .clustering.lloyd import MAX_ITER
 from .clustering.offline import best_offline_fit
 from .clustering.path import InitName
 from .clustering.result import Clustering, as_clustering

@@ -30,9 +30,9 @@ from .clustering.stream import OnlineState, online_start, online_update
 from .distortion import assign
 from .exceptions import InputTypeError
 from .median.stochastic import default_rate
+from .preprocessing.cluster_scaling import cluster_scaling
 from .selection.result import Selection
 from .selection.select import select_k
-from .whitening import cluster_scaling
 
 with needs_extra("sklearn", "scikit-learn"):
     from sklearn.base import (

@@ -2,7 +2,8 @@
 
     python -m tests.mutations [words of a fault's name]
 
-It works on a temporary copy of a checkout that is compiled in place. Exits 1 if a fault survives.
+It works on a temporary copy of a checkout that is compiled in place. Exits 1 if a fault survives,
+or if the code that it replaces is gone.
 """
 
 import os
@@ -49,6 +50,10 @@ if __name__ == "__main__":
     survivors = 0
     for name, *fault in FAULTS:
         if any(words in name for words in sys.argv[1:] or [""]):
+            if with_fault(package_sources(), *fault[:3]) is None:
+                survivors += 1
+                print(f"{name}: STALE, since its code is gone", flush=True)
+                continue
             blind = blind_tests(*fault)
             survivors += bool(blind)
             print(f"{name}: {'SURVIVED ' + ', '.join(blind) if blind else 'caught'}", flush=True)

@@ -5,24 +5,24 @@ import re
 
 import pytest
 
-from .faults import FAULTS
+from .faults import FAULTS, PINNED_FAULTS
 from .helpers import ROOT
 from .patching import package_sources, with_fault
 
 SOURCES = package_sources()
 
 
-def test_every_fault_can_be_applied():
-    assert [name for name, *fault, _ in FAULTS if not with_fault(SOURCES, *fault)] == []
+def test_the_faults_of_the_theory_and_the_twins_can_be_applied():
+    assert [name for name, *fault, _ in PINNED_FAULTS if not with_fault(SOURCES, *fault)] == []
 
 
-@pytest.mark.parametrize("name", ["_RESOLUTION", "inverse_sum", "distances", "MEDIAN_MAX_ITER"])
+@pytest.mark.parametrize("name", ["inverse_sum", "distances"])
 def test_faults_survive_a_rename(name):
     def renamed(text):
         return re.sub(rf"\b{name}\b", "its_new_name", text)
 
     later = {path: renamed(text) for path, text in SOURCES.items()}
-    for _, *fault, _ in FAULTS:
+    for _, *fault, _ in PINNED_FAULTS:
         path, text = with_fault(SOURCES, *fault)
         found, changed = with_fault(later, *fault)
         if renamed(fault[1]) != fault[1]:

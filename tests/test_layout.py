@@ -13,12 +13,15 @@ LAYERS = [
     "_kernels",
     "_data",
     "median",
-    "distortion scaling robust datasets clustering.quick",
+    "distortion datasets",
+    "_fitting",
     "groups",
     "clustering",
     "_old_pickles",
     "selection",
-    "_shown table per_row whitening bootstrap plot estimators distributed strategies vendor",
+    "preprocessing",
+    "reports",
+    "plot estimators distributed strategies vendor _old_paths",
     "__init__",
 ]
 LAYER_OF = {name: at for at, names in enumerate(LAYERS) for name in names.split()}

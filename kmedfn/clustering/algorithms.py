@@ -8,12 +8,12 @@ import numpy as np
 
 from .._data.blocks import Fit
 from .._data.rows import ArrayRows, Rows
+from .._fitting.lloyd import MAX_ITER
+from .._fitting.numbering import numbered_by_size
 from .._input.arguments import as_trim, check_option
 from .._types import Matrix
 from ..median.stochastic import as_step_rule
 from .kmeans import kmeans_fit
-from .lloyd import MAX_ITER
-from .numbering import numbered_by_size
 from .offline import offline_fit, semi_online_fit
 from .online import online_fit
 

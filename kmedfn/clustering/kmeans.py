@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from .._data.blocks import Fit, Partition, add_arrays, sum_block_cells
 from .._data.progress import progress_bar
 from .._data.rows import Rows, as_rows
+from .._fitting.lloyd import MAX_ITER, best_fit, continued
+from .._fitting.numbering import numbered_by_size
 from .._input.arguments import as_count, as_generator
 from .._types import Matrix, NanPolicy, Seed
-from .lloyd import MAX_ITER, best_fit, continued
-from .numbering import numbered_by_size
 from .result import Clustering, as_clustering
 from .seeding import Init, starting_centers
 

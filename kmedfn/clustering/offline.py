@@ -16,18 +16,18 @@ from numpy.typing import ArrayLike
 from .._data.blocks import Fit, Partition
 from .._data.progress import progress_bar
 from .._data.rows import ArrayRows, Rows, as_rows
+from .._fitting.descent import descend
+from .._fitting.line import settled_centers, sorted_column
+from .._fitting.lloyd import MAX_ITER, alternate, best_fit, exact_medians, with_exact_medians
+from .._fitting.numbering import numbered_by_size
+from .._fitting.shortlists import shortlisted_fit
+from .._fitting.trimmed import trimmed_fit
 from .._input.arguments import as_count, as_generator, as_number, as_trim
 from .._kernels.weiszfeld import MEDIAN_TOL
 from .._types import Matrix, NanPolicy, Seed
 from ..median.stochastic import as_step_rule, default_rate, start_walk, walk_rows
-from .descent import descend
-from .line import settled_centers, sorted_column
-from .lloyd import MAX_ITER, alternate, best_fit, exact_medians, with_exact_medians
-from .numbering import numbered_by_size
 from .result import Clustering, as_clustering
 from .seeding import Init, starting_centers
-from .shortlists import shortlisted_fit
-from .trimmed import trimmed_fit
 
 __all__ = ["kmedians_offline", "kmedians_semi_online"]
 

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 from .._data.blocks import Fit, fit_of
 from .._data.progress import progress_bar
 from .._data.rows import ArrayRows, as_rows
+from .._fitting.lloyd import best_fit, fill_empty
+from .._fitting.numbering import numbered_by_size
 from .._input.arguments import as_count, as_generator, check_flag
 from .._types import Matrix, NanPolicy, Seed
 from ..median.stochastic import as_step_rule, default_rate, start_walk, walk_rows
-from .lloyd import best_fit, fill_empty
-from .numbering import numbered_by_size
 from .result import Clustering, as_clustering
 from .seeding import Init, starting_centers
 

@@ -13,11 +13,11 @@ from .._data.blocks import Fit
 from .._data.placeholder_warning import warn_of_placeholders
 from .._data.progress import progress_bar
 from .._data.rows import ArrayRows, Rows, as_rows
+from .._fitting.lloyd import best_fit
+from .._fitting.quick import grow, ks_up_to, quick_fits, refit
 from .._input.arguments import as_count, as_generator, as_ks, check_flag
 from .._types import Labels, Matrix, NanPolicy, Seed, Vector
 from .algorithms import Algorithm, Method, as_algorithm
-from .lloyd import best_fit
-from .quick import grow, ks_up_to, quick_fits, refit
 from .result import report_problems
 from .robust_start import RobustStarts
 from .seeding import Starts, starts_for, trimmed_starts

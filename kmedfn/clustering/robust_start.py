@@ -10,6 +10,8 @@ import numpy as np
 from .._data.blocks import Block
 from .._data.rows import ArrayRows, Rows
 from .._data.sample import Sample, draw_rows, draw_sample, start_sample_size, usual_sample_size
+from .._fitting.line import Column, optimal_centers, sorted_column
+from .._fitting.quick import grow, improve, one_center
 from .._kernels import nearest
 from .._types import Mask, Matrix
 from ..groups.axes import MOST_AXES
@@ -20,9 +22,7 @@ from ..groups.prepare import Prepared
 from ..groups.screen import Screened, without_isolated_rows
 from ..groups.survey import Survey
 from .doubt import Borders, judge_borders, may_have_missed_a_clump
-from .line import Column, optimal_centers, sorted_column
 from .projection import projected_sample, projection_of
-from .quick import grow, improve, one_center
 
 _LONG_ROWS = 2 * MOST_AXES  # these are searched on their leading axes
 _GUARDS = 4  # rows of a tail that stay out for each outlier, so that it cannot draw a center away

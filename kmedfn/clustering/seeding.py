@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._data.placeholder_warning import warn_of_placeholders
 from .._data.rows import ArrayRows, Rows
 from .._data.sample import draw_sample
+from .._fitting.trimmed import trimmed_start
 from .._input.arguments import as_count, as_k, check_flag, check_option
 from .._input.arrays import as_centers
 from .._kernels.weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
@@ -19,7 +20,6 @@ from ..groups.prepare import Prepared
 from ..groups.screen import without_isolated_rows
 from .genie import cut_hierarchy, genie_merges
 from .robust_start import RobustStarts, surveyed, with_tails
-from .trimmed import trimmed_start
 
 Init: TypeAlias = Literal["robust", "genie", "random"] | ArrayLike
 INITS = ("robust", "genie", "random")

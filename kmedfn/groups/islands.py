@@ -8,10 +8,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from .._fitting.quick import largest_in_each
 from .._kernels import nearest, spanning_tree
 from .._kernels.norms import row_norms
 from .._types import Labels, Matrix, Vector
-from ..clustering.quick import largest_in_each
 from .copies import LEAST_CLUMP, LEAST_CLUSTER
 from .fence import TAIL_RADII, members_and_radii, members_by_label
 from .prepare import Prepared, PreparedRows

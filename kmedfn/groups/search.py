@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from .._data.rows import ArrayRows
+from .._fitting.quick import grow, one_center
 from .._kernels import nearest
 from .._kernels.norms import NEGLIGIBLE
 from .._types import Labels, Mask, Matrix
-from ..clustering.quick import grow, one_center
 from .axes import on_signal_axes
 from .fence import members_and_radii, members_by_label
 from .valleys import (

@@ -14,10 +14,10 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from .._input.scalers import Scaler, check_round_trip, in_users_units, keeps_columns
-from .._shown import Result, shown_rows
 from .._types import Labels, Matrix, Vector
-from ..robust import robust_pca
-from ..scaling import robust_scaling
+from ..preprocessing.pca import robust_pca
+from ..preprocessing.scaling import robust_scaling
+from ..reports._labelled_rows import Result, shown_rows
 from ._canvas import (
     CHOSEN,
     FAINT,

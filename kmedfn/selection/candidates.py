@@ -11,11 +11,11 @@ import numpy as np
 
 from .._data.rows import ArrayRows
 from .._data.thinning import evenly_by_weight, in_parts, thinned
+from .._fitting.quick import ks_up_to
 from .._kernels import matrix_product, nearest, two_nearest
 from .._kernels.norms import NEGLIGIBLE
 from .._types import Mask, Matrix, Vector
 from ..clustering.path import Path, quick_path
-from ..clustering.quick import ks_up_to
 from ..groups.axes import signal_axes, with_directions
 from ..groups.copies import LEAST_CLUSTER
 from ..groups.islands import MOST_PARTS

@@ -9,11 +9,11 @@ from .._data.placeholder_warning import warn_of_placeholders
 from .._data.progress import progress_bar
 from .._data.rows import ArrayRows, as_rows
 from .._data.sample import as_sample_size, draw_sample
+from .._fitting.numbering import centers_by_size, order_like
 from .._input.arguments import as_generator, as_min_size
 from .._kernels.norms import row_norms
 from .._types import Matrix, NanPolicy, Seed
 from ..clustering.algorithms import Algorithm
-from ..clustering.numbering import centers_by_size, order_like
 from ..clustering.radii import median_radii
 from ..groups.fence import Fence
 from ..groups.find import Groups

@@ -9,10 +9,10 @@ import numpy as np
 
 from .._data.blocks import Block, Fit, add_arrays
 from .._data.rows import Rows
+from .._fitting.numbering import numbered_by_size, order_by_size
 from .._kernels import nearest
 from .._types import Mask, Matrix, Points
 from ..clustering.algorithms import Algorithm
-from ..clustering.numbering import numbered_by_size, order_by_size
 from ..groups.fence import Fence
 
 _Rows = TypeVar("_Rows", bound=Rows)

@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from .._data.blocks import labels_or_missing
 from .._data.progress import progress_bar
 from .._data.rows import ArrayRows, as_rows
+from .._fitting.numbering import in_order, order_like
 from .._input.arguments import as_generator, as_workers
 from .._input.arrays import as_centers, as_points_or_missing
 from .._input.containers import check_columns
 from .._old_pickles import reason_of_stored, selection_state, separated_without_qualities
 from .._types import Labels, Mask, Matrix, NanPolicy, Seed, Vector
 from ..clustering.algorithms import Algorithm
-from ..clustering.numbering import in_order, order_like
 from ..clustering.path import position_of
 from ..clustering.result import Clustering, as_clustering
 from ..groups.fence import Fence

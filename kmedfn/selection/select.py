@@ -19,10 +19,10 @@ from .._data.placeholder_warning import warn_of_placeholders
 from .._data.progress import progress_bar
 from .._data.rows import ArrayRows, Rows, as_rows
 from .._data.sample import as_sample_size, draw_sample
+from .._fitting.numbering import centers_by_size, order_like
 from .._input.arguments import as_generator, as_min_size
 from .._types import Labels, Matrix, NanPolicy, Seed
 from ..clustering.algorithms import Method, as_algorithm
-from ..clustering.numbering import centers_by_size, order_like
 from ..clustering.path import InitName
 from ..clustering.radii import median_radii
 from ..clustering.result import report_problems

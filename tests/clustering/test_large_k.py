@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 from kmedfn import ConvergenceWarning, PlaceholderWarning, assign, kmedians_offline
 from kmedfn._data.rows import ArrayRows
-from kmedfn.clustering.shortlists import _Lists
+from kmedfn._fitting.shortlists import _Lists
 
 from ..helpers import assert_same_bits, blobs, same_partition, subgradient_norm
 

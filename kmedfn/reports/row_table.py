@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._data.blocks import Block
-from ._data.rows import ArrayRows
-from ._input.arguments import as_workers, needs_extra
-from ._input.arrays import LARGEST_ENTRY, check_entries
-from ._input.by_name import rows_by_name
-from ._input.containers import names_of
-from ._input.scalers import (
+from .._data.blocks import Block
+from .._data.rows import ArrayRows
+from .._input.arguments import as_workers, needs_extra
+from .._input.arrays import LARGEST_ENTRY, check_entries
+from .._input.by_name import rows_by_name
+from .._input.containers import names_of
+from .._input.scalers import (
     Scaler,
     as_clustered,
     check_scaler,
@@ -25,17 +25,17 @@ from ._input.scalers import (
     in_users_units,
     keeps_columns,
 )
-from ._kernels import matrix_product, nearest, score_rows, two_nearest
-from ._kernels.norms import row_norms
-from ._shown import Result, check_result, users_columns
-from ._types import Labels, Mask, Matrix, Points, Vector
-from .clustering.result import Clustering
-from .clustering.stream import OnlineState
-from .groups.fence import Fence
-from .groups.find import Groups
-from .groups.placeholders import holds_any, no_placeholders
-from .selection.caveats import warn_if_unlike
-from .table import no_formula, printable
+from .._kernels import matrix_product, nearest, score_rows, two_nearest
+from .._kernels.norms import row_norms
+from .._types import Labels, Mask, Matrix, Points, Vector
+from ..clustering.result import Clustering
+from ..clustering.stream import OnlineState
+from ..groups.fence import Fence
+from ..groups.find import Groups
+from ..groups.placeholders import holds_any, no_placeholders
+from ..selection.caveats import warn_if_unlike
+from ._labelled_rows import Result, check_result, users_columns
+from .cluster_table import no_formula, printable
 
 __all__ = ["RowTable", "row_table"]
 

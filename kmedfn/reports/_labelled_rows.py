@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ._input.arguments import as_count
-from ._input.arrays import NAN_REMEDY, as_numbers, as_shaped, check_entries, readable
-from ._input.containers import check_columns, column_names, is_lazy, names_of
-from ._input.scalers import (
+from .._input.arguments import as_count
+from .._input.arrays import NAN_REMEDY, as_numbers, as_shaped, check_entries, readable
+from .._input.containers import check_columns, column_names, is_lazy, names_of
+from .._input.scalers import (
     Scaler,
     as_clustered,
     check_scaler,
@@ -18,13 +18,13 @@ from ._input.scalers import (
     imputes,
     in_users_units,
 )
-from ._kernels import nearest, two_nearest
-from ._kernels.norms import row_norms
-from ._types import Labels, Mask, Matrix, Vector
-from .clustering.result import Clustering
-from .exceptions import InputTypeError
-from .groups.find import Groups
-from .selection.result import Selection
+from .._kernels import nearest, two_nearest
+from .._kernels.norms import row_norms
+from .._types import Labels, Mask, Matrix, Vector
+from ..clustering.result import Clustering
+from ..exceptions import InputTypeError
+from ..groups.find import Groups
+from ..selection.result import Selection
 
 _LEAST_CHECKED_ROWS = 2000
 _FLOAT32_SLACK = 1e-6

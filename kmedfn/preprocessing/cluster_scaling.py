@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._data.progress import progress_bar
-from ._data.rows import ArrayRows, as_rows
-from ._data.sample import draw_sample, usual_sample_size
-from ._data.units import in_unit, unit_of
-from ._input.arguments import as_generator, as_k
-from ._input.arrays import as_points_or_missing
-from ._input.containers import check_columns, names_of
-from ._input.scalers import (
+from .._data.progress import progress_bar
+from .._data.rows import ArrayRows, as_rows
+from .._data.sample import draw_sample, usual_sample_size
+from .._data.units import in_unit, unit_of
+from .._fitting.quick import refit
+from .._input.arguments import as_generator, as_k
+from .._input.arrays import as_points_or_missing
+from .._input.containers import check_columns, names_of
+from .._input.scalers import (
     Scaler,
     as_clustered,
     check_scaler,
@@ -23,16 +24,15 @@ from ._input.scalers import (
     imputes,
     in_users_units,
 )
-from ._kernels import matrix_product, two_nearest
-from ._types import Labels, Matrix, NanPolicy, Points, Seed, Vector
-from .clustering.algorithms import Algorithm
-from .clustering.quick import refit
-from .clustering.robust_start import RobustStarts, searched_centers
-from .groups.axes import leading_axes
+from .._kernels import matrix_product, two_nearest
+from .._types import Labels, Matrix, NanPolicy, Points, Seed, Vector
+from ..clustering.algorithms import Algorithm
+from ..clustering.robust_start import RobustStarts, searched_centers
+from ..groups.axes import leading_axes
+from ..selection.options import Plan
+from ..selection.result import Selection
+from ..selection.select import select_on_rows
 from .scaling import rows_to_scale, without_overflow
-from .selection.options import Plan
-from .selection.result import Selection
-from .selection.select import select_on_rows
 
 __all__ = ["ClusterScaling", "cluster_scaling"]
 

@@ -7,18 +7,18 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._data.progress import progress_bar
-from ._data.rows import ArrayRows, as_rows
-from ._data.weights import are_whole
-from ._input.arguments import as_count, as_generator, require_memory
-from ._input.containers import check_columns
-from ._kernels.threads import map_in_batches
-from ._shown import Result, check_result, shown_rows
-from ._types import Matrix, NanPolicy, Seed
-from .clustering.algorithms import Algorithm
-from .clustering.numbering import order_like
-from .clustering.result import Clustering
-from .selection.finish import rows_to_finish_on
+from .._data.progress import progress_bar
+from .._data.rows import ArrayRows, as_rows
+from .._data.weights import are_whole
+from .._fitting.numbering import order_like
+from .._input.arguments import as_count, as_generator, require_memory
+from .._input.containers import check_columns
+from .._kernels.threads import map_in_batches
+from .._types import Matrix, NanPolicy, Seed
+from ..clustering.algorithms import Algorithm
+from ..clustering.result import Clustering
+from ..selection.finish import rows_to_finish_on
+from ._labelled_rows import Result, check_result, shown_rows
 
 __all__ = ["resample_centers"]
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from kmedfn import ConvergenceWarning, robust_pca
 
-from .helpers import FITS, reference
+from ..helpers import FITS, reference
 
 
 @pytest.mark.parametrize("name", [name for name in FITS if "median_covariation" in FITS[name]])

@@ -14,7 +14,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 import kmedfn
 from kmedfn import row_table
 
-from .helpers import all_distances, assert_same_bits
+from ..helpers import all_distances, assert_same_bits
 
 RNG = np.random.default_rng(0)
 TRUTH = np.repeat([0, 1, 2], [300, 200, 100])

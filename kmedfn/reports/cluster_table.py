@@ -10,14 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._data.rows import ArrayRows
-from ._data.thinning import thinned
-from ._input.arguments import needs_extra
-from ._input.labels import keys_and_codes
-from ._input.scalers import Scaler, check_round_trip, in_users_units, keeps_columns
-from ._kernels import two_nearest
-from ._kernels.norms import NEGLIGIBLE, row_norms
-from ._shown import (
+from .._data.rows import ArrayRows
+from .._data.thinning import thinned
+from .._input.arguments import needs_extra
+from .._input.labels import keys_and_codes
+from .._input.scalers import Scaler, check_round_trip, in_users_units, keeps_columns
+from .._kernels import two_nearest
+from .._kernels.norms import NEGLIGIBLE, row_norms
+from .._types import Labels, Matrix, Vector
+from ..exceptions import InputTypeError
+from ..groups.fence import members_by_label
+from ..median.by_group import medians_by_code
+from ._labelled_rows import (
     Result,
     Shown,
     checked_source,
@@ -26,10 +30,6 @@ from ._shown import (
     raw_and_scaled,
     shown_rows,
 )
-from ._types import Labels, Matrix, Vector
-from .exceptions import InputTypeError
-from .groups.fence import members_by_label
-from .median.by_group import medians_by_code
 
 __all__ = ["ClusterTable", "cluster_table"]
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._input.arguments import require_memory
-from ._input.arrays import as_numbers, as_points_or_missing
-from ._input.containers import check_columns, column_names, names_of
-from ._types import Matrix, NanPolicy, Points, Vector
+from .._input.arguments import require_memory
+from .._input.arrays import as_numbers, as_points_or_missing
+from .._input.containers import check_columns, column_names, names_of
+from .._types import Matrix, NanPolicy, Points, Vector
 
 __all__ = ["Scaling", "robust_scale", "robust_scaling"]
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import kmedfn
 from kmedfn import kmedians_offline, resample_centers
 
-from .helpers import blobs
+from ..helpers import blobs
 
 X = blobs(k=3, size=200)[0]
 

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._data.blocks import Block
-from ._data.rows import ArrayRows, as_rows
-from ._input.arguments import as_count, as_number, require_memory
-from ._input.arrays import as_points
-from ._input.containers import check_columns
-from ._kernels.coordinates import coordinate_median
-from ._kernels.norms import row_norms
-from ._kernels.weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
-from ._types import Matrix, Vector
-from .exceptions import ConvergenceWarning, warn
-from .median.geometric import weiszfeld_medians
+from .._data.blocks import Block
+from .._data.rows import ArrayRows, as_rows
+from .._input.arguments import as_count, as_number, require_memory
+from .._input.arrays import as_points
+from .._input.containers import check_columns
+from .._kernels.coordinates import coordinate_median
+from .._kernels.norms import row_norms
+from .._kernels.weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
+from .._types import Matrix, Vector
+from ..exceptions import ConvergenceWarning, warn
+from ..median.geometric import weiszfeld_medians
 from .scaling import robust_scale
 
 __all__ = ["RobustPCA", "robust_pca", "robust_scale"]  # the last is importable from here too

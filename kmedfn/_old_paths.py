@@ -1,0 +1,32 @@
+"""The modules that have moved since a release. Programs and pickles still name their old paths."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+
+# Each released path, and the module that does its job today.
+MOVED_MODULES = {
+    "bootstrap": "reports.bootstrap",
+    "per_row": "reports.row_table",
+    "robust": "preprocessing.pca",
+    "scaling": "preprocessing.scaling",
+    "table": "reports.cluster_table",
+    "whitening": "preprocessing.cluster_scaling",
+    "clustering.descent": "_fitting.descent",
+    "clustering.line": "_fitting.line",
+    "clustering.lloyd": "_fitting.lloyd",
+    "clustering.numbering": "_fitting.numbering",
+    "clustering.quick": "_fitting.quick",
+    "clustering.shortlists": "_fitting.shortlists",
+    "clustering.trimmed": "_fitting.trimmed",
+}
+
+
+def register_old_paths(package: str) -> None:
+    """Make each moved module importable, and an attribute, under its old path in `package`."""
+    for old_path, new_path in MOVED_MODULES.items():
+        module = importlib.import_module(f"{package}.{new_path}")
+        parent, _, name = f"{package}.{old_path}".rpartition(".")
+        sys.modules[f"{parent}.{name}"] = module
+        setattr(sys.modules[parent], name, module)

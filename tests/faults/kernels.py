@@ -1,0 +1,48 @@
+"""Faults in the kernels. A kernel is held against its twin, so a fault in either one shows."""
+
+TWINS = "_kernels/twins.py"
+
+# fmt: off
+FAULTS = [
+    ("a float32 filter without its margin", "_kernels/distance.pyx", "(f.d + 8) / 8388608.0", "1e-9",
+     "the_float32_filter_keeps_the_exact_nearest"),
+    ("a skipped last column", "_kernels/vectors.h", "tail = 1; tail < LANES",
+     "tail = 2; tail < LANES", "median_sums"),
+    ("online steps that ignore drift", "_kernels/online.pyx", "firsts[lane] + drift", "firsts[lane]",
+     "stochastic_steps"),
+    ("a skipped last chunk", "_kernels/threads.py", "range(0, n, size)",
+     "range(0, max(1, n - size), size)", "passes_across_chunk_borders"),
+    ("ties to the last center", TWINS, "distances < best\n", "distances <= best\n", "nearest"),
+    ("a stale second center", TWINS, "distances < best[:, 1]", "distances < best[:, 0]",
+     "two_nearest"),
+    ("the column of least difference", TWINS, "sizes.argmax(axis=1)", "sizes.argmin(axis=1)", "score_rows"),
+    ("labels in descending order", TWINS, 'labels.argsort(kind="stable"), np.append', "(-labels).argsort(), np.append", "order_by_label"),
+    ("a step beyond the limit", TWINS, "not settled and steps < max_steps", "not settled and steps <= max_steps", "alternate_medians"),
+    ("no weight held on a center", TWINS, "mass * (distances < NEGLIGIBLE)", "0 * mass", "cell_sums"),
+    ("a border twice as wide", TWINS, "first < width", "first < 2 * width", "border_sums"),
+    ("a center that stays behind", TWINS, "-= factor / left", "-= 0 / left", "trade_rows"),
+    ("a row's own pull ignored", TWINS, "way) + own_pull", "way)", "held_out_positions"),
+    ("products about the origin", TWINS, "differences @ differences.T", "points @ points.T",
+     "gram_about_and_mix_rows"),
+    ("the higher of two peaks", TWINS, "np.minimum(_rate_scores", "np.maximum(_rate_scores",
+     "deepest_window"),
+    ("only the nearest is kept", TWINS, "smallest[:, -1]\n", "smallest[:, 0]\n", "smallest_distances"),
+    ("unweighted totals", TWINS, "+= weight * distances", "+= distances", "pair_sums"),
+    ("the last of tied neighbors", TWINS, 'table.argsort(axis=1, kind="stable")',
+     '(-table).argsort(axis=1, kind="stable")[:, ::-1]', "pair_sums"),
+    ("ties to the last parent", TWINS, "newest < parents[outside]", "newest > parents[outside]",
+     "spanning_tree"),
+    ("any edge of unequal clusters", TWINS, "== sizes[0]", ">= sizes[0]", "merges_along"),
+    ("steps without an end", TWINS, "starts.copy(), max_steps, tol)", "starts.copy(), 9, tol)", "lloyd_steps"),
+    ("a cut that gains double", TWINS, "gains[best] / 2", "gains[best]", "cell_cuts"),
+    ("an ignored offset", TWINS, "from_anchor - offsets[group]", "from_anchor",
+     "median_sums_of_whole_tiles_with_one_odd_row"),
+    ("medians without steps", TWINS, "masses, tol, max_iter)", "masses, 1.0, max_iter)",
+     "medians_of_runs"),
+    ("the nearest iterate, not average", TWINS, "point - averages)", "point - iterates)",
+     "online_steps_at_large_k_are_those_of_the_plain_loop"),
+    ("the farthest centers listed", TWINS, "[0][:, :depth]", "[0][:, -depth:]", "shortlists"),
+    ("a product of rows reversed", TWINS, "left @ right)", "left @ right[::-1])", "matrix_product"),
+    ("intervals at half price", TWINS, "i + 1) + price", "i + 1) + price / 2", "priced_intervals"),
+]
+# fmt: on
