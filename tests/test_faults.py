@@ -30,10 +30,10 @@ def test_faults_survive_a_rename(name):
 
 
 def test_faults_survive_a_move_but_not_the_loss_of_their_code():
-    fault = "selection/silhouette.py", "_RESOLUTION = 0.5", "_RESOLUTION = 1"
-    moved = {f"new/{path}": text for path, text in SOURCES.items()}
-    assert with_fault(moved, *fault)[0] == "new/selection/silhouette.py"
-    assert with_fault({fault[0]: "_RESOLUTION = 0.25\n_OTHER = 0.5"}, *fault) is None
+    fault = "old.py", "_LEVEL = 0.5", "_LEVEL = 1"
+    moved = {"other.py": "_SIZE = 3", "new.py": "_LEVEL = 0.5"}
+    assert with_fault(moved, *fault) == ("new.py", "_LEVEL = 1")
+    assert with_fault({"old.py": "_LEVEL = 0.25\n_OTHER = 0.5"}, *fault) is None
 
 
 def test_every_property_test_has_a_fault_to_reject():
