@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib
+import json
 import pickle
 import pkgutil
 
@@ -17,7 +18,7 @@ from kmedfn import plot
 from kmedfn.groups.fence import Fence
 
 from .helpers import DATA, all_distances, reference
-from .store_samples import CALLS, opened
+from .store_samples import CALLS, DIRTY, opened
 
 pytestmark = pytest.mark.skipif(
     np.lib.NumpyVersion(np.__version__) < "1.26.1", reason="cannot read arrays pickled by NumPy 2"
@@ -51,6 +52,20 @@ def selection(result):
     assert sum(ax.has_data() for ax in plot.summary(FRAME, result).axes) >= 3
     if result.fence is not None:
         assert_array_equal(result.predict(FRAME), (result.labels, result.outliers))
+
+
+def dirty_result(result):
+    rows = kmedfn.row_table(DIRTY, result)
+    assert_array_equal(rows.outliers, getattr(result, "outliers", result.labels < 0))
+    assert rows.outliers[DIRTY["b"] == -999].all()
+    assert rows.outliers[-3:].all()
+    assert rows.outliers.mean() < 0.2
+
+
+def dirty_selection(result):
+    dirty_result(result)
+    assert [len(family) for family in result.tree] == [4, 4]
+    assert plot.tree(result).collections
 
 
 def estimator(model):
@@ -91,6 +106,19 @@ def path(path):
     assert kmedfn.empirical_distortion(X, path.centers_at(5)) == pytest.approx(path.distortions[4])
 
 
+def gap(result):
+    """Its k is the first whose gap is within one standard error of the next one's."""
+    is_within = result.gaps[:-1] >= result.gaps[1:] - result.errors[1:]
+    assert result.k == result.ks[is_within.argmax()]
+    assert result.ks[result.gaps.argmax()] == 5
+
+
+def sigclust(test):
+    at_most = np.count_nonzero(test.null_indices <= test.cluster_index)
+    assert test.p_value == pytest.approx((1 + at_most) / (1 + len(test.null_indices)))
+    assert test.cluster_index == pytest.approx(kmedfn.sigclust(X, n_simulations=1).cluster_index)
+
+
 def holds(condition):
     def job(sample):
         assert condition(sample)
@@ -106,10 +134,15 @@ JOBS = {
     "RowTable": holds(lambda table: set(table.odd_columns) == set("abcd")),
     "ClusterTable": table,
     "Clustering": clustering,
+    "Clustering-dirty": dirty_result,
+    "Clustering-kmeans": holds(lambda fit: fit.squared and fit.k == 5),
+    "Groups-dirty": dirty_result,
+    "KMedians-dirty": holds(lambda model: model.outliers_[DIRTY["b"] == -999].all()),
+    "Selection-dirty": dirty_selection,
     "Dataset": holds(lambda data: data.X.shape == (20, 3) and data.outliers.sum() == 2),
     "Fence": holds(lambda fence: fence.outside(X).mean() < 0.1 and fence.outside(X + 99).all()),
     "FiniteLaw": holds(lambda law: law.distortion(X[:4]) == 0 and law.sample_counts(9).sum() == 9),
-    "Gap": holds(lambda gap: gap.k in gap.ks and gap.gaps.shape == (8,)),
+    "Gap": gap,
     "Groups": holds(lambda groups: groups.k == 5 and len(groups.labels) == len(X)),
     "KMedians": estimator,
     "OnlineState": stream,
@@ -118,7 +151,7 @@ JOBS = {
     "RobustPCA": projection,
     "Scaling": scaling,
     "Selection": selection,
-    "SigClust": holds(lambda test: 0 <= test.p_value <= 1),
+    "SigClust": sigclust,
     "reference.Clustering": labels_the_rows,
     "reference.Selection": labels_the_rows,
 }
@@ -130,7 +163,8 @@ def test_it_opens_whole_and_does_its_job(file):
     assert type(sample).__name__ in repr(sample) or isinstance(sample, kmedfn.ClusterTable)
     if dataclasses.is_dataclass(sample):
         dataclasses.replace(sample)  # which reads every field
-    JOBS[file.stem.partition("-")[0]](pickle.loads(pickle.dumps(sample)))
+    job = JOBS.get(file.stem) or JOBS[file.stem.partition("-")[0]]
+    job(pickle.loads(pickle.dumps(sample)))
     plt.close("all")
 
 
@@ -166,3 +200,17 @@ def test_every_public_type_has_a_sample_of_its_present_form():
         own = [sample for sample in samples if type(sample) is kind]
         fields = {*getattr(kind, "__dataclass_fields__", ())}
         assert any(fields <= {*getattr(sample, "__dict__", ())} for sample in own), kind
+
+
+def test_every_released_module_still_imports_with_the_names_that_it_exported():
+    released = json.loads((DATA / "released_modules.json").read_text())
+    assert "cluster_table" in released["kmedfn.table"]
+    missing = []
+    for path, names in released.items():
+        try:
+            module = importlib.import_module(path)
+        except ModuleNotFoundError:
+            missing.append(path)
+        else:
+            missing += [f"{path}.{name}" for name in names if not hasattr(module, name)]
+    assert missing == []
