@@ -13,27 +13,39 @@ from .._types import Seed
 from ..exceptions import InputTypeError
 from .machine import default_workers, memory_limit, usable_cores
 
+_LARGEST_COUNT = 2**62  # a larger one would overflow the integers of the kernels
+_UNCHECKED_BYTES = 1e8  # a smaller request is not worth reading the system's limits
+
+
+def counted(count: int, noun: str) -> str:
+    """Return a count with its noun for a message, such as "1 row" or "3 rows"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
 
 def check_option(name: str, value: object, options: Collection[str]) -> None:
+    """Refuse a value that is not one of the options."""
     if not isinstance(value, str) or value not in options:
         valid = ", ".join(f'"{option}"' for option in options)
         raise ValueError(f"{name}={value!r} is unknown. Use one of {valid}.")
 
 
 def check_flag(name: str, value: object) -> None:
+    """Refuse a value that is not True or False."""
     if not isinstance(value, (bool, np.bool_)):
         raise InputTypeError(f"{name} must be True or False, not {value!r}.")
 
 
 def as_count(name: str, value: object, least: int = 1) -> int:
+    """Return the value as an int. Refuse other types, and a value under `least`."""
     if isinstance(value, bool) or not isinstance(value, (int, np.integer)):
         raise InputTypeError(f"{name} must be an integer, not {value!r}.")
     if value < least:
         raise ValueError(f"{name} must be at least {least}, not {value}.")
-    return min(int(value), 2**62)
+    return min(int(value), _LARGEST_COUNT)
 
 
 def as_k(value: object, n: int, name: str = "k") -> int:
+    """Return a number of clusters, checked to be from 1 to the number n of rows."""
     k = as_count(name, value)
     if k > n:
         raise ValueError(
@@ -44,7 +56,7 @@ def as_k(value: object, n: int, name: str = "k") -> int:
 
 
 def as_ks(ks: object, n: int) -> list[int]:
-    """The distinct values, ascending."""
+    """Return the distinct numbers of clusters in ascending order, each checked as by `as_k`."""
     if not isinstance(ks, Iterable) or isinstance(ks, str) or getattr(ks, "ndim", 1) != 1:
         raise InputTypeError(
             f"ks must be a sequence of integers such as range(1, 16), not {ks!r}. "
@@ -61,7 +73,7 @@ def as_ks(ks: object, n: int) -> list[int]:
 def as_number(
     name: str, value: object, low: float = 0.0, high: float = math.inf, *, closed: bool = False
 ) -> float:
-    """A finite float between low and high, which are allowed themselves if `closed`."""
+    """Return the value as a finite float between low and high, which count only if `closed`."""
     if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):
         raise InputTypeError(f"{name} must be a number, not {value!r}.")
     number = float(value)
@@ -72,6 +84,7 @@ def as_number(
 
 
 def as_trim(value: object) -> float:
+    """Return the share of the weight to trim, checked to be in [0, 0.5)."""
     trim = as_number("trim", value, -math.inf)
     if not 0 <= trim < 0.5:
         raise ValueError(
@@ -81,7 +94,7 @@ def as_trim(value: object) -> float:
 
 
 def as_min_size(value: object) -> float:
-    """A count of 1 or more, or a share under 1. None is 0."""
+    """Return `min_size` as a count of 1 or more, as a share under 1, or as 0 for None."""
     if value is None:
         return 0
     if isinstance(value, (int, np.integer)):
@@ -94,6 +107,7 @@ def as_min_size(value: object) -> float:
 
 
 def as_generator(rng: Seed) -> np.random.Generator:
+    """Return the random generator for an `rng` argument."""
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError) as error:
@@ -103,7 +117,7 @@ def as_generator(rng: Seed) -> np.random.Generator:
 
 
 def as_workers(workers: object) -> int:
-    """None means as many as this process may use; -1, every core that it may run on."""
+    """Return the number of threads. None means the default, and -1 every usable core."""
     if workers is None:
         return default_workers()
     if isinstance(workers, (int, np.integer)) and workers == -1:
@@ -112,8 +126,11 @@ def as_workers(workers: object) -> int:
 
 
 def require_memory(size: float, purpose: str, remedy: str) -> None:
-    """Refuse a request at once, rather than have the system kill the process later."""
-    if size > 1e8 and size > (limit := memory_limit()):
+    """Raise MemoryError if `size` bytes exceed the limit, before the system kills the process."""
+    if size <= _UNCHECKED_BYTES:
+        return
+    limit = memory_limit()
+    if size > limit:
         raise MemoryError(
             f"{purpose} would need {size / 1e9:,.1f} GB of memory, and this process may use "
             f"{limit / 1e9:,.1f} GB. {remedy}"

@@ -1,4 +1,4 @@
-"""The one place where arrays from users are checked and converted."""
+"""Checks and conversions of the arrays that users pass: rows, centers and weights."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import datetime
 import decimal
 import math
 import numbers
-from collections.abc import Sequence, Sized
+from collections.abc import Iterator, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -14,22 +14,32 @@ from numpy.typing import NDArray
 
 from .._types import Mask, Matrix, Points, Vector
 from ..exceptions import InputTypeError
-from .arguments import check_option, require_memory
+from .arguments import check_option, counted, require_memory
 from .containers import check_columns_of_centers, column_names, unwrapped
 
 # Leaves room to add up a million such distances.
 LARGEST_ENTRY = 1e302
 # A larger array in a layout that the kernels cannot read is converted chunk by chunk instead.
 _LARGEST_COPY = 1 << 22
-_SCAN_ENTRIES = 1 << 16
+_SCAN_ENTRIES = 1 << 16  # checked at once, so that temporaries stay in the cache
+# The dtype.isbuiltin of NumPy's own types, and of those that a library adds, such as bfloat16.
+_NATIVE_TYPE, _ADDED_TYPE = 1, 2
+# Weights whose largest is further from 1 than this factor could overflow beside extreme distances.
+_EXTREME_WEIGHT = 2.0**20
+_LARGEST_EXPONENT = 1000  # of a factor for weights, which must not overflow itself
 NAN_REMEDY = "Drop or impute them."
+OMIT_REMEDY = 'Drop them, or pass nan_policy="omit".'
 
 
 def as_numbers(data: object, name: str) -> NDArray[Any]:
-    """An array of real numbers, in any layout, with NaN for whatever was marked as missing."""
+    """Return any container as an array of real numbers, with NaN for each missing entry.
+
+    Its shape and layout are kept, and its values are not checked. `name` is for the errors.
+    """
     if type(data) is np.ndarray and data.dtype.kind == "f":
         return data
-    data, columns = unwrapped(data, name), column_names(data)
+    columns = column_names(data)
+    data = unwrapped(data, name)
     if isinstance(data, (list, tuple)) and any(map(np.ma.isMaskedArray, data)):
         data = [_unmask(row, name) for row in data]
     try:
@@ -38,9 +48,9 @@ def as_numbers(data: object, name: str) -> NDArray[Any]:
         raise ValueError(f"{name} is ragged: {_describe_ragged(data)}.") from error
     if array.dtype.kind in "MmO" and _has_array_of_dates(data):
         raise InputTypeError(f"{name} has dates or times. Convert or drop them.")
-    if array.dtype.kind in "fiub" and array.dtype.isbuiltin != 2:
+    if array.dtype.kind in "fiub" and array.dtype.isbuiltin != _ADDED_TYPE:
         return array
-    if array.dtype.isbuiltin == 2 and np.can_cast(array.dtype, np.float32):  # such as bfloat16
+    if array.dtype.isbuiltin == _ADDED_TYPE and np.can_cast(array.dtype, np.float32):
         return array if array.size > _LARGEST_COPY else array.astype(np.float32)
     if array.dtype.names:
         raise InputTypeError(
@@ -53,13 +63,18 @@ def as_numbers(data: object, name: str) -> NDArray[Any]:
         array = np.where(array.imag == 0, array.real.astype(object), array.astype(object))
     elif isinstance(data, (list, tuple)):
         array = np.asarray(data, dtype=object)  # one text entry retypes all the others
-    elif (vectors := _column_of_vectors(array)) is not None:
-        return as_numbers(vectors, name)
+    else:
+        vectors = _column_of_vectors(array)
+        if vectors is not None:
+            return as_numbers(vectors, name)
     return _from_objects(array, name, columns)
 
 
 def _has_array_of_dates(data: Any) -> bool:
-    """Among nested lists. Turned into objects, its nanoseconds would pass for integers."""
+    """Whether nested lists hold a NumPy array of dates or durations.
+
+    Turned into objects, its nanoseconds would pass for integers.
+    """
     return isinstance(data, (list, tuple)) and any(
         part.dtype.kind in "Mm" if isinstance(part, np.ndarray) else _has_array_of_dates(part)
         for part in data
@@ -67,7 +82,10 @@ def _has_array_of_dates(data: Any) -> bool:
 
 
 def _column_of_vectors(array: NDArray[Any]) -> list[Any] | None:
-    """The vectors in a single column of objects, with one of NaN for each that is missing."""
+    """Return the cells of a single column of vectors, or None if the array is something else.
+
+    A missing cell becomes a vector of NaN.
+    """
     if array.dtype.kind != "O" or array.size != len(array):
         return None
     cells = array.ravel().tolist()
@@ -79,10 +97,12 @@ def _column_of_vectors(array: NDArray[Any]) -> list[Any] | None:
 
 
 def is_missing(value: Any) -> bool:
+    """Whether a single value is None, NaN, NaT, the NA of pandas, or masked."""
     return _describe_type(type(value)) == "missing" or bool(value != value)
 
 
 def _unmask(data: Any, name: str) -> Any:
+    """Return a masked array as a plain one with NaN under its mask, and anything else as it is."""
     if not np.ma.isMaskedArray(data):
         return data
     values = as_numbers(np.ma.getdata(data), name)
@@ -90,6 +110,7 @@ def _unmask(data: Any, name: str) -> Any:
 
 
 def _describe_ragged(data: Any) -> str:
+    """Return the words that name the first row whose length differs from that of row 0."""
     lengths = [len(row) if hasattr(row, "__len__") else 1 for row in data]
     for row, length in enumerate(lengths):
         if length != lengths[0]:
@@ -98,6 +119,7 @@ def _describe_ragged(data: Any) -> str:
 
 
 def _locate(index: Sequence[Any], columns: Any = None) -> str:
+    """Return the words for an entry's place, such as "row 3, column 'age'"."""
     if len(index) < 2:
         return f"row {index[0]}"
     *item, row, column = map(int, index)
@@ -106,7 +128,7 @@ def _locate(index: Sequence[Any], columns: Any = None) -> str:
 
 
 def _describe_type(kind: type) -> str | None:
-    """None for a real number."""
+    """Return what an error calls the values of this type, or None if they are real numbers."""
     if kind.__name__ in ("NoneType", "NAType", "MaskedConstant"):
         return "missing"
     dates = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
@@ -123,6 +145,7 @@ def _describe_type(kind: type) -> str | None:
 
 
 def _from_objects(array: NDArray[Any], name: str, columns: Any) -> Matrix:
+    """Return an array of objects as float64. Refuse any that is neither real nor missing."""
     kinds = {kind: _describe_type(kind) for kind in set(map(type, array.flat))}
     if any(kinds.values()):
         array = array.copy()
@@ -142,21 +165,24 @@ def _from_objects(array: NDArray[Any], name: str, columns: Any) -> Matrix:
         raise ValueError(f"{name} has an integer too large for float64. Rescale it.") from error
 
 
-def _is_single(dtype: np.dtype[Any]) -> bool:
-    """float32 in either byte order, or a narrower type from outside NumPy."""
-    return (dtype.kind == "f" and dtype.itemsize == 4) or dtype.isbuiltin == 2
+def _is_read_as_float32(dtype: np.dtype[Any]) -> bool:
+    """Whether a type is float32 in either byte order, or a narrower one from outside NumPy."""
+    return (dtype.kind == "f" and dtype.itemsize == 4) or dtype.isbuiltin == _ADDED_TYPE
 
 
 def readable(block: NDArray[Any]) -> Points:
-    """The block as the kernels take it: native float32 or float64, C-contiguous and aligned."""
-    dtype = np.float32 if _is_single(block.dtype) else np.float64
+    """Return the block as kernels take it: native float32 or float64, C-contiguous and aligned."""
+    dtype = np.float32 if _is_read_as_float32(block.dtype) else np.float64
     if block.dtype == dtype and block.flags.c_contiguous and block.flags.aligned:
         return block
     return np.array(block, dtype=dtype, order="C")
 
 
 def as_shaped(data: object, name: str = "X", *, stacks: bool = False) -> Points:
-    """Rows of numbers, not yet checked to be finite. Large arrays keep their layout and type."""
+    """Return the data with shape (n, d), or (..., n, d) if `stacks`. Its values are not checked.
+
+    A small array is made `readable`. A large one keeps its layout and type.
+    """
     array = as_numbers(data, name)
     if array.ndim == 1:
         array = array[:, None]
@@ -172,39 +198,72 @@ def as_shaped(data: object, name: str = "X", *, stacks: bool = False) -> Points:
 
 
 def as_points(data: object, name: str = "X") -> Points:
+    """Return the data as rows of shape (n, d), checked to be finite."""
     points = as_shaped(data, name)
     check_entries(points, name, column_names(data))
     return points
 
 
 def nan_remedy_for(nan_policy: str | None) -> str | None:
-    """What `check_entries` should advise under a policy. None is a function that takes none."""
+    """Return the advice that an error about NaN ends with, or None if the policy allows NaN.
+
+    `nan_policy` is None for a function that has no such argument.
+    """
     if nan_policy is None:
         return NAN_REMEDY
     check_option("nan_policy", nan_policy, ("raise", "omit"))
-    return None if nan_policy == "omit" else 'Drop them, or pass nan_policy="omit".'
+    return None if nan_policy == "omit" else OMIT_REMEDY
 
 
 def as_points_or_missing(
     data: object, nan_policy: str | None, columns: Any = None
 ) -> tuple[Points, Mask | None]:
-    """The checked rows and, if they may have NaN, which do."""
-    remedy, points = nan_remedy_for(nan_policy), as_shaped(data)
-    check_entries(points, "X", columns or column_names(data), nan_remedy=remedy)
-    return points, None if remedy else missing_rows(points)
+    """Return the checked rows, and under "omit" a mask of those to leave out, or else None.
+
+    Each row to leave out has a NaN, since infinities are turned into NaN.
+    """
+    remedy = nan_remedy_for(nan_policy)
+    points = as_shaped(data)
+    columns = columns or column_names(data)
+    if remedy:
+        check_entries(points, "X", columns, nan_remedy=remedy)
+        return points, None
+    points = infinities_as_nan(points)
+    check_entries(points, "X", columns, nan_remedy=None)
+    return points, missing_rows(points)
 
 
-def _row_blocks(array: NDArray[Any]) -> range:
-    return range(0, len(array), max(1, _SCAN_ENTRIES // max(1, math.prod(array.shape[1:]))))
+def _row_blocks(array: NDArray[Any]) -> Iterator[tuple[int, NDArray[Any]]]:
+    """Yield the array in blocks of rows, each after the index of its first row."""
+    row_size = max(1, math.prod(array.shape[1:]))
+    step = max(1, _SCAN_ENTRIES // row_size)
+    for start in range(0, len(array), step):
+        block = array[start : start + step]
+        yield start, block.astype(np.float32) if block.dtype.isbuiltin == _ADDED_TYPE else block
 
 
 def _within_range(block: NDArray[Any]) -> bool:
+    """Whether no entry is NaN or larger in size than `LARGEST_ENTRY`."""
     return float(block.min()) >= -LARGEST_ENTRY and float(block.max()) <= LARGEST_ENTRY
 
 
 def missing_rows(points: NDArray[Any]) -> Mask:
-    starts = _row_blocks(points)
-    return np.concatenate([np.isnan(points[at : at + starts.step]).any(axis=-1) for at in starts])
+    """Return a mask of the rows that have a NaN."""
+    return np.concatenate([np.isnan(block).any(axis=-1) for _, block in _row_blocks(points)])
+
+
+def infinities_as_nan(points: NDArray[Any]) -> NDArray[Any]:
+    """Return a copy with NaN in place of each infinity, or the array itself if it has none.
+
+    Under nan_policy="omit", every later step then has to know only one mark of a missing entry.
+    """
+    if points.ndim == 0 or not any(np.isinf(block).any() for _, block in _row_blocks(points)):
+        return points
+    require_memory(points.nbytes, "A copy of X without its infinities", "Replace them by NaN.")
+    copy = np.array(points, order="C")
+    for start, block in _row_blocks(copy):
+        copy[start : start + len(block)][np.isinf(block)] = np.nan
+    return copy
 
 
 def check_entries(
@@ -215,15 +274,16 @@ def check_entries(
     first_row: int = 0,
     nan_remedy: str | None = NAN_REMEDY,
 ) -> None:
-    """Refuse infinite and huge entries, and NaN too unless `nan_remedy` is None."""
+    """Refuse infinite and huge entries, and NaN too unless `nan_remedy` is None.
+
+    The error names the column from `columns`, and counts the rows from `first_row`.
+    """
     if array.dtype.kind in "iub" or array.size == 0:
         return
-    if array.size <= _SCAN_ENTRIES and array.dtype.isbuiltin == 1 and _within_range(array):
+    is_small = array.size <= _SCAN_ENTRIES and array.dtype.isbuiltin == _NATIVE_TYPE
+    if is_small and _within_range(array):
         return
-    starts = _row_blocks(array)
-    for start in starts:
-        block = array[start : start + starts.step]
-        block = block.astype(np.float32) if block.dtype.isbuiltin == 2 else block
+    for start, block in _row_blocks(array):
         if _within_range(block):
             continue
         sizes = np.abs(block, dtype=np.promote_types(block.dtype, np.float64))
@@ -235,11 +295,12 @@ def check_entries(
         if np.isnan(block[index]):
             count = int(missing_rows(array if array.ndim > 1 else array[:, None]).sum())
             raise ValueError(
-                f"{name} has {count} row{'s' * (count != 1)} with NaN, or a missing (NA) or "
+                f"{name} has {counted(count, 'row')} with NaN, or a missing (NA) or "
                 f"masked entry (first: {where}). {nan_remedy}"
             )
         if np.isinf(block[index]):
-            raise ValueError(f"{name} has infinity (first: {where}). Drop or replace it.")
+            remedy = OMIT_REMEDY if nan_remedy == OMIT_REMEDY else "Drop or replace it."
+            raise ValueError(f"{name} has infinity (first: {where}). {remedy}")
         raise ValueError(
             f"{name} has {block[index]} at {where}, beyond the limit of {LARGEST_ENTRY:g}. "
             "Rescale the data, or drop the row."
@@ -249,7 +310,10 @@ def check_entries(
 def as_centers(
     data: object, d: int, name: str = "centers", columns: tuple[str, ...] | None = None
 ) -> Matrix:
-    """A float64 copy of shape (k, d). A 1-D array is k centers on a line, or else one center."""
+    """Return checked centers as a float64 copy of shape (k, d). `columns` are the names of X.
+
+    A 1-D array is k centers if d is 1, and else one center.
+    """
     array = as_numbers(data, name)
     centers = as_points(array[None] if array.shape == (d,) else array, name)
     if centers.shape[1] != d:
@@ -261,7 +325,7 @@ def as_centers(
 
 
 def as_unscaled_weights(data: object, shape: tuple[int, ...]) -> Vector:
-    """One float64 weight for each row, where `shape` is that of X without its columns."""
+    """Return the checked weights as float64. `shape` is that of X without its last axis."""
     array = as_numbers(data, "weights")
     if array.shape not in (shape, shape[-1:]):
         raise ValueError(
@@ -273,11 +337,12 @@ def as_unscaled_weights(data: object, shape: tuple[int, ...]) -> Vector:
 
 
 def as_weights(data: object, shape: tuple[int, ...]) -> Vector | None:
+    """Return the checked weights, rescaled if they are extreme, or None if there are none."""
     return None if data is None else tamed_weights(as_unscaled_weights(data, shape))[0]
 
 
 def tamed_weights(weights: Vector) -> tuple[Vector, Vector]:
-    """The weights times their `weight_scales`, and those."""
+    """Return the weights times their `weight_scales`, and those scales. Refuse all zeros."""
     largest = weights.max(axis=-1, keepdims=True)
     if not largest.all():
         raise ValueError("weights are all zero. At least one row needs a positive weight.")
@@ -286,12 +351,14 @@ def tamed_weights(weights: Vector) -> tuple[Vector, Vector]:
 
 
 def weight_scales(largest: Vector) -> Vector:
-    """Powers of two that tame extreme weights, which would overflow beside extreme distances."""
-    extreme = (largest < 2.0**-20) | (largest > 2.0**20)
-    return np.asarray(np.ldexp(1.0, np.minimum(-np.frexp(largest)[1], 1000) * extreme))
+    """Return, for each largest weight, a power of two that brings it near 1 if it is extreme."""
+    is_extreme = (largest < 1 / _EXTREME_WEIGHT) | (largest > _EXTREME_WEIGHT)
+    exponents = np.minimum(-np.frexp(largest)[1], _LARGEST_EXPONENT)
+    return np.asarray(np.ldexp(1.0, np.where(is_extreme, exponents, 0)))
 
 
 def check_weight_entries(weights: Vector, first_row: int = 0) -> None:
+    """Refuse weights that are negative, missing, infinite or huge."""
     check_entries(weights, "weights", first_row=first_row)
     if weights.size and weights.min() < 0:
         index = np.argwhere(weights < 0)[0]

@@ -7,19 +7,22 @@ import numpy as np
 from .._types import Labels, Mask, Points
 from ..exceptions import InputWarning, warn
 
-MUCH_OMITTED = 0.2
-_MOST_BLAMED = 5
-_COUNTED_AT_ONCE = 1 << 18
+MUCH_OMITTED = 0.2  # of the rows. Beyond it, dropping a column is likely the better cure
+_MOST_BLAMED = 5  # columns that the warning names
+_COUNTED_AT_ONCE = 1 << 18  # entries
 
 
 def gaps_by_column(points: Points) -> Labels:
-    step, gaps = 1 + _COUNTED_AT_ONCE // points.shape[1], np.zeros(points.shape[1], np.intp)
+    """Return the number of NaN in each column."""
+    step = 1 + _COUNTED_AT_ONCE // points.shape[1]
+    gaps = np.zeros(points.shape[1], np.intp)
     for start in range(0, len(points), step):
         gaps += np.isnan(points[start : start + step]).sum(axis=0)
     return gaps
 
 
 def warn_of_gaps(omitted: int, n: int, gaps: Labels, names: tuple[str, ...] | None) -> None:
+    """Warn if many of the n rows are omitted, and name the columns with the most `gaps` (NaN)."""
     if omitted <= MUCH_OMITTED * n:
         return
     worst = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps)].tolist()
@@ -34,5 +37,7 @@ def warn_of_gaps(omitted: int, n: int, gaps: Labels, names: tuple[str, ...] | No
 
 
 def warn_of_omitted_rows(points: Points, missing: Mask, names: tuple[str, ...] | None) -> None:
-    if (omitted := int(missing.sum())) > MUCH_OMITTED * len(points):
+    """Warn as `warn_of_gaps` does, for rows in memory of which `missing` marks the omitted."""
+    omitted = int(missing.sum())
+    if omitted > MUCH_OMITTED * len(points):
         warn_of_gaps(omitted, len(points), gaps_by_column(points), names)

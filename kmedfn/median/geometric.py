@@ -26,6 +26,7 @@ from .._input.arrays import (
     as_shaped,
     as_weights,
     check_entries,
+    infinities_as_nan,
     missing_rows,
     nan_remedy_for,
     readable,
@@ -73,8 +74,8 @@ def geometric_median(
         Accelerated Weiszfeld steps, which are exact to `tol`, or the estimate from one pass of
         averaged stochastic gradient.
     nan_policy : "raise" or "omit"
-        "omit" leaves out each row with a NaN, missing or masked entry. An item of a stack that has
-        no rows left gets a median of NaN, and there is one warning.
+        "omit" leaves out each row with a NaN, infinite, missing or masked entry. An item of a stack
+        that has no rows left gets a median of NaN, and there is one warning.
     tol, max_iter
         For "weiszfeld": stop when the mean unit vector toward the rows has at most this norm.
     c_gamma, alpha, shuffle, rng
@@ -124,7 +125,10 @@ def warn_unless_converged(converged: Mask, tol: float, max_iter: int) -> None:
 
 def _as_stack(X: object, weights: object, nan_policy: str) -> tuple[Points, Vector | None]:
     """The checked points, and a weight for each row, which is 0 where it is omitted."""
-    remedy, points = nan_remedy_for(nan_policy), as_shaped(X, stacks=True)
+    remedy = nan_remedy_for(nan_policy)
+    points = as_shaped(X, stacks=True)
+    if nan_policy == "omit":
+        points = infinities_as_nan(points)
     check_entries(points, "X", column_names(X), nan_remedy=remedy)
     masses = as_weights(weights, points.shape[:-1])
     if nan_policy == "omit" and points.size and (missing := missing_rows(points)).any():
