@@ -9,15 +9,9 @@ import numpy as np
 
 from .._data.blocks import Fit, Partition, partition_of
 from .._data.rows import ArrayRows, Rows
-from .._data.sample import Sample
 from .._data.trimming import cutoff_at, cutoff_of, kept_mass
-from .._kernels import two_nearest
 from .._types import Mask, Matrix
 from .lloyd import LEAST_NOISY_GAIN, Update, fill_empty
-from .quick import grow, refit
-
-_START_STEPS = 3
-_REMOTE = 3  # times the usual distance to a center
 
 
 class _InMemory:
@@ -95,35 +89,3 @@ def trimmed_fit(
             changed |= now.changed_since(last)
     converged = solved and not changed.any()
     return Fit(centers, now.cutoff.distortion, now.partition(), n_iter, converged, now.cutoff)
-
-
-def _concentrated(sample: ArrayRows, centers: Matrix, mass: float) -> Fit:
-    for _ in range(_START_STEPS):
-        kept = sample.with_factors(_InMemory(sample, centers, mass).factors)
-        fit = refit(kept, centers, _START_STEPS)
-        centers = fit.centers
-    return fit
-
-
-def trimmed_start(drawn: Sample, screened: Mask, centers: Matrix, trim: float) -> Matrix:
-    """Centers that suit the trimmed distortion of a sample.
-
-    A tight clump passes the screen, and can take a center. So while the trimmed share has room for
-    a remote cluster, its center is tried elsewhere.
-    """
-    sample = ArrayRows(drawn.points, drawn.weights)
-    inliers = ArrayRows(drawn.points[screened], drawn.weights[screened])
-    mass, k = (1 - trim) * sample.mass, len(centers)
-    while k > 1:
-        labels, distances = inliers.nearest(centers)
-        has_room = np.bincount(labels, inliers.weights, k) <= max(inliers.mass - mass, 0)
-        gaps = two_nearest(centers, centers)[1][:, 1] * has_room
-        if gaps.max() <= _REMOTE * np.median(distances):
-            break
-        inliers = inliers.with_factors(labels != gaps.argmax())
-        others = grow(inliers, np.delete(centers, gaps.argmax(), axis=0), k).centers
-        before, after = (_concentrated(sample, each, mass) for each in (centers, others))
-        if not after.distortion < before.distortion:
-            break
-        centers = after.centers
-    return centers

@@ -15,7 +15,7 @@ from .._fitting.numbering import numbered_by_size
 from .._input.arguments import as_count, as_generator
 from .._types import Matrix, NanPolicy, Seed
 from .result import Clustering, as_clustering
-from .seeding import Init, starting_centers
+from .seeding import Init, is_given, starting_centers
 
 __all__ = ["kmeans"]
 
@@ -49,11 +49,9 @@ def kmeans(
     array([ 2., 21.])
     """
     rows, max_iter = as_rows(X, weights, workers, nan_policy), as_count("max_iter", max_iter)
-    starts = starting_centers(rows, k, init, screen, n_init, as_generator(rng))
     with progress_bar("kmeans", progress):
-        fit = best_fit(
-            starts, lambda start: kmeans_fit(rows, start, max_iter, isinstance(init, str))
-        )
+        starts = starting_centers(rows, k, init, screen, n_init, as_generator(rng))
+        fit = best_fit(starts, lambda start: kmeans_fit(rows, start, max_iter, not is_given(init)))
     return as_clustering(rows, fit, squared=True)
 
 

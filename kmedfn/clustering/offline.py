@@ -27,7 +27,7 @@ from .._kernels.weiszfeld import MEDIAN_TOL
 from .._types import Matrix, NanPolicy, Seed
 from ..median.stochastic import as_step_rule, default_rate, start_walk, walk_rows
 from .result import Clustering, as_clustering
-from .seeding import Init, starting_centers
+from .seeding import Init, is_given, starting_centers
 
 __all__ = ["kmedians_offline", "kmedians_semi_online"]
 
@@ -119,7 +119,7 @@ def best_offline_fit(
     max_iter, tol, trim = as_count("max_iter", max_iter), as_number("tol", tol), as_trim(trim)
     starts = starting_centers(rows, k, init, screen, n_init, as_generator(rng), trim)
     # Other starts follow Algorithm 1 to the letter, so that they end where the paper's do.
-    by_size = isinstance(init, str)
+    by_size = not is_given(init)
     accelerate = by_size and init == "robust"
     return best_fit(
         starts, lambda start: offline_fit(rows, start, max_iter, tol, accelerate, by_size, trim)
@@ -192,11 +192,11 @@ def kmedians_semi_online(
     rows, generator = as_rows(X, weights, workers, nan_policy), as_generator(rng)
     max_iter, (c_gamma, alpha) = as_count("max_iter", max_iter), as_step_rule(c_gamma, alpha)
     trim = as_trim(trim)
-    starts = starting_centers(rows, k, init, screen, n_init, generator, trim)
     with progress_bar("kmedians_semi_online", progress):
+        starts = starting_centers(rows, k, init, screen, n_init, generator, trim)
         options = generator, max_iter, c_gamma, alpha, trim
         fit = best_fit(starts, lambda start: semi_online_fit(rows, start, *options))
-    return as_clustering(rows, numbered_by_size(rows, fit) if isinstance(init, str) else fit, trim)
+    return as_clustering(rows, numbered_by_size(rows, fit) if not is_given(init) else fit, trim)
 
 
 def semi_online_fit(

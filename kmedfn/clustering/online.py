@@ -19,7 +19,7 @@ from .._input.arguments import as_count, as_generator, check_flag
 from .._types import Matrix, NanPolicy, Seed
 from ..median.stochastic import as_step_rule, default_rate, start_walk, walk_rows
 from .result import Clustering, as_clustering
-from .seeding import Init, starting_centers
+from .seeding import Init, is_given, starting_centers
 
 __all__ = ["kmedians_online"]
 
@@ -73,12 +73,12 @@ def kmedians_online(
     n_passes, (c_gamma, alpha) = as_count("n_passes", n_passes), as_step_rule(c_gamma, alpha)
     check_flag("shuffle", shuffle)
     order = generator if shuffle else None
-    starts = starting_centers(rows, k, init, screen, n_init, generator)
     with progress_bar("kmedians_online", progress):
+        starts = starting_centers(rows, k, init, screen, n_init, generator)
         fit = best_fit(
             starts, lambda start: online_fit(rows, start, order, n_passes, c_gamma, alpha)
         )
-    return as_clustering(rows, numbered_by_size(rows, fit) if isinstance(init, str) else fit)
+    return as_clustering(rows, numbered_by_size(rows, fit) if not is_given(init) else fit)
 
 
 def online_fit(

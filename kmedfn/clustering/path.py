@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.blocks import Fit
-from .._data.placeholder_warning import warn_of_placeholders
 from .._data.progress import progress_bar
 from .._data.rows import ArrayRows, Rows, as_rows
 from .._fitting.lloyd import best_fit
@@ -18,9 +17,11 @@ from .._fitting.quick import grow, ks_up_to, quick_fits, refit
 from .._input.arguments import as_count, as_generator, as_ks, check_flag
 from .._types import Labels, Matrix, NanPolicy, Seed, Vector
 from .algorithms import Algorithm, Method, as_algorithm
+from .plain_starts import InitFunction
+from .pool import rows_as_centers
 from .result import report_problems
 from .robust_start import RobustStarts
-from .seeding import Starts, starts_for, trimmed_starts
+from .seeding import PathInit, Starts, starts_at, starts_for, warn_of_screened_placeholders
 
 __all__ = ["Path", "kmedians_path"]
 
@@ -85,7 +86,7 @@ def path_for_criteria(
     rows: ArrayRows,
     ks: Sequence[int],
     algorithm: Algorithm,
-    init: str,
+    init: str | InitFunction,
     rng: np.random.Generator,
     starts: dict[int, Matrix] | None = None,
 ) -> Path:
@@ -103,7 +104,7 @@ def path_for_criteria(
 
     def fit(k: int) -> Fit:
         if k >= rows.n and k not in starts:
-            return Fit(np.resize(rows.take(slice(None))[0].astype(np.float64), (k, rows.d)), 0.0)
+            return Fit(rows_as_centers(rows, k), 0.0)
         if algorithm.method == "offline":
             return refit(rows, starts.pop(k), 1)
         return algorithm.fit(rows, starts.pop(k), rng)
@@ -127,9 +128,9 @@ def converged_fits(
 
     fits: list[Fit] = []
     for k in ks:
-        fit = best_fit(trimmed_starts(starts, k, None, algorithm.trim), fit_from)
+        fit = best_fit(starts_at(starts, k, None, algorithm.trim), fit_from)
         if robust and fits and fit.distortion > fits[-1].distortion:
-            grown = grow(starts.whole.inliers_for(k), fits[-1].centers, k, 0)
+            grown = grow(starts.pool.inliers_for(k), fits[-1].centers, k, 0)
             fit = min(fit, fit_from(grown.centers), key=lambda each: each.distortion)
         inspect(fit)
         fits.append(fit._replace(partition=None))
@@ -137,7 +138,7 @@ def converged_fits(
 
 
 def path_starts(
-    rows: Rows, ks: Sequence[int], init: str, screen: bool, rng: np.random.Generator
+    rows: Rows, ks: Sequence[int], init: str | InitFunction, screen: bool, rng: np.random.Generator
 ) -> Starts:
     return starts_for(rows, ks[-1], init, screen, rng, _PATH_GENIE_ROWS)
 
@@ -147,7 +148,7 @@ def kmedians_path(
     ks: Iterable[int],
     *,
     method: Method = "offline",
-    init: InitName = "robust",
+    init: PathInit = "robust",
     screen: bool = True,
     trim: float = 0.0,
     c_gamma: float | None = None,
@@ -170,7 +171,7 @@ def kmedians_path(
     X : array of shape (n, d) or (n,)
     ks : integers
     method : "offline", "semi_online", "online" or "kmeans"
-    init : "robust", "genie" or "random"
+    init : "robust", "genie", "random" or a function (X, k, rng)
         Genie's tree is built once, on at most 20,000 rows. From the robust start, a fit that comes
         out worse than the one before is redone from that one's centers, and the better is kept.
     c_gamma, alpha : float
@@ -193,5 +194,5 @@ def kmedians_path(
         check_flag("screen", screen)
         starts = path_starts(rows, counts, init, screen or trim > 0, generator)
         if screen:
-            warn_of_placeholders(rows, *starts.prepared.placeholders)
+            warn_of_screened_placeholders(rows, starts)
         return path_of(converged_fits(rows, counts, algorithm, starts, generator, report_problems))

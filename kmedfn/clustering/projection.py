@@ -18,33 +18,42 @@ from ..groups.placeholders import Placeholders, holds_any
 
 
 class Projection(NamedTuple):
+    """Orthonormal axes through an origin, with lengths measured in `unit`."""
+
     origin: Vector
     unit: float
-    axes: Matrix
+    axes: Matrix  # one in each column
 
-    def down(self, points: Points) -> Matrix:
+    def project(self, points: Points) -> Matrix:
+        """Return the coordinates of the points on the axes."""
         return matrix_product(in_unit(points - self.origin, self.unit), self.axes)
 
-    def up(self, centers: Matrix) -> Matrix:
-        return self.origin + self.unit * matrix_product(centers, self.axes.T)
+    def lift(self, coordinates: Matrix) -> Matrix:
+        """Return the points, in the columns of the data, that have these coordinates."""
+        return self.origin + self.unit * matrix_product(coordinates, self.axes.T)
 
 
-def projection_of(rows: ArrayRows, count: int) -> Projection:
+def projection_of(rows: ArrayRows, n_axes: int) -> Projection:
+    """Return the projection on the leading axes of the rows, about their coordinate-wise median."""
     points = np.asarray(rows.source, np.float64)
-    origin, unit = coordinate_median(thinned(points, 2 * MOST_AXES)), unit_of(points)
-    return Projection(origin, unit, leading_axes(in_unit(points - origin, unit), count)[1])
+    origin = coordinate_median(thinned(points, 2 * MOST_AXES))
+    unit = unit_of(points)
+    return Projection(origin, unit, leading_axes(in_unit(points - origin, unit), n_axes)[1])
 
 
 def projected_sample(
     rows: Rows, size: int, rng: np.random.Generator, onto: Projection, skipped: Placeholders
 ) -> Sample:
-    """Drawn in parts, since at large k the whole rows of a sample could outweigh X."""
+    """Return a sample of `size` projected rows, less those that hold a `skipped` placeholder.
+
+    It is drawn in parts, since at large k the whole rows of a sample could outweigh X.
+    """
     drawn, counts = draw_indices(rows, size, rng)
     parts = []
     for part in in_parts(drawn, rows.d):
         points, weights = rows.take(part)
         weights = np.ones(len(part)) if weights is None else weights
-        parts.append((onto.down(points), weights, ~holds_any(points, *skipped)))
+        parts.append((onto.project(points), weights, ~holds_any(points, *skipped)))
     points, weights, usable = map(np.concatenate, zip(*parts, strict=True))
-    short = ArrayRows(points, weights if counts is None else counts, kept=usable)
-    return draw_sample(short, short.n, rng)
+    projected = ArrayRows(points, weights if counts is None else counts, kept=usable)
+    return draw_sample(projected, projected.n, rng)

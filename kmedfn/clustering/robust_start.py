@@ -1,135 +1,141 @@
-"""The robust start: a search on W_n, or the groups of select_k where it would miss some."""
+"""Our robust start: a search on W_n, or the groups of select_k where that would miss some."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
 from .._data.blocks import Block
 from .._data.rows import ArrayRows, Rows
-from .._data.sample import Sample, draw_rows, draw_sample, start_sample_size, usual_sample_size
+from .._data.sample import Sample, draw_rows, draw_sample, start_sample_size
 from .._fitting.line import Column, optimal_centers, sorted_column
 from .._fitting.quick import grow, improve, one_center
-from .._kernels import nearest
 from .._types import Mask, Matrix
 from ..groups.axes import MOST_AXES
-from ..groups.fence import TAIL_RADII, Fence
-from ..groups.islands import clear_groups, judged_islands
-from ..groups.missed import with_missed_groups
-from ..groups.prepare import Prepared
-from ..groups.screen import Screened, without_isolated_rows
-from ..groups.survey import Survey
+from ..groups.fence import Fence
 from .doubt import Borders, judge_borders, may_have_missed_a_clump
-from .projection import projected_sample, projection_of
+from .pool import rows_as_centers
+from .projection import Projection, projected_sample, projection_of
+from .screening import StartGroups, kept_with_tails, projected_pool
 
-_LONG_ROWS = 2 * MOST_AXES  # these are searched on their leading axes
-_GUARDS = 4  # rows of a tail that stay out for each outlier, so that it cannot draw a center away
+_LONG_ROWS = 2 * MOST_AXES  # rows with more columns are searched on their leading axes
 
 
 def searched_centers(rows: ArrayRows, k: int) -> Matrix:
-    """Cut cells until there are k, then swap. One column has an exact answer."""
-    if rows.n <= k:  # the spare centers start empty, and the fit finds them rows if it can
-        return np.resize(rows.source.astype(np.float64), (k, rows.d))
+    """Return k centers of low W_n, by cutting cells and then swapping centers.
+
+    In one column they are the exact optimum.
+    """
+    if rows.n <= k:
+        return rows_as_centers(rows, k)
     if rows.d == 1:
         return optimal_centers(sorted_column(rows), k)
-    return improve(rows, grow(rows, one_center(rows).centers, k).centers).centers
+    grown = grow(rows, one_center(rows).centers, k)
+    return improve(rows, grown.centers).centers
 
 
-def with_tails(screened: Screened, fence: Fence) -> Mask:
-    """The screen also drops sparse groups, and the tails of clean ones. This takes them back."""
-    points, weights = screened.sample.points, screened.sample.weights
-    kept = screened.kept | ~fence.with_radii(fence.radii / TAIL_RADII**2).outside(points)
-    outliers = fence.outside(points) & ~kept
-    dropped = np.flatnonzero(~kept & ~outliers)
-    dropped = dropped[np.argsort(-nearest(points[dropped], points[kept])[1], kind="stable")]
-    kept[dropped[np.cumsum(weights[dropped]) > _GUARDS * weights[outliers].sum()]] = True
-    return kept
+def _search_sample_size(d: int, largest_k: int) -> int:
+    """Return the rows that the search needs: 50 a center, but fewer a center once k is large."""
+    return max(start_sample_size(d), min(50 * largest_k, 5000 + 15 * largest_k))
 
 
-def _column_like(rows: Rows, sample: Sample, kept: Mask, fence: Fence) -> Column:
-    """All values of one column that are inside the fence, and nearest to a kept row of a sample."""
-    column, cuts = sorted_column(rows), (sample.points[1:, 0] + sample.points[:-1, 0]) / 2
+def _column_without_outliers(rows: Rows, sample: Sample, kept: Mask, fence: Fence) -> Column:
+    """Return the values of one column that lie in the fence and nearest to a kept sample row."""
+    column = sorted_column(rows)
+    midpoints = (sample.points[1:, 0] + sample.points[:-1, 0]) / 2
 
-    def usable(block: Block) -> Mask:
-        return kept[cuts.searchsorted(block.points[:, 0])] & ~fence.outside(block.points)
+    def is_inlier(block: Block) -> Mask:
+        return kept[midpoints.searchsorted(block.points[:, 0])] & ~fence.outside(block.points)
 
-    return column.part(ArrayRows(column.values[:, None], None, rows.workers).collect(usable))
-
-
-def surveyed(prepared: Prepared, workers: int) -> tuple[Survey, Fence]:
-    """The groups of a sample, and a fence around them and their tails."""
-    survey = judged_islands(prepared, clear_groups, workers)[0]
-    fence = survey.fence(prepared, survey.centers)
-    return survey, fence.with_radii(TAIL_RADII * fence.radii)
+    return column.part(ArrayRows(column.values[:, None], None, rows.workers).collect(is_inlier))
 
 
 class RobustStarts:
-    """The starts at any k up to `most`, from one screened sample."""
+    """The starts of init="robust" at any k up to `largest_k`, from one screened sample.
 
-    def __init__(self, rows: Rows, most: int, screen: bool, rng: np.random.Generator) -> None:
-        self.rows, self.screen, self.rng = rows, screen, rng
-        size = max(start_sample_size(rows.d), min(50 * most, 5000 + 15 * most))
-        first_size = start_sample_size(rows.d) if rows.d > _LONG_ROWS else size
-        self.prepared = Prepared(draw_sample(rows, first_size, rng), screen)
-        self.whole = without_isolated_rows(self.prepared, screen, rows.workers)
-        self.searched, self.projection = self.whole, None
-        is_whole = first_size >= min(size, rows.n)
-        if rows.d <= _LONG_ROWS or (is_whole and self.whole.kept.sum() <= max(most, _LONG_ROWS)):
-            return
-        self.projection = projection_of(self.whole.inliers_for(1), min(2 * most, MOST_AXES))
-        if is_whole:
-            points = self.projection.down(self.whole.sample.points)
-            self.searched = self.whole._replace(sample=self.whole.sample._replace(points=points))
+    `pool` has the rows with all their columns. `search_pool` has those that the search works on,
+    which for long rows are their projections on the leading axes.
+    """
+
+    def __init__(self, rows: Rows, largest_k: int, screen: bool, rng: np.random.Generator) -> None:
+        self.rows = rows
+        self.screen = screen
+        self.rng = rng
+        is_long = rows.d > _LONG_ROWS
+        search_size = _search_sample_size(rows.d, largest_k)
+        pool_size = start_sample_size(rows.d) if is_long else search_size
+        self.groups = StartGroups(rows, draw_sample(rows, pool_size, rng), screen, rng)
+        self.pool = self.groups.pool
+        self.search_pool = self.pool
+        self.projection: Projection | None = None
+        self.needs_larger_sample = pool_size < min(search_size, rows.n)
+        has_many_rows = self.pool.kept.sum() > max(largest_k, _LONG_ROWS)
+        if is_long and (self.needs_larger_sample or has_many_rows):
+            self._project(min(2 * largest_k, MOST_AXES), search_size)
+
+    def _project(self, n_axes: int, search_size: int) -> None:
+        """Move the search to the leading axes of the pool, on a larger sample if it needs one."""
+        pool = self.pool
+        self.projection = projection_of(pool.inliers_for(1), n_axes)
+        if self.needs_larger_sample:
+            sample = projected_sample(
+                self.rows, search_size, self.rng, self.projection, pool.placeholders
+            )
+            self.search_pool = projected_pool(sample, self.screen, self.rows.workers)
         else:
-            sample = projected_sample(rows, size, rng, self.projection, self.prepared.placeholders)
-            self.searched = without_isolated_rows(Prepared(sample, False), screen, rows.workers)
+            sample = pool.sample._replace(points=self.projection.project(pool.sample.points))
+            self.search_pool = pool._replace(sample=sample)
 
-    @cached_property
-    def _groups(self) -> tuple[Prepared, Survey, Fence]:
-        """Small groups need a larger sample than the start's own."""
-        prepared = self.prepared
-        if len(prepared.sample.drawn) < self.rows.n:
-            sample = draw_sample(self.rows, usual_sample_size(self.rows.d), self.rng)
-            prepared = Prepared(sample, self.screen)
-        return prepared, *surveyed(prepared, self.rows.workers)
-
-    def _in_all_columns(self, centers: Matrix) -> Matrix:
-        return centers if self.projection is None else self.projection.up(centers)
-
-    def _best(self, k: int) -> Matrix:
-        """Centers of low W_n. The groups are looked for only if they could matter."""
+    def at(self, k: int, restarts: int | None = None) -> Iterator[Matrix]:
+        """Yield k centers for each restart; by default, one."""
         if self.rows.d == 1 and not self.screen:
-            return optimal_centers(sorted_column(self.rows), k)
-        inliers = self.searched.inliers_for(k)
-        centers = searched_centers(inliers, k)
-        borders = judge_borders(inliers, centers)
+            yield optimal_centers(sorted_column(self.rows), k)
+        else:
+            yield self._first_start(k)
+        # The search draws nothing, so the rows of a restart have to differ.
+        for _ in range((restarts or 1) - 1):
+            inliers = self.search_pool.inliers_for(k)
+            _, points, weights = draw_rows(inliers, max(k, inliers.n // 2), self.rng)
+            yield self._lifted(searched_centers(ArrayRows(points, weights), k))
+
+    def _lifted(self, centers: Matrix) -> Matrix:
+        """Return centers of the search in the columns of the data."""
+        return centers if self.projection is None else self.projection.lift(centers)
+
+    def _first_start(self, k: int) -> Matrix:
+        """Return the centers of the search, corrected by the groups only where those may matter."""
+        inliers = self.search_pool.inliers_for(k)
+        found = searched_centers(inliers, k)
+        borders = judge_borders(inliers, found)
+        centers = self._lifted(found)
         if (
             borders is Borders.DOUBTFUL
             or inliers.n <= k
-            or may_have_missed_a_clump(self.searched, centers)
+            or may_have_missed_a_clump(self.search_pool, found)
         ):
-            prepared, survey, fence = self._groups
-            if self.screen and k / 2 <= len(survey.centers) < k:
-                survey = with_missed_groups(self.rows, prepared, survey)
-            if len(survey.centers) == k:
-                return prepared.to_data(survey.centers)
+            centers = self._corrected_by_groups(centers)
         elif borders is Borders.CODEBOOK and self.screen and self.projection is None:
-            fence = surveyed(self.prepared, self.rows.workers)[1]
-        else:
-            return self._in_all_columns(centers)
-        sample, kept = self.whole.sample, with_tails(self.whole, fence)
-        if kept.sum() <= max(k, self.whole.kept.sum()) or self.searched.kept is not self.whole.kept:
-            return self._in_all_columns(centers)
-        if self.rows.d == 1:
-            return optimal_centers(_column_like(self.rows, sample, kept, fence), k)
-        return improve(sample.rows(self.rows.workers, kept), self._in_all_columns(centers)).centers
+            centers = self._improved_on_tails(centers, self.groups.fence_of_pool())
+        return centers
 
-    def at(self, k: int, restarts: int | None = None) -> Iterator[Matrix]:
-        yield self._best(k)
-        # The search draws nothing, so the rows of a restart have to differ.
-        for _ in range((restarts or 1) - 1):
-            inliers = self.searched.inliers_for(k)
-            half = ArrayRows(*draw_rows(inliers, max(k, inliers.n // 2), self.rng)[1:])
-            yield self._in_all_columns(searched_centers(half, k))
+    def _corrected_by_groups(self, centers: Matrix) -> Matrix:
+        """Return the groups' centers if there are just as many; else these, improved on tails."""
+        group_centers = self.groups.centers(len(centers))
+        if len(group_centers) == len(centers):
+            return group_centers
+        return self._improved_on_tails(centers, self.groups.fence())
+
+    def _improved_on_tails(self, centers: Matrix, fence: Fence) -> Matrix:
+        """Return the centers searched again, with the rows inside the fence that were screened out.
+
+        They stay as they are if there are no such rows, or if they come from a larger sample.
+        """
+        k = len(centers)
+        kept = kept_with_tails(self.pool, fence)
+        if self.needs_larger_sample or kept.sum() <= max(k, self.pool.kept.sum()):
+            return centers
+        if self.rows.d == 1:
+            column = _column_without_outliers(self.rows, self.pool.sample, kept, fence)
+            return optimal_centers(column, k)
+        return improve(self.pool.sample.rows(self.rows.workers, kept), centers).centers

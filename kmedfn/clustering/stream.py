@@ -21,7 +21,7 @@ from .._types import Matrix, Seed, Vector
 from ..exceptions import InputTypeError
 from ..median.stochastic import Walk, as_step_rule, default_rate, start_walk, walk_rows
 from .result import warn_if_too_few_rows
-from .seeding import Init, starting_centers
+from .seeding import Init, is_given, starting_centers
 
 __all__ = ["OnlineState", "online_start", "online_update"]
 
@@ -163,8 +163,8 @@ def online_start(
     OnlineState(k=2, d=1, n_seen=5, c_gamma=0.5)
     """
     rows, (c_gamma, alpha) = as_rows(X, weights, workers), as_step_rule(c_gamma, alpha)
-    centers = next(starting_centers(rows, k, init, screen, 1, as_generator(rng)))
-    if isinstance(init, str):
+    centers = starting_centers(rows, k, init, screen, 1, as_generator(rng))[0]
+    if not is_given(init):
         warn_if_too_few_rows(centers, len(centers))
     unit = rows.mass / rows.n / rows.weight_scale
     iterates, averages, counts = start_walk(centers)

@@ -98,7 +98,7 @@ def by_the_paper(
     fits = converged_fits(rows, ks, plan.algorithm, starts, rng)
     choice = _by_slope(path_of(fits), rows.n, plan)
     if plan.criterion != "slope":
-        choice = _by_a_rival(choice, starts.whole.inliers_for(1), plan, rng)
+        choice = _by_a_rival(choice, starts.pool.inliers_for(1), plan, rng)
     fit = fits[ks.index(choice.k)]
     partition = rows.partition(fit.centers, None, plan.algorithm.method == "kmeans")
     return choice, fit._replace(partition=partition)

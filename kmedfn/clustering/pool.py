@@ -1,0 +1,46 @@
+"""The rows of a sample on which a start may put centers."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.rows import ArrayRows
+from .._data.sample import Sample
+from .._types import Labels, Mask, Matrix, Vector
+
+
+class StartPool(NamedTuple):
+    """A sample, and what the screen made of its rows. Without a screen, all rows are kept."""
+
+    sample: Sample
+    kept: Mask
+    isolated: Mask  # the rows that are left out only for being far from all others
+    placeholders: tuple[Labels, Vector]  # columns, and in each a value that stands for "missing"
+    workers: int
+
+    def kept_for(self, k: int) -> Mask:
+        """Return the mask of the kept rows, or of all rows if fewer than k are kept."""
+        if self.kept.sum() >= k:
+            return self.kept
+        return np.ones(len(self.kept), bool)
+
+    def inliers_for(self, k: int) -> ArrayRows:
+        """Return the kept rows with their weights, or all rows if fewer than k are kept."""
+        return self.sample.rows(self.workers, self.kept_for(k))
+
+
+def unscreened_pool(sample: Sample, workers: int) -> StartPool:
+    """Return a pool that keeps every row of the sample."""
+    kept = np.ones(len(sample.points), bool)
+    placeholders = np.empty(0, np.intp), np.empty(0)
+    return StartPool(sample, kept, isolated=~kept, placeholders=placeholders, workers=workers)
+
+
+def rows_as_centers(rows: ArrayRows, k: int) -> Matrix:
+    """Return k centers from at most k rows: the rows themselves, repeated as often as needed.
+
+    The spare centers start without members, and the fit finds them some if it can.
+    """
+    return np.resize(rows.take(slice(None))[0].astype(np.float64), (k, rows.d))
