@@ -341,12 +341,16 @@ def as_weights(data: object, shape: tuple[int, ...]) -> Vector | None:
     return None if data is None else tamed_weights(as_unscaled_weights(data, shape))[0]
 
 
+def refuse_all_zero(weights: Vector) -> None:
+    """Refuse weights that are all zero, or that are so for some item of a stack."""
+    if not weights.any(axis=-1).all():
+        raise ValueError("weights are all zero. At least one row needs a positive weight.")
+
+
 def tamed_weights(weights: Vector) -> tuple[Vector, Vector]:
     """Return the weights times their `weight_scales`, and those scales. Refuse all zeros."""
-    largest = weights.max(axis=-1, keepdims=True)
-    if not largest.all():
-        raise ValueError("weights are all zero. At least one row needs a positive weight.")
-    scales = weight_scales(largest)
+    refuse_all_zero(weights)
+    scales = weight_scales(weights.max(axis=-1, keepdims=True))
     return weights if (scales == 1).all() else weights * scales, scales
 
 

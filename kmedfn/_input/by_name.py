@@ -1,37 +1,68 @@
-"""The fitted columns of a table that has them in any order, and perhaps others too."""
+"""The fitted columns of a table or a row that has them in any order, and perhaps others too.
+
+Every container is first brought to one form, `_NamedColumns`. Which columns to take is then
+decided on the names alone.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .arrays import as_numbers, as_shaped
-from .containers import are_positions, column_names, library_of, without_stored_index
+from .._types import Points
+from .arrays import as_numbers, as_shaped, is_missing
+from .containers import (
+    column_names,
+    columns_at,
+    field_names,
+    go_by_position,
+    library_of,
+    without_stored_index,
+)
+
+_MOST_LACKING_NAMED = 5
 
 
-def _positions(names: tuple[str, ...], fitted: tuple[str, ...]) -> list[int]:
-    if names == fitted:
-        return list(range(len(names)))
-    places = {name: at for at, name in enumerate(names)}
-    if lacking := [name for name in fitted if name not in places]:
-        shown = ", ".join(map(repr, lacking[:5])) + ", ..." * (len(lacking) > 5)
+class _NamedColumns(NamedTuple):
+    """A table or a single row, whose values have not been read yet."""
+
+    names: tuple[str, ...] | None
+    take: Callable[[list[int] | None], Any]  # the columns at these positions; None takes all
+
+
+def _fitted_positions(
+    names: tuple[str, ...] | None, fitted: tuple[str, ...] | None
+) -> list[int] | None:
+    """Return the position of each fitted name among `names`, or None to go by position."""
+    if not names or not fitted or names == fitted:
+        return None
+    last_places = {name: at for at, name in enumerate(names)}
+    lacking = [name for name in fitted if name not in last_places]
+    if lacking and go_by_position(names, fitted):
+        return None
+    if lacking:
+        shown = ", ".join(map(repr, lacking[:_MOST_LACKING_NAMED]))
+        if len(lacking) > _MOST_LACKING_NAMED:
+            shown += ", ..."
         raise ValueError(
             f"X lacks the column {shown}, which the result was fitted on. If its values are "
             "unknown, add it with NaN."
         )
-    firsts = {name: at for at, name in reversed([*enumerate(names)])}
-    if twice := [name for name in fitted if firsts[name] != places[name]]:
-        raise ValueError(f"X has several columns named {twice[0]!r}. Keep one of them.")
-    return [places[name] for name in fitted]
+    first_places = {name: at for at, name in reversed([*enumerate(names)])}
+    repeated = [name for name in fitted if first_places[name] != last_places[name]]
+    if repeated:
+        raise ValueError(f"X has several columns named {repeated[0]!r}. Keep one of them.")
+    return [last_places[name] for name in fitted]
 
 
-def _from_fields(fields: list[tuple[Any, Any]], fitted: tuple[str, ...] | None) -> Any:
-    """One row if the fields are single values, or else columns."""
-    names = tuple(str(name) for name, _ in fields)
-    if fitted and not (are_positions(names) and len(names) == len(fitted)):
-        fields = [fields[at] for at in _positions(names, fitted)]
+def _fields_at(fields: list[tuple[Any, Any]], positions: list[int] | None) -> NDArray[Any]:
+    """Return some (name, value) pairs as columns. Single values give one row."""
+    if positions is not None:
+        fields = [fields[at] for at in positions]
     columns = [
         as_numbers(value if np.ndim(value) else [value], f"Column {name!r} of X")
         for name, value in fields
@@ -41,33 +72,62 @@ def _from_fields(fields: list[tuple[Any, Any]], fitted: tuple[str, ...] | None) 
     return np.column_stack(columns)
 
 
-def _fitted_columns(X: Any, fitted: tuple[str, ...] | None) -> Any:
-    names = column_names(X)
-    if not (names and fitted) or names == fitted:
-        return X
-    if not set(fitted) <= set(names) and (are_positions(names) or are_positions(fitted)):
-        return X
-    places = _positions(names, fitted)
-    if library_of(X) == "pyarrow":
-        return without_stored_index(X).select(places)
-    if library_of(X) == "polars":
-        return (X.struct.unnest() if hasattr(X, "struct") else X).select(fitted)
-    return getattr(X, "iloc", X)[:, places]
+def _table_at(table: Any, positions: list[int] | None) -> Any:
+    """Return some columns of a frame or an array, or all of it for None."""
+    return table if positions is None else columns_at(without_stored_index(table), positions)
 
 
-def rows_by_name(X: Any, fitted: tuple[str, ...] | None, d: int) -> tuple[Any, Any]:
-    """The unchecked rows with the d fitted columns in their order, and the index of pandas or None.
+def _is_one_row(series: Any, fitted: tuple[str, ...] | None, d: int) -> bool:
+    """Whether a Series of pandas is a row, rather than a column of numbers or of vectors."""
+    index = series.index
+    if fitted and index.nlevels == 1 and index.dtype.kind in "OU" and index.isin(fitted).any():
+        return True
+    first_present = next((cell for cell in series if np.ndim(cell) or not is_missing(cell)), 0)
+    return d > 1 and np.ndim(first_present) == 0
 
-    What has no names goes by position. A dict, a Series or a vector of d values is one row.
+
+def _fields_of(record: Any, fitted: tuple[str, ...] | None) -> list[tuple[Any, Any]] | None:
+    """Return the (name, value) pairs of a dict, a row or a structured array, or else None."""
+    if isinstance(record, Mapping):
+        return list(record.items())
+    if isinstance(record, (np.ndarray, np.void)):
+        return [(name, record[name]) for name in record.dtype.names or ()] or None
+    names = field_names(record, fitted)
+    if names is None:
+        return None
+    values = record.values if library_of(record) == "xarray" else record
+    return list(zip(names, values, strict=True))
+
+
+def _named_columns(X: Any, fitted: tuple[str, ...] | None, is_column: bool) -> _NamedColumns:
+    """Return any container in the one form. `is_column` says that a Series is not a row."""
+    fields = None if is_column else _fields_of(X, fitted)
+    if fields is None:
+        return _NamedColumns(column_names(X), partial(_table_at, X))
+    return _NamedColumns(tuple(str(name) for name, _ in fields), partial(_fields_at, fields))
+
+
+def _in_fitted_order(X: Any, fitted: tuple[str, ...] | None, is_column: bool = False) -> Any:
+    """Return the fitted columns of a table or a row in their order, or X if it has no names."""
+    columns = _named_columns(X, fitted, is_column)
+    return columns.take(_fitted_positions(columns.names, fitted))
+
+
+def rows_by_name(X: Any, fitted: tuple[str, ...] | None, d: int) -> tuple[Points, Any]:
+    """Return the d fitted columns of X in their order, and the index of pandas or None.
+
+    What has no names goes by position. A dict, a named tuple, a Series or a vector of d values is
+    one row, and a list of those is several. The values are not checked to be finite.
     """
-    index, is_pandas = None, library_of(X) == "pandas"
-    is_row = is_pandas and X.ndim == 1 and (d > 1 or X.index.isin(fitted or ()).any())
-    if isinstance(X, Mapping) or (is_row and not any(map(np.ndim, X.iloc[:1]))):
-        index = [X.name] if is_row and X.name is not None else None
-        array = _from_fields(list(X.items()), fitted)
-    else:
-        index = getattr(X, "index", None) if is_pandas else None
-        array = as_numbers(_fitted_columns(X, fitted), "X")
+    index, is_column = None, False
+    if library_of(X) == "pandas" and hasattr(X, "iloc"):
+        if X.ndim == 1 and _is_one_row(X, fitted, d):
+            index = None if X.name is None else [X.name]
+        else:
+            index, is_column = X.index, X.ndim == 1
+    if isinstance(X, list) and X and _fields_of(X[0], fitted):
+        X = [np.ravel(_in_fitted_order(row, fitted)) for row in X]
+    array = as_numbers(_in_fitted_order(X, fitted, is_column), "X")
     points = as_shaped(array[None] if array.shape == (d,) else array)
     if points.shape[1] != d:
         raise ValueError(f"X has {points.shape[1]} columns, but the result was fitted on {d}.")

@@ -10,49 +10,82 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 
-_CGROUP_ROOT, _OWN_CGROUPS = pathlib.Path("/sys/fs/cgroup"), pathlib.Path("/proc/self/cgroup")
+_CGROUP_ROOT = pathlib.Path("/sys/fs/cgroup")
+_OWN_CGROUPS = pathlib.Path("/proc/self/cgroup")
 _OWN_PAGES = pathlib.Path("/proc/self/statm")
-_THREADS, _FIRST_ENVIRONMENT = "OMP_NUM_THREADS", pathlib.Path("/proc/self/environ")
+_FIRST_ENVIRONMENT = pathlib.Path("/proc/self/environ")
+_THREADS = "OMP_NUM_THREADS"
+_ASSUMED_MEMORY = 1e12  # bytes, where the system does not tell
 
 
 def _cgroup_folders(controller: str) -> Iterator[pathlib.Path]:
-    """This process's cgroups for a controller, of version 1 or 2, and all those above them."""
-    places = [(_CGROUP_ROOT, "/"), (_CGROUP_ROOT / controller, "/")]
+    """Yield the folders of this process's cgroups for a controller, and all those above them."""
+    # Version 2 has one tree. Version 1 names a tree after its controllers, in any order.
+    trees = [_CGROUP_ROOT / controller]
+    with suppress(OSError):
+        trees = [tree for tree in _CGROUP_ROOT.iterdir() if controller in tree.name.split(",")]
+    places = [(tree, "/") for tree in (_CGROUP_ROOT, *trees)]
     with suppress(OSError, ValueError):
         for line in _OWN_CGROUPS.read_text().splitlines():
             _, controllers, path = line.split(":", 2)
-            if not controllers or controller in controllers.split(","):
-                places.append((_CGROUP_ROOT / controllers, path))
-    for mount, path in places:
+            if not controllers:
+                places.append((_CGROUP_ROOT, path))
+            elif controller in controllers.split(","):
+                places += [(tree, path) for tree in trees]
+    for tree, path in places:
         own = pathlib.PurePosixPath(path.lstrip("/"))
-        yield from (mount / folder for folder in (own, *own.parents))
+        yield from (tree / folder for folder in (own, *own.parents))
 
 
 def _numbers_in(*files: pathlib.Path) -> list[int]:
-    """Empty where a file is missing, or says that there is no limit."""
+    """Return the numbers in the files, or [] if one is missing or says that there is no limit."""
     with suppress(OSError, ValueError):
         numbers = [int(word) for file in files for word in file.read_text().split()]
         return numbers if all(number > 0 for number in numbers) else []
     return []
 
 
+def _inherited_memory_limit(folder: pathlib.Path) -> list[int]:
+    """Return the limit that a cgroup of version 1 inherits, in a list, or [] if none is stated.
+
+    Inside a container the parent that sets it is hidden, so only memory.stat shows it.
+    """
+    with suppress(OSError, ValueError):
+        for line in (folder / "memory.stat").read_text().splitlines():
+            name, _, value = line.partition(" ")
+            if name == "hierarchical_memory_limit" and int(value) > 0:
+                return [int(value)]
+    return []
+
+
 @cache
 def _cpu_quota() -> float:
+    """Return the number of cores that the cgroups allow, rounded up, or infinity."""
     quotas = [math.inf]
     for folder in _cgroup_folders("cpu"):
         for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
-            if len(numbers := _numbers_in(*(folder / file for file in files))) == 2:
-                quotas.append(math.ceil(numbers[0] / numbers[1]))
+            numbers = _numbers_in(*(folder / file for file in files))
+            if len(numbers) == 2:
+                quota, period = numbers
+                quotas.append(math.ceil(quota / period))
     return min(quotas)
 
 
+def _as_limit(text: str) -> float:
+    """Return the positive whole number that a setting holds, or infinity if it holds none."""
+    text = text.strip()
+    return int(text) if text.isdecimal() and int(text) > 0 else math.inf
+
+
 def usable_cores() -> int:
+    """Return the number of cores within this process's affinity, quota and PYTHON_CPU_COUNT."""
     affinity = getattr(os, "sched_getaffinity", None)
-    return int(min(len(affinity(0)) if affinity else os.cpu_count() or 1, _cpu_quota()))
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    return int(min(cores, _cpu_quota(), _as_limit(os.environ.get("PYTHON_CPU_COUNT", ""))))
 
 
 def _dask_limits_its_client() -> bool:
-    """A local cluster sets variables for its workers in the process that starts them."""
+    """Whether OMP_NUM_THREADS was set here by a local Dask cluster, for its workers."""
     if "distributed.nanny" not in sys.modules or sys.modules["multiprocessing"].parent_process():
         return False
     exported = sys.modules["dask"].config.get("distributed.nanny.pre-spawn-environ", {})
@@ -61,6 +94,7 @@ def _dask_limits_its_client() -> bool:
 
 
 def _threads_before_dask() -> str:
+    """Return OMP_NUM_THREADS as it was before any Dask cluster set it, or "" if unset."""
     if not _dask_limits_its_client():
         return os.environ.get(_THREADS, "")
     with suppress(OSError):
@@ -74,16 +108,19 @@ _THREADS_AT_IMPORT = _threads_before_dask()
 
 
 def default_workers() -> int:
-    """joblib and Dask set OMP_NUM_THREADS in their workers, to share the cores out."""
+    """Return the default number of threads: the usable cores, at most OMP_NUM_THREADS.
+
+    joblib and Dask set that variable in their workers, to share the cores out.
+    """
     asked = os.environ.get(_THREADS, "")
-    asked = _THREADS_AT_IMPORT if asked and _dask_limits_its_client() else asked
-    asked = asked.split(",")[0].strip()
-    limit = int(asked) if asked.isdecimal() else 0
-    return min(usable_cores(), limit) if limit else usable_cores()
+    if asked and _dask_limits_its_client():
+        asked = _THREADS_AT_IMPORT
+    outermost = asked.split(",")[0]  # OpenMP takes a number for each level of nesting
+    return int(min(usable_cores(), _as_limit(outermost)))
 
 
 def _room_under_ulimit() -> list[int]:
-    """Bytes left under `ulimit -v` and `ulimit -d`, which count what is mapped already."""
+    """Return the bytes left under `ulimit -v` and `ulimit -d`, after what is mapped already."""
     try:
         import resource
     except ImportError:  # on Windows
@@ -92,18 +129,20 @@ def _room_under_ulimit() -> list[int]:
     with suppress(OSError, ValueError):
         pages = [int(word) for word in _OWN_PAGES.read_text().split()]
     used = {resource.RLIMIT_AS: pages[0], resource.RLIMIT_DATA: pages[5]}
-    return [
-        max(limit - count * resource.getpagesize(), 0)
-        for kind, count in used.items()
-        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY
-    ]
+    room = []
+    for kind, used_pages in used.items():
+        limit = resource.getrlimit(kind)[0]
+        if limit != resource.RLIM_INFINITY:
+            room.append(max(limit - used_pages * resource.getpagesize(), 0))
+    return room
 
 
 def memory_limit() -> float:
-    """Bytes of physical memory, or what a cgroup or ulimit allows. 1 TB where none is known."""
-    limits = [1e12]
+    """Return the bytes of physical memory, or less if a cgroup or ulimit allows less."""
+    limits = [_ASSUMED_MEMORY]
     with suppress(AttributeError, ValueError, OSError):
         limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
     for folder in _cgroup_folders("memory"):
         limits += _numbers_in(folder / "memory.max") + _numbers_in(folder / "memory.limit_in_bytes")
+        limits += _inherited_memory_limit(folder)
     return min(limits + _room_under_ulimit())

@@ -13,7 +13,8 @@ from ..exceptions import InputTypeError
 from .arrays import as_numbers, check_entries
 
 _ROUND_TRIP_SLACK = 0.1  # of a column's spread, in nine rows of ten: some scalers clip the rest
-_NUDGE = 1e-3
+_NUDGE = 1e-3  # a step that is small beside scaled rows, whose spread is near 1
+INVERSE_REMEDY = "Give it a true inverse, as in FunctionTransformer(np.log, np.exp)."
 
 
 class Scaler(Protocol):
@@ -25,7 +26,10 @@ class Scaler(Protocol):
 
 
 def _undone_steps(scaling: Any) -> list[Any]:
-    """Those of a Pipeline, from the last. An imputer changes no value, so it needs no undoing."""
+    """Return the steps whose inverses undo a scaling or a Pipeline, from the last to the first.
+
+    An imputer changes no value that is present, so it is left out.
+    """
     if not hasattr(scaling, "steps"):
         is_idle = scaling in (None, "passthrough") or hasattr(scaling, "missing_values")
         return [] if is_idle else [scaling]
@@ -33,12 +37,15 @@ def _undone_steps(scaling: Any) -> list[Any]:
 
 
 def imputes(scaling: Any) -> bool:
+    """Whether a scaling fills in missing cells, because it is or contains an imputer."""
     parts = [step for _, step in getattr(scaling, "steps", ())]
-    parts += [scaling.start] if hasattr(scaling, "stretches") else []
+    if hasattr(scaling, "stretches"):  # a ClusterScaling
+        parts.append(scaling.start)
     return hasattr(scaling, "missing_values") or any(map(imputes, parts))
 
 
 def check_scaler(scaling: Any, name: str = "scaling") -> None:
+    """Refuse a scaling that lacks `transform`, or has a step without `inverse_transform`."""
     if scaling is None:
         return
     lacking = [step for step in _undone_steps(scaling) if not hasattr(step, "inverse_transform")]
@@ -50,11 +57,13 @@ def check_scaler(scaling: Any, name: str = "scaling") -> None:
 
 
 def fitted_names(scaling: Any) -> tuple[str, ...] | None:
+    """Return the names of the columns that a scaling was fitted on, or None."""
     names = getattr(scaling, "columns", None) or getattr(scaling, "feature_names_in_", ())
     return tuple(map(str, names)) or None
 
 
 def _converted(points: Matrix, convert: Callable[[Matrix], Any]) -> Matrix:
+    """Return what `convert` makes of a copy of the points, checked in shape and values."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "X does not have valid feature names")  # checked by us
         warnings.filterwarnings("ignore", "X has feature names")
@@ -65,37 +74,48 @@ def _converted(points: Matrix, convert: Callable[[Matrix], Any]) -> Matrix:
             "keep each column."
         )
     check_entries(converted, "What scaling returns")
-    return np.ascontiguousarray(converted, np.float64)
+    return np.require(converted, np.float64, ["C", "W"])  # a frame gives a read-only view
 
 
 def as_clustered(raw: Matrix, scaling: Scaler | None) -> Matrix:
+    """Return raw rows through `scaling.transform`, or as they are if there is no scaling."""
     return raw if scaling is None or not len(raw) else _converted(raw, scaling.transform)
 
 
 def in_users_units(points: Matrix, scaling: Scaler | None) -> Matrix:
+    """Return a copy of scaled rows in the units of the raw ones."""
     for step in _undone_steps(scaling) if len(points) else ():
         points = _converted(points, step.inverse_transform)
     return points.copy()
+
+
+def round_trip_errors(raw: Matrix, points: Matrix, scaling: Scaler | None) -> Vector:
+    """Return for each column how far the inverse of the scaled `points` misses the `raw` rows.
+
+    It is 0 for a column that comes back within rounding, or within a small part of its spread.
+    """
+    back = in_users_units(points, scaling)
+    errors = np.quantile(np.nan_to_num(np.abs(back - raw)), 0.9, axis=0)
+    low, high = np.quantile(np.where(np.isnan(raw), back, raw), [0.05, 0.95], axis=0)
+    rounding = 1e-5 * np.maximum(np.abs(low), np.abs(high)) + 1e-12 * np.abs(back).max()
+    return np.where(errors > _ROUND_TRIP_SLACK * (high - low) + rounding, errors, 0.0)
 
 
 def check_round_trip(raw: Matrix, points: Matrix, scaling: Scaler | None) -> None:
     """Refuse a scaling whose inverse does not take the `points` back to the `raw` rows."""
     if scaling is None or not len(raw):
         return
-    back = in_users_units(points, scaling)
-    errors = np.quantile(np.nan_to_num(np.abs(back - raw)), 0.9, axis=0)
-    low, high = np.quantile(np.where(np.isnan(raw), back, raw), [0.05, 0.95], axis=0)
-    rounding = 1e-5 * np.maximum(np.abs(low), np.abs(high)) + 1e-12 * np.abs(back).max()
-    if (wrong := errors > _ROUND_TRIP_SLACK * (high - low) + rounding).any():
+    errors = round_trip_errors(raw, points, scaling)
+    if errors.any():
+        column = np.flatnonzero(errors)[0]
         raise ValueError(
-            "scaling.inverse_transform does not undo scaling.transform: column "
-            f"{wrong.argmax()} comes back off by {errors[wrong.argmax()]:.3g}. Give it a true "
-            "inverse, as in FunctionTransformer(np.log, np.exp)."
+            f"scaling.inverse_transform does not undo scaling.transform: column {column} comes "
+            f"back off by {errors[column]:.3g}. {INVERSE_REMEDY}"
         )
 
 
 def _nudges(scaling: Scaler | None, point: Vector) -> tuple[Vector, Vector]:
-    """A scaled point in the user's units, and a small step for each column there."""
+    """Return a scaled point in the user's units, and a small step for each column there."""
     row, other = in_users_units(np.array([point, point + _NUDGE]), scaling)
     return row, np.maximum(np.abs(other - row), 1e-6 * np.abs(row) + 1e-12)
 
@@ -104,7 +124,8 @@ def keeps_columns(scaling: Scaler | None, point: Vector) -> bool:
     """Whether, near a scaled point, each scaled column rises with its own column and no other."""
     if scaling is None:
         return True
-    (row, steps), d = _nudges(scaling, point), len(point)
+    row, steps = _nudges(scaling, point)
+    d = len(point)
     # Any two columns differ in some bit of their numbers, so some probe moves only one of them.
     bits = np.arange(d) >> np.arange(d.bit_length())[:, None] & 1
     moved = np.concatenate([np.zeros((1, d)), bits, 1 - bits])
@@ -114,7 +135,7 @@ def keeps_columns(scaling: Scaler | None, point: Vector) -> bool:
 
 
 def column_directions(scaling: Scaler | None, point: Vector) -> Matrix:
-    """For each of the user's columns, the unit vector along which it moves a scaled point."""
+    """Return, for each raw column, the unit vector along which it moves a scaled point."""
     row, steps = _nudges(scaling, point)
     shifts = as_clustered(np.vstack([row, row + np.diag(steps)]), scaling)
     shifts = shifts[1:] - shifts[0]

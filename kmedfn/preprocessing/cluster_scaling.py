@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,37 +11,46 @@ from numpy.typing import ArrayLike
 from .._data.progress import progress_bar
 from .._data.rows import ArrayRows, as_rows
 from .._data.sample import draw_sample, usual_sample_size
-from .._data.units import in_unit, unit_of
-from .._fitting.quick import refit
+from .._data.thinning import thinned
 from .._input.arguments import as_generator, as_k
-from .._input.arrays import as_points_or_missing
-from .._input.containers import check_columns, names_of
+from .._input.arrays import (
+    as_points_or_missing,
+    as_shaped,
+    check_entries,
+    missing_rows,
+    nan_remedy_for,
+)
+from .._input.containers import check_columns, column_names, names_of
 from .._input.scalers import (
+    INVERSE_REMEDY,
     Scaler,
     as_clustered,
     check_scaler,
     fitted_names,
     imputes,
     in_users_units,
+    keeps_columns,
+    round_trip_errors,
 )
 from .._kernels import matrix_product, two_nearest
-from .._types import Labels, Matrix, NanPolicy, Points, Seed, Vector
+from .._types import Matrix, NanPolicy, Points, Seed, Vector
 from ..clustering.algorithms import Algorithm
-from ..clustering.robust_start import RobustStarts, searched_centers
-from ..groups.axes import leading_axes
+from ..clustering.robust_start import RobustStarts
+from ..exceptions import PlaceholderWarning, warn
+from ..groups.placeholders import find_placeholders
 from ..selection.options import Plan
 from ..selection.result import Selection
 from ..selection.select import select_on_rows
+from ._within_scatter import stretch_to_round
 from .scaling import rows_to_scale, without_overflow
 
 __all__ = ["ClusterScaling", "cluster_scaling"]
 
-_MOST_LEARNED_AXES, _ROWS_A_LEARNED_AXIS = 40, 3
-_ROUNDS = 4
-_UNCAPPED_RESIDUALS = 0.9
-_RIDGE, _RIDGE_OF_FEW_ROWS = 0.2, 2  # in mean variances; the second is times axes / rows
-_NEARLY_ROUND = 0.85
-_CLEAR_MARGIN = 0.8  # of a row, on average, as in `row_table`
+_NEARLY_ROUND = 0.85  # of the roundness that chance leaves to round clusters
+_CLEAR_MARGIN = 0.8  # clusters are far apart above this mean margin of a row, as in `row_table`
+_SAMPLED_ROWS_A_CLUSTER = 20
+_ROUND_TRIP_ROWS = 500  # on which the inverse of `start` is tried
+_MOST_HIDDEN_NAMED = 5  # placeholders that the warning names
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +67,11 @@ class ClusterScaling:
         The factor along each axis. Other directions keep their length.
     columns : tuple of str, or None
         The names of the columns of X. Unless nothing was learned, each scaled column mixes them.
+    nan_policy : "raise" or "omit"
+        The one that it was fitted with. Its methods use it unless they are given another.
+    is_invertible : bool
+        False if the inverse of `start` does not bring the fitted rows back. `inverse_transform`
+        then refuses.
     """
 
     start: Any
@@ -65,40 +79,50 @@ class ClusterScaling:
     axes: Matrix
     stretches: Vector
     columns: tuple[str, ...] | None = None
+    nan_policy: NanPolicy = "raise"
+    is_invertible: bool = True
 
     def _stretched(self, rows: Matrix, factors: Vector) -> Matrix:
+        """Return the rows, stretched about the center by one factor along each axis."""
         if not len(factors):
             return rows
         with np.errstate(over="ignore", invalid="ignore"):
             changes = matrix_product(rows - self.center, self.axes) * (factors - 1)
             return without_overflow(rows + matrix_product(changes, self.axes.T))
 
-    def _mapped(self, X: ArrayLike, nan_policy: NanPolicy, forward: bool) -> Matrix:
-        nan_policy = "omit" if imputes(self.start) else nan_policy
-        rows, shape = rows_to_scale(X, len(self.center), self.columns, nan_policy)
-        if forward:
-            rows = self._stretched(_through_start(rows, self.start), self.stretches)
-        else:
-            rows = _through_start(self._stretched(rows, 1 / self.stretches), self.start, undo=True)
-        return rows.reshape(shape)
+    def _rows_and_shape(
+        self, X: ArrayLike, nan_policy: NanPolicy | None
+    ) -> tuple[Matrix, tuple[int, ...]]:
+        """Return a checked float64 copy of X with d columns, and the shape that X came in."""
+        policy = _policy_before(
+            self.start, X, self.nan_policy if nan_policy is None else nan_policy
+        )
+        return rows_to_scale(X, len(self.center), self.columns, policy)
 
-    def transform(self, X: ArrayLike, *, nan_policy: NanPolicy = "raise") -> Matrix:
-        """The scaled rows. With "omit", a NaN spreads over its row, since the columns are mixed.
-
-        Returns
-        -------
-        ndarray of the shape of X
-        """
-        return self._mapped(X, nan_policy, True)
-
-    def inverse_transform(self, X: ArrayLike, *, nan_policy: NanPolicy = "raise") -> Matrix:
-        """Scaled rows, such as the centers of a fit, back in the units of the data.
+    def transform(self, X: ArrayLike, *, nan_policy: NanPolicy | None = None) -> Matrix:
+        """Return the scaled rows. With "omit", a NaN spreads over its row, as columns are mixed.
 
         Returns
         -------
         ndarray of the shape of X
         """
-        return self._mapped(X, nan_policy, False)
+        rows, shape = self._rows_and_shape(X, nan_policy)
+        return self._stretched(_through_start(rows, self.start), self.stretches).reshape(shape)
+
+    def inverse_transform(self, X: ArrayLike, *, nan_policy: NanPolicy | None = None) -> Matrix:
+        """Return scaled rows, such as the centers of a fit, back in the units of the data.
+
+        Returns
+        -------
+        ndarray of the shape of X
+        """
+        if not self.is_invertible:
+            raise ValueError(
+                f"start.inverse_transform does not undo start.transform. {INVERSE_REMEDY}"
+            )
+        rows, shape = self._rows_and_shape(X, nan_policy)
+        unstretched = self._stretched(rows, 1 / self.stretches)
+        return _through_start(unstretched, self.start, undo=True).reshape(shape)
 
     def __repr__(self) -> str:
         if not len(self.stretches):
@@ -109,107 +133,114 @@ class ClusterScaling:
         )
 
 
+def _policy_before(start: Scaler | None, X: ArrayLike, nan_policy: NanPolicy) -> NanPolicy:
+    """Return the policy to read X with: "omit" if `start` imputes, and else the one given.
+
+    An imputer does not excuse an infinity, which "raise" still refuses.
+    """
+    if not imputes(start) or nan_policy == "omit":
+        return nan_policy
+    check_entries(as_shaped(X), "X", column_names(X), nan_remedy=None)
+    return "omit"
+
+
 def _through_start(rows: Matrix, start: Scaler | None, undo: bool = False) -> Matrix:
-    """`start` or its inverse. Only the rows that are whole are sure to come out without NaN."""
+    """Return the rows through `start`, or through its inverse if `undo`.
+
+    A row with a NaN that `start` does not impute becomes all NaN.
+    """
     if start is None:
         return rows
-    convert, whole = in_users_units if undo else as_clustered, ~np.isnan(rows).any(axis=1)
-    if whole.all() or (imputes(start) and not undo):
+    convert = in_users_units if undo else as_clustered
+    is_whole = ~np.isnan(rows).any(axis=1)
+    if is_whole.all() or (imputes(start) and not undo):
         return convert(rows, start)
     converted = np.full_like(rows, np.nan)
-    converted[whole] = convert(rows[whole], start)
+    converted[is_whole] = convert(rows[is_whole], start)
     return converted
 
 
-def _within_scatter(rows: ArrayRows, centers: Matrix, labels: Labels, distances: Vector) -> Matrix:
-    """Of the residuals, each drawn in to the distance that most of them stay within."""
-    weights = np.ones(rows.n) if rows.weights is None else rows.weights
-    order = distances.argsort()
-    last = np.cumsum(weights[order]).searchsorted(_UNCAPPED_RESIDUALS * rows.mass)
-    limit = distances[order[last]]
-    factors = np.sqrt(weights / rows.mass) * limit / np.maximum(distances, limit or 1.0)
-    residuals = (rows.source - centers[labels]) * factors[:, None]
-    return matrix_product(residuals.T, residuals)
+def _has_true_inverse(start: Scaler, points: Points, started: Matrix) -> bool:
+    """Whether the inverse of `start` takes a sample of the `started` rows back to the `points`."""
+    tried = thinned(np.flatnonzero(~np.isnan(started).any(axis=1)), _ROUND_TRIP_ROWS)
+    try:
+        return not round_trip_errors(points[tried].astype(np.float64), started[tried], start).any()
+    except ValueError:  # it gives NaN, or another shape
+        return False
 
 
-class _Shape(NamedTuple):
-    """Of the scatter within some clusters."""
-
-    turn: Matrix
-    stretches: Vector
-    volume: float = np.inf  # the log of its determinant
-    roundness: float = 1.0  # its least deviation over its largest
-
-    def whitened(self, points: Points) -> Matrix:
-        return matrix_product(np.asarray(points, np.float64), self.turn * self.stretches)
-
-    def restored(self, points: Matrix) -> Matrix:
-        return matrix_product(points / self.stretches, self.turn.T)
-
-
-def _round_shape(rows: ArrayRows, centers: Matrix, shape: _Shape, rounds: int = _ROUNDS) -> _Shape:
-    """Refit the whitened rows, whiten by the scatter within the new clusters, and repeat."""
-    for _ in range(rounds):
-        whitened = ArrayRows(shape.whitened(rows.source), rows.weights)
-        moved = refit(whitened, shape.whitened(centers)).centers
-        centers = shape.restored(moved)
-        turn, variances, _ = np.linalg.svd(_within_scatter(rows, centers, *whitened.nearest(moved)))
-        if not variances.any():
-            break
-        volume = float(np.log(variances + 1e-3 * variances.mean()).sum())
-        roundness = float(np.sqrt(variances[-1] / variances[0]))
-        variances = variances / variances.mean() + _RIDGE + _RIDGE_OF_FEW_ROWS * rows.d / rows.n
-        shape = _Shape(turn, np.sqrt(variances.mean() / variances), volume, roundness)
-    return shape
-
-
-def _best_shape(rows: ArrayRows, centers: Matrix) -> _Shape:
-    """From these clusters, or from those of the whitened rows, whichever end in less volume.
-
-    Correlated columns can mislead the first start, and it would then only confirm itself.
-    """
-    plain = _Shape(np.eye(rows.d), np.ones(rows.d))
-    whole = _round_shape(rows, centers[:1], plain, 1)
-    whitened = ArrayRows(whole.whitened(rows.source), rows.weights)
-    others = whole.restored(searched_centers(whitened, len(centers)))
-    shapes = _round_shape(rows, centers, plain), _round_shape(rows, others, whole)
-    return min(shapes, key=lambda shape: shape.volume)
-
-
-def _learned(
-    plain: ClusterScaling, inliers: ArrayRows, centers: Matrix, separated: bool
-) -> ClusterScaling:
-    center = np.median(inliers.source, axis=0).astype(np.float64)
-    unit = unit_of(inliers.source - center)
-    points, centers = in_unit(inliers.source - center, unit), in_unit(centers - center, unit)
-    count = min(inliers.d, _MOST_LEARNED_AXES, max(2, inliers.n // _ROWS_A_LEARNED_AXIS))
-    basis = np.eye(count) if count == inliers.d else _exact_basis(leading_axes(points, count)[1])
-    rows = ArrayRows(matrix_product(points, basis), inliers.weights)
-    turn, stretches, volume, roundness = _best_shape(rows, matrix_product(centers, basis))
-    # What chance leaves of the roundness of round clusters, by the Marchenko-Pastur law.
-    by_chance = (1 - np.sqrt(count / rows.n)) / (1 + np.sqrt(inliers.d / rows.n))
-    if np.isinf(volume) or (separated and roundness > _NEARLY_ROUND * by_chance):
-        return plain
-    return replace(plain, center=center, axes=matrix_product(basis, turn), stretches=stretches)
-
-
-def _exact_basis(axes: Matrix) -> Matrix:
-    """Orthonormal to the last digits, on which the inverse relies. Any null axis is dropped."""
-    for _ in range(2):
-        turn, squares, _ = np.linalg.svd(matrix_product(axes.T, axes))
-        axes = matrix_product(axes, turn[:, squares > 0.5] / np.sqrt(squares[squares > 0.5]))
-    return axes
-
-
-def _selection_of(rows: ArrayRows) -> Selection:
+def _default_selection(rows: ArrayRows) -> Selection:
+    """Return what `select_k` chooses on the rows with its defaults, and give no warnings."""
     plan = Plan("robust", Algorithm("offline"), "slope", "stable", "robust", True, None, 0)
     return select_on_rows(rows, None, plan, as_generator(0))[0]
 
 
 def _are_far_apart(inliers: ArrayRows, centers: Matrix) -> bool:
+    """Whether the rows are, on average, several times nearer to their center than to the next."""
     first, second = two_nearest(inliers.source, centers)[1].T
     margins = 1 - first / np.maximum(second, 1e-300)
     return bool(np.average(margins, weights=inliers.weights) > _CLEAR_MARGIN)
+
+
+def _with_stretches(
+    plain: ClusterScaling, every: ArrayRows, k: int | None, rng: np.random.Generator
+) -> ClusterScaling:
+    """Return `plain` with the stretches that make the clusters round, if there is any to learn."""
+    size = max(usual_sample_size(every.d), _SAMPLED_ROWS_A_CLUSTER * (k or 1))
+    sample = draw_sample(every, size, rng)
+    rows = ArrayRows(sample.points, sample.weights, every.workers)
+    rows.weight_scale = every.weight_scale
+    found = _default_selection(rows)
+    inliers = sample.rows(every.workers, ~found.outliers)
+    if not 1 < (k or found.k) < inliers.n:  # with a center on each distinct row, nothing scatters
+        return plain
+    centers = found.centers
+    if k is not None and k != found.k:
+        centers = next(RobustStarts(inliers, k, False, rng).at(k))
+    if found.well_separated and _are_far_apart(inliers, centers):
+        return plain
+    stretch = stretch_to_round(inliers, centers)
+    if stretch is None or (found.well_separated and stretch.roundness > _NEARLY_ROUND):
+        return plain
+    return replace(plain, center=stretch.center, axes=stretch.axes, stretches=stretch.factors)
+
+
+def _warn_of_hidden_placeholders(scaling: ClusterScaling, points: Points, every: ArrayRows) -> None:
+    """Warn of placeholders among the raw `points` if the scaling mixes their columns.
+
+    `every` is the same rows after `start`. Once mixed, the rows no longer share one exact value.
+    """
+    if not len(scaling.stretches) and keeps_columns(scaling.start, _typical_point(every)):
+        return
+    weights = np.zeros(len(points))
+    weights[every.source_rows(np.arange(every.n))] = 1 if every.weights is None else every.weights
+    raw = ArrayRows(points, weights, kept=~missing_rows(points))
+    if not raw.n:
+        return
+    raw.weight_scale = every.weight_scale
+    sample = draw_sample(raw, usual_sample_size(raw.d), as_generator(0))
+    counted = sample.counts > 0
+    columns, values = find_placeholders(sample.points[counted], sample.counts[counted], sample.size)
+    if not len(columns):
+        return
+    places = [
+        f"{value:.12g} in column {repr(scaling.columns[column]) if scaling.columns else column}"
+        for column, value in zip(columns[:_MOST_HIDDEN_NAMED], values, strict=False)
+    ]
+    if len(columns) > _MOST_HIDDEN_NAMED:
+        places.append(f"and {len(columns) - _MOST_HIDDEN_NAMED} more")
+    warn(
+        f"X repeats a far value that looks like a placeholder: {', '.join(places)}. The scaling "
+        'mixes the columns, so later steps will not recognize it. If it means "missing", replace '
+        'it by NaN and pass nan_policy="omit".',
+        PlaceholderWarning,
+    )
+
+
+def _typical_point(rows: ArrayRows) -> Vector:
+    """Return the coordinate-wise median of a few of the rows."""
+    some = rows.take(thinned(np.arange(rows.n), _ROUND_TRIP_ROWS))[0]
+    return np.asarray(np.median(some, axis=0), np.float64)
 
 
 def cluster_scaling(
@@ -228,7 +259,8 @@ def cluster_scaling(
     Scaling each column by its whole spread shrinks the columns that separate the groups, and counts
     correlated ones twice. This scales by the spread within the clusters instead, without outliers.
     It learns nothing if there is one group. Nor does it if the clusters are well separated, and
-    either far apart or round already.
+    either far apart or round already. If the map mixes the columns, it would hide a placeholder
+    such as -999 from `select_k`, so a PlaceholderWarning names the column and the value.
 
     The other arguments are as in `select_k`.
 
@@ -254,26 +286,30 @@ def cluster_scaling(
     True
     """
     check_scaler(start, "start")
-    points = as_points_or_missing(X, "omit" if imputes(start) else nan_policy)[0]
-    known = fitted_names(start)
-    check_columns(X, known, "start")
-    d, generator = points.shape[1], as_generator(rng)
-    plain = ClusterScaling(
-        start, np.zeros(d), np.zeros((d, 0)), np.zeros(0), names_of(X, d) or known
+    nan_remedy_for(nan_policy)  # refuses an unknown policy
+    points = as_points_or_missing(X, _policy_before(start, X, nan_policy))[0]
+    d = points.shape[1]
+    check_columns(X, fitted_names(start), "start")
+    generator = as_generator(rng)
+    scaling = ClusterScaling(
+        start,
+        center=np.zeros(d),
+        axes=np.zeros((d, 0)),
+        stretches=np.zeros(0),
+        columns=names_of(X, d) or fitted_names(start),
+        nan_policy=nan_policy,
     )
-    started = X if start is None else plain.transform(points, nan_policy=nan_policy)
-    every = as_rows(started, weights, workers, nan_policy)
+    if start is None:
+        every = as_rows(X, weights, workers, nan_policy)
+    else:
+        started = scaling.transform(points)
+        every = as_rows(started, weights, workers, nan_policy)
+        scaling = replace(scaling, is_invertible=_has_true_inverse(start, points, started))
     k = None if k is None else as_k(k, every.n)
-    if d == 1 or k == 1:
-        return plain
-    with progress_bar("cluster_scaling", progress):
-        sample = draw_sample(every, max(usual_sample_size(d), 20 * (k or 1)), generator)
-        rows = ArrayRows(sample.points, sample.weights, every.workers)
-        rows.weight_scale = every.weight_scale
-        found = _selection_of(rows)
-        inliers, centers = sample.rows(every.workers, ~found.outliers), found.centers
-        if k is not None and k != found.k:
-            centers = next(RobustStarts(inliers, k, False, generator).at(k))
-        if len(centers) == 1 or (found.well_separated and _are_far_apart(inliers, centers)):
-            return plain
-        return _learned(plain, inliers, centers, found.well_separated)
+    if d == 1:
+        return scaling
+    if k != 1:
+        with progress_bar("cluster_scaling", progress):
+            scaling = _with_stretches(scaling, every, k, generator)
+    _warn_of_hidden_placeholders(scaling, points, every)
+    return scaling

@@ -24,16 +24,22 @@ FITS = [kmedfn.kmedians_offline, kmedfn.kmedians_semi_online, kmedfn.kmedians_on
 
 
 class Tensor:
-    """What kmedfn uses of a torch tensor, here one in bfloat16 and with a gradient."""
+    """What kmedfn uses of a torch tensor, here one in bfloat16, negated and with a gradient."""
 
-    def __init__(self, size=2, attached=True):
-        self.size, self.attached = size, attached
+    def __init__(self, size=2, attached=True, negated=True):
+        self.size, self.attached, self.negated = size, attached, negated
 
     def detach(self):
-        return Tensor(self.size, False)
+        return Tensor(self.size, False, self.negated)
 
     def cpu(self):
         return self
+
+    def resolve_conj(self):
+        return self
+
+    def resolve_neg(self):
+        return Tensor(self.size, self.attached, False)
 
     def is_floating_point(self):
         return True
@@ -42,10 +48,10 @@ class Tensor:
         return self.size
 
     def float(self):
-        return Tensor(4, self.attached)
+        return Tensor(4, self.attached, self.negated)
 
     def numpy(self):
-        assert (self.size, self.attached) == (4, False)
+        assert (self.size, self.attached, self.negated) == (4, False, False)
         return X.astype(np.float32)
 
 

@@ -22,6 +22,7 @@ def cgroups(tmp_path, monkeypatch):
     monkeypatch.setattr(_machine, "_OWN_CGROUPS", tmp_path / "own")
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.delenv("PYTHON_CPU_COUNT", raising=False)
     _machine._cpu_quota.cache_clear()
     yield lay_out
     _machine._cpu_quota.cache_clear()
@@ -80,3 +81,20 @@ def test_a_dask_client_leaves_our_threads_alone_but_limits_its_workers(own, expe
     environment |= {"OMP_NUM_THREADS": own} if own else {}
     printed = run_python(script, env={**environment, "PYTHONPATH": str(ROOT)}).stdout.split()
     assert printed == [own or "1", str(expected)]
+
+
+def test_version_1_with_a_hidden_parent_and_controllers_in_another_order(cgroups):
+    files = {
+        "cpu,cpuacct/job/cpu.cfs_quota_us": "200000",
+        "cpu,cpuacct/job/cpu.cfs_period_us": "100000",
+        "memory/memory.limit_in_bytes": str(2**63 - 4096),
+        "memory/memory.stat": "cache 12\nhierarchical_memory_limit 6000\nrss 34\n",
+    }
+    cgroups("5:memory:/hidden/job\n3:cpuacct,cpu:/job", files)
+    assert (_machine.memory_limit(), as_workers(None)) == (6000, 2)
+
+
+@pytest.mark.parametrize(("value", "cores"), [("3", 3), ("default", 64), ("999", 64)])
+def test_python_cpu_count_limits_the_cores(cgroups, monkeypatch, value, cores):
+    monkeypatch.setenv("PYTHON_CPU_COUNT", value)
+    assert (as_workers(None), as_workers(-1)) == (cores, cores)

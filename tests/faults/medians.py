@@ -27,7 +27,7 @@ FAULTS = [
      "regions_move_with_rotations_shifts_and_scalings"),
     ("large groups that are skipped", "median/by_group.py", "np.flatnonzero(is_large).tolist()", "[]",
      "a_large_group_beside_small_ones_at_any_workers"),
-    ("groups without their weights", "median/by_group.py", "as_weights(weights,", "as_weights(None,",
+    ("groups without their weights", "median/by_group.py", "ArrayRows(points, masses,", "ArrayRows(points, None,",
      "each_is_the_median_of_its_rows a_stack_takes_weights_of_its_own_shape"),
 ]
 # fmt: on

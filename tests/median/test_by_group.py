@@ -46,3 +46,12 @@ def test_a_stack_takes_weights_of_its_own_shape():
     stack, weights = X.reshape(10, 30, 3), RNG.random((10, 30))
     expected = group_medians(X, np.arange(300) // 30, weights=weights.ravel())[1]
     assert_allclose(geometric_median(stack, weights=weights), expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("factors", [(1, 1e-200), (1e300, 1e-300)])
+def test_only_the_weights_within_a_group_matter(factors):
+    weights = np.random.default_rng(0).random(300)
+    medians = group_medians(
+        np.r_[X, X], np.repeat([0, 1], 300), weights=np.outer(factors, weights).ravel()
+    )[1]
+    assert_allclose(medians, [geometric_median(X, weights=weights)] * 2, atol=1e-6)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.decomposition import PCA
 from sklearn.impute import KNNImputer
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, RobustScaler
@@ -93,9 +94,35 @@ def test_missing_cells():
     gappy = np.where(X[7, 0] == X, np.nan, X)
     with pytest.raises(ValueError, match="NaN"):
         cluster_scaling(gappy)
-    scaled = cluster_scaling(gappy, nan_policy="omit").transform(gappy, nan_policy="omit")
+    scaled = cluster_scaling(gappy, nan_policy="omit").transform(gappy)
     assert np.flatnonzero(np.isnan(scaled).any(axis=1)).tolist() == [7]
     start = make_pipeline(RobustScaler(), KNNImputer()).fit(gappy)
     scaling = cluster_scaling(gappy, start=start)
     fit = kmedfn.kmedians_offline(scaling.transform(gappy), 3)
     assert kmedfn.cluster_table(gappy, fit, scaling=scaling).sizes.sum() == 900
+    with pytest.raises(ValueError, match="infinity"):
+        scaling.transform(np.nan_to_num(gappy, nan=np.inf))
+
+
+@pytest.mark.parametrize("rows", [np.ones((100, 3)), np.eye(2, 500).repeat(9, axis=0)])
+@pytest.mark.parametrize("k", [2, 5])
+def test_a_center_on_each_distinct_row_leaves_nothing_to_learn(rows, k):
+    assert_array_equal(cluster_scaling(rows, k).transform(rows), rows)
+
+
+def test_a_start_without_a_true_inverse_scales_but_does_not_invert():
+    scaling = cluster_scaling(np.exp(X), start=FunctionTransformer(np.log))
+    assert_allclose(scaling.transform(np.exp(X)), SCALING.transform(X))
+    with pytest.raises(ValueError, match="does not undo start"):
+        scaling.inverse_transform(X)
+
+
+def test_a_placeholder_that_the_map_would_hide_is_named():
+    frame = FRAME.copy()
+    frame.loc[[10, 20, 330, 700], "c"] = -999
+    for k, start in ((None, None), (3, kmedfn.robust_scaling(frame)), (1, PCA().fit(frame))):
+        with pytest.warns(kmedfn.PlaceholderWarning, match="-999 in column 'c'"):
+            cluster_scaling(frame, k, start=start)
+    # Any other warning is an error: these rows do not count, and this map hides nothing.
+    assert len(cluster_scaling(frame, weights=frame["c"] > 0).stretches)
+    assert not len(cluster_scaling(frame, 1, start=kmedfn.robust_scaling(frame)).stretches)

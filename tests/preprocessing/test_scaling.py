@@ -57,3 +57,14 @@ def test_missing_cells_stay_missing():
     assert_array_equal(robust_scale([1, 2, np.nan, 3], nan_policy="omit"), [-1, 0, np.nan, 1])
     with pytest.raises(ValueError, match="only NaN in column 1"):
         robust_scale([[1, np.nan]], nan_policy="omit")
+
+
+def test_a_scaling_keeps_its_nan_policy():
+    rows = [1, 2, np.nan, 3, np.inf]
+    scaling = robust_scaling(rows, nan_policy="omit")
+    assert_array_equal(scaling.transform(rows), [-1, 0, np.nan, 1, np.nan])
+    assert_array_equal(scaling.inverse_transform([1, np.nan]), [3, np.nan])
+    with pytest.raises(ValueError, match="1 row with NaN"):
+        scaling.transform(rows, nan_policy="raise")
+    with pytest.raises(ValueError, match="1 row with NaN"):
+        robust_scaling([1, 2, 3]).transform(rows)
