@@ -13,7 +13,7 @@ from .._types import Seed
 from ..exceptions import InputTypeError
 from .machine import default_workers, memory_limit, usable_cores
 
-_LARGEST_COUNT = 2**62  # a larger one would overflow the integers of the kernels
+_LARGEST_INTEGER = 2**62  # a larger one would overflow the integers of the kernels
 _UNCHECKED_BYTES = 1e8  # a smaller request is not worth reading the system's limits
 
 
@@ -41,7 +41,7 @@ def as_count(name: str, value: object, least: int = 1) -> int:
         raise InputTypeError(f"{name} must be an integer, not {value!r}.")
     if value < least:
         raise ValueError(f"{name} must be at least {least}, not {value}.")
-    return min(int(value), _LARGEST_COUNT)
+    return min(int(value), _LARGEST_INTEGER)
 
 
 def as_k(value: object, n: int, name: str = "k") -> int:

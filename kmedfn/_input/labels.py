@@ -134,11 +134,15 @@ def _plain_key(value: Any) -> Any:
 
 def _encode_objects(values: list[Any]) -> tuple[NDArray[Any], Labels]:
     """Return the sorted distinct keys of a list, and each value's position among them or -1."""
-    if not set(map(type, values)) <= {str, int, bool}:
+    try:
+        plain = {value: _plain_key(value) for value in set(values)}
+    except TypeError:  # some cannot be hashed before they are made plain
         values = [_plain_key(value) for value in values]
-    distinct = sorted(set(values) - {None})
-    code_of = {key: code for code, key in enumerate(distinct)}
-    codes = np.array([code_of.get(value, -1) for value in values], np.intp)
+        plain = {value: value for value in values}
+    distinct = sorted(set(plain.values()) - {None})
+    code_of_key = {key: code for code, key in enumerate(distinct)}
+    code_of_value = {value: code_of_key.get(key, -1) for value, key in plain.items()}
+    codes = np.array([code_of_value[value] for value in values], np.intp)
     if len(set(map(type, distinct))) == 1 and np.isscalar(distinct[0]):
         typed = np.array(distinct)
         # Huge integers would have turned into floats.
