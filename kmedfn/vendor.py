@@ -41,7 +41,8 @@ _DIFFERENCES = {
     "empirical_distortion": "It holds all n by k distances in memory.",
     "geometric_median": "It takes plain Weiszfeld steps, which are slow if the rows lie near a "
     'line. It has no stacks and no method="asg".',
-    "slope_penalty": 'It has only the paper\'s calibration, "ddse". The default there is "stable".',
+    "slope_penalty": 'It has only the paper\'s shape and calibration, "ddse". The default there '
+    'is "stable".',
     "kmedians_offline": _OF_EVERY_FIT,
     "kmedians_semi_online": f"{_OF_EVERY_FIT} {_OF_STOCHASTIC_FITS}",
     "kmedians_online": f"{_OF_EVERY_FIT} {_OF_STOCHASTIC_FITS}",

@@ -1,3 +1,6 @@
+import dataclasses
+import itertools
+
 import dask.array as da
 import matplotlib.pyplot as plt
 import numpy as np
@@ -184,3 +187,67 @@ def test_a_region_is_drawn_where_the_test_turns():
     assert np.median(region.p_value(ax.patches[0].get_xy())) == pytest.approx(0.05, abs=0.002)
     with pytest.raises(ValueError, match="needs two columns"):
         plot.region(frame["b"], kmedfn.median_region(frame["b"]))
+
+
+KS = np.array([5, 1, 2, 3, 4, 6, 7, 8])
+W = np.array([1.8, 9, 6, 2, 1.9, 1.7, 1.6, 1.5])
+LINEAR = kmedfn.calibrate(KS, W, 500, shape=10 * KS)
+
+
+@pytest.mark.parametrize(
+    ("draw", "x", "y"),
+    [(plot.distortion, KS, W), (plot.criterion, KS, W + 0.2 * KS), (plot.slope, 10 * KS, -W)],
+)
+def test_the_curves_of_a_calibration_with_its_own_shape(draw, x, y):
+    ax = draw(LINEAR)
+    assert_allclose(ax.lines[0].get_data(), np.array([x, y])[:, KS.argsort()])
+    assert_allclose(ax.lines[-1].get_xydata(), [[x[3], y[3]]])
+
+
+def test_a_calibration_shows_its_slope_and_its_stabilities():
+    ax = plot.slope(LINEAR)
+    assert np.polyfit(*ax.lines[1].get_data(), 1)[0] == pytest.approx(0.01)
+    assert "sqrt" not in ax.get_xlabel()
+    assert "sqrt" in plot.slope(kmedfn.calibrate(KS, W, 500)).get_xlabel()
+    bar = plot.stability(LINEAR).patches[2]
+    assert (bar.get_center()[0], bar.get_y() + bar.get_height()) == pytest.approx((3, 35))
+
+
+def test_the_distortion_of_a_path():
+    path = kmedfn.kmedians_path(blobs()[0], [1, 2, 4])
+    (line,) = plot.distortion(path).lines
+    assert_allclose(line.get_data(), [path.ks, path.distortions])
+    with pytest.raises(TypeError, match="select_k or calibrate, not be a Path"):
+        plot.slope(path)
+
+
+@pytest.mark.parametrize("draw", [plot.distortion, plot.criterion, plot.slope, plot.stability])
+def test_a_calibration_without_its_curve_is_refused(draw):
+    stored = dataclasses.replace(LINEAR, ks=None, distortions=None, shape=None, n=None)
+    with pytest.raises(ValueError, match=r"lacks its curve. Run calibrate"):
+        draw(stored)
+    assert not plt.get_fignums()
+
+
+def test_the_summary_of_a_trimmed_fit_and_of_groups():
+    fit = kmedfn.kmedians_offline(X, 3, trim=0.1)
+    figure = plot.summary(X, fit)
+    assert [ax.get_title() for ax in figure.axes] == ["Clusters", "Profiles"]
+    assert len(figure.axes[0].collections[1].get_offsets()) == fit.outliers.sum() == 18
+    assert len(plot.summary(X, kmedfn.find_groups(X), ax=plt.subplots(2)[1]).axes) == 2
+
+
+@pytest.mark.parametrize("k", [1, 37])
+def test_a_tree_without_families_says_so(k):
+    ax = plot.tree(dataclasses.replace(RESULT, k=k, tree=tuple(range(k))))
+    assert "no families" in ax.texts[0].get_text()
+    assert (ax.has_data(), ax.axison) == (False, False)
+
+
+def test_the_numbers_under_a_large_tree_do_not_overlap():
+    tree = (tuple(range(20)), tuple(range(20, 37)))
+    ax = plot.tree(dataclasses.replace(RESULT, k=37, tree=tree, centers=np.arange(37.0)[:, None]))
+    ax.figure.canvas.draw()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert len(boxes) == 37
+    assert all(left.x1 < right.x0 for left, right in itertools.pairwise(boxes))

@@ -106,6 +106,16 @@ def path(path):
     assert kmedfn.empirical_distortion(X, path.centers_at(5)) == pytest.approx(path.distortions[4])
 
 
+def calibration(found):
+    assert found.k == 5
+    assert found.constant == 2 * found.slope > 0
+    if found.ks is None:
+        with pytest.raises(ValueError, match="lacks its curve"):
+            plot.slope(found)
+    else:
+        assert_array_equal(plot.slope(found).lines[0].get_ydata(), -found.distortions)
+
+
 def gap(result):
     """Its k is the first whose gap is within one standard error of the next one's."""
     is_within = result.gaps[:-1] >= result.gaps[1:] - result.errors[1:]
@@ -127,7 +137,7 @@ def holds(condition):
 
 
 JOBS = {
-    "Calibration": holds(lambda found: found.k == 5 and found.constant > 0 < found.slope),
+    "Calibration": calibration,
     "ClusterScaler": holds(lambda scaler: len(scaler.scaling_.stretches) == 4),
     "ClusterScaling": holds(lambda scaling: len(scaling.stretches) == 4),
     "MedianRegion": holds(lambda region: region.contains(region.median)),

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from .._input.scalers import Scaler
 from ..exceptions import InputTypeError
+from ..reports._labelled_rows import Result, check_result
 from ..selection.resample import Resampling
 from ..selection.result import Selection
 from ._canvas import (
@@ -21,53 +23,64 @@ from ._canvas import (
     FAINT,
     INK,
     add_legend,
-    check_selection,
+    tick_whole_numbers,
     titled_axes,
 )
 from ._curves import criterion, distortion, quality, slope, stability
 from ._rows import clusters, profiles
 
+_MOST_SUMMARY_PANELS = 6
+_DISSOLVED_OVERLAP = 0.5  # Hennig (2007)
 
-def _deciding_plots(selection: Selection) -> list[Callable[..., Axes]]:
-    if selection.evidence not in ("criterion", None):
-        return [stability] if selection.qualities is None else [quality, stability]
-    if selection.calibration is None:
+
+def _deciding_plots(result: Result) -> list[Callable[..., Axes]]:
+    """Return the plots that show what decided k. Only a Selection has any."""
+    if not isinstance(result, Selection):
+        return []
+    if result.evidence not in ("criterion", None):
+        return [stability] if result.qualities is None else [quality, stability]
+    if result.calibration is None:
         return [distortion, criterion]
     return [stability, distortion, criterion, slope]
 
 
-def _summary_panels(figure: Figure, count: int) -> list[Axes]:
-    """The clusters and the profiles take a row each, and the other plots two to a row."""
-    grid = figure.add_gridspec(2 + (count - 1) // 2, 2)
-    places = [grid[0, :], grid[1, :], *(grid[2 + at // 2, at % 2] for at in range(count - 2))]
+def _new_summary_panels(result: Result, n_curves: int) -> list[Axes]:
+    """Return the Axes of a new figure: a row for the clusters, one for the profiles, then pairs."""
+    n_rows = 2 + math.ceil(n_curves / 2)
+    figure = plt.figure(figsize=(10, 2.5 + 2.5 * n_rows), layout="constrained")
+    heading = repr(result).removeprefix("Selection: ").splitlines()[:2]
+    figure.suptitle("\n".join(heading), wrap=True)
+    grid = figure.add_gridspec(n_rows, 2)
+    places = [grid[0, :], grid[1, :], *(grid[2 + at // 2, at % 2] for at in range(n_curves))]
     return [figure.add_subplot(place) for place in places]
 
 
 def summary(
-    X: ArrayLike, selection: Selection, *, scaling: Scaler | None = None, ax: Any = None
+    X: ArrayLike, selection: Result, *, scaling: Scaler | None = None, ax: Any = None
 ) -> Figure:
-    """The clusters, their profiles, and the plots of what decided k, in one figure.
+    """Draw the clusters, their profiles, and the plots of what decided k, in one figure.
 
-    At the defaults those are `quality` and `stability`. If the slope criterion chose k, they are
-    `stability` and the paper's `distortion`, `criterion` and `slope`. `ax` may be six Axes of one
-    figure, of which the spare ones are hidden, or just as many as there are plots.
+    Parameters
+    ----------
+    selection : Selection, Clustering or Groups
+        At the defaults of `select_k`, the plots of k are `quality` and `stability`. If the slope
+        criterion chose k, they are `stability` and the paper's `distortion`, `criterion` and
+        `slope`. A Clustering and Groups have none.
+    ax : Axes of one figure, optional
+        As many as there are plots, or up to six, of which the spare ones are hidden.
 
     Returns
     -------
     Figure
     """
-    check_selection(selection)
+    check_result(selection, "selection")
     plots = _deciding_plots(selection)
     count = 2 + len(plots)
-    if ax is None:
-        figure = plt.figure(figsize=(10, 10 if count <= 4 else 12.5), layout="constrained")
-        ax = _summary_panels(figure, count)
-        figure.suptitle("\n".join(repr(selection).removeprefix("Selection: ").splitlines()[:2]))
-    panels = np.ravel(ax)
-    if not count <= len(panels) <= 6:
+    panels = _new_summary_panels(selection, len(plots)) if ax is None else np.ravel(ax).tolist()
+    if not count <= len(panels) <= _MOST_SUMMARY_PANELS:
         raise ValueError(
-            f"ax has {len(panels)} Axes. This summary needs {count}, and takes up to 6, as from "
-            "plt.subplots(2, 3)."
+            f"ax has {len(panels)} Axes. This summary needs {count}, and takes up to "
+            f"{_MOST_SUMMARY_PANELS}, as from plt.subplots(2, 3)."
         )
     clusters(X, selection, scaling=scaling, ax=panels[0])
     profiles(X, selection, scaling=scaling, ax=panels[1])
@@ -75,12 +88,13 @@ def summary(
         draw(selection, ax=panel)
     for panel in panels[count:]:
         panel.set_axis_off()
-    drawn_on: Figure = panels[0].figure
-    return drawn_on
+    return cast(Figure, panels[0].figure)
 
 
 def resampling(result: Resampling, *, ax: Any = None) -> Figure:
-    """How often each k was chosen, and each cluster's overlap. `ax` may be any two Axes.
+    """Draw how often `resample_k` chose each k, and each cluster's overlap with its best match.
+
+    `ax` may be any two Axes.
 
     Returns
     -------
@@ -90,7 +104,8 @@ def resampling(result: Resampling, *, ax: Any = None) -> Figure:
         raise InputTypeError(f"result must come from resample_k, not be a {type(result).__name__}.")
     if ax is None:
         ax = plt.subplots(1, 2, figsize=(10, 3.4), layout="constrained")[1]
-    if len(panels := np.ravel(ax)) != 2:
+    panels = np.ravel(ax)
+    if len(panels) != 2:
         raise ValueError(f"ax has {len(panels)} Axes. It needs 2, as from plt.subplots(1, 2).")
     left = titled_axes(panels[0], "k on subsamples", "k", "subsamples")
     left.bar(result.k, np.sum(result.ks == result.k), color=CHOSEN, label="k on all rows")
@@ -101,10 +116,9 @@ def resampling(result: Resampling, *, ax: Any = None) -> Figure:
     left.yaxis.set_major_locator(MaxNLocator(integer=True))
     right = titled_axes(panels[1], "Stability of each cluster", "cluster", "mean Jaccard overlap")
     right.bar(np.arange(result.k), result.jaccards, color=INK, label="best match")
-    right.axhline(0.5, color=FAINT, linestyle="--", label="dissolved")
+    right.axhline(_DISSOLVED_OVERLAP, color=FAINT, linestyle="--", label="dissolved")
     right.set(ylim=(0, 1.02), yticks=np.linspace(0, 1, 5))
     for panel in (left, right):
-        panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        tick_whole_numbers(panel)
         add_legend(panel)
-    drawn_on: Figure = panels[0].figure
-    return drawn_on
+    return cast(Figure, panels[0].figure)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
@@ -16,34 +14,50 @@ from .._input.containers import check_columns, names_of
 from .._types import Matrix
 from ..exceptions import InputTypeError
 from ..median.region import MedianRegion
-from ._canvas import CHOSEN, INK, add_legend, drawn_in, line_key, titled_axes, view_of
+from ._canvas import (
+    AS_TEXT,
+    CHOSEN,
+    INK,
+    add_legend,
+    clipped_near,
+    line_key,
+    marker_area,
+    titled_axes,
+    view_of,
+)
 
-_RAYS, _HALVINGS = 72, 12
+_RAYS = 72  # one every 5 degrees
+_HALVINGS = 12  # which place the outline to a small fraction of a pixel
 
 
-def _outline(region: MedianRegion, reach: Matrix) -> Matrix:
-    """Where rays from the median leave the region, or the picture, which is `reach` across."""
+def _outline(region: MedianRegion, view_sizes: Matrix) -> Matrix:
+    """Return the points at which rays from the median leave the region, or else the picture."""
     variances, axes = np.linalg.eigh(region.covariance)
     angles = np.linspace(0, 2 * np.pi, _RAYS, endpoint=False)
-    ways = np.column_stack([np.cos(angles), np.sin(angles)]) * np.sqrt(np.abs(variances)) @ axes.T
-    inside, outside = np.zeros((_RAYS, 1)), np.full((_RAYS, 1), 4.0)
-    while (
-        further := region.contains(region.median + outside * ways)
-        & (np.abs(outside * ways) < reach).all(axis=1)
-        & ways.any(axis=1)
-    ).any():
-        inside[further], outside[further] = outside[further], 4 * outside[further]
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    rays = circle * np.sqrt(np.abs(variances)) @ axes.T
+    # Lengths along each ray, in standard errors, between which its end lies.
+    inside = np.zeros((_RAYS, 1))
+    outside = np.full((_RAYS, 1), 4.0)
+    while True:
+        in_view = (np.abs(outside * rays) < view_sizes).all(axis=1)
+        too_short = region.contains(region.median + outside * rays) & in_view & rays.any(axis=1)
+        if not too_short.any():
+            break
+        inside[too_short] = outside[too_short]
+        outside[too_short] *= 4
     for _ in range(_HALVINGS):
-        middle = (inside + outside) / 2
-        holds = region.contains(region.median + middle * ways)[:, None]
-        inside, outside = np.where(holds, middle, inside), np.where(holds, outside, middle)
-    return np.asarray(region.median + inside * ways)
+        halfway = (inside + outside) / 2
+        is_inside = region.contains(region.median + halfway * rays)[:, None]
+        inside = np.where(is_inside, halfway, inside)
+        outside = np.where(is_inside, outside, halfway)
+    return np.asarray(region.median + inside * rays)
 
 
 def region(
     X: ArrayLike, region: MedianRegion, *, ax: Axes | None = None, max_rows: int = 5000
 ) -> Axes:
-    """A region of `median_region`, with its median, over the rows of X. It needs two columns.
+    """Draw a region of `median_region`, with its median, over the rows of X. It needs two columns.
 
     Returns
     -------
@@ -64,11 +78,10 @@ def region(
     points = thinned(points[~np.isnan(points).any(axis=1)], as_count("max_rows", max_rows))
     views = [view_of(points[:, j], region.median[[j]]) for j in range(2)]
     ax = titled_axes(ax, "Geometric median", "", "")
-    as_text: dict[str, Any] = {"parse_math": False, "usetex": False}
-    ax.set_xlabel(names[0], **as_text)
-    ax.set_ylabel(names[1], **as_text)
-    x, y = (drawn_in(points[:, j], views[j]) for j in range(2))
-    ax.scatter(x, y, np.clip(6000 / max(len(x), 1), 3, 16), INK, linewidths=0, alpha=0.4)
+    ax.set_xlabel(names[0], **AS_TEXT)
+    ax.set_ylabel(names[1], **AS_TEXT)
+    x, y = (clipped_near(points[:, j], views[j]) for j in range(2))
+    ax.scatter(x, y, marker_area(len(x)), INK, linewidths=0, alpha=0.4)
     ax.fill(*_outline(region, np.diff(views).T).T, color=CHOSEN, alpha=0.4)
     ax.plot(*region.median, "+", color="black", markersize=9)
     ax.set(xlim=views[0], ylim=views[1])

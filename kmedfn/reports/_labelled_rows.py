@@ -35,7 +35,7 @@ _SEARCHED_AT_ONCE = 1 << 20
 Result: TypeAlias = Clustering | Selection | Groups
 
 
-class Shown(NamedTuple):
+class LabelledSample(NamedTuple):
     points: Matrix  # as they were clustered
     labels: Labels
     outliers: Mask
@@ -141,13 +141,13 @@ def raw_and_scaled(source: Any, rows: Labels, scaling: Scaler | None) -> tuple[M
     return raw, points
 
 
-def shown_rows(
+def labelled_sample(
     X: Any,
     result: Result,
     max_rows: int,
     scaling: Scaler | None = None,
     if_scaled: str = "pass scaling=",
-) -> Shown:
+) -> LabelledSample:
     """A fixed sample of the labelled rows, in random order. Of a dask array, only it is loaded."""
     check_result(result)
     source, names = checked_source(X, result, scaling)
@@ -164,7 +164,9 @@ def shown_rows(
             f"If those were scaled, {if_scaled}" if scaling is None else "X is to be the raw rows"
         )
         raise ValueError(f"X is not the rows that result was fitted on: {sign}. {remedy}.")
-    return Shown(points[:count], labels[:count], marked[:count], names, raw[:count], source)
+    return LabelledSample(
+        points[:count], labels[:count], marked[:count], names, raw[:count], source
+    )
 
 
 def most_central_rows(

@@ -18,7 +18,7 @@ from .._types import Matrix, NanPolicy, Seed
 from ..clustering.algorithms import Algorithm
 from ..clustering.result import Clustering
 from ..selection.finish import rows_to_finish_on
-from ._labelled_rows import Result, check_result, shown_rows
+from ._labelled_rows import Result, check_result, labelled_sample
 
 __all__ = ["resample_centers"]
 
@@ -87,7 +87,7 @@ def resample_centers(
     rows, generator = as_rows(X, weights, workers, nan_policy), as_generator(rng)
     if (shape := (len(fit.labels), fit.centers.shape[1])) != rows.source.shape:
         raise ValueError(f"X has shape {rows.source.shape}, but fit was fitted on shape {shape}.")
-    shown_rows(rows.source, fit, 1, if_scaled="pass the scaled rows")  # refuses any others
+    labelled_sample(rows.source, fit, 1, if_scaled="pass the scaled rows")  # refuses any others
     n_resamples = as_count("n_resamples", n_resamples)
     require_memory(16.0 * n_resamples * fit.centers.size, "The refits", "Lower n_resamples.")
     if isinstance(fit, Clustering):

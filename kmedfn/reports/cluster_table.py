@@ -22,13 +22,13 @@ from ..exceptions import InputTypeError
 from ..groups.fence import members_by_label
 from ..median.by_group import medians_by_code
 from ._labelled_rows import (
+    LabelledSample,
     Result,
-    Shown,
     checked_source,
+    labelled_sample,
     labels_and_outliers,
     most_central_rows,
     raw_and_scaled,
-    shown_rows,
 )
 
 __all__ = ["ClusterTable", "cluster_table"]
@@ -219,7 +219,9 @@ def _marks_of(
         yield tuple((names[c], float(shifts[c])) for c in largest if abs(shifts[c]) >= least)
 
 
-def _from_labels(X: Any, given: Any, scaling: Scaler | None) -> tuple[Shown, Matrix, Any, Labels]:
+def _from_labels(
+    X: Any, given: Any, scaling: Scaler | None
+) -> tuple[LabelledSample, Matrix, Any, Labels]:
     """A sample of the labelled rows, the centers, their labels, and each row's number."""
     if isinstance(given, (str, dict)) or not hasattr(given, "__len__"):
         raise InputTypeError(
@@ -238,7 +240,7 @@ def _from_labels(X: Any, given: Any, scaling: Scaler | None) -> tuple[Shown, Mat
     rows = labelled[np.concatenate([thinned(own, 30 + int(share * len(own))) for own in members])]
     raw, points = raw_and_scaled(source, rows, scaling)
     centers = medians_by_code(ArrayRows(points), codes[rows], len(keys))
-    shown = Shown(points, codes[rows], np.zeros(len(rows), bool), names, raw, source)
+    shown = LabelledSample(points, codes[rows], np.zeros(len(rows), bool), names, raw, source)
     return shown, centers, keys, codes
 
 
@@ -281,7 +283,7 @@ def cluster_table(
     array([3, 3])
     """
     if isinstance(result, Result):
-        shown = shown_rows(X, result, _MOST_TABLE_ROWS, scaling)
+        shown = labelled_sample(X, result, _MOST_TABLE_ROWS, scaling)
         centers, keys = result.centers, None
         every, marked = labels_and_outliers(shown.source, result, scaling, slice(None))
     else:

@@ -64,3 +64,53 @@ def test_a_flat_curve_gives_the_smallest_k(name):
 def test_refuses_a_bad_curve(ks, W, n, message):
     with pytest.raises(ValueError, match=message):
         calibrate(ks, W, n)
+
+
+@pytest.mark.parametrize("name", ["stable", "ddse", "jump"])
+def test_a_shape_is_the_papers_shape_at_other_ks(name):
+    """sqrt(ks**2 / n) is linear in k, so the two calls have the same curve."""
+    for curve in CURVES:
+        order = np.random.default_rng(0).permutation(len(curve["distortions"]))
+        ks, W, n = order + 1, np.array(curve["distortions"])[order], curve["n"]
+        linear = calibrate(ks, W, n, calibration=name, shape=7 * ks)
+        faked = calibrate(ks**2, W, n, calibration=name)
+        assert_allclose(7 * linear.slopes, faked.slopes / np.sqrt(n), rtol=1e-6, atol=1e-12)
+        penalty = slope_penalty(ks, W, n, calibration=name, shape=7 * ks)
+        assert_allclose(penalty, 7 * ks * linear.constant)
+        assert ks[np.argmin(W + penalty)] == linear.k
+        if name != "jump":  # whose jumps are counted in k
+            assert linear.k**2 == faked.k
+
+
+@pytest.mark.parametrize("shape", [np.log, np.square, lambda k: -1 / k, lambda k: 1e-90 * k])
+def test_the_constant_is_twice_the_slope_of_a_tail_that_follows_the_shape(shape):
+    ks = np.arange(1, 21)
+    slope = 0.5 / np.ptp(shape(ks))
+    W = 9 - slope * shape(ks) + 3 * np.maximum(4 - ks, 0)
+    found = calibrate(ks, W, 100, calibration="ddse", shape=shape(ks))
+    assert (found.k, found.constant) == (4, pytest.approx(2 * slope))
+
+
+def test_a_calibration_keeps_a_copy_of_its_curve():
+    W, shape = np.array([2.0, 9, 1.9, 6]), np.array([3.0, 1, 4, 2])
+    found = calibrate([3, 1, 4, 2], W, 50, shape=shape)
+    W[:] = shape[:] = 0
+    assert found.ks.tolist() == found.shape.tolist() == [3, 1, 4, 2]
+    assert (found.distortions.tolist(), found.n) == ([2, 9, 1.9, 6], 50)
+
+
+@pytest.mark.parametrize(
+    ("shape", "message"),
+    [
+        ([1, 2], "shape has 2"),
+        ([1, 3, 3], "it is 3 at k=2 and 3 at k=5"),
+        ([3, 2, 1], "must rise with k"),
+        ([1, np.inf, 3], "shape has inf at row 1"),
+        ([1, 2, 1e200], "Rescale it"),
+        (np.sqrt, "Pass its values"),
+        ("linear", "shape must be a 1-D sequence"),
+    ],
+)
+def test_refuses_a_bad_shape(shape, message):
+    with pytest.raises(ValueError, match=message):
+        slope_penalty([1, 2, 5], [3, 2, 1], 9, shape=shape)
