@@ -26,80 +26,106 @@ from ..exceptions import InputTypeError
 from ..groups.find import Groups
 from ..selection.result import Selection
 
-_LEAST_CHECKED_ROWS = 2000
-_FLOAT32_SLACK = 1e-6
-_MOST_MISMARKED = 0.05
-_SEARCHED_AT_ONCE = 1 << 20
-
+_LEAST_CHECKED_ROWS = 2000  # however few are asked for, so that other rows are noticed
+_FLOAT32_SLACK = 1e-6  # the relative error of rows that were rounded to float32
+_MOST_MISMARKED = 0.05  # the share of the rows that may lie outside the fence and be unmarked
+_NEARER_OUTSIDE_SAMPLE = 10  # the factor by which unseen rows may be nearer than all sampled ones
+_SEARCHED_AT_ONCE = 1 << 20  # entries
 
 Result: TypeAlias = Clustering | Selection | Groups
 
 
 class LabelledSample(NamedTuple):
+    """Some of the rows that a result was fitted on, with what the result says of them."""
+
     points: Matrix  # as they were clustered
     labels: Labels
     outliers: Mask
-    names: tuple[str, ...] | None
-    raw: Matrix  # the same in the user's units, with any imputed values
+    names: tuple[str, ...] | None  # of the columns
+    raw: Matrix  # the points in the user's units, with any imputed values
     source: Any  # all rows, in the user's units
 
 
-def _lazy_rows(X: Any) -> Any:
-    X = X if hasattr(X, "chunks") and not hasattr(X, "dims") else getattr(X, "data", None)
+def _as_dask_matrix(X: Any) -> Any:
+    """Return the 2-D dask array behind a lazy X, with the sizes of its chunks known."""
+    is_dask_array = hasattr(X, "chunks") and not hasattr(X, "dims")
+    if not is_dask_array:
+        X = getattr(X, "data", None)  # that of a DataArray
     if X is None:
         raise InputTypeError("X is a dask frame. Pass the array that was clustered.")
-    X = X.copy().compute_chunk_sizes() if np.isnan(X.shape).any() else X
+    if np.isnan(X.shape).any():
+        X = X.copy().compute_chunk_sizes()
     return X[:, None] if X.ndim == 1 else X
 
 
 def _scaled(block: Any, scaling: Scaler | None) -> Matrix:
+    """Check some raw rows, and return them as they were clustered."""
     raw = readable(block).astype(np.float64)
-    check_entries(raw, "The part of X that has labels", nan_remedy=_nan_remedy(scaling))
+    remedy = None if imputes(scaling) else NAN_REMEDY
+    check_entries(raw, "The part of X that has labels", nan_remedy=remedy)
     return as_clustered(raw, scaling)
 
 
-def _nan_remedy(scaling: Scaler | None) -> str | None:
-    return None if imputes(scaling) else NAN_REMEDY
+def raw_rows(source: Any, rows: Labels) -> Matrix:
+    """Return the rows at some positions of a lazy or plain array, as floats."""
+    ascending = np.sort(rows)  # the order in which dask reads them fastest
+    raw = as_numbers(np.asarray(source[ascending]), "X")
+    return raw[ascending.searchsorted(rows)].astype(np.float64)
+
+
+def are_complete(raw: Any, scaling: Scaler | None) -> Mask:
+    """Return for each raw row whether it has all of its cells, or `scaling` imputes them."""
+    return np.asarray(~np.isnan(raw).any(axis=1) | imputes(scaling))
 
 
 def labels_and_outliers(
     source: Any, result: Result, scaling: Scaler | None, rows: Labels | slice
 ) -> tuple[Labels, Mask]:
-    """Of some rows. An outlier has the label of its nearest center, and an omitted row has -1."""
+    """Return the labels and the outlier mask of some rows, in one form for any result.
+
+    An outlier has the label of its nearest center, and an omitted row has -1.
+    """
     labels = np.array(result.labels[rows])
     if not isinstance(result, Groups):
         return labels, np.asarray(result.outliers[rows])
     outliers = np.zeros(len(labels), bool)
-    if len(unlabelled := np.flatnonzero(labels < 0)):
-        raw = as_numbers(np.asarray(source[np.arange(len(source))[rows][unlabelled]]), "X")
-        whole = ~np.isnan(raw).any(axis=1) | imputes(scaling)
-        outliers[unlabelled[whole]] = True
-        labels[outliers] = nearest(_scaled(raw[whole], scaling), result.centers)[0]
+    unlabelled = np.flatnonzero(labels < 0)
+    if len(unlabelled):
+        raw = raw_rows(source, np.arange(len(source))[rows][unlabelled])
+        was_used = are_complete(raw, scaling) & ~np.isinf(raw).any(axis=1)
+        outliers[unlabelled[was_used]] = True
+        labels[outliers] = nearest(_scaled(raw[was_used], scaling), result.centers)[0]
     return labels, outliers
 
 
-def _mismatch(
-    points: Matrix, errors: Vector, labels: Labels, marked: Mask, result: Result, whole: bool
+def _sign_of_other_rows(
+    sample: LabelledSample, errors: Vector, result: Result, has_all_rows: bool
 ) -> str | None:
-    """What shows that these rows, each within its error, were not the clustered ones."""
-    own = row_norms(points - result.centers[labels])
-    errors = errors + _FLOAT32_SLACK * (row_norms(points) + own)
-    if wrong := np.count_nonzero(own - errors > nearest(points, result.centers)[1]):
-        return f"{wrong} of {len(points)} rows are not nearest to the center of their label"
+    """Say what shows that `result` was not fitted on these rows, or return None if nothing does.
+
+    Rounding may have moved each row by as much as its entry in `errors`.
+    """
+    points = sample.points
+    to_own_center = row_norms(points - result.centers[sample.labels])
+    errors = errors + _FLOAT32_SLACK * (row_norms(points) + to_own_center)
+    n_wrong = np.count_nonzero(to_own_center - errors > nearest(points, result.centers)[1])
+    if n_wrong:
+        return f"{n_wrong} of {len(points)} rows are not nearest to the center of their label"
     if isinstance(result, Groups):
         return None
     if isinstance(result, Selection) and result.fence:
         pairs, distances = two_nearest(points, result.fence.centers)
         outside = (distances - errors[:, None] > result.fence.radii[pairs]).all(axis=1)
-        if np.mean(outside & ~marked) > _MOST_MISMARKED:
+        if np.mean(outside & ~sample.outliers) > _MOST_MISMARKED:
             return "other rows are outliers"
     # A mean distance, or for K-means a mean square, lies between the least and the largest.
-    low, high = (own - errors).min(), (own + errors).max()
-    means = result.distortion, np.sqrt(result.distortion)
-    if not whole:
-        low, high = low / 10, np.inf  # rows outside the sample may be nearer, and far farther
-    if not any(low <= mean <= high for mean in means):
-        return f"their distances to the centers cannot give its distortion, {means[0]:.3g}"
+    low = (to_own_center - errors).min()
+    high = (to_own_center + errors).max()
+    if not has_all_rows:
+        low /= _NEARER_OUTSIDE_SAMPLE
+        high = np.inf
+    if not any(low <= mean <= high for mean in (result.distortion, np.sqrt(result.distortion))):
+        return f"their distances to the centers cannot give its distortion, {result.distortion:.3g}"
     return None
 
 
@@ -111,33 +137,40 @@ def check_result(result: object, name: str = "result") -> None:
 
 
 def users_columns(X: Any, result: Result | None, scaling: Scaler | None) -> tuple[str, ...] | None:
-    """The fitted names of the user's own columns. A scaler may give its output other ones."""
+    """Return the names that the columns of X had at the fit, or None if they are not known.
+
+    The result has the names of what the scaler gave it, which may be other ones.
+    """
     names = result.columns if result else None
     if scaling is None:
         return names
-    are_new = names and (given := column_names(X)) and set(names).isdisjoint(given)
-    return fitted_names(scaling) or (None if are_new else names)
+    if fitted_names(scaling):
+        return fitted_names(scaling)
+    given = column_names(X)
+    if names and given and set(names).isdisjoint(given):
+        return None
+    return names
 
 
 def checked_source(X: Any, result: Result | None, scaling: Scaler | None) -> tuple[Any, Any]:
-    """All rows, lazy or not, and the names of their columns."""
+    """Return X as an array, lazy or not, and its columns' names, if it has the fitted shape."""
     check_scaler(scaling)
-    source = _lazy_rows(X) if is_lazy(X) else as_shaped(X)
-    if result and source.shape != (shape := (len(result.labels), result.centers.shape[1])):
-        raise ValueError(f"X has shape {source.shape}, but result was fitted on shape {shape}.")
+    source = _as_dask_matrix(X) if is_lazy(X) else as_shaped(X)
+    if result:
+        shape = (len(result.labels), result.centers.shape[1])
+        if source.shape != shape:
+            raise ValueError(f"X has shape {source.shape}, but result was fitted on shape {shape}.")
     fitted = users_columns(X, result, scaling)
     check_columns(X, fitted, "scaling" if fitted_names(scaling) else "result")
     return source, names_of(X, source.shape[1]) or fitted
 
 
-def raw_and_scaled(source: Any, rows: Labels, scaling: Scaler | None) -> tuple[Matrix, Matrix]:
-    """Some rows in the user's units, with any imputed values, and as they were clustered."""
-    ascending = np.sort(rows)
-    raw = as_numbers(np.asarray(source[ascending]), "X")[ascending.searchsorted(rows)]
-    raw = raw.astype(np.float64)
+def imputed_and_scaled(raw: Matrix, scaling: Scaler | None) -> tuple[Matrix, Matrix]:
+    """Return raw rows with any imputed values filled in, and the same as they were clustered."""
     points = _scaled(raw, scaling)
-    if (gaps := np.isnan(raw)).any():
-        raw[gaps] = in_users_units(points, scaling)[gaps]
+    is_missing = np.isnan(raw)
+    if is_missing.any():
+        raw = np.where(is_missing, in_users_units(points, scaling), raw)
     return raw, points
 
 
@@ -148,43 +181,63 @@ def labelled_sample(
     scaling: Scaler | None = None,
     if_scaled: str = "pass scaling=",
 ) -> LabelledSample:
-    """A fixed sample of the labelled rows, in random order. Of a dask array, only it is loaded."""
+    """Return a fixed sample of the labelled rows of X, in random order.
+
+    It raises ValueError if `result` was evidently fitted on other rows. `if_scaled` is then the
+    advice for a user who scaled them. Of a dask array, only the sample is loaded.
+    """
     check_result(result)
     source, names = checked_source(X, result, scaling)
-    rng, count, n = np.random.default_rng(0), as_count("max_rows", max_rows), len(source)
+    count = as_count("max_rows", max_rows)
+    n = len(source)
+    rng = np.random.default_rng(0)
     rows = np.sort(rng.choice(n, min(max(count, _LEAST_CHECKED_ROWS), n), replace=False))
-    labels, marked = labels_and_outliers(source, result, scaling, rows)
+    labels, outliers = labels_and_outliers(source, result, scaling, rows)
     order = rng.permutation(np.flatnonzero(labels >= 0))
-    raw, points = raw_and_scaled(source, rows[order], scaling)
-    labels, marked = labels[order], marked[order]
+    raw, points = imputed_and_scaled(raw_rows(source, rows[order]), scaling)
+    sample = LabelledSample(
+        points=points,
+        labels=labels[order],
+        outliers=outliers[order],
+        names=names,
+        raw=raw,
+        source=source,
+    )
     # The rows may have been rounded to float32 before they were scaled.
     errors = row_norms(_scaled(raw * (1 - _FLOAT32_SLACK), scaling) - points)
-    if len(points) and (sign := _mismatch(points, errors, labels, marked, result, len(rows) == n)):
+    sign = _sign_of_other_rows(sample, errors, result, len(rows) == n) if len(points) else None
+    if sign:
         remedy = (
             f"If those were scaled, {if_scaled}" if scaling is None else "X is to be the raw rows"
         )
         raise ValueError(f"X is not the rows that result was fitted on: {sign}. {remedy}.")
-    return LabelledSample(
-        points[:count], labels[:count], marked[:count], names, raw[:count], source
+    return sample._replace(
+        points=points[:count],
+        labels=sample.labels[:count],
+        outliers=sample.outliers[:count],
+        raw=raw[:count],
     )
 
 
 def most_central_rows(
     source: Any, labels: Labels, centers: Matrix, scaling: Scaler | None
 ) -> Labels:
-    """Among all rows, the position of each cluster's nearest to its center; -1 if it is empty."""
-    borders = [*range(0, len(labels), 1 + _SEARCHED_AT_ONCE // centers.shape[1]), len(labels)]
+    """Return the position in `source` of each cluster's row nearest to its center, or else -1."""
     if is_lazy(source):
         borders = np.cumsum([0, *source.chunks[0]]).tolist()
-    best, least = np.full(len(centers), -1, np.intp), np.full(len(centers), np.inf)
+    else:
+        borders = [*range(0, len(labels), 1 + _SEARCHED_AT_ONCE // centers.shape[1]), len(labels)]
+    best_rows = np.full(len(centers), -1, np.intp)
+    best_distances = np.full(len(centers), np.inf)
     for start, end in pairwise(borders):
-        rows = np.flatnonzero(labels[start:end] >= 0)
-        block = as_numbers(np.asarray(source[start:end]), "X")[rows]
-        own = labels[start + rows]
-        distances = row_norms(_scaled(block, scaling) - centers[own])
-        order = np.lexsort([distances, own])
-        clusters, firsts = np.unique(own[order], return_index=True)
-        nearer = distances[order[firsts]] < least[clusters]
-        clusters, winners = clusters[nearer], order[firsts[nearer]]
-        best[clusters], least[clusters] = start + rows[winners], distances[winners]
-    return best
+        block = as_numbers(np.asarray(source[start:end]), "X")
+        rows = np.flatnonzero((labels[start:end] >= 0) & are_complete(block, scaling))
+        own_labels = labels[start + rows]
+        distances = row_norms(_scaled(block[rows], scaling) - centers[own_labels])
+        order = np.lexsort([distances, own_labels])
+        clusters, firsts = np.unique(own_labels[order], return_index=True)
+        closest = order[firsts]
+        is_better = distances[closest] < best_distances[clusters]
+        best_rows[clusters[is_better]] = start + rows[closest[is_better]]
+        best_distances[clusters[is_better]] = distances[closest[is_better]]
+    return best_rows

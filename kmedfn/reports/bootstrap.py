@@ -14,31 +14,61 @@ from .._fitting.numbering import order_like
 from .._input.arguments import as_count, as_generator, require_memory
 from .._input.containers import check_columns
 from .._kernels.threads import map_in_batches
-from .._types import Matrix, NanPolicy, Seed
+from .._types import Labels, Matrix, NanPolicy, Seed, Vector
 from ..clustering.algorithms import Algorithm
 from ..clustering.result import Clustering
 from ..selection.finish import rows_to_finish_on
-from ._labelled_rows import Result, check_result, labelled_sample
+from ._labelled_rows import Result, check_result, labelled_sample, labels_and_outliers
 
 __all__ = ["resample_centers"]
 
 _LEAST_THREADED_ENTRIES = 20_000  # a smaller refit is mostly Python, which threads cannot share
+_MOST_COPIES = 2.0**62  # the multinomial law counts in 64 bits
 
 
-def _resampled(rows: ArrayRows, rng: np.random.Generator) -> ArrayRows:
-    """Whole weights are drawn as the copies that they are. Any other goes with its row."""
-    if rows.weights is not None:
-        copies = rows.weights / rows.weight_scale
-        if are_whole(copies).all() and copies.sum() < 2.0**62:
-            drawn = rng.multinomial(int(copies.sum()), copies / copies.sum())
-            return rows.with_weights(np.asarray(drawn * rows.weight_scale, np.float64))
-    counts = np.bincount(rng.integers(rows.n, size=rows.n), minlength=rows.n)
-    return rows.with_factors(counts.astype(np.float64))
+def _whole_copies(rows: ArrayRows) -> Vector | None:
+    """Return how many copies each row stands for, or None unless the weights are whole numbers."""
+    if rows.weights is None:
+        return None
+    copies = rows.weights / rows.weight_scale
+    return copies if are_whole(copies).all() and copies.sum() < _MOST_COPIES else None
 
 
-def _refit(rows: ArrayRows, centers: Matrix, algorithm: Algorithm, seed: int) -> Matrix:
+def _members_by_cluster(rows: ArrayRows, fit: Result) -> list[Labels]:
+    """Return the positions in `rows` of each cluster's members, which are not outliers."""
+    positions = rows.source_rows(np.arange(rows.n))
+    labels, outliers = labels_and_outliers(rows.source, fit, None, positions)
+    kept = np.flatnonzero(~outliers & (labels >= 0))
+    kept = kept[np.argsort(labels[kept], kind="stable")]
+    return np.split(kept, labels[kept].searchsorted(np.arange(1, fit.k)))
+
+
+def _resampled(rows: ArrayRows, members: list[Labels], rng: np.random.Generator) -> ArrayRows:
+    """Return a bootstrap sample, as the rows with new weights, that has a member of each cluster.
+
+    Whole weights are drawn as the copies that they are. Any other weight goes with its row.
+    """
+    copies = _whole_copies(rows)
+    if copies is None:
+        counts = np.bincount(rng.integers(rows.n, size=rows.n), minlength=rows.n)
+    else:
+        counts = rng.multinomial(int(copies.sum()), copies / copies.sum())
+    # A center without rows would move into another cluster, and say nothing of its own.
+    for own in members:
+        if len(own) and not counts[own].any():
+            chances = None if copies is None else copies[own] / copies[own].sum()
+            counts[rng.choice(own, p=chances)] = 1
+    if copies is None:
+        return rows.with_factors(counts.astype(np.float64))
+    return rows.with_weights(np.asarray(counts * rows.weight_scale, np.float64))
+
+
+def _refit(
+    rows: ArrayRows, members: list[Labels], centers: Matrix, algorithm: Algorithm, seed: int
+) -> Matrix:
+    """Return the centers of one bootstrap sample, in the order of the fitted `centers`."""
     rng = np.random.default_rng(seed)
-    drawn = _resampled(rows, rng)
+    drawn = _resampled(rows, members, rng)
     drawn.workers = 1
     found = algorithm.fit(drawn, centers, rng, by_size=False).centers
     return found[order_like(found, centers)]
@@ -55,11 +85,14 @@ def resample_centers(
     rng: Seed = None,
     workers: int | None = None,
 ) -> Matrix:
-    """The centers of `fit`, refitted on bootstrap samples of the rows.
+    """Return the centers of `fit`, refitted on bootstrap samples of the rows.
 
     Each refit starts from the fit's centers, keeps their order, and trims as the fit did. So the
     result shows how the centers vary with the borders between them, but not how sure k is. Its
     quantiles are confidence intervals. The other arguments are as in `kmedians_offline`.
+
+    A sample that misses all members of a small cluster gets one of them, drawn at random. The
+    center of such a cluster then varies only among its few rows, so its interval is too narrow.
 
     Parameters
     ----------
@@ -84,8 +117,10 @@ def resample_centers(
     """
     check_result(fit, "fit")
     check_columns(X, fit.columns, "fit")
-    rows, generator = as_rows(X, weights, workers, nan_policy), as_generator(rng)
-    if (shape := (len(fit.labels), fit.centers.shape[1])) != rows.source.shape:
+    rows = as_rows(X, weights, workers, nan_policy)
+    generator = as_generator(rng)
+    shape = (len(fit.labels), fit.centers.shape[1])
+    if rows.source.shape != shape:
         raise ValueError(f"X has shape {rows.source.shape}, but fit was fitted on shape {shape}.")
     labelled_sample(rows.source, fit, 1, if_scaled="pass the scaled rows")  # refuses any others
     n_resamples = as_count("n_resamples", n_resamples)
@@ -98,5 +133,5 @@ def resample_centers(
     seeds = generator.integers(2**63, size=n_resamples).tolist()
     threads = rows.workers if rows.n * rows.d >= _LEAST_THREADED_ENTRIES else 1
     with progress_bar("resample_centers", progress, n_resamples) as count_step:
-        refit = partial(_refit, rows, fit.centers, algorithm)
+        refit = partial(_refit, rows, _members_by_cluster(rows, fit), fit.centers, algorithm)
         return np.array(map_in_batches(refit, seeds, threads, count_step))

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -59,3 +61,25 @@ def test_other_rows_are_refused():
         resample_centers(100 * X, kmedians_offline(X, 3))
     with pytest.raises(TypeError, match="fit must be a Clustering"):
         resample_centers(X, X[:3])
+
+
+@pytest.mark.parametrize(
+    ("how", "size"),
+    [*itertools.product(["plain", "copies", "relative", "trim", "kmeans"], [1, 3]), ("select", 3)],
+)
+def test_the_center_of_a_tiny_cluster_stays_among_its_rows(how, size):
+    tiny = np.array([[90.0, 90], [91, 90], [90, 91.2]])[:size]
+    rows = np.vstack([X, tiny])
+    start = [[0, 0], [12, 12], [24, 0], [90, 90]]
+    weights = {"copies": 1 + np.arange(len(rows)) % 2, "relative": np.full(len(rows), 0.5)}.get(how)
+    if how == "select":
+        fit = kmedfn.select_k(rows)
+    elif how == "kmeans":
+        fit = kmedfn.kmeans(rows, 4, init=start)
+    else:
+        fit = kmedians_offline(rows, 4, init=start, weights=weights, trim=0.1 * (how == "trim"))
+    draws = resample_centers(rows, fit, n_resamples=100, weights=weights, rng=0)
+    assert np.abs(draws[:, :3] - fit.centers[:3]).max() < 0.5
+    assert (draws[:, 3] >= tiny.min(axis=0) - 1e-6).all()
+    assert (draws[:, 3] <= tiny.max(axis=0) + 1e-6).all()
+    assert (draws[:, 3].std() > 0.1) == (size == 3)

@@ -121,3 +121,25 @@ def test_no_cell_is_a_formula(name):
     frame = TWO.set_axis(["a", "b", name], axis=1)
     cells = kmedfn.cluster_table(frame, kmedfn.select_k(frame)).to_frame()["set apart by"]
     assert [cell.startswith(f"'{name}") for cell in cells] == [True, True]
+
+
+def test_under_plain_labels_a_row_with_a_gap_counts_only_in_the_size():
+    labels = np.repeat(["x", "y"], 100)
+    gappy = TWO.copy()
+    gappy.iloc[:40, 1] = np.nan
+    table, complete = (
+        kmedfn.cluster_table(gappy, labels),
+        kmedfn.cluster_table(TWO[40:], labels[40:]),
+    )
+    assert table.sizes.tolist() == [100, 100]
+    assert_array_equal(table.centers, complete.centers)
+    assert_array_equal(table.examples, 40 + complete.examples)
+    gappy.iloc[100:, 0] = np.nan
+    with pytest.raises(ValueError, match="every row drawn from the cluster 'y'"):
+        kmedfn.cluster_table(gappy, labels)
+
+
+@pytest.mark.parametrize("find", [kmedfn.find_groups, kmedfn.select_k])
+def test_a_row_omitted_for_its_infinity_is_in_no_cluster(find):
+    rows = np.vstack([TWO, [np.inf, 20, 20]])
+    assert kmedfn.cluster_table(rows, find(rows, nan_policy="omit")).sizes.tolist() == [100, 100]
