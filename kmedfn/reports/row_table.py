@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from .._data.blocks import Block
 from .._data.rows import ArrayRows
+from .._data.thinning import thinned
 from .._input.arguments import as_workers, needs_extra
 from .._input.arrays import LARGEST_ENTRY, check_entries
 from .._input.by_name import rows_by_name
@@ -41,6 +42,9 @@ __all__ = ["RowTable", "row_table"]
 
 _PRINTED_ROWS = 8
 _SOLVED_AT_ONCE = 1 << 21  # entries
+_PAIRED_CENTERS = 64  # whose distances from each other stand for those of all
+_ROUNDING_SLACK = 1e-9
+_RIDGE = 1e-12  # so that missing cells with one direction, or none, can be solved for
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +58,9 @@ class RowTable:
     outliers : boolean ndarray of shape (n,)
         By the rule of the result. A Clustering without `trim` marks none.
     distances : ndarray of shape (n,)
-        To the center, in radii of that cluster. Half of each cluster's rows are within 1.
+        To the center, in radii of that cluster: half of each cluster's rows are within 1. Clusters
+        whose radii reach over halfway to the other centers, as those of embeddings do, share one
+        unit instead, so that a row which belongs to none does not look usual in the widest.
     margins : ndarray of shape (n,)
         1 - d1 / d2, for the distances to the two nearest centers. It is 0 on a border, and 1 on a
         center or where there is only one.
@@ -75,7 +81,7 @@ class RowTable:
 
     @cached_property
     def odd_columns(self) -> NDArray[np.object_]:
-        """The name of the column that makes each row odd, or "" where there is none."""
+        """The name of the column that accounts for most of each row's distance, or else ""."""
         return np.array([*self.columns, ""], object)[self.odd_positions]
 
     def __len__(self) -> int:
@@ -92,10 +98,12 @@ class RowTable:
                 f"{self.labels[at]:5}  {self.outliers[at]!s:>7}  {self.distances[at]:8.3g}  "
                 f"{self.margins[at]:6.2f}  {name}".rstrip()
             )
-        return "\n".join(lines + ["..."] * (len(self) > _PRINTED_ROWS))
+        if len(self) > _PRINTED_ROWS:
+            lines.append("...")
+        return "\n".join(lines)
 
     def to_frame(self) -> Any:
-        """A pandas frame with the index of X, so that it joins back.
+        """Return the table as a pandas frame with the index of X, so that it joins back.
 
         Returns
         -------
@@ -114,64 +122,105 @@ class RowTable:
         return pandas.DataFrame(columns, self.index)
 
 
-def _outlier_rule(result: Result) -> Fence | None:
+def _fence_of(result: Result) -> Fence | None:
+    """Return the fence that marks a result's outliers, or None if it was stored without one."""
     if not isinstance(result, Clustering):
         return result.fence
     return Fence(result.centers, np.full(result.k, result.cutoff), *no_placeholders())
 
 
-def _sure_scores(fence: Fence | None, centers: Matrix, radii: Vector) -> tuple[float, float]:
-    """A row under this distance and over this margin is inside the fence, without a closer look."""
+def _units_of_distance(centers: Matrix, radii: Vector) -> Vector:
+    """Return each cluster's unit for `RowTable.distances`: its radius, unless it is too wide.
+
+    A cluster that reaches over halfway to the others is mostly the nearest one of the rows that
+    belong to none, and its own radius would excuse them. So the radii are capped at half the median
+    distance between centers, and then scaled alike so that the median cluster keeps its radius.
+    """
+    some = thinned(centers, _PAIRED_CENTERS)
+    between = np.concatenate([row_norms(some[:j] - some[j]) for j in range(len(some))])
+    if not between.any():
+        return radii
+    capped = np.minimum(radii, np.median(between[between > 0]) / 2)
+    return np.asarray(capped * np.median(radii / capped))
+
+
+def _surely_inside(fence: Fence | None, centers: Matrix, units: Vector) -> tuple[float, float]:
+    """Return a distance and a margin: a row under the one and over the other is no outlier.
+
+    Only the other rows need to be compared with the fence.
+    """
     if fence is None or np.isinf(fence.radii).all():
         return np.inf, -np.inf
     balls, offsets = nearest(centers, fence.centers)
-    distance = float(np.min((fence.radii[balls] - offsets) / radii)) * (1 - 1e-9)
+    distance = float(np.min((fence.radii[balls] - offsets) / units)) * (1 - _ROUNDING_SLACK)
     if len(fence.centers) <= 2:  # its two nearest balls are then all of them
         return distance, -np.inf
     slack = max(offsets.max(), nearest(fence.centers, centers)[1].max())
-    gap = two_nearest(centers, centers)[1][:, 1].min()  # the second center is half of it away
-    return distance, 4 * slack / gap if gap else np.inf
+    # A row's second nearest center is at least half of this away.
+    closest_pair = two_nearest(centers, centers)[1][:, 1].min()
+    return distance, 4 * slack / closest_pair if closest_pair else np.inf
 
 
-class _Scorer:
-    """Fills in the table, a block of rows at a time."""
+class _TableFiller:
+    """The columns of a RowTable, which `fill` fills in a block of rows at a time."""
 
     def __init__(self, result: Result, scaling: Scaler | None, n: int) -> None:
-        self.centers, self.scaling, self.fence = result.centers, scaling, _outlier_rule(result)
-        self.radii = np.ones(result.k) if result.radii is None else result.radii
-        self.sure_distance, self.sure_margin = _sure_scores(self.fence, self.centers, self.radii)
-        self.usual_row = in_users_units(self.centers[:1], scaling)
-        is_plain = keeps_columns(scaling, self.centers[0])
-        self.directions = None if is_plain else column_directions(scaling, self.centers[0])
-        self.labels, self.odd = np.empty(n, np.intp), np.empty(n, np.intp)
-        self.distances, self.margins, self.outliers = np.empty(n), np.empty(n), np.zeros(n, bool)
+        self.centers = centers = result.centers
+        self.scaling = scaling
+        self.fence = _fence_of(result)
+        if result.radii is None:
+            self.units = np.ones(result.k)
+        else:
+            self.units = _units_of_distance(centers, result.radii)
+        self.sure_distance, self.sure_margin = _surely_inside(self.fence, centers, self.units)
+        self.usual_row = in_users_units(centers[:1], scaling)  # stands in for missing cells
+        mixes_columns = not keeps_columns(scaling, centers[0])
+        self.directions = column_directions(scaling, centers[0]) if mixes_columns else None
+        self.labels = np.empty(n, np.intp)
+        self.outliers = np.zeros(n, bool)
+        self.distances = np.empty(n)
+        self.margins = np.empty(n)
+        self.odd_positions = np.empty(n, np.intp)
 
     def fill(self, block: Block) -> bool:
-        """Returns whether all entries were in range."""
-        rows, points = slice(block.first_row, block.first_row + len(block.points)), block.points
-        if self.scaling is None and self.fill_whole_rows(rows, points):
+        """Fill in the lines of a block of raw rows. Return whether all entries were in range."""
+        points = block.points
+        rows = slice(block.first_row, block.first_row + len(points))
+        if self.scaling is None and self._fill_complete_rows(rows, points):
             return True
         if (np.abs(points) > np.float64(LARGEST_ENTRY)).any():
             return False
-        gaps = np.isnan(points)
-        gaps &= not imputes(self.scaling) or gaps.all(axis=1, keepdims=True)
-        scaled = as_clustered(np.where(gaps, self.usual_row, points), self.scaling)
-        gappy, step = np.flatnonzero(gaps.any(axis=1)), _SOLVED_AT_ONCE // gaps.shape[1] + 1
-        step = step if self.directions is None else step // gaps.shape[1] + 1
-        labels, margins = np.empty(len(gappy), np.intp), np.empty(len(gappy))
-        for start in range(0, len(gappy), step):
-            part, some = slice(start, start + step), gappy[start : start + step]
-            scaled[some], labels[part], margins[part] = self.completed(scaled[some], gaps[some])
-        is_in_range = self.fill_whole_rows(rows, scaled)
-        self.mend_gappy_rows(block.first_row + gappy, labels, margins, np.mean(~gaps[gappy], 1))
+        missing = np.isnan(points)
+        if imputes(self.scaling):  # which leaves only the rows without any cell
+            missing &= missing.all(axis=1, keepdims=True)
+        scaled = as_clustered(np.where(missing, self.usual_row, points), self.scaling)
+        incomplete = np.flatnonzero(missing.any(axis=1))
+        labels = np.empty(len(incomplete), np.intp)
+        margins = np.empty(len(incomplete))
+        step = self._rows_solved_at_once()
+        for start in range(0, len(incomplete), step):
+            part = slice(start, start + step)
+            some = incomplete[part]
+            scaled[some], labels[part], margins[part] = self._completed(scaled[some], missing[some])
+        is_in_range = self._fill_complete_rows(rows, scaled)
+        present_shares = np.mean(~missing[incomplete], axis=1)
+        self._correct_incomplete_rows(block.first_row + incomplete, labels, margins, present_shares)
         return is_in_range
 
-    def fill_whole_rows(self, rows: slice, points: Points) -> bool:
-        scores = self.labels[rows], self.distances[rows], self.margins[rows], self.odd[rows]
-        score_rows(points, self.centers, self.radii, *scores)
-        labels, distances, margins, odd = scores
+    def _rows_solved_at_once(self) -> int:
+        """Return how many incomplete rows fit in memory. Mixed columns need a matrix for each."""
+        d: int = self.centers.shape[1]
+        return 1 + _SOLVED_AT_ONCE // (d if self.directions is None else d * d)
+
+    def _fill_complete_rows(self, rows: slice, points: Points) -> bool:
+        """Fill in the lines of scaled rows. Return False if an entry is missing or too large."""
+        labels = self.labels[rows]
+        distances = self.distances[rows]
+        margins = self.margins[rows]
+        odd = self.odd_positions[rows]
+        score_rows(points, self.centers, self.units, labels, distances, margins, odd)
         # A bad or missing entry shows in its distance.
-        if not float(distances.max()) * float(self.radii.max()) < LARGEST_ENTRY / 2:
+        if not float(distances.max()) * float(self.units.max()) < LARGEST_ENTRY / 2:
             return False
         if self.directions is not None:
             along = matrix_product(points - self.centers[labels], self.directions.T)
@@ -184,46 +233,55 @@ class _Scorer:
             self.outliers[rows][doubtful] = self.fence.outside(points.take(doubtful, axis=0))
         return True
 
-    def completed(self, points: Matrix, gaps: Mask) -> tuple[Matrix, Labels, Vector]:
-        """The rows with the values that bring them nearest to a center; its label; the margins."""
-        free = _FreeCells(gaps, self.directions)
-        table = [row_norms(free.nearest_to(center, points) - center) for center in self.centers]
+    def _completed(self, points: Matrix, missing: Mask) -> tuple[Matrix, Labels, Vector]:
+        """Set the missing cells so that each row comes nearest to a center.
+
+        Return the completed rows, the labels of those centers, and the margins.
+        """
+        cells = _MissingCells(missing, self.directions)
+        table = [row_norms(cells.nearest_to(center, points) - center) for center in self.centers]
         labels = np.argmin(table, axis=0)
         first, second = np.sort([*table, np.full(len(points), np.inf)], axis=0)[:2]
         margins = np.where(second > 0, 1 - first / np.where(second > 0, second, 1), 0)
-        return free.nearest_to(self.centers[labels], points), labels, margins
+        return cells.nearest_to(self.centers[labels], points), labels, margins
 
-    def mend_gappy_rows(
-        self, rows: Labels, labels: Labels, margins: Vector, shares: Vector
+    def _correct_incomplete_rows(
+        self, rows: Labels, labels: Labels, margins: Vector, present_shares: Vector
     ) -> None:
-        """`shares` are those of their cells that are present."""
-        empty = shares == 0
-        self.labels[rows] = np.where(empty, -1, labels)
-        self.margins[rows] = np.where(empty, np.nan, margins)
-        self.distances[rows] /= np.sqrt(np.where(empty, np.nan, shares))
-        self.odd[rows[empty]], self.outliers[rows[empty]] = -1, False
+        """Scale their distances up to all columns, and blank the lines of rows without a cell."""
+        is_empty = present_shares == 0
+        self.labels[rows] = np.where(is_empty, -1, labels)
+        self.margins[rows] = np.where(is_empty, np.nan, margins)
+        self.distances[rows] /= np.sqrt(np.where(is_empty, np.nan, present_shares))
+        self.odd_positions[rows[is_empty]] = -1
+        self.outliers[rows[is_empty]] = False
 
 
-class _FreeCells:
-    """Missing cells, each of which can move its scaled row along the direction of its column."""
+class _MissingCells:
+    """The missing cells of some rows. Each can move its scaled row along its column's direction.
 
-    def __init__(self, gaps: Mask, directions: Matrix | None) -> None:
-        self.gaps, self.ways = gaps, None
+    `directions` has a unit vector for each column, or is None if the scaling keeps the columns.
+    """
+
+    def __init__(self, missing: Mask, directions: Matrix | None) -> None:
+        self.missing = missing
+        self.moves = None  # for each row, the directions of its missing cells, padded with zeros
         if directions is not None:
-            missing = np.argsort(~gaps, axis=1, kind="stable")[:, : gaps.sum(axis=1).max()]
-            self.ways = directions[missing] * np.take_along_axis(gaps, missing, 1)[:, :, None]
-            products = self.ways @ self.ways.transpose(0, 2, 1) + 1e-12 * np.eye(missing.shape[1])
-            self.solver = np.linalg.solve(products, self.ways)
+            columns = np.argsort(~missing, axis=1, kind="stable")[:, : missing.sum(axis=1).max()]
+            self.moves = directions[columns] * np.take_along_axis(missing, columns, 1)[:, :, None]
+            products = self.moves @ self.moves.transpose(0, 2, 1)
+            self.solver = np.linalg.solve(products + _RIDGE * np.eye(columns.shape[1]), self.moves)
 
     def nearest_to(self, centers: Matrix, points: Matrix) -> Matrix:
-        if self.ways is None:
-            return np.where(self.gaps, centers, points)
+        """Return the points, each moved by its missing cells as near to its center as it gets."""
+        if self.moves is None:
+            return np.where(self.missing, centers, points)
         shifts = np.einsum("imj,ij->im", self.solver, points - centers)
-        return np.asarray(points - np.einsum("im,imj->ij", shifts, self.ways))
+        return np.asarray(points - np.einsum("im,imj->ij", shifts, self.moves))
 
 
 def _stored_outliers(result: Result, labels: Labels) -> Mask:
-    """A result that was stored without its fence knows only those of its own rows."""
+    """Return the outliers of a result without a fence, if `labels` are those of its own rows."""
     stored = np.asarray(result.labels)
     if len(stored) != len(labels) or (stored != labels)[stored >= 0].any():
         raise ValueError(
@@ -276,30 +334,44 @@ def row_table(
     """
     if isinstance(result, OnlineState):  # its step is by default the median distance to a center
         result = Clustering(
-            result.centers, np.empty(0, np.intp), result.c_gamma, 0, True, result.columns
+            centers=result.centers,
+            labels=np.empty(0, np.intp),
+            distortion=result.c_gamma,
+            n_iter=0,
+            converged=True,
+            columns=result.columns,
         )
     check_result(result)
     check_scaler(scaling)
-    fitted, (k, d) = users_columns(X, result, scaling), result.centers.shape
+    k, d = result.centers.shape
+    fitted = users_columns(X, result, scaling)
     points, index = rows_by_name(X, fitted, d)
     names = fitted or names_of(X, d) or tuple(f"column {j}" for j in range(d))
-    threads, scorer = as_workers(workers), _Scorer(result, scaling, len(points))
+    threads = as_workers(workers)
     rows = ArrayRows(points, workers=threads if scaling is None else 1)  # it may not be thread-safe
-    if not all(list(rows.map(scorer.fill, k))):
+    table = _TableFiller(result, scaling, len(points))
+    if not all(list(rows.map(table.fill, k))):
         check_entries(points, "X", names, nan_remedy=None)
         raise ValueError("X has rows so far from the centers that their distances overflow.")
-    labels, distances, outliers = scorer.labels, scorer.distances, scorer.outliers
-    if scorer.fence is None:
-        outliers = _stored_outliers(result, labels)
+    if table.fence is None:
+        table.outliers = _stored_outliers(result, table.labels)
     elif scaling is None and not isinstance(result, Clustering):
-        warn_if_unlike(rows, result.centers, 0.0, scorer.fence)
+        warn_if_unlike(rows, result.centers, 0.0, table.fence)
     if result.radii is None:
-        distances /= _stored_radius(result)
-    return RowTable(labels, outliers, distances, scorer.margins, scorer.odd, names, index)
+        table.distances /= _stored_radius(result)
+    return RowTable(
+        labels=table.labels,
+        outliers=table.outliers,
+        distances=table.distances,
+        margins=table.margins,
+        odd_positions=table.odd_positions,
+        columns=names,
+        index=index,
+    )
 
 
 def _stored_radius(result: Result) -> float:
-    """A result that was stored without radii has one unit for all of its clusters."""
+    """Return one unit of distance for all clusters of a result that was stored without radii."""
     if isinstance(result, Groups):
         return 1.0
     if isinstance(result, Clustering):

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.decomposition import PCA
 from sklearn.impute import KNNImputer
+from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
@@ -142,3 +143,33 @@ def test_a_stream():
     table = row_table(FRAME[FRAME.columns[::-1]], state)
     assert_array_equal(table.labels, kmedfn.assign(X, state.centers)[0])
     assert np.median(table.distances) == pytest.approx(1, abs=0.1)
+
+
+def test_foreign_embeddings_rank_as_by_the_plain_distance():
+    """Five topics with long tails, and a diffuse one, which is nearest to foreign rows."""
+    rng = np.random.default_rng(0)
+    topics = rng.normal(size=(6, 128))
+
+    def draw(labels):
+        noise = rng.normal(size=(len(labels), 128)) * rng.lognormal(-0.3, 0.4, (len(labels), 1))
+        rows = topics[labels] + np.where(
+            labels[:, None] == 0, 2.5 * rng.normal(size=noise.shape), noise
+        )
+        return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+    labels = np.arange(600) % 6
+    fit = kmedfn.kmedians_offline(draw(labels), 6, init=topics / np.sqrt(128))
+    new = np.vstack([draw(labels), rng.normal(size=(300, 128)) / np.sqrt(128)])
+    is_foreign = np.arange(900) >= 600
+    plain = roc_auc_score(is_foreign, kmedfn.assign(new, fit.centers)[1])
+    distances = row_table(new, fit).distances
+    assert roc_auc_score(is_foreign, distances) > plain - 0.02 > 0.9
+    assert np.median(distances[:600]) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("d", [1, 2, 500])
+def test_a_tight_cluster_beside_a_wide_one_keeps_its_radius(d):
+    noise = np.random.default_rng(0).normal(size=(2, 100, d))
+    rows = np.vstack([0.01 * noise[0], 8 + noise[1]])
+    distances = row_table(rows, kmedfn.kmedians_offline(rows, 2, init=rows[[0, 100]])).distances
+    assert_allclose(np.mean(distances.reshape(2, 100) <= 1, axis=1), 0.5, atol=0.011)
