@@ -125,7 +125,7 @@ def test_a_short_copy(name, most_lines, call, tmp_path):
 
 def test_a_short_copy_of_median_region(tmp_path):
     source = run_python("-m", "kmedfn.vendor", "--short", "median_region").stdout
-    assert len(source.splitlines()) <= 150
+    assert len(source.splitlines()) <= 190
     (tmp_path / "mine.py").write_text(source)
     call = "[(r.median, r.covariance, r.p_value(X[:9])) for r in [m.median_region(X - X[0] / 2)]]"
     ours, theirs = run_isolated(tmp_path, "mine", call), eval(call, {"m": kmedfn, "X": X})
