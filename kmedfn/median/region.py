@@ -16,16 +16,24 @@ from numpy.typing import ArrayLike
 
 from .._data.rows import as_rows
 from .._data.weights import are_whole
-from .._input.arguments import as_number, require_memory
+from .._input.arguments import as_number, counted, require_memory
 from .._input.arrays import as_numbers, check_entries
 from .._input.containers import check_columns
 from .._types import Matrix, NanPolicy, Vector
 from .geometric import geometric_median
-from .signs import chi_squared_tail, coin_tail, sandwich, sign_test, signs_from
+from .signs import (
+    FEW_DIFFERING_ROWS,
+    chi_squared_tail,
+    coin_tail,
+    nearly_constant_columns,
+    sandwich,
+    sign_test,
+    signs_from,
+)
 
 __all__ = ["MedianRegion", "median_region"]
 
-_MOST_PRINTED = 12
+_MOST_PRINTED = 12  # columns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,11 +61,27 @@ class MedianRegion:
 
     @property
     def standard_errors(self) -> Vector:
-        """Of each entry of the median."""
+        """The standard error of each entry of the median, of shape (d,). See also `caveats`."""
         return np.asarray(np.sqrt(np.abs(np.diag(self.covariance))))
 
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """A sentence for each reason to doubt the standard errors. It is printed below them."""
+        if not self.covariance.any():
+            return ("So many rows lie on the median that its standard errors are 0.",)
+        titles = self._column_titles()
+        names = [titles[j] for j in np.flatnonzero(nearly_constant_columns(self.rows, self.counts))]
+        if not names:
+            return ()
+        if len(names) > _MOST_PRINTED:
+            names[_MOST_PRINTED:] = ["..."]
+        return (
+            f"Fewer than {FEW_DIFFERING_ROWS} rows differ from the rest in {', '.join(names)}. "
+            "The standard error may be far too small there, so rely on contains and p_value.",
+        )
+
     def p_value(self, point: ArrayLike) -> Any:
-        """Of the hypothesis that the law's median is this point, or each of these.
+        """Return the p-value of the hypothesis that the law's median is this point, or each point.
 
         `point` has shape (d,) or (..., d). On a line it may also be a number, or a list of them.
 
@@ -72,7 +96,8 @@ class MedianRegion:
             points = points[..., None]
         if points.shape[-1:] != (d,):
             raise ValueError(f"point has shape {points.shape}, but the region has {d} columns.")
-        check_entries(flat := points.reshape(-1, d), "point", self.columns)
+        flat = points.reshape(-1, d)
+        check_entries(flat, "point", self.columns)
         values = np.array([sign_test(each, self.rows, self.counts) for each in flat])
         return float(values[0]) if points.ndim == 1 else values.reshape(points.shape[:-1])
 
@@ -85,27 +110,48 @@ class MedianRegion:
         """
         return self.p_value(point) > 1 - self.level
 
+    def _column_titles(self) -> list[str]:
+        """Return a name for each column that can be printed on one line."""
+        if self.columns is None:
+            return [f"column {j}" for j in range(len(self.median))]
+        return [repr(name)[1:-1] for name in self.columns]
+
     def __repr__(self) -> str:
-        d = len(self.median)
-        names = [repr(name)[1:-1] for name in self.columns or (f"column {j}" for j in range(d))]
-        cells = [
-            (name, f"{value:.6g}", f"{error:.3g}")
-            for name, value, error in zip(names, self.median, self.standard_errors, strict=True)
-        ]
-        cells = [("", "median", "standard error"), *cells[:_MOST_PRINTED]]
-        left, middle = (max(len(line[at]) for line in cells) for at in range(2))
-        lines = [f"  {a:<{left}}  {b:>{middle}}  {c:>14}" for a, b, c in cells]
-        title = (
-            f"MedianRegion: {100 * self.level:g}% confidence, from {self.counts.sum():,.0f} rows"
-        )
-        return "\n".join([title, *lines, *["  ..."] * (d > _MOST_PRINTED)])
+        names = ["", *self._column_titles()[:_MOST_PRINTED]]
+        medians = ["median", *(f"{value:.6g}" for value in self.median[:_MOST_PRINTED])]
+        errors = ["standard error", *(f"{e:.3g}" for e in self.standard_errors[:_MOST_PRINTED])]
+        name_width = max(map(len, names))
+        median_width = max(map(len, medians))
+        n = self.counts.sum()
+        lines = [f"MedianRegion: {100 * self.level:g}% confidence, from {n:,.0f} rows"]
+        for name, median, error in zip(names, medians, errors, strict=True):
+            lines.append(f"  {name:<{name_width}}  {median:>{median_width}}  {error:>14}")
+        if len(self.median) > _MOST_PRINTED:
+            lines.append("  ...")
+        return "\n".join([*lines, *self.caveats])
 
 
 def _rows_needed(dimensions: int, level: float) -> int:
-    """The statistic is at most n. With fewer rows, the test could not reject any point at all."""
+    """Return the fewest rows with which the sign test can reject any point at this level."""
     if dimensions <= 1:
         return next(n for n in count(1) if 2 * coin_tail(0, n) <= 1 - level)
+    # The test's statistic is at most n.
     return next(n for n in count(dimensions) if chi_squared_tail(n, dimensions) < 1 - level)
+
+
+def _check_enough_rows(points: Matrix, n: float, level: float) -> None:
+    """Refuse n draws of these points if their region would be the whole space."""
+    d = points.shape[1]
+    if n >= _rows_needed(d, level):
+        return
+    # Rows in a subspace need fewer. But any n rows lie in one of n - 1 dimensions.
+    rank = int(np.linalg.matrix_rank(signs_from(points[0], points)[0]))
+    needed = _rows_needed(rank if rank < n - 1 else d, level)
+    if n < needed:
+        raise ValueError(
+            f"X has {n:.0f} rows, and a region at level={level:g} in {counted(d, 'column')} "
+            f"needs at least {needed}. Add rows, drop columns, or lower the level."
+        )
 
 
 def median_region(
@@ -115,7 +161,7 @@ def median_region(
     weights: ArrayLike | None = None,
     nan_policy: NanPolicy = "raise",
 ) -> MedianRegion:
-    """The geometric median of X, its standard errors, and a confidence region for that of its law.
+    """Return the geometric median of X, with a confidence region for the median of its law.
 
     The rows are taken for independent draws from one law. The region inverts the spatial sign test,
     so it needs no moments and no shape of the law. On a line, that is the exact sign test.
@@ -132,7 +178,8 @@ def median_region(
     Returns
     -------
     MedianRegion
-        With `median` of shape (d,), `covariance` of shape (d, d), `contains` and `p_value`.
+        With `median` of shape (d,), `covariance` of shape (d, d), `standard_errors`, `caveats`,
+        `contains` and `p_value`.
 
     References
     ----------
@@ -144,7 +191,8 @@ def median_region(
     >>> region.contains([[0, 0], [1, 1]])
     array([ True, False])
     """
-    level, rows = as_number("level", level, 0, 1), as_rows(X, weights, 1, nan_policy)
+    level = as_number("level", level, 0, 1)
+    rows = as_rows(X, weights, 1, nan_policy)
     require_memory(40.0 * rows.d * (rows.n + rows.d), "The region of X", "Use fewer rows.")
     taken, masses = rows.take(slice(None))
     points = np.array(taken, np.float64)
@@ -154,17 +202,8 @@ def median_region(
             "weights must be whole numbers here, which count copies of a row. Other weights do "
             "not say how many independent draws there were, and the region's level depends on that."
         )
-    median, n = geometric_median(points, weights=masses), counts.sum()
-    if n < _rows_needed(rows.d, level):
-        # Rows in a subspace need fewer. But any n rows lie in one of n - 1 dimensions.
-        rank = int(np.linalg.matrix_rank(signs_from(points[0], points)[0]))
-        needed = _rows_needed(rank if rank < n - 1 else rows.d, level)
-        if n < needed:
-            raise ValueError(
-                f"X has {n:.0f} rows, and a region at level={level:g} in {rows.d} "
-                f"column{'s' * (rows.d > 1)} needs at least {needed}. Add rows, drop columns, or "
-                "lower the level."
-            )
+    _check_enough_rows(points, counts.sum(), level)
+    median = geometric_median(points, weights=masses)
     with np.errstate(over="ignore", invalid="ignore"):
         covariance = sandwich(median, points, counts)
     if not np.isfinite(covariance).all():

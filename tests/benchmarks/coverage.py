@@ -32,6 +32,12 @@ def rejects_a_shift(seed):
     return not kmedfn.median_region(rows).contains([0.35, 0, 0])
 
 
+def with_a_rare_column(n, seed):
+    """Two Gaussian columns, and one that is 1 in 2% of the rows and else 0."""
+    rng = np.random.default_rng([n, seed])
+    return np.column_stack([rng.normal(size=(n, 2)), rng.random(n) < 0.02])
+
+
 def two_clusters(n, seed):
     rng = np.random.default_rng([n, seed])
     X = PAIR[rng.integers(2, size=n)] + rng.normal(size=(n, 2))
@@ -58,6 +64,9 @@ if __name__ == "__main__":
             cells = (f"{rate:.1%}" for rate in (*rates[:, 0], rates[:, 1].min()))
             print_row("{} x {}".format(*shape), *cells)
         print(f"\nA shift is rejected in {np.mean(workers.map(rejects_a_shift, seeds)):.1%}.")
+        truth = [0, 0, kmedfn.geometric_median(with_a_rare_column(2_000_000, 0))[2]]
+        held = [kmedfn.median_region(with_a_rare_column(30, s)).contains(truth) for s in seeds]
+        print(f"On 30 rows with a rare yes/no column, the region covers {np.mean(held):.1%}.")
         truth = PAIR / 1.5 * np.abs(two_clusters(2_000_000, 0)[1].centers[:, 0]).mean()
         for n in (100, 1000):
             rate = np.mean(workers.map(centers_covered, [(truth, n, seed) for seed in seeds[::4]]))

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from kmedfn import median_region
+from kmedfn import geometric_median, median_region
 from kmedfn.median.signs import chi_squared_tail, coin_tail
 
 X = np.random.default_rng(0).standard_t(3, (80, 3)) * [3, 1, 0.5]
@@ -87,6 +87,48 @@ def test_a_median_that_many_rows_lie_on_is_covered(d):
     rng = np.random.default_rng(d)
     draws = [rng.exponential(size=(40, d)) * (rng.random((40, 1)) < 0.5) for _ in range(400)]
     assert covers([median_region(rows).p_value(np.zeros(d)) for rows in draws])
+
+
+def test_counts_have_the_standard_errors_of_their_median():
+    rng = np.random.default_rng(0)
+    found = [median_region(rng.poisson(1.5, (1000, 2))) for _ in range(100)]
+    spread = np.std([each.median for each in found], axis=0)
+    ratios = np.array([each.standard_errors for each in found]) / spread
+    assert 0.5 < ratios.min() < 1 < ratios.max() < 2
+
+
+@pytest.mark.parametrize("n", [30, 31, 300])
+@pytest.mark.parametrize("unit", [1e-2, 1e-6])
+def test_a_column_in_small_units_has_no_smaller_error_than_its_spread(n, unit):
+    found = list(regions(n, 2, 200, df=30, length=1 / unit))
+    spread = np.sqrt(np.mean([each.median[1] ** 2 for each in found]))
+    assert 0.85 < np.mean([each.standard_errors[1] for each in found]) / spread < 4
+
+
+@pytest.mark.parametrize(("n", "others", "share"), [(30, 2, 0.02), (100, 1, 0.05)])
+def test_the_region_covers_with_a_rare_yes_or_no(n, others, share):
+    rng = np.random.default_rng(0)
+
+    def draw(size):
+        return np.column_stack([rng.normal(size=(size, others)), rng.random(size) < share])
+
+    truth = [0] * others + [geometric_median(draw(100_000))[-1]]
+    assert covers([median_region(draw(n)).p_value(truth) for _ in range(400)])
+
+
+def test_a_constant_column_still_rejects_far_values():
+    region = median_region(np.column_stack([X, np.zeros(80)]))
+    assert region.contains([[0, 0, 0, 0.02], [0, 0, 0, 0.3]]).tolist() == [True, False]
+
+
+def test_the_result_says_which_standard_errors_are_in_doubt():
+    frame = pd.DataFrame({"x": X[:, 0], "never": 0, "rare": np.arange(80) < 4})
+    region = median_region(frame.assign(common=np.arange(80) < 5))
+    assert "differ from the rest in never, rare. " in region.caveats[0]
+    assert repr(region).endswith(region.caveats[0])
+    assert "in never. " in median_region(frame, weights=np.full(80, 2)).caveats[0]
+    assert "lie on the median" in repr(median_region([[0, 0]] * 9 + [[1, 1], [1, 0]]))
+    assert median_region(X[:, 0][:5], level=0.8).caveats == ()
 
 
 def test_equal_rows_and_constant_columns():
