@@ -35,8 +35,11 @@ class Tally(NamedTuple):
 
 
 class Partition(NamedTuple):
+    """The cluster of each row, and the totals of each cluster."""
+
     labels: Any  # held in whatever way the Rows that made it likes
     tally: Tally
+    may_tie: bool = True  # False if it is known that no row is as near to a second center
 
 
 class Fit(NamedTuple):

@@ -17,7 +17,9 @@ from .sample import draw_rows
 from .thinning import evenly_by_weight
 from .weights import are_whole
 
-_PROBE_ROWS, _PROBE_ERROR = 4000, 0.03  # of a quantile: four standard errors
+_PROBE_ROWS = 4000  # are drawn to guess the radius
+_PROBE_ERROR = 0.03  # of the level of a quantile of so many rows: four standard errors
+_SUM_SLACK = 1e-12  # for the rounding of a sum of weights
 
 
 class Cutoff(NamedTuple):
@@ -26,105 +28,140 @@ class Cutoff(NamedTuple):
     centers: Matrix
     radius: float
     share: float  # of the weight of the rows at the radius itself that is kept
-    distortion: float  # the mean distance of what is kept
+    distortion: float  # the mean distance of what is kept; for K-means, the mean square
 
     def factors(self, distances: Vector) -> Vector | Mask:
+        """Return the share of each row's weight that is kept; a mask, if none is kept in part."""
         inside = distances <= self.radius
         return inside if self.share == 1 else np.where(distances == self.radius, self.share, inside)
 
     def factors_of(self, points: Points) -> Vector | Mask:
+        """Return `factors` for rows whose distances are not yet known."""
         return self.factors(nearest(points, self.centers)[1])
 
     def outside(self, points: Points) -> Mask:
+        """Return which rows are left out entirely."""
         return nearest(points, self.centers)[1] > self.radius
 
 
-def _block_is_whole(scale: float, block: Block) -> bool:
+def _has_whole_weights(scale: float, block: Block) -> bool:
     return bool(are_whole(block.masses() / scale).all())
 
 
 def kept_mass(rows: Rows, trim: float) -> float:
-    """Where the weights are copies, only whole copies are left out."""
+    """Return the weight that `trim` keeps. Of weights that are copies, it keeps whole ones."""
     scale = rows.weight_scale
-    if rows.weighted and not rows.fold(partial(_block_is_whole, scale), operator.and_):
+    if rows.weighted and not rows.fold(partial(_has_whole_weights, scale), operator.and_):
         return rows.mass * (1 - trim)
-    return rows.mass - scale * math.floor(trim * rows.mass / scale * (1 + 1e-12))
+    return rows.mass - scale * math.floor(trim * rows.mass / scale * (1 + _SUM_SLACK))
 
 
 def _radius_of(distances: Vector, weights: Vector | None, mass: float) -> tuple[float, float]:
-    """The least distance that holds so much weight, and the share of its own rows that it takes."""
+    """Return the least radius that holds `mass`, and the share of the rows at it that is needed."""
     if weights is None:
         last = min(math.ceil(mass), len(distances)) - 1
         radius = np.partition(distances, last)[last]
-        below, on = np.count_nonzero(distances < radius), np.count_nonzero(distances == radius)
+        below = np.count_nonzero(distances < radius)
+        at_radius = np.count_nonzero(distances == radius)
     else:
         order = distances.argsort()
-        last = int(np.cumsum(weights[order]).searchsorted(mass * (1 - 1e-12)))
+        last = int(np.cumsum(weights[order]).searchsorted(mass * (1 - _SUM_SLACK)))
         radius = distances[order[min(last, len(order) - 1)]]
-        below, on = weights[distances < radius].sum(), weights[distances == radius].sum()
-    share = (mass - below) / on
+        below = weights[distances < radius].sum()
+        at_radius = weights[distances == radius].sum()
+    share = (mass - below) / at_radius
     return float(radius), 1.0 if share > 1 - 1e-9 else float(share)
 
 
-def cutoff_of(centers: Matrix, distances: Vector, weights: Vector | None, mass: float) -> Cutoff:
+def cutoff_of(
+    centers: Matrix, distances: Vector, weights: Vector | None, mass: float, squared: bool = False
+) -> Cutoff:
+    """Return the cutoff that keeps `mass` of the weight, given each row's nearest distance."""
     radius, share = _radius_of(distances, weights, mass)
     below = distances < radius
-    shares = np.full(1, 1 / mass) if weights is None else weights[below] / mass
-    at_radius = 1 - (below.sum() / mass if weights is None else shares.sum())
-    mean = (distances[below] * shares).sum() + radius * max(at_radius, 0)
-    return Cutoff(centers, radius, share, float(mean))
+    if weights is None:
+        shares = np.full(1, 1 / mass)
+        share_at_radius = 1 - below.sum() / mass
+    else:
+        shares = weights[below] / mass
+        share_at_radius = 1 - shares.sum()
+    costs = distances[below] * shares
+    cost_at_radius = radius * max(share_at_radius, 0)
+    with np.errstate(over="ignore"):  # the fit reports an infinite distortion
+        if squared:
+            costs *= distances[below]
+            cost_at_radius *= radius
+        return Cutoff(centers, radius, share, float(costs.sum() + cost_at_radius))
 
 
-def _bracketed(centers: Matrix, low: float, high: float, block: Block) -> list[Matrix]:
-    """The distinct distances between two limits, and their weights. The rest are two means."""
-    distances, weights = nearest(block.points, centers)[1], block.masses()
-    if (near := distances < low).any():
-        mean = np.average(distances[near], weights=weights[near] / weights[near].sum())
+def _distances_in_bracket(
+    centers: Matrix, low: float, high: float, squared: bool, block: Block
+) -> list[Matrix]:
+    """Return a block's distinct distances from `low` to `high`, above a row of their weights.
+
+    The nearer rows become one entry with the same total cost, and the farther ones one at infinity.
+    """
+    distances = nearest(block.points, centers)[1]
+    weights = block.masses()
+    near = distances < low
+    if near.any():
+        power = 2 if squared else 1
+        shares = weights[near] / weights[near].sum()
+        mean = np.average(distances[near] ** power, weights=shares) ** (1 / power)
         distances[near] = min(mean, distances[near].max())
     values, slots = np.unique(np.where(distances > high, np.inf, distances), return_inverse=True)
     return [np.array([values, np.bincount(slots, weights)])]
 
 
-def cutoff_at(rows: Rows, centers: Matrix, mass: float) -> Cutoff:
-    """The one that keeps this much weight. Only the distances near it come from a dask array."""
+def cutoff_at(rows: Rows, centers: Matrix, mass: float, squared: bool = False) -> Cutoff:
+    """Return the cutoff around these centers that keeps `mass` of the weight.
+
+    From a dask array, only the distances near a guess of the radius are gathered.
+    """
     if isinstance(rows, ArrayRows):
-        return cutoff_of(centers, rows.nearest(centers)[1], rows.weights, mass)
+        return cutoff_of(centers, rows.nearest(centers)[1], rows.weights, mass, squared)
+
+    def cutoff_between(low: float, high: float) -> Cutoff:
+        task = partial(_distances_in_bracket, centers, low, high, squared)
+        parts: list[Matrix] = rows.fold(task, list.__add__, len(centers))
+        values, masses = np.hstack(parts)
+        return cutoff_of(centers, values, masses, mass, squared)
+
     _, probe, weights = draw_rows(rows, _PROBE_ROWS, np.random.default_rng(0))
-    distances, total = nearest(probe, centers)[1], len(probe) if weights is None else weights.sum()
+    distances = nearest(probe, centers)[1]
+    total = len(probe) if weights is None else weights.sum()
     levels = mass / rows.mass + _PROBE_ERROR * np.array([-1, 1])
     low, high = (_radius_of(distances, weights, level * total)[0] for level in levels)
-    while True:
-        parts = rows.fold(partial(_bracketed, centers, low, high), list.__add__, len(centers))
-        values, masses = np.hstack(parts)
-        cutoff = cutoff_of(centers, values, masses, mass)
-        if low <= cutoff.radius <= high:
-            return cutoff
-        low, high = 0.0, np.inf
+    cutoff = cutoff_between(low, high)
+    return cutoff if low <= cutoff.radius <= high else cutoff_between(0.0, np.inf)
 
 
 class TrimmingRadius:
-    """Nearly the radius of the cutoff, while the centers move, without a pass of its own.
+    """An estimate of the cutoff's radius while the centers move, without a pass of its own.
 
     It is a quantile of a few rows' distances. Each pass tells how far that was off on all rows.
     """
 
     def __init__(self, rows: Rows, trim: float) -> None:
-        self.rows, self.trim, self.radius, self.error = rows, trim, np.inf, 0.0
+        self.rows = rows
+        self.trim = trim
+        self.radius = np.inf
+        self.level_error = 0.0
         if trim:
             _, points, weights = draw_rows(rows, _PROBE_ROWS, np.random.default_rng(0))
-            some = evenly_by_weight(
-                np.ones(len(points)) if weights is None else weights, len(points)
-            )
-            self.probe = points[some]
+            masses = np.ones(len(points)) if weights is None else weights
+            self.probe = points[evenly_by_weight(masses, len(points))]
 
     def at(self, centers: Matrix) -> float:
+        """Return the estimated radius around these centers; infinity, if nothing is trimmed."""
         if self.trim:
             distances = nearest(self.probe, centers)[1]
-            self.radius = float(np.quantile(distances, np.clip(1 - self.trim + self.error, 0, 1)))
+            level = np.clip(1 - self.trim + self.level_error, 0, 1)
+            self.radius = float(np.quantile(distances, level))
         return self.radius
 
-    def correct(self, beyond: float) -> float:
-        """Take note of the weight that a pass left out. Returns what the excess would have cost."""
-        excess = beyond - self.trim * self.rows.mass
-        self.error += excess / self.rows.mass
+    def correct(self, left_out: float) -> float:
+        """Learn from the weight that a pass left out. Return what its excess would have cost."""
+        excess = left_out - self.trim * self.rows.mass
+        self.level_error += excess / self.rows.mass
         return excess * self.radius if self.trim else 0.0

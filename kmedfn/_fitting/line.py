@@ -19,6 +19,7 @@ from .._data.thinning import evenly_spaced
 from .._input.machine import memory_limit
 from .._kernels import priced_intervals
 from .._types import Labels, Mask, Matrix, Vector
+from .lloyd import Assignment, alternate
 
 _BYTES_A_VALUE = 80
 _GATHERED_VALUES = 10_000_000  # from a dask array, or where all would not fit in memory
@@ -207,16 +208,43 @@ def optimal_centers(column: Column, k: int) -> Matrix:
     return column.medians(borders)[:, None]
 
 
+class _IntervalAssignment(Assignment):
+    """The sorted values of one column, cut midway between ascending centers."""
+
+    distortion = np.nan
+
+    def __init__(self, column: Column, centers: Matrix) -> None:
+        self.column = column
+        self.borders: Labels = np.empty(0, np.intp)
+        self.changed = np.ones(len(centers), bool)
+        self.move_to(np.sort(centers, axis=0))
+
+    def move_to(self, centers: Matrix) -> None:
+        values = self.column.values
+        cuts = values.searchsorted((centers[:-1, 0] + centers[1:, 0]) / 2, "right")
+        borders = np.concatenate([[0], cuts, [len(values)]])
+        self.changed[:] = not np.array_equal(borders, self.borders)
+        self.centers = centers
+        self.borders = borders
+
+    def verify(self) -> None:
+        """Do nothing, since the cuts are exact."""
+
+    def refill(self) -> None:
+        """End the loop if an interval is empty. The fit on the rows, which follows, refills it."""
+        if not np.diff(self.borders).all():
+            self.changed[:] = False
+
+    def medians(self) -> tuple[Matrix, Mask]:
+        """Return the median of each interval, and that all are exact."""
+        return self.column.medians(self.borders)[:, None], np.ones(len(self.centers), bool)
+
+
 def settled_centers(column: Column, centers: Matrix) -> Matrix:
-    """Algorithm 1 on sorted values. At large k it takes thousands of steps, but they are cheap."""
-    places = np.sort(centers[:, 0])
-    for _ in range(_MOST_SETTLING_STEPS):
-        cuts = column.values.searchsorted((places[:-1] + places[1:]) / 2, "right")
-        borders = np.concatenate([[0], cuts, [len(column.values)]])
-        if not np.diff(borders).all():
-            break
-        medians = column.medians(borders)
-        if np.array_equal(medians, places):
-            break
-        places = medians
-    return places[:, None]
+    """Return the ascending centers at which Algorithm 1 ends on a sorted column.
+
+    At large k that takes thousands of steps, but none of them reads all values.
+    """
+    intervals = _IntervalAssignment(column, centers)
+    alternate(intervals, _IntervalAssignment.medians, _MOST_SETTLING_STEPS)
+    return intervals.centers

@@ -11,47 +11,62 @@ from .._data.rows import ArrayRows, Rows
 from .._kernels import nearest
 from .._types import Labels, Matrix, Vector
 
-_MOST_RENUMBERINGS = 100
+_MOST_RENUMBERINGS = 100  # rows on borders could be passed back and forth for ever
 
 
 def order_by_size(centers: Matrix, masses: Vector) -> Labels:
-    """The clusters from the heaviest to the lightest, with ties in the order of their centers."""
+    """Return the clusters from the heaviest to the lightest, ties in the order of their centers.
+
+    This is the one rule by which every result numbers its clusters.
+    """
     by_center = np.array(sorted(range(len(centers)), key=lambda j: centers[j].tolist()), np.intp)
     shares = np.round(masses / masses.sum(), 10)  # so that a rounding error breaks no tie
     return by_center[np.argsort(-shares[by_center], kind="stable")]
 
 
 def centers_by_size(rows: ArrayRows, centers: Matrix) -> Matrix:
+    """Return the centers, ordered by the weight of the rows that are nearest to each."""
     partition = partition_of(rows.nearest(centers)[0], rows.weights, len(centers), np.nan)
     return centers[order_by_size(centers, partition.tally.masses)]
 
 
 def order_like(centers: Matrix, model: Matrix) -> Labels:
-    """For each center of the model, one of these. The nearest pairs are matched first."""
+    """Return for each center of `model` the index of its own match among `centers`.
+
+    The nearest pairs are matched first.
+    """
     order, distances = nearest(model, centers)
     free = np.ones(len(centers), bool)
     for at in distances.argsort(kind="stable"):
         if not free[order[at]]:
-            order[at] = np.flatnonzero(free)[nearest(model[[at]], centers[free])[0][0]]
+            nearest_free = nearest(model[[at]], centers[free])[0][0]
+            order[at] = np.flatnonzero(free)[nearest_free]
         free[order[at]] = False
     return order
 
 
 def in_order(rows: Rows, fit: Fit, order: Labels, squared: bool = False) -> Fit:
-    """The same fit, with cluster order[j] as its cluster j."""
+    """Return the fit with cluster order[j] as its cluster j. The old labels may be overwritten."""
     if (np.diff(order) > 0).all():
         return fit
-    partition = rows.partition(fit.centers[order], fit.partition, squared)
+    centers = fit.centers[order]
+    if fit.partition is None or fit.partition.may_tie:
+        partition = rows.partition(centers, fit.partition, squared)
+    else:  # no row is on a border, so the labels need only be translated
+        labels, tally, _ = fit.partition
+        tally = tally._replace(masses=tally.masses[order], sizes=tally.sizes[order])
+        partition = fit.partition._replace(labels=order.argsort()[labels], tally=tally)
     distortion = partition.tally.distortion if fit.cutoff is None else fit.distortion
-    return fit._replace(centers=fit.centers[order], distortion=distortion, partition=partition)
+    return fit._replace(centers=centers, distortion=distortion, partition=partition)
 
 
 def numbered_by_size(
     rows: Rows, fit: Fit, resume: Callable[[Fit], Fit] | None = None, squared: bool = False
 ) -> Fit:
-    """The fit with its heaviest cluster first.
+    """Return the fit with its heaviest cluster first.
 
-    A row on a border goes to the lower number, so new numbers can move rows. The fit then resumes.
+    A row on a border goes to the lower number, so new numbers can move rows. If they do, `resume`
+    takes the fit to a fixed point again.
     """
     for _ in range(_MOST_RENUMBERINGS):
         tally = fit.partition.tally

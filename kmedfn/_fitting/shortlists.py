@@ -1,4 +1,4 @@
-"""The late passes of Algorithm 1 at large k, on the rows that can still move. Not in the paper.
+"""The assignment at large k, which looks only at the rows that can still move. Not in the paper.
 
 Each row is compared with a shortlist of centers. A center that moves by some distance changes no
 distance by more, so most rows need no second look. A fit ends only when lists that are known to
@@ -13,21 +13,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.blocks import Block, Fit, block_distortion, fit_of, partition_of
+from .._data.blocks import Block, Fit, Partition, block_distortion, fit_of, partition_of
 from .._data.rows import ArrayRows, Rows
 from .._kernels.norms import row_norms
-from .._kernels.weiszfeld import MEDIAN_MAX_ITER
-from .._types import Labels, Mask, Matrix, Vector
-from .lloyd import continued, exact_medians
-from .numbering import order_by_size
+from .._types import Labels, Matrix, Vector
+from .assignment import RowAssignment
+from .empty import fill_empty
 from .quick import two_nearest_of
 
-_RESTLESS_SHARE = 0.1  # of the centers: those that moved most are compared with every row
+_FAST_SHARE = 0.1  # of the centers: those that moved most are compared with every row
 _MOST_RELISTED = 0.4  # of the rows. With more, all lists are made anew
 _BOUND_SLACK = 1 + 1e-9  # for rounding errors
 
 
 def _distances_to(rows: ArrayRows, centers: Matrix, labels: NDArray[np.integer[Any]]) -> Vector:
+    """Return each row's distance to the center that its label names."""
     listed = copy(rows)
     # A list needs two entries.
     listed.candidates = labels.astype(np.intc)[:, None].repeat(2, axis=1)
@@ -35,109 +35,107 @@ def _distances_to(rows: ArrayRows, centers: Matrix, labels: NDArray[np.integer[A
 
 
 def _moves(before: Matrix, after: Matrix) -> Vector:
-    moved, lengths = (before != after).any(axis=1), np.zeros(len(after))
+    """Return how far each center moved."""
+    moved = (before != after).any(axis=1)
+    lengths = np.zeros(len(after))
     lengths[moved] = row_norms(after[moved] - before[moved])
     return lengths
 
 
-class _Lists:
-    """The shortlists of rows in memory, and each row's label among its list."""
+class BoundedAssignment(RowAssignment):
+    """Rows in memory on shortlists, with bounds that tell which rows have to be measured again."""
+
+    distortion = np.nan  # most distances are out of date until `verify`
 
     def __init__(self, rows: ArrayRows, centers: Matrix) -> None:
-        self.rows, self.anchors, self.listed = rows, centers, rows.shortlisted(centers)
-        # No center outside a row's list was nearer than this, when the centers were the anchors.
-        self.floors = _distances_to(rows, centers, np.asarray(self.listed.candidates)[:, -1])
+        self.rows = rows
+        self.centers = centers
+        self.changed = np.ones(len(centers), bool)
         self.labels = np.zeros(rows.n, np.intp)
-        self.distances, self.leads = np.empty(rows.n), np.empty(rows.n)
-        self._measure(centers, np.arange(rows.n))
+        self.distances = np.empty(rows.n)
+        # A lower bound on how much farther the second center of each row's list is than its own.
+        self.leads = np.empty(rows.n)
+        self._list_all_rows()
 
-    def _measure(self, centers: Matrix, stale: Labels) -> None:
+    def _list_all_rows(self) -> None:
+        """Make every row's shortlist at the current centers, and measure the row."""
+        self.listed_at = self.centers
+        self.listed = self.rows.shortlisted(self.centers)
+        self.lists = np.asarray(self.listed.candidates)
+        # No center outside a row's list was nearer than this, at the centers `listed_at`.
+        self.floors = _distances_to(self.rows, self.centers, self.lists[:, -1])
+        self._measure(np.arange(self.rows.n))
+
+    def _measure(self, stale: Labels) -> None:
+        """Set the label, distance and lead of these rows from their shortlists."""
         if len(stale):
             part = self.listed if len(stale) == self.rows.n else self.listed.subset(stale)
-            pairs, distances = two_nearest_of(part, centers)
-            self.labels[stale], self.distances[stale] = pairs[:, 0], distances[:, 0]
+            pairs, distances = two_nearest_of(part, self.centers)
+            self.labels[stale] = pairs[:, 0]
+            self.distances[stale] = distances[:, 0]
             self.leads[stale] = distances[:, 1] / _BOUND_SLACK - distances[:, 0]
 
-    def follow(self, centers: Matrix, moves: Vector) -> None:
-        """Relabel the rows whose lead over their second center these moves could have used up."""
-        rivals = np.zeros(self.rows.n)
-        for column in np.asarray(self.listed.candidates).T:
-            np.maximum(rivals, moves[column] * (column != self.labels), out=rivals)
-        self.leads -= moves[self.labels] + rivals
-        self._measure(centers, np.flatnonzero(self.leads <= 0))
+    def _mark_changes_since(self, old_labels: Labels) -> None:
+        """Mark each cluster that gained or lost a row since it had these labels."""
+        switched = old_labels != self.labels
+        self.changed[old_labels[switched]] = True
+        self.changed[self.labels[switched]] = True
 
-    def renewed(self, centers: Matrix) -> _Lists:
-        """Lists that hold the nearest of all centers, with exact distances."""
-        self.distances = _distances_to(self.rows, centers, self.labels)
-        moves = _moves(self.anchors, centers)
-        usual_move = np.quantile(moves, 1 - _RESTLESS_SHARE)
+    def move_to(self, centers: Matrix) -> None:
+        """Measure again just the rows whose lead these moves could have used up."""
+        old_labels = self.labels.copy()
+        moves = _moves(self.centers, centers)
+        self.centers = centers
+        rival_moves = np.zeros(self.rows.n)
+        for column in self.lists.T:
+            np.maximum(rival_moves, moves[column], out=rival_moves, where=column != self.labels)
+        self.leads -= moves[self.labels] + rival_moves
+        self._measure(np.flatnonzero(self.leads <= 0))
+        self.changed[:] = False
+        self._mark_changes_since(old_labels)
+
+    def verify(self) -> None:
+        """Renew the lists that may lack their row's nearest center, and update all distances."""
+        old_labels = self.labels.copy()
+        self.distances = _distances_to(self.rows, self.centers, self.labels)
+        moves = _moves(self.listed_at, self.centers)
+        usual_move = np.quantile(moves, 1 - _FAST_SHARE)
         in_doubt = (self.distances + usual_move) * _BOUND_SLACK >= self.floors
         if in_doubt.mean() > _MOST_RELISTED:
-            return _Lists(self.rows, centers)
-        if len(restless := np.flatnonzero(moves > usual_move)):
-            rivals, distances = self.rows.nearest(centers[restless])
-            is_as_near = distances <= self.distances * _BOUND_SLACK
-            in_doubt |= is_as_near & (restless[rivals] != self.labels)
-        if len(stale := np.flatnonzero(in_doubt)):
-            fresh = self.rows.subset(stale).shortlisted(centers).candidates
-            np.asarray(self.listed.candidates)[stale] = fresh
-            self.floors[stale] = 0
-            self._measure(centers, stale)
-        return self
+            self._list_all_rows()
+        else:
+            fast = np.flatnonzero(moves > usual_move)
+            if len(fast):
+                rivals, distances = self.rows.nearest(self.centers[fast])
+                is_as_near = distances <= self.distances * _BOUND_SLACK
+                in_doubt |= is_as_near & (fast[rivals] != self.labels)
+            self._relist(np.flatnonzero(in_doubt))
+        self._mark_changes_since(old_labels)
 
+    def _relist(self, stale: Labels) -> None:
+        """Make the shortlists of these rows anew, and measure the rows."""
+        if len(stale):
+            self.lists[stale] = self.rows.subset(stale).shortlisted(self.centers).candidates
+            self.floors[stale] = 0  # the new lists are not those of `listed_at`
+            self._measure(stale)
 
-def _medians_of(
-    rows: ArrayRows, centers: Matrix, labels: Labels, clusters: Mask, tol: float
-) -> tuple[Matrix, Mask]:
-    members = np.flatnonzero(clusters[labels])
-    part = rows.subset(members)
-    partition = partition_of(labels[members], part.weights, len(centers), np.nan)
-    return part.medians(partition, centers, tol, MEDIAN_MAX_ITER)
+    def refill(self) -> None:
+        if np.bincount(self.labels, minlength=len(self.centers)).all():
+            return
+        old_labels = self.labels.copy()
+        self.centers = fill_empty(self.rows, self.centers, self.rows.partition(self.centers))[0]
+        self._list_all_rows()
+        self._mark_changes_since(old_labels)
 
+    def members(self) -> tuple[Rows, Partition]:
+        indices = np.flatnonzero(self.changed[self.labels])
+        part = self.rows.subset(indices)
+        return part, partition_of(self.labels[indices], part.weights, len(self.centers), np.nan)
 
-def _changed_clusters(before: Labels, after: Labels, k: int) -> Mask:
-    switched = before != after
-    return np.bincount(np.append(before[switched], after[switched]), minlength=k) > 0
-
-
-def _fit_in_memory(rows: ArrayRows, fit: Fit, tol: float, max_iter: int, by_size: bool) -> Fit:
-    """Algorithm 1 on the clusters that change."""
-    centers, n_iter, k = fit.centers, fit.n_iter, len(fit.centers)
-    lists, changed, solved = _Lists(rows, centers), np.ones(k, bool), np.zeros(k, bool)
-    while changed.any() and n_iter < max_iter:
-        if not np.bincount(lists.labels, minlength=k).all():
-            break
-        before, labels, n_iter = centers, lists.labels.copy(), n_iter + 1
-        centers, converged = _medians_of(rows, centers, labels, changed, tol)
-        solved[changed] = converged[changed]
-        lists.follow(centers, _moves(before, centers))
-        if n_iter == max_iter or np.array_equal(labels, lists.labels):
-            lists = lists.renewed(centers)
-        changed = _changed_clusters(labels, lists.labels, k)
-    distortion = block_distortion(
-        lists.distances, Block(rows.source, rows.weights, None, 0), rows.mass, False
-    )
-    partition = partition_of(lists.labels, rows.weights, k, distortion)
-    if by_size and (lists.leads > 0).all():  # without ties, new numbers move no row
-        order = order_by_size(centers, partition.tally.masses)
-        centers = centers[order]
-        partition = partition_of(order.argsort()[lists.labels], rows.weights, k, distortion)
-    fit = fit_of(centers, partition, n_iter, bool(solved.all() and not changed.any()))
-    if not partition.tally.masses.all():  # only a pass over all centers can reseed one
-        return continued(rows, exact_medians(rows, tol), max_iter, fit)
-    return fit
-
-
-def shortlisted_fit(rows: Rows, fit: Fit, tol: float, max_iter: int, by_size: bool) -> Fit:
-    """Go on from a fit without labels. The lists of a dask array are made anew each time."""
-    if isinstance(rows, ArrayRows):
-        return _fit_in_memory(rows, fit, tol, max_iter, by_size)
-    while True:
-        listed = rows.shortlisted(fit.centers)
-        partition = listed.partition(fit.centers, fit.partition)
-        if not partition.tally.masses.all():
-            return continued(rows, exact_medians(rows, tol), max_iter, fit)
-        if not partition.tally.changed or fit.n_iter >= max_iter:
-            converged = fit.converged and not partition.tally.changed
-            return fit_of(fit.centers, partition, fit.n_iter, converged)
-        fit = continued(listed, exact_medians(listed, tol), max_iter, fit)
+    def as_fit(self, n_iter: int, converged: bool) -> Fit:
+        rows = self.rows
+        block = Block(rows.source, rows.weights, None, 0)
+        distortion = block_distortion(self.distances, block, rows.mass, False)
+        partition = partition_of(self.labels, rows.weights, len(self.centers), distortion)
+        partition = partition._replace(may_tie=not (self.leads > 0).all())
+        return fit_of(self.centers, partition, n_iter, converged)

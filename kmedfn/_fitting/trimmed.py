@@ -1,91 +1,170 @@
-"""Trimmed K-medians (Cuesta-Albertos, Gordaliza and Matrán, 1997). This is not in the paper."""
+"""The trimmed assignment: the rows farthest from their centers belong to no cluster.
+
+This is not in the paper. It follows Cuesta-Albertos, Gordaliza and Matrán (1997).
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from abc import abstractmethod
 
 import numpy as np
 
 from .._data.blocks import Fit, Partition, partition_of
 from .._data.rows import ArrayRows, Rows
-from .._data.trimming import cutoff_at, cutoff_of, kept_mass
-from .._types import Mask, Matrix
-from .lloyd import LEAST_NOISY_GAIN, Update, fill_empty
+from .._data.trimming import Cutoff, cutoff_at, cutoff_of, kept_mass
+from .._types import Labels, Mask, Matrix, Vector
+from .assignment import RowAssignment
+from .empty import fill_empty
 
 
-class _InMemory:
-    """The clusters of the rows that are kept at some centers."""
+class TrimmedAssignment(RowAssignment):
+    """The members are the rows inside a cutoff, which leaves out the share `trim` of the weight."""
 
-    def __init__(self, rows: ArrayRows, centers: Matrix, mass: float) -> None:
-        self.rows, (self.labels, distances) = rows, rows.nearest(centers)
-        self.cutoff = cutoff_of(centers, distances, rows.weights, mass)
+    cutoff: Cutoff
+
+    def __init__(self, rows: Rows, centers: Matrix, trim: float, squared: bool) -> None:
+        self.mass = kept_mass(rows, trim)
+        self.squared = squared
+        self.changed = np.ones(len(centers), bool)
+        self._assign(centers)
+
+    @abstractmethod
+    def _assign(self, centers: Matrix) -> None:
+        """Assign the rows to these centers and find their cutoff, without marking any cluster."""
+
+    @abstractmethod
+    def _changed_members(self) -> tuple[Rows, Partition]:
+        """Return the kept rows of the changed clusters, and their partition."""
+
+    @abstractmethod
+    def _refill_among_kept_rows(self) -> tuple[Rows, Partition]:
+        """Move the empty centers onto kept rows. Return all kept rows, and their new partition."""
+
+    @abstractmethod
+    def _partition_of_all_rows(self) -> Partition:
+        """Return the partition in which the trimmed rows, too, are with their nearest center."""
+
+    def _hold(self, cutoff: Cutoff) -> None:
+        """Take this as the current cutoff, and its centers as the current ones."""
+        self.cutoff = cutoff
+        self.centers = cutoff.centers
+        self.distortion = cutoff.distortion
+        self._members: tuple[Rows, Partition] | None = None
+
+    def members(self) -> tuple[Rows, Partition]:
+        if self._members is None:
+            self._members = self._changed_members()
+        return self._members
+
+    def refill(self) -> None:
+        if self.changed.any() and not self.members()[1].tally.masses[self.changed].all():
+            self.changed[:] = True
+            self._members = self._refill_among_kept_rows()
+
+    def as_fit(self, n_iter: int, converged: bool) -> Fit:
+        if self.centers is not self.cutoff.centers:  # no step came after the last refill
+            self._assign(self.centers)
+        partition = self._partition_of_all_rows()
+        return Fit(self.centers, self.distortion, partition, n_iter, converged, self.cutoff)
+
+
+class _TrimmedInMemory(TrimmedAssignment):
+    """It holds each row's label, so that only the clusters whose members changed are marked."""
+
+    labels: Labels
+    factors: Vector | Mask  # the share of each row's weight that is kept
+
+    def __init__(self, rows: ArrayRows, centers: Matrix, trim: float, squared: bool) -> None:
+        self.rows = rows
+        # The means of K-means are summed by a kernel that compares each row with all centers.
+        self.listed = rows if squared else rows.shortlisted(centers)
+        super().__init__(rows, centers, trim, squared)
+
+    def _assign(self, centers: Matrix) -> None:
+        self.labels, distances = self.listed.nearest(centers)
+        self._hold(cutoff_of(centers, distances, self.rows.weights, self.mass, self.squared))
         self.factors = self.cutoff.factors(distances)
 
-    def kept(self, clusters: Mask) -> tuple[Rows, Partition]:
-        factors = self.factors if clusters.all() else self.factors * clusters[self.labels]
-        part = self.rows.with_factors(factors)
-        return part, partition_of(self.labels[factors > 0], part.weights, len(clusters), np.nan)
+    def _assign_and_mark(self, centers: Matrix) -> None:
+        """Assign the rows, and also mark each cluster that gained or lost a kept row."""
+        old_labels = self.labels
+        old_factors = self.factors
+        self._assign(centers)
+        switched = (self.labels != old_labels) & (self.factors > 0)
+        moved_rows = np.flatnonzero(switched | (self.factors != old_factors))
+        self.changed[self.labels[moved_rows]] = True
+        self.changed[old_labels[moved_rows]] = True
 
-    def changed_since(self, last: _InMemory) -> Mask:
-        switched = (self.labels != last.labels) & (self.factors > 0)
-        rows = np.flatnonzero(switched | (self.factors != last.factors))
-        changed = np.zeros(len(self.cutoff.centers), bool)
-        changed[self.labels[rows]] = changed[last.labels[rows]] = True
-        return changed
+    def _renew_shortlists(self) -> None:
+        """Make the shortlists anew at the current centers, if there are any."""
+        if self.listed is not self.rows:
+            self.listed = self.rows.shortlisted(self.centers)
 
-    def partition(self) -> Partition:
-        return partition_of(self.labels, self.rows.weights, len(self.cutoff.centers), np.nan)
+    def move_to(self, centers: Matrix) -> None:
+        self.changed[:] = False
+        self._assign_and_mark(centers)
+
+    def verify(self) -> None:
+        if self.listed is not self.rows:
+            self._renew_shortlists()
+            self._assign_and_mark(self.centers)
+
+    def _changed_members(self) -> tuple[Rows, Partition]:
+        factors = self.factors
+        if not self.changed.all():
+            factors = factors * self.changed[self.labels]
+        kept = self.rows.with_factors(factors)
+        return kept, partition_of(self.labels[factors > 0], kept.weights, len(self.centers), np.nan)
+
+    def _refill_among_kept_rows(self) -> tuple[Rows, Partition]:
+        kept = self.rows.with_factors(self.factors)
+        self.centers, partition = fill_empty(kept, self.centers, kept.partition(self.centers))
+        self.labels[self.factors > 0] = partition.labels
+        self._renew_shortlists()
+        return kept, partition
+
+    def _partition_of_all_rows(self) -> Partition:
+        return partition_of(self.labels, self.rows.weights, len(self.centers), np.nan)
 
 
-class _Lazy:
-    """The same for a dask array, whose labels stay on the workers. Any cluster may have changed."""
+class _TrimmedOnDask(TrimmedAssignment):
+    """The labels stay on the workers, so all clusters are marked as long as any center moves."""
 
-    def __init__(self, rows: Rows, centers: Matrix, mass: float) -> None:
-        self.rows, self.cutoff = rows, cutoff_at(rows, centers, mass)
+    def __init__(self, rows: Rows, centers: Matrix, trim: float, squared: bool) -> None:
+        self.rows = rows
+        super().__init__(rows, centers, trim, squared)
 
-    def kept(self, clusters: Mask) -> tuple[Rows, Partition]:
-        part = self.rows.reweighted(self.cutoff.factors_of, len(clusters))
-        return part, part.partition(self.cutoff.centers)
+    def _assign(self, centers: Matrix) -> None:
+        self._hold(cutoff_at(self.rows, centers, self.mass, self.squared))
 
-    def changed_since(self, last: _Lazy) -> Mask:
-        moved = not np.array_equal(self.cutoff.centers, last.cutoff.centers)
-        return np.full(len(self.cutoff.centers), moved)
+    def move_to(self, centers: Matrix) -> None:
+        old = self.cutoff
+        self._assign(centers)
+        if self.squared:  # a mean that is summed anew can change in its last bit for ever
+            self.changed[:] = self.distortion < old.distortion
+        else:
+            self.changed[:] = not np.array_equal(centers, old.centers)
 
-    def partition(self) -> Partition:
-        return self.rows.partition(self.cutoff.centers)
+    def verify(self) -> None:
+        """Do nothing, since each row is compared with all centers."""
+
+    def _changed_members(self) -> tuple[Rows, Partition]:
+        kept = self.rows.reweighted(self.cutoff.factors_of, len(self.centers))
+        return kept, kept.partition(self.centers)
+
+    def _refill_among_kept_rows(self) -> tuple[Rows, Partition]:
+        kept, partition = self.members()
+        self.centers, partition = fill_empty(kept, self.centers, partition)
+        return kept, partition
+
+    def _partition_of_all_rows(self) -> Partition:
+        return self.rows.partition(self.centers)
 
 
-def trimmed_fit(
-    rows: Rows,
-    fit: Fit,
-    trim: float,
-    update_of: Callable[[Rows], Update],
-    max_iter: int,
-    noisy: bool = False,
-) -> Fit:
-    """Algorithm 1 from a fit, with the farthest share of the weight left out of each step.
-
-    Only clusters whose rows changed move. At large k, a row sees only a shortlist of centers, and
-    a fresh one that moves no row proves a fixed point.
-    """
-    clusters: Any = _InMemory if isinstance(rows, ArrayRows) else _Lazy
-    mass, centers, n_iter = kept_mass(rows, trim), fit.centers, fit.n_iter
-    listed = rows.shortlisted(centers) if clusters is _InMemory else rows
-    now, changed, solved = clusters(listed, centers, mass), np.ones(len(centers), bool), True
-    while changed.any() and n_iter < max_iter:
-        kept, partition = now.kept(changed)
-        if not partition.tally.masses[changed].all():
-            kept = now.kept(np.ones(len(centers), bool))[0]
-            centers, partition = fill_empty(kept, centers, kept.partition(centers))
-        centers, solved = update_of(kept)(partition, centers)
-        last, now, n_iter = now, clusters(listed, centers, mass), n_iter + 1
-        changed = now.changed_since(last)
-        if noisy and n_iter > 1:
-            changed &= now.cutoff.distortion < (1 - LEAST_NOISY_GAIN) * last.cutoff.distortion
-        if listed is not rows and (not changed.any() or n_iter == max_iter):
-            listed = rows.shortlisted(centers)
-            last, now = now, clusters(listed, centers, mass)
-            changed |= now.changed_since(last)
-    converged = solved and not changed.any()
-    return Fit(centers, now.cutoff.distortion, now.partition(), n_iter, converged, now.cutoff)
+def trimmed_assignment(
+    rows: Rows, centers: Matrix, trim: float, squared: bool = False
+) -> TrimmedAssignment:
+    """Return the assignment to these centers that leaves out the farthest share `trim`."""
+    if isinstance(rows, ArrayRows):
+        return _TrimmedInMemory(rows, centers, trim, squared)
+    return _TrimmedOnDask(rows, centers, trim, squared)

@@ -9,13 +9,11 @@ import numpy as np
 from .._data.blocks import Fit
 from .._data.rows import ArrayRows, Rows
 from .._fitting.lloyd import MAX_ITER
+from .._fitting.methods import kmeans_fit, offline_fit, online_fit, semi_online_fit
 from .._fitting.numbering import numbered_by_size
 from .._input.arguments import as_trim, check_option
 from .._types import Matrix
 from ..median.stochastic import as_step_rule
-from .kmeans import kmeans_fit
-from .offline import offline_fit, semi_online_fit
-from .online import online_fit
 
 Method: TypeAlias = Literal["offline", "semi_online", "online", "kmeans"]
 METHODS = ("offline", "semi_online", "online", "kmeans")
@@ -23,6 +21,8 @@ _USUAL_ALPHA = 0.75
 
 
 class Algorithm(NamedTuple):
+    """A method with its step sizes and its trimmed share."""
+
     method: str
     c_gamma: float | None = None
     alpha: float = _USUAL_ALPHA
@@ -36,11 +36,11 @@ class Algorithm(NamedTuple):
         accelerate: bool = False,
         by_size: bool = True,
     ) -> Fit:
-        """Unless `by_size`, the clusters keep the order of the start."""
+        """Return the fit from `start`. Unless `by_size`, the clusters keep the start's order."""
         if self.method == "offline":
             return offline_fit(rows, start, accelerate=accelerate, by_size=by_size, trim=self.trim)
         if self.method == "kmeans":
-            return kmeans_fit(rows, start, by_size=by_size)
+            return kmeans_fit(rows, start, by_size=by_size, trim=self.trim)
         if not isinstance(rows, ArrayRows):
             raise ValueError(
                 f'method="{self.method}" visits rows one by one. Use "offline" or "kmeans".'
@@ -55,6 +55,7 @@ class Algorithm(NamedTuple):
 def as_algorithm(
     method: str, c_gamma: object = None, alpha: object = _USUAL_ALPHA, trim: object = 0.0
 ) -> Algorithm:
+    """Check a user's method, step sizes and trimmed share, and return them as an Algorithm."""
     check_option("method", method, METHODS)
     algorithm = Algorithm(method, *as_step_rule(c_gamma, alpha))
     if method in ("offline", "kmeans") and algorithm != Algorithm(method):
@@ -63,8 +64,8 @@ def as_algorithm(
             'none. Leave them out, or use method="online" or "semi_online".'
         )
     share = as_trim(trim)
-    if share and method in ("online", "kmeans"):
+    if share and method == "online":
         raise ValueError(
-            f'trim needs method="offline" or "semi_online", and not "{method}". Change one.'
+            'trim needs method="offline", "semi_online" or "kmeans", and not "online". Change one.'
         )
     return algorithm._replace(trim=share)

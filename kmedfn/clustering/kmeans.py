@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from functools import partial
-
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._data.blocks import Fit, Partition, add_arrays, sum_block_cells
 from .._data.progress import progress_bar
-from .._data.rows import Rows, as_rows
-from .._fitting.lloyd import MAX_ITER, best_fit, continued
-from .._fitting.numbering import numbered_by_size
-from .._input.arguments import as_count, as_generator
-from .._types import Matrix, NanPolicy, Seed
+from .._data.rows import as_rows
+from .._fitting.lloyd import MAX_ITER
+from .._fitting.methods import best_fit, kmeans_fit
+from .._input.arguments import as_count, as_generator, as_trim
+from .._types import NanPolicy, Seed
 from .result import Clustering, as_clustering
 from .seeding import Init, is_given, starting_centers
 
@@ -26,6 +22,7 @@ def kmeans(
     *,
     init: Init = "robust",
     screen: bool = True,
+    trim: float = 0.0,
     weights: ArrayLike | None = None,
     n_init: int | None = None,
     max_iter: int = MAX_ITER,
@@ -36,7 +33,8 @@ def kmeans(
 ) -> Clustering:
     """Lloyd's K-means. Its `distortion` is the mean squared distance.
 
-    The arguments, and the starts, are those of `kmedians_offline`.
+    The arguments, and the starts, are those of `kmedians_offline`. With `trim` this is the trimmed
+    K-means of Cuesta-Albertos, Gordaliza and Matrán (1997).
 
     Returns
     -------
@@ -47,21 +45,14 @@ def kmeans(
     --------
     >>> kmeans([0, 1, 5, 20, 22], 2, init=[0, 20]).centers.ravel()
     array([ 2., 21.])
+    >>> kmeans([0, 1, 5, 20, 22, 900], 2, init=[0, 20], trim=0.2).centers.ravel()
+    array([ 2., 21.])
     """
-    rows, max_iter = as_rows(X, weights, workers, nan_policy), as_count("max_iter", max_iter)
+    rows = as_rows(X, weights, workers, nan_policy)
+    max_iter = as_count("max_iter", max_iter)
+    trim = as_trim(trim)
+    by_size = not is_given(init)
     with progress_bar("kmeans", progress):
-        starts = starting_centers(rows, k, init, screen, n_init, as_generator(rng))
-        fit = best_fit(starts, lambda start: kmeans_fit(rows, start, max_iter, not is_given(init)))
-    return as_clustering(rows, fit, squared=True)
-
-
-def kmeans_fit(rows: Rows, centers: Matrix, max_iter: int = MAX_ITER, by_size: bool = False) -> Fit:
-    def means(_: Partition, old: Matrix) -> tuple[Matrix, bool]:
-        pull, masses, *_unused = rows.fold(
-            partial(sum_block_cells, old, True), add_arrays, len(old)
-        )
-        return old + pull / np.where(masses > 0, masses, 1.0)[:, None], True
-
-    finish = partial(continued, rows, means, max_iter, squared=True)
-    fit = finish(Fit(centers, np.inf))
-    return numbered_by_size(rows, fit, finish, squared=True) if by_size else fit
+        starts = starting_centers(rows, k, init, screen, n_init, as_generator(rng), trim)
+        fit = best_fit(starts, lambda start: kmeans_fit(rows, start, max_iter, by_size, trim))
+    return as_clustering(rows, fit, trim, squared=True)

@@ -7,17 +7,15 @@ For a short copy in plain NumPy, run:
 
 from __future__ import annotations
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._data.blocks import Fit, fit_of
 from .._data.progress import progress_bar
-from .._data.rows import ArrayRows, as_rows
-from .._fitting.lloyd import best_fit, fill_empty
+from .._data.rows import as_rows
+from .._fitting.methods import best_fit, online_fit
 from .._fitting.numbering import numbered_by_size
 from .._input.arguments import as_count, as_generator, check_flag
-from .._types import Matrix, NanPolicy, Seed
-from ..median.stochastic import as_step_rule, default_rate, start_walk, walk_rows
+from .._types import NanPolicy, Seed
+from ..median.stochastic import as_step_rule
 from .result import Clustering, as_clustering
 from .seeding import Init, is_given, starting_centers
 
@@ -69,8 +67,10 @@ def kmedians_online(
     >>> kmedians_online([0, 1, 2, 10, 11, 12], 2, init=[0, 10], shuffle=False).labels
     array([0, 0, 0, 1, 1, 1])
     """
-    rows, generator = as_rows(X, weights, workers, nan_policy), as_generator(rng)
-    n_passes, (c_gamma, alpha) = as_count("n_passes", n_passes), as_step_rule(c_gamma, alpha)
+    rows = as_rows(X, weights, workers, nan_policy)
+    generator = as_generator(rng)
+    n_passes = as_count("n_passes", n_passes)
+    c_gamma, alpha = as_step_rule(c_gamma, alpha)
     check_flag("shuffle", shuffle)
     order = generator if shuffle else None
     with progress_bar("kmedians_online", progress):
@@ -78,21 +78,6 @@ def kmedians_online(
         fit = best_fit(
             starts, lambda start: online_fit(rows, start, order, n_passes, c_gamma, alpha)
         )
-    return as_clustering(rows, numbered_by_size(rows, fit) if not is_given(init) else fit)
-
-
-def online_fit(
-    rows: ArrayRows,
-    centers: Matrix,
-    order: np.random.Generator | None,
-    n_passes: int = 1,
-    c_gamma: float | None = None,
-    alpha: float = 0.75,
-) -> Fit:
-    walk, rate = start_walk(centers), c_gamma or default_rate(rows, centers)
-    for _ in range(n_passes):
-        walk_rows(rows, walk, rate, alpha, order=order)
-    centers, partition = walk.averages, rows.partition(walk.averages)
-    if order is not None:
-        centers, partition = fill_empty(rows, centers, partition)
-    return fit_of(centers, partition, n_passes, True)
+    if not is_given(init):
+        fit = numbered_by_size(rows, fit)
+    return as_clustering(rows, fit)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._data.blocks import Fit
 from .._data.progress import progress_bar
 from .._data.rows import ArrayRows, Rows, as_rows
-from .._fitting.lloyd import best_fit
+from .._fitting.methods import best_fit
 from .._fitting.quick import grow, ks_up_to, quick_fits, refit
 from .._input.arguments import as_count, as_generator, as_ks, check_flag
 from .._types import Labels, Matrix, NanPolicy, Seed, Vector

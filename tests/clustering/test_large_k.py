@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 from kmedfn import ConvergenceWarning, PlaceholderWarning, assign, kmedians_offline
 from kmedfn._data.rows import ArrayRows
-from kmedfn._fitting.shortlists import _Lists
+from kmedfn._fitting.shortlists import BoundedAssignment
 
 from ..helpers import assert_same_bits, blobs, same_partition, subgradient_norm
 
@@ -37,9 +37,10 @@ def test_renewed_shortlists_hold_the_nearest_of_all_centers(jitter, offset):
     before = np.unique(X, axis=0)[::13].copy()  # on a grid, many rows tie
     after = before + jitter * rng.normal(size=before.shape) * (np.arange(32) < 3)
     after[[3, 50]] = X[:2]
-    lists = _Lists(ArrayRows(X), before)
-    lists.follow(after, np.linalg.norm(after - before, axis=1))
-    assert_array_equal(lists.renewed(after).labels, assign(X, after)[0])
+    assignment = BoundedAssignment(ArrayRows(X), before)
+    assignment.move_to(after)
+    assignment.verify()
+    assert_array_equal(assignment.labels, assign(X, after)[0])
 
 
 @pytest.mark.parametrize("max_iter", [1, 2, 7])

@@ -1,0 +1,189 @@
+"""The four methods, each from given centers to a fit.
+
+Three are `alternate` with their own update: exact medians, stochastic medians, or means. The online
+method is Algorithm 2.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import cast
+
+import numpy as np
+
+from .._data.blocks import Fit, add_arrays, fit_of, sum_block_cells
+from .._data.rows import COLD_START_ROWS, ArrayRows, Rows
+from .._kernels import alternate_medians
+from .._kernels.weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
+from .._types import Mask, Matrix
+from ..median.stochastic import default_rate, start_walk, walk_rows
+from .assignment import FullAssignment, RowAssignment
+from .descent import descend
+from .empty import fill_empty
+from .line import settled_centers, sorted_column
+from .lloyd import MAX_ITER, alternate
+from .numbering import numbered_by_size
+from .shortlists import BoundedAssignment
+from .trimmed import trimmed_assignment
+
+_KERNEL_STEPS = 100  # at most, so that Ctrl-C need not wait long
+
+
+def best_fit(starts: Iterable[Matrix], fit_from: Callable[[Matrix], Fit]) -> Fit:
+    """Return the fit of least distortion among those from each start; the first, if they tie."""
+    return min(map(fit_from, starts), key=lambda fit: fit.distortion)
+
+
+def _assignment_to(
+    centers: Matrix, rows: Rows, trim: float, *, squared: bool = False, shortlists: bool = False
+) -> RowAssignment:
+    """Return the assignment of the rows to these centers that suits the options and the rows."""
+    if trim:
+        return trimmed_assignment(rows, centers, trim, squared)
+    if shortlists and isinstance(rows, ArrayRows):
+        return BoundedAssignment(rows, centers)
+    return FullAssignment(rows, centers, squared=squared, shortlists=shortlists)
+
+
+def _exact_medians(assignment: RowAssignment, tol: float) -> tuple[Matrix, Mask]:
+    """Return the geometric median of each cluster, and which were solved to `tol`."""
+    members, partition = assignment.members()
+    return members.medians(partition, assignment.centers, tol, MEDIAN_MAX_ITER)
+
+
+def _fit_in_kernel(rows: ArrayRows, centers: Matrix, max_iter: int, tol: float) -> Fit:
+    """Return the fit of Algorithm 1 in one kernel; without a partition, if `alternate` must go on.
+
+    This is the only other copy of the loop. On small tables, where the steps are many and short,
+    it saves a third of the time of select_k(procedure="paper").
+    """
+    points, weights = rows.take(slice(None))
+    centers, n_iter, settled, solved = alternate_medians(
+        points,
+        weights,
+        centers,
+        min(max_iter, _KERNEL_STEPS),
+        tol,
+        MEDIAN_MAX_ITER,
+        COLD_START_ROWS,
+    )
+    if settled:
+        return fit_of(centers, rows.partition(centers), n_iter, solved)
+    return Fit(centers, np.inf, n_iter=n_iter)
+
+
+def _head_start(
+    rows: Rows, centers: Matrix, max_iter: int, tol: float, accelerate: bool, trim: float
+) -> Fit:
+    """Return centers that are part or all of the way to a fixed point, and the iterations spent."""
+    if accelerate and rows.d == 1 and not trim:
+        return Fit(settled_centers(sorted_column(rows), centers), np.inf)
+    if accelerate:
+        centers, passes = descend(rows, centers, max_iter - 1, trim)
+        return Fit(centers, np.inf, n_iter=passes)
+    if isinstance(rows, ArrayRows) and rows.is_one_block(len(centers)) and rows.d > 1 and not trim:
+        return _fit_in_kernel(rows, centers, max_iter, tol)
+    return Fit(centers, np.inf)
+
+
+def offline_fit(
+    rows: Rows,
+    centers: Matrix,
+    max_iter: int = MAX_ITER,
+    tol: float = MEDIAN_TOL,
+    accelerate: bool = False,
+    by_size: bool = False,
+    trim: float = 0.0,
+) -> Fit:
+    """Return the fit of Algorithm 1 with exact medians; if `by_size`, the heaviest cluster first.
+
+    To `accelerate` is to get near a fixed point by cheaper steps first, and to use shortlists at
+    large k. That may end at another fixed point than the paper's steps do.
+    """
+
+    def resume(fit: Fit, shortlists: bool = False) -> Fit:
+        assignment = _assignment_to(fit.centers, rows, trim, shortlists=shortlists)
+        update = partial(_exact_medians, tol=tol)
+        n_iter, converged = alternate(assignment, update, max_iter, fit.n_iter)
+        return assignment.as_fit(n_iter, converged)
+
+    fit = _head_start(rows, centers, max_iter, tol, accelerate, trim)
+    if fit.partition is None:
+        fit = resume(fit, shortlists=accelerate and rows.gains_by_shortlists(len(centers)))
+    return numbered_by_size(rows, fit, resume) if by_size else fit
+
+
+def semi_online_fit(
+    rows: ArrayRows,
+    centers: Matrix,
+    rng: np.random.Generator,
+    max_iter: int = MAX_ITER,
+    c_gamma: float | None = None,
+    alpha: float = 0.75,
+    trim: float = 0.0,
+) -> Fit:
+    """Return the fit of Algorithm 1, with each median from one pass of stochastic gradient."""
+    order_seed = rng.integers(2**63)  # the same order in every pass, or the labels would not settle
+
+    def stochastic_medians(assignment: RowAssignment) -> tuple[Matrix, Mask]:
+        members, partition = assignment.members()
+        members = cast(ArrayRows, members)
+        walk = start_walk(assignment.centers)
+        rate = c_gamma or default_rate(members, assignment.centers)
+        order = np.random.default_rng(order_seed)
+        walk_rows(members, walk, rate, alpha, order=order, labels=partition.labels)
+        return walk.averages, np.ones(len(centers), bool)
+
+    assignment = _assignment_to(centers, rows, trim)
+    n_iter, converged = alternate(
+        assignment, stochastic_medians, max_iter, noisy=True, undo_loss=not trim
+    )
+    return assignment.as_fit(n_iter, converged)
+
+
+def _means(assignment: RowAssignment) -> tuple[Matrix, Mask]:
+    """Return the mean of each cluster, and that all are exact. An empty one keeps its center."""
+    centers = assignment.centers
+    members = assignment.members()[0]
+    sums = members.fold(partial(sum_block_cells, centers, True), add_arrays, len(centers))
+    offsets, masses = sums[:2]
+    means = centers + offsets / np.where(masses > 0, masses, 1.0)[:, None]
+    return means, np.ones(len(centers), bool)
+
+
+def kmeans_fit(
+    rows: Rows, centers: Matrix, max_iter: int = MAX_ITER, by_size: bool = False, trim: float = 0.0
+) -> Fit:
+    """Return the fit of Lloyd's K-means; if `by_size`, the heaviest cluster first."""
+
+    def resume(fit: Fit) -> Fit:
+        assignment = _assignment_to(fit.centers, rows, trim, squared=True)
+        n_iter, converged = alternate(assignment, _means, max_iter, fit.n_iter)
+        return assignment.as_fit(n_iter, converged)
+
+    fit = resume(Fit(centers, np.inf))
+    return numbered_by_size(rows, fit, resume, squared=True) if by_size else fit
+
+
+def online_fit(
+    rows: ArrayRows,
+    centers: Matrix,
+    order: np.random.Generator | None,
+    n_passes: int = 1,
+    c_gamma: float | None = None,
+    alpha: float = 0.75,
+) -> Fit:
+    """Return the fit of Algorithm 2, which visits the rows as `order` shuffles them.
+
+    Without `order` it is the paper's to the letter: rows as given, and empty clusters left empty.
+    """
+    walk = start_walk(centers)
+    rate = c_gamma or default_rate(rows, centers)
+    for _ in range(n_passes):
+        walk_rows(rows, walk, rate, alpha, order=order)
+    centers = walk.averages
+    partition = rows.partition(centers)
+    if order is not None:
+        centers, partition = fill_empty(rows, centers, partition)
+    return fit_of(centers, partition, n_passes, True)
