@@ -1,4 +1,7 @@
-"""What the pickles of earlier releases lack. The result classes describe only today's form.
+"""Work out what the pickled selections and estimators of earlier releases lack.
+
+A field that cannot be worked out is not here. It has a default in its class, mostly None, and the
+code that reads it says what is missing. `Clustering` fills in its own empty `outliers`.
 
 The first form (0e4a2a6) has no evidence and no fence. The second (6b6cbd8) has no procedure, no
 penalized curve and no names. The third (dddc6e2) has no qualities and no step sizes. The fourth
@@ -21,14 +24,17 @@ State: TypeAlias = dict[str, Any]
 
 
 def _penalized(state: State) -> Any:
-    ks, distortions, n = state["ks"], state["distortions"], len(state["curve_rows"])
+    """Return distortion + penalty at each k, for a selection that was stored without it."""
+    ks = state["ks"]
+    distortions = state["distortions"]
+    n = len(state["curve_rows"])
     if state["calibration"] is None:
         return penalized_curve(ks, distortions, n, "stable")[1]
     return distortions + state["calibration"].constant * np.sqrt(ks / n)
 
 
 def selection_state(state: State) -> State:
-    """The other missing fields have the defaults of their class."""
+    """Return the fields of a pickled Selection, with those that its release lacked filled in."""
     upgraded = {"tree": tuple(range(state["k"])), **state}
     if "penalized" not in state:
         upgraded["penalized"] = _penalized(state)
@@ -50,21 +56,30 @@ def separated_without_qualities(evidence: str | None, separation: float, stabili
 
 
 def estimator_state(state: State) -> State:
+    """Return the attributes of a pickled KMedians, with those that its release lacked filled in."""
     upgraded = {"nan_policy": "raise", "min_size": None, "trim": 0.0, **state}
     if "cluster_centers_" in state:
         upgraded.setdefault("n_iter_", 0)
         marked = getattr(state.get("selection_"), "outliers", None)
-        is_own = marked is not None and state.get("state_") is None
-        upgraded.setdefault(
-            "outliers_", marked if is_own else np.zeros(len(state["labels_"]), bool)
-        )
+        if marked is None or state.get("state_") is not None:  # a stream's labels are of a chunk
+            marked = np.zeros(len(state["labels_"]), bool)
+        upgraded.setdefault("outliers_", marked)
         upgraded.setdefault("_columns", tuple(map(str, state.get("feature_names_in_", ()))) or None)
     return upgraded
 
 
 def state_to_resume(model: Any, points: Points, weights: Vector | None) -> OnlineState:
-    """For a fitted KMedians of the first form, which kept no state for `partial_fit`."""
-    centers, unit = model.cluster_centers_, 1.0 if weights is None else float(weights.mean())
-    counts = 1 + np.bincount(model.labels_, minlength=len(centers)).astype(np.float64)
-    rate = default_rate(ArrayRows(points), centers)
-    return OnlineState(centers, centers, counts, rate, 0.75, unit, 0)
+    """Return a state for `partial_fit` of a fitted KMedians of the first form, which kept none.
+
+    The size of its steps and its unit of weight come from the new chunk, `points`.
+    """
+    centers = model.cluster_centers_
+    return OnlineState(
+        centers=centers,
+        iterates=centers,
+        counts=1 + np.bincount(model.labels_, minlength=len(centers)).astype(np.float64),
+        c_gamma=default_rate(ArrayRows(points), centers),
+        alpha=0.75,
+        unit_weight=1.0 if weights is None else float(weights.mean()),
+        n_seen=0,
+    )
