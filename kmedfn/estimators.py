@@ -16,10 +16,11 @@ from ._input.arrays import (
     as_numbers,
     as_unscaled_weights,
     check_entries,
+    infinities_as_nan,
     missing_rows,
     nan_remedy_for,
 )
-from ._input.containers import check_columns, names_of
+from ._input.containers import check_columns, names_of, without_stored_index
 from ._input.omitted import warn_of_omitted_rows
 from ._old_pickles import estimator_state, state_to_resume
 from ._types import Labels, Matrix, NanPolicy, Points, Vector
@@ -51,6 +52,7 @@ with needs_extra("sklearn", "scikit-learn"):
 
 __all__ = ["ClusterScaler", "KMedians"]
 
+_STREAM_ALPHA = 0.75  # the default of online_start
 _FITS: dict[str, Any] = {
     "offline": kmedians_offline,
     "semi_online": kmedians_semi_online,
@@ -59,7 +61,7 @@ _FITS: dict[str, Any] = {
 
 
 @dataclass(frozen=True)
-class _Named:
+class _NamedPoints:
     """Checked rows with the names of their columns, so that X is converted only once."""
 
     points: Points
@@ -69,35 +71,56 @@ class _Named:
         return self.points
 
 
-class _Checked(BaseEstimator):  # type: ignore[misc]
+class _NoPartialFitError(ValueError, AttributeError):
+    """It is an AttributeError too, since scikit-learn asks `hasattr` before it calls a method."""
+
+
+class _UnlessTrimmed:
+    """A decorator for `partial_fit`, which an estimator has only while its `trim` is 0."""
+
+    def __init__(self, method: Any) -> None:
+        self.method = method
+
+    def __get__(self, model: Any, owner: type | None = None) -> Any:
+        if model is not None and np.any(model.trim != 0):
+            raise _NoPartialFitError(
+                "trim needs all rows at once, so partial_fit cannot apply it. Use fit."
+            )
+        return self.method.__get__(model, owner)
+
+
+class _Estimator(BaseEstimator):  # type: ignore[misc]
     """Reads X and the random state, for an estimator that has `nan_policy` and `random_state`."""
 
-    def _points(self, X: ArrayLike, reset: bool) -> Points:
-        omit = nan_remedy_for(self.nan_policy) is None
-        try:
-            array = as_numbers(X, "X")
-        except InputTypeError as error:
-            if "complex" in str(error) or "objects of type" in str(error):
-                check_array(X)  # scikit-learn's checks expect its own words for these
-            raise
-        if not omit and np.ma.is_masked(X):
+    def _checked_points(self, X: ArrayLike, reset: bool) -> Points:
+        """Return the rows of X. Record their columns if `reset`, and else compare them."""
+        omits = nan_remedy_for(self.nan_policy) is None
+        X = without_stored_index(X)
+        array = _as_real_array(X)
+        if omits:
+            array = infinities_as_nan(array)
+        elif np.ma.is_masked(X):
             check_entries(array, "X")
+        names = names_of(X, array.shape[1]) if array.ndim == 2 else None
+        is_a_table = bool(names) and len(getattr(X, "shape", ())) == 2  # a struct has one dimension
+        if is_a_table:  # a wrong name comes first, since it is often the cause of a NaN
+            validate_data(self, X, reset=reset, skip_check_array=True)
         points: Points = check_array(
             array,
             dtype=[np.float64, np.float32],
-            ensure_all_finite="allow-nan" if omit else True,
+            ensure_all_finite="allow-nan" if omits else True,
             estimator=self,
             input_name="X",
         )
-        named = names_of(X, points.shape[1])
-        is_a_table = named and len(getattr(X, "shape", ())) == 2  # a struct has one dimension
-        validate_data(self, X if is_a_table else points, reset=reset, skip_check_array=True)
+        if not is_a_table:
+            validate_data(self, points, reset=reset, skip_check_array=True)
         if reset:  # scikit-learn knows the names of only some containers
-            self._columns = named
+            self._columns = names
         check_columns(X, self._columns, "the estimator")
         return points
 
-    def _rng(self) -> Any:
+    def _seed(self) -> Any:
+        """Return `random_state` in a form that the functions take as `rng`."""
         if self.random_state is None or isinstance(self.random_state, np.random.RandomState):
             return check_random_state(self.random_state).randint(2**31 - 1)
         return self.random_state
@@ -108,7 +131,7 @@ class _Checked(BaseEstimator):  # type: ignore[misc]
         return tags
 
 
-class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, _Checked):  # type: ignore[misc]
+class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, _Estimator):  # type: ignore[misc]
     """K-medians clustering, with Euclidean distances and geometric medians as centers.
 
     Parameters
@@ -116,11 +139,14 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     n_clusters : int or "auto"
         "auto" chooses it with `select_k`.
     method : "offline", "semi_online" or "online"
-    init, screen, workers, nan_policy : as in `kmedians_offline`
+    init : "robust", "genie", "random", an array of centers, or a function (X, k, rng) -> centers
+        As in `kmedians_offline`. With "auto" it cannot be an array.
+    screen, workers, nan_policy : as in `kmedians_offline`
     min_size : int or float, optional
         As in `select_k`. It needs n_clusters="auto".
     trim : float
-        As in `kmedians_offline`. It needs a fixed `n_clusters`, and no online steps.
+        As in `kmedians_offline`. It needs a fixed `n_clusters`, and no online steps. A trimmed
+        estimator has no `partial_fit`.
     random_state : int, RandomState, Generator or None
         None follows numpy.random.seed.
 
@@ -131,6 +157,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         The rows that `trim` left out, or that "auto" marked. They have labels too.
     inertia_ : float
         The weighted sum of distances, not squared, to the nearest center, without trimmed rows.
+        It is minus the `score` of the fitted rows.
     n_iter_ : int
         That of the fit, plus one for each `partial_fit`.
     selection_ : kmedfn.Selection or None
@@ -170,7 +197,8 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(estimator_state(state))
 
-    def _options(self, weights: Vector | None) -> dict[str, Any]:
+    def _shared_options(self, weights: Vector | None) -> dict[str, Any]:
+        """Check the parameters, and return the arguments that every function of a fit takes."""
         check_option("method", self.method, _FITS)
         if isinstance(self.n_clusters, str):
             check_option("n_clusters", self.n_clusters, ("auto",))
@@ -184,15 +212,25 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
                 'trim needs a fixed n_clusters, and method="offline" or "semi_online". With '
                 'n_clusters="auto", the outliers are found without it.'
             )
-        shared = {"init": self.init, "screen": self.screen, "workers": self.workers}
-        return {**shared, "weights": weights, "rng": self._rng()}
+        return {
+            "init": self.init,
+            "screen": self.screen,
+            "workers": self.workers,
+            "weights": weights,
+            "rng": self._seed(),
+        }
 
-    def _keep(self, centers: Matrix, labels: Labels, inertia: float, n_iter: int) -> None:
-        self.cluster_centers_, self.labels_, self.inertia_ = centers, labels, inertia
-        self.n_clusters_ = self._n_features_out = len(centers)
-        self.n_iter_, self.outliers_ = n_iter, np.zeros(len(labels), bool)
+    def _set_fitted(self, centers: Matrix, labels: Labels, inertia: float, n_iter: int) -> None:
+        """Set the attributes that both `fit` and `partial_fit` give, with no row an outlier."""
+        self.cluster_centers_ = centers
+        self.labels_ = labels
+        self.outliers_ = np.zeros(len(labels), bool)
+        self.inertia_ = inertia
+        self.n_iter_ = n_iter
+        self.n_clusters_ = len(centers)
+        self._n_features_out = len(centers)
 
-    def _k(self, points: Points) -> int:
+    def _fixed_k(self, points: Points) -> int:
         return as_k(self.n_clusters, len(points), "n_clusters")
 
     def fit(
@@ -204,26 +242,32 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         -------
         self
         """
-        points = self._points(X, reset=True)
+        points = self._checked_points(X, reset=True)
         weights = _as_sample_weight(sample_weight, len(points))
-        options = {**self._options(weights), "nan_policy": self.nan_policy}
+        options = {**self._shared_options(weights), "nan_policy": self.nan_policy}
         self.selection_: Selection | None = None
         self.state_: OnlineState | None = None
         fit: Selection | Clustering
-        data = _Named(points, self._columns)
+        data = _NamedPoints(points, self._columns)
         if self.n_clusters == "auto":
             fit = select_k(data, method=self.method, min_size=self.min_size, **options)  # type: ignore[arg-type]
             self.selection_ = fit
         else:
-            options |= {"trim": self.trim} if self.trim else {}
-            fit = _FITS[self.method](data, self._k(points), **options)
+            if self.trim:
+                options["trim"] = self.trim
+            fit = _FITS[self.method](data, self._fixed_k(points), **options)
         masses = np.where(fit.labels >= 0, 1.0 if weights is None else weights, 0.0)
-        masses[fit.outliers & bool(self.trim)] = 0
-        self._keep(fit.centers, fit.labels, fit.distortion * masses.sum(), fit.n_iter)
+        if self.trim:
+            inertia = _trimmed_inertia(points, masses, fit.centers, self.trim)
+            masses[fit.outliers] = 0
+        else:
+            inertia = fit.distortion * masses.sum()
+        self._set_fitted(fit.centers, fit.labels, inertia, fit.n_iter)
         self.outliers_ = fit.outliers
         self._resume = _state_after(points, masses, fit)
         return self
 
+    @_UnlessTrimmed
     def partial_fit(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
     ) -> KMedians:
@@ -237,58 +281,56 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         -------
         self
         """
-        if as_trim(self.trim):
-            raise ValueError(
-                "trim needs all rows at once, so partial_fit cannot apply it. Use fit."
-            )
-        points = self._points(X, reset=not hasattr(self, "cluster_centers_"))
-        weights, whole = _as_sample_weight(sample_weight, len(points)), ~missing_rows(points)
-        rows, masses = points[whole], None if weights is None else weights[whole]
+        points = self._checked_points(X, reset=not hasattr(self, "cluster_centers_"))
+        weights = _as_sample_weight(sample_weight, len(points))
+        is_complete = ~missing_rows(points)
+        rows = points[is_complete]
+        masses = None if weights is None else weights[is_complete]
         state = getattr(self, "state_", None) or getattr(self, "_resume", None)
         if state is None:  # a later chunk may be a single row
-            warn_of_omitted_rows(points, ~whole, self._columns)
-        state = replace(state or self._start(rows, masses), columns=self._columns)
+            warn_of_omitted_rows(points, ~is_complete, self._columns)
+        state = replace(state or self._first_state(rows, masses), columns=self._columns)
         self.state_ = state = online_update(state, rows, weights=masses)
         labels, distances = assign(points, state.centers, nan_policy="omit", workers=self.workers)
-        inertia = float((distances[whole] * (1.0 if masses is None else masses)).sum())
-        self._keep(state.centers, labels, inertia, getattr(self, "n_iter_", 0) + 1)
+        inertia = float((distances[is_complete] * (1.0 if masses is None else masses)).sum())
+        self._set_fitted(state.centers, labels, inertia, getattr(self, "n_iter_", 0) + 1)
         return self
 
-    def _start(self, points: Points, weights: Vector | None) -> OnlineState:
+    def _first_state(self, points: Points, weights: Vector | None) -> OnlineState:
+        """Return the state that `partial_fit` starts from, given its first chunk."""
         if hasattr(self, "cluster_centers_"):
             return state_to_resume(self, points, weights)
-        options = self._options(weights)
-        data = _Named(points, self._columns)
+        options = self._shared_options(weights)
+        data = _NamedPoints(points, self._columns)
         if self.n_clusters != "auto":
             self.selection_ = None
-            return online_start(data, self._k(points), **options)
+            return online_start(data, self._fixed_k(points), **options)
         self.selection_ = select_k(data, min_size=self.min_size, **options)
-        return online_start(
-            points, self.selection_.k, **{**options, "init": self.selection_.centers}
-        )
+        options["init"] = self.selection_.centers
+        return online_start(points, self.selection_.k, **options)
 
     def _assign(self, points: Points, centers: Matrix) -> tuple[Labels, Vector]:
         return assign(points, centers, nan_policy=self.nan_policy, workers=self.workers)
 
     def predict(self, X: ArrayLike) -> Labels:
-        """Each row's nearest center.
+        """Return the number of each row's nearest center, or -1 for a row that is omitted.
 
         Returns
         -------
         ndarray of shape (n,)
         """
         check_is_fitted(self, "cluster_centers_")
-        return self._assign(self._points(X, reset=False), self.cluster_centers_)[0]
+        return self._assign(self._checked_points(X, reset=False), self.cluster_centers_)[0]
 
     def transform(self, X: ArrayLike) -> Points:
-        """Each row's distance to every center.
+        """Return each row's distance to every center.
 
         Returns
         -------
         ndarray of shape (n, k)
         """
         check_is_fitted(self, "cluster_centers_")
-        points = self._points(X, reset=False)
+        points = self._checked_points(X, reset=False)
         distances = np.empty((len(points), self.n_clusters_), points.dtype)
         for column, center in zip(distances.T, self.cluster_centers_, strict=True):
             column[:] = self._assign(points, center[None])[1]
@@ -297,23 +339,21 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     def score(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
     ) -> float:
-        """Minus the weighted sum of distances. It rises with k, so it cannot choose k.
+        """Return minus the weighted sum of the distances from the rows to their nearest centers.
 
-        With `trim`, that share of the rows of X is left out.
+        With `trim`, that share of X is left out. The score rises with k, so it cannot choose k.
 
         Returns
         -------
         float
         """
         check_is_fitted(self, "cluster_centers_")
-        points = self._points(X, reset=False)
+        points = self._checked_points(X, reset=False)
         weights = _as_sample_weight(sample_weight, len(points))
         distances = self._assign(points, self.cluster_centers_)[1]
         masses = np.where(np.isnan(distances), 0.0, 1.0 if weights is None else weights)
         if as_trim(self.trim) and masses.any():
-            rows = ArrayRows(points, masses)
-            kept = kept_mass(rows, self.trim)
-            return -kept * cutoff_at(rows, self.cluster_centers_, kept).distortion
+            return -_trimmed_inertia(points, masses, self.cluster_centers_, self.trim)
         return -float(np.nansum(distances * masses))
 
     def __sklearn_tags__(self) -> Any:
@@ -322,7 +362,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         return tags
 
 
-class ClusterScaler(OneToOneFeatureMixin, TransformerMixin, _Checked):  # type: ignore[misc]
+class ClusterScaler(OneToOneFeatureMixin, TransformerMixin, _Estimator):  # type: ignore[misc]
     """`cluster_scaling` as a transformer. Put it after any step that scales each column.
 
     An output column keeps the name of the input column that it is nearest to, but mixes in others.
@@ -365,33 +405,36 @@ class ClusterScaler(OneToOneFeatureMixin, TransformerMixin, _Checked):  # type: 
         -------
         self
         """
-        points, k = self._points(X, reset=True), None
+        points = self._checked_points(X, reset=True)
+        k = None
         if isinstance(self.n_clusters, str):
             check_option("n_clusters", self.n_clusters, ("auto",))
         else:
             k = as_k(self.n_clusters, len(points), "n_clusters")
         self.scaling_ = cluster_scaling(
-            _Named(points, self._columns),
+            _NamedPoints(points, self._columns),
             k,
             weights=_as_sample_weight(sample_weight, len(points)),
             nan_policy=self.nan_policy,
-            rng=self._rng(),
+            rng=self._seed(),
             workers=self.workers,
         )
         return self
 
     def transform(self, X: ArrayLike) -> Matrix:
-        """The rows, mapped so that the clusters are round.
+        """Return the rows, mapped so that the clusters are round.
 
         Returns
         -------
         ndarray of shape (n, d)
         """
         check_is_fitted(self, "scaling_")
-        return self.scaling_.transform(self._points(X, reset=False), nan_policy=self.nan_policy)
+        return self.scaling_.transform(
+            self._checked_points(X, reset=False), nan_policy=self.nan_policy
+        )
 
     def inverse_transform(self, X: ArrayLike) -> Matrix:
-        """Mapped rows, back in the units of the input.
+        """Return mapped rows, back in the units of the input.
 
         Returns
         -------
@@ -401,7 +444,25 @@ class ClusterScaler(OneToOneFeatureMixin, TransformerMixin, _Checked):  # type: 
         return self.scaling_.inverse_transform(X, nan_policy=self.nan_policy)
 
 
+def _as_real_array(X: Any) -> Any:
+    """Return X as an array of real numbers, of any shape, or raise."""
+    try:
+        return as_numbers(X, "X")
+    except InputTypeError as error:
+        if "complex" in str(error) or "objects of type" in str(error):
+            check_array(X)  # scikit-learn's checks expect its own words for these
+        raise
+
+
+def _trimmed_inertia(points: Points, masses: Vector, centers: Matrix, trim: float) -> float:
+    """Return the weighted sum of distances, without the share `trim` that lies farthest out."""
+    rows = ArrayRows(points, masses)
+    kept = kept_mass(rows, trim)
+    return kept * cutoff_at(rows, centers, kept).distortion
+
+
 def _as_sample_weight(sample_weight: Any, n: int) -> Vector | None:
+    """Return a checked weight for each of n rows, or None. One number is the weight of them all."""
     if sample_weight is None:
         return None
     is_scalar = isinstance(sample_weight, numbers.Number) or getattr(sample_weight, "ndim", 1) == 0
@@ -409,8 +470,16 @@ def _as_sample_weight(sample_weight: Any, n: int) -> Vector | None:
 
 
 def _state_after(points: Points, masses: Vector, fit: Selection | Clustering) -> OnlineState:
-    """The state of a stream that has seen the rows of a fit, and arrived at its centers."""
+    """Return the state of a stream that has seen the rows of a fit, and arrived at its centers."""
     unit = float(masses[masses > 0].mean())
     counts = np.bincount(np.maximum(fit.labels, 0), masses / unit, fit.k).astype(np.float64)
     rate = default_rate(ArrayRows(points, masses / unit), fit.centers)
-    return OnlineState(fit.centers, fit.centers, 1 + counts, rate, 0.75, unit, 0)
+    return OnlineState(
+        centers=fit.centers,
+        iterates=fit.centers,
+        counts=1 + counts,
+        c_gamma=rate,
+        alpha=_STREAM_ALPHA,
+        unit_weight=unit,
+        n_seen=0,
+    )

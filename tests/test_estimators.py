@@ -1,11 +1,16 @@
 import numpy as np
 import pandas as pd
+import polars
+import pyarrow
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import RobustScaler
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import (
+    check_dataframe_column_names_consistency,
+    parametrize_with_checks,
+)
 
 import kmedfn
 from kmedfn.estimators import ClusterScaler, KMedians
@@ -27,6 +32,7 @@ def expected_failures(estimator):
     [
         KMedians(),
         KMedians("auto"),
+        KMedians(3, trim=0.1),
         KMedians(3, method="online"),
         KMedians(3, method="semi_online"),
         ClusterScaler(),
@@ -141,3 +147,68 @@ def test_the_scaler_is_cluster_scaling():
     assert len(scaler.scaling_.stretches) == 2
     assert_array_equal(scaler.transform(rows), kmedfn.cluster_scaling(rows, 3).transform(rows))
     assert_allclose(scaler.inverse_transform(scaler.transform(rows)), rows)
+
+
+@pytest.mark.parametrize("estimator", [KMedians(2), ClusterScaler(2)], ids=repr)
+def test_wrong_names_get_scikit_learns_errors(estimator):
+    check_dataframe_column_names_consistency(type(estimator).__name__, estimator)
+
+
+@pytest.mark.parametrize("convert", [lambda table: table, polars.from_arrow])
+@pytest.mark.parametrize("estimator", [KMedians(3), ClusterScaler(3)], ids=repr)
+def test_a_stored_index_is_no_feature(estimator, convert):
+    frame = pd.DataFrame(X, columns=["a", "b"]).sample(frac=1, random_state=0)
+    stored = convert(pyarrow.Table.from_pandas(frame))
+    assert stored.shape[1] == 3
+    assert estimator.fit(stored).n_features_in_ == 2
+    assert_array_equal(estimator.transform(frame), estimator.transform(stored))
+
+
+@pytest.mark.parametrize("trim", [0, 0.1, 0.123])
+@pytest.mark.parametrize("weights", [None, 1 + np.arange(180) % 5, np.linspace(0.01, 3, 180)])
+@pytest.mark.parametrize("rows", [X, X.round()], ids=["distinct", "tied"])
+def test_the_score_of_the_fitted_rows_is_minus_the_inertia(rows, weights, trim):
+    model = KMedians(3, trim=trim, random_state=0).fit(rows, sample_weight=weights)
+    assert model.inertia_ == pytest.approx(-model.score(rows, sample_weight=weights))
+    distortion = kmedfn.kmedians_offline(rows, 3, weights=weights, trim=trim).distortion
+    total = len(rows) if weights is None else weights.sum()
+    assert model.inertia_ / distortion == pytest.approx((1 - trim) * total, abs=1)
+
+
+def test_a_trimmed_estimator_has_no_partial_fit():
+    model = KMedians(3, trim=0.1)
+    assert not hasattr(model, "partial_fit")
+    with pytest.raises(ValueError, match="partial_fit cannot apply it"):
+        model.partial_fit(X)
+    assert model.set_params(trim=0).partial_fit(X).n_clusters_ == 3
+
+
+@pytest.mark.parametrize("estimator", [KMedians, ClusterScaler])
+def test_omit_treats_an_infinity_as_nan(estimator):
+    results = []
+    for bad in (np.nan, -np.inf):
+        rows = np.vstack([[bad, 0], X])
+        model = estimator(3, random_state=0, nan_policy="omit").fit(rows)
+        results.append([model.transform(rows)])
+        if estimator is KMedians:
+            results[-1] += [model.predict(rows), model.score(rows), model.partial_fit(rows).labels_]
+        assert_array_equal(rows[0], [bad, 0])
+    np.testing.assert_equal(*results)
+    with pytest.raises(ValueError, match="infinity"):
+        estimator(3).fit(rows)
+
+
+@pytest.mark.parametrize("method", ["fit", "partial_fit"])
+def test_init_may_be_a_function(method):
+    asked = []
+
+    def farthest_first(rows, k, rng):
+        asked.append(k)
+        centers = rows[:1]
+        while len(centers) < k:
+            centers = np.vstack([centers, rows[kmedfn.assign(rows, centers)[1].argmax()]])
+        return centers
+
+    model = getattr(KMedians(3, init=farthest_first, random_state=0), method)(X)
+    assert 3 in asked
+    assert same_partition(model.labels_, LABELS)
