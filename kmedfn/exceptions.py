@@ -34,7 +34,7 @@ class RangeWarning(KmedfnWarning):
 
 
 class PlaceholderWarning(KmedfnWarning):
-    """Some rows share one exact, far value, such as -9999. They count as outliers."""
+    """Some rows share one exact, far value, such as -9999, which may stand for "missing"."""
 
 
 class InputWarning(KmedfnWarning):
@@ -50,9 +50,11 @@ class InputTypeError(TypeError, ValueError):
 
 
 def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the line that called into the package."""
-    inside = (__name__.rpartition(".")[0] or __name__) + "."
-    frame, level = sys._getframe(), 1
-    while frame.f_back and f"{frame.f_globals.get('__name__')}.".startswith(inside):
-        frame, level = frame.f_back, level + 1
+    """Give a warning that points at the user's line which called into the package."""
+    package = __name__.rpartition(".")[0] or __name__  # a vendored copy is one module
+    frame = sys._getframe()
+    level = 1
+    while frame.f_back and f"{frame.f_globals.get('__name__')}.".startswith(f"{package}."):
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)

@@ -24,7 +24,7 @@ from .._input.arrays import (
     readable,
     weight_scales,
 )
-from .._input.omitted import gaps_by_column, warn_of_gaps
+from .._input.omitted import missing_by_column, warn_if_many_omitted
 from .._kernels import nearest
 from .._types import Candidates, Labels, Mask, Matrix, Points, Vector
 from ..exceptions import InputTypeError, InputWarning
@@ -171,7 +171,7 @@ def _inspect(
         check_weight_entries(weights, first_row)
     masses = reader.block(raw, raw_weights, first_row).masses()
     omitted = 0 if reader.remedy else int(missing_rows(points).sum())
-    gaps = gaps_by_column(points) if omitted else 0
+    gaps = missing_by_column(points) if omitted else 0
     return len(masses), float(masses.max(initial=0)), float(masses.sum()), omitted, gaps
 
 
@@ -252,7 +252,7 @@ class DaskRows(Rows):
         if not any(counts):
             cause = "X has no rows without NaN" if weights is None else "weights are all zero"
             raise ValueError(f"{cause}. At least one usable row is needed.")
-        warn_of_gaps(sum(omitted), offsets[-1], np.asarray(sum(gaps)), None)
+        warn_if_many_omitted(sum(omitted), offsets[-1], np.asarray(sum(gaps)), None)
         self.blocks = [block for block, count in zip(filled, counts, strict=True) if count]
         self.borders = np.cumsum([0, *filter(None, counts)])
         self.weight_scale = float(weight_scales(np.array(max(largest))))

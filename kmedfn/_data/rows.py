@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._input.arguments import as_workers, require_memory
-from .._input.arrays import as_points_or_missing, as_unscaled_weights, readable, tamed_weights
+from .._input.arrays import as_points_or_missing, as_unscaled_weights, readable, rescaled_weights
 from .._input.containers import names_of
 from .._input.omitted import warn_of_omitted_rows
 from .._kernels import medians_of_runs, nearest, order_by_label
@@ -309,7 +309,7 @@ def as_rows(
     points, missing = as_points_or_missing(X, nan_policy)
     masses, scales = None, np.ones(1)
     if weights is not None:
-        masses, scales = tamed_weights(as_unscaled_weights(weights, points.shape[:1]))
+        masses, scales = rescaled_weights(as_unscaled_weights(weights, points.shape[:1]))
     rows = ArrayRows(points, masses, as_workers(workers), None if missing is None else ~missing)
     if not rows.n:
         raise ValueError("X has no rows left once those with NaN are omitted.")

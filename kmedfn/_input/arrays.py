@@ -23,7 +23,8 @@ LARGEST_ENTRY = 1e302
 _LARGEST_COPY = 1 << 22
 _SCAN_ENTRIES = 1 << 16  # checked at once, so that temporaries stay in the cache
 # The dtype.isbuiltin of NumPy's own types, and of those that a library adds, such as bfloat16.
-_NATIVE_TYPE, _ADDED_TYPE = 1, 2
+_NATIVE_TYPE = 1
+_ADDED_TYPE = 2
 # Weights whose largest is further from 1 than this factor could overflow beside extreme distances.
 _EXTREME_WEIGHT = 2.0**20
 _LARGEST_EXPONENT = 1000  # of a factor for weights, which must not overflow itself
@@ -338,7 +339,7 @@ def as_unscaled_weights(data: object, shape: tuple[int, ...]) -> Vector:
 
 def as_weights(data: object, shape: tuple[int, ...]) -> Vector | None:
     """Return the checked weights, rescaled if they are extreme, or None if there are none."""
-    return None if data is None else tamed_weights(as_unscaled_weights(data, shape))[0]
+    return None if data is None else rescaled_weights(as_unscaled_weights(data, shape))[0]
 
 
 def refuse_all_zero(weights: Vector) -> None:
@@ -347,7 +348,7 @@ def refuse_all_zero(weights: Vector) -> None:
         raise ValueError("weights are all zero. At least one row needs a positive weight.")
 
 
-def tamed_weights(weights: Vector) -> tuple[Vector, Vector]:
+def rescaled_weights(weights: Vector) -> tuple[Vector, Vector]:
     """Return the weights times their `weight_scales`, and those scales. Refuse all zeros."""
     refuse_all_zero(weights)
     scales = weight_scales(weights.max(axis=-1, keepdims=True))

@@ -119,12 +119,14 @@ def rows_by_name(X: Any, fitted: tuple[str, ...] | None, d: int) -> tuple[Points
     What has no names goes by position. A dict, a named tuple, a Series or a vector of d values is
     one row, and a list of those is several. The values are not checked to be finite.
     """
-    index, is_column = None, False
+    index = None
+    is_column = False
     if library_of(X) == "pandas" and hasattr(X, "iloc"):
         if X.ndim == 1 and _is_one_row(X, fitted, d):
             index = None if X.name is None else [X.name]
         else:
-            index, is_column = X.index, X.ndim == 1
+            index = X.index
+            is_column = X.ndim == 1
     if isinstance(X, list) and X and _fields_of(X[0], fitted):
         X = [np.ravel(_in_fitted_order(row, fitted)) for row in X]
     array = as_numbers(_in_fitted_order(X, fitted, is_column), "X")

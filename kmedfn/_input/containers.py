@@ -41,12 +41,13 @@ def without_stored_index(data: Any) -> Any:
     Anything but a table of pyarrow or polars is returned as it is.
     """
     if library_of(data) == "pyarrow" and hasattr(data, "column_names"):
-        names, described = data.column_names, data.schema.pandas_metadata or {}
+        names = data.column_names
+        index = (data.schema.pandas_metadata or {}).get("index_columns", [])
     elif library_of(data) == "polars" and hasattr(type(data), "columns"):
-        names, described = data.columns, {}
+        names = data.columns
+        index = []
     else:
         return data
-    index = described.get("index_columns", [])
     kept = [
         at
         for at, name in enumerate(names)

@@ -41,7 +41,7 @@ def _object_array(values: Any) -> NDArray[Any]:
     return np.fromiter(values, object, len(values))
 
 
-def _with_gaps(values: NDArray[Any], is_present: Mask) -> _KeyColumn:
+def _column_of_present(values: NDArray[Any], is_present: Mask) -> _KeyColumn:
     """Return the column whose present rows hold these values, in order."""
     if is_present.all():
         return _KeyColumn(values)
@@ -56,7 +56,7 @@ def _arrow_key_columns(data: Any) -> list[_KeyColumn]:
         parts = data.flatten()
     else:
         data = arrow_decoded(data)
-        return [_with_gaps(np.asarray(data.drop_null()), np.asarray(data.is_valid()))]
+        return [_column_of_present(np.asarray(data.drop_null()), np.asarray(data.is_valid()))]
     return [column for part in parts for column in _arrow_key_columns(part)]
 
 
@@ -67,7 +67,7 @@ def _polars_key_columns(data: Any) -> list[_KeyColumn]:
     elif hasattr(data.dtype, "fields"):
         parts = data.struct.unnest().get_columns()
     else:
-        return [_with_gaps(np.asarray(data.drop_nulls()), np.asarray(data.is_not_null()))]
+        return [_column_of_present(np.asarray(data.drop_nulls()), np.asarray(data.is_not_null()))]
     return [column for part in parts for column in _polars_key_columns(part)]
 
 
@@ -108,7 +108,7 @@ def _key_columns(data: Any, name: str) -> list[_KeyColumn]:
         return [column for field in fields for column in _key_columns(array[field], name)]
     if np.ma.is_masked(array) and array.ndim == 1:
         is_present = ~np.ma.getmaskarray(array)
-        return [_with_gaps(np.asarray(array)[is_present], is_present)]
+        return [_column_of_present(np.asarray(array)[is_present], is_present)]
     return [_KeyColumn(np.asarray(array))]
 
 
@@ -171,7 +171,8 @@ def _encode(values: NDArray[Any]) -> tuple[NDArray[Any], Labels]:
 def _encode_column(column: _KeyColumn) -> tuple[NDArray[Any], Labels]:
     """Return the distinct keys of a column in order, and each row's position among them or -1."""
     if column.is_ordered:
-        keys, codes = column.values, np.arange(len(column.values))
+        keys = column.values
+        codes = np.arange(len(keys))
     else:
         keys, codes = _encode(column.values)
     return keys, codes if column.positions is None else _looked_up(codes, column.positions)

@@ -7,26 +7,28 @@ import numpy as np
 from .._types import Labels, Mask, Points
 from ..exceptions import InputWarning, warn
 
-MUCH_OMITTED = 0.2  # of the rows. Beyond it, dropping a column is likely the better cure
+_MUCH_OMITTED = 0.2  # of the rows. Beyond it, dropping a column is likely the better cure
 _MOST_BLAMED = 5  # columns that the warning names
 _COUNTED_AT_ONCE = 1 << 18  # entries
 
 
-def gaps_by_column(points: Points) -> Labels:
+def missing_by_column(points: Points) -> Labels:
     """Return the number of NaN in each column."""
     step = 1 + _COUNTED_AT_ONCE // points.shape[1]
-    gaps = np.zeros(points.shape[1], np.intp)
+    nan_counts = np.zeros(points.shape[1], np.intp)
     for start in range(0, len(points), step):
-        gaps += np.isnan(points[start : start + step]).sum(axis=0)
-    return gaps
+        nan_counts += np.isnan(points[start : start + step]).sum(axis=0)
+    return nan_counts
 
 
-def warn_of_gaps(omitted: int, n: int, gaps: Labels, names: tuple[str, ...] | None) -> None:
-    """Warn if many of the n rows are omitted, and name the columns with the most `gaps` (NaN)."""
-    if omitted <= MUCH_OMITTED * n:
+def warn_if_many_omitted(
+    omitted: int, n: int, nan_counts: Labels, names: tuple[str, ...] | None
+) -> None:
+    """Warn if many of the n rows are omitted, and name the columns with the most NaN."""
+    if omitted <= _MUCH_OMITTED * n:
         return
-    worst = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps)].tolist()
-    places = [f"{repr(names[j]) if names else j} ({gaps[j]:,})" for j in worst[:_MOST_BLAMED]]
+    worst = np.argsort(-nan_counts, kind="stable")[: np.count_nonzero(nan_counts)].tolist()
+    places = [f"{repr(names[j]) if names else j} ({nan_counts[j]:,})" for j in worst[:_MOST_BLAMED]]
     if len(worst) > _MOST_BLAMED:
         places.append(f"and {len(worst) - _MOST_BLAMED} more")
     warn(
@@ -37,7 +39,7 @@ def warn_of_gaps(omitted: int, n: int, gaps: Labels, names: tuple[str, ...] | No
 
 
 def warn_of_omitted_rows(points: Points, missing: Mask, names: tuple[str, ...] | None) -> None:
-    """Warn as `warn_of_gaps` does, for rows in memory of which `missing` marks the omitted."""
+    """Warn as `warn_if_many_omitted` does, for rows in memory. `missing` marks the omitted."""
     omitted = int(missing.sum())
-    if omitted > MUCH_OMITTED * len(points):
-        warn_of_gaps(omitted, len(points), gaps_by_column(points), names)
+    if omitted > _MUCH_OMITTED * len(points):
+        warn_if_many_omitted(omitted, len(points), missing_by_column(points), names)

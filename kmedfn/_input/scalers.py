@@ -20,9 +20,11 @@ INVERSE_REMEDY = "Give it a true inverse, as in FunctionTransformer(np.log, np.e
 class Scaler(Protocol):
     """A `Scaling`, one of scikit-learn's scalers, or anything else with these two methods."""
 
-    def transform(self, X: Any, /) -> Any: ...
+    def transform(self, X: Any, /) -> Any:
+        """Return the scaled rows."""
 
-    def inverse_transform(self, X: Any, /) -> Any: ...
+    def inverse_transform(self, X: Any, /) -> Any:
+        """Return scaled rows back in the units of the data."""
 
 
 def _undone_steps(scaling: Any) -> list[Any]:
@@ -114,7 +116,7 @@ def check_round_trip(raw: Matrix, points: Matrix, scaling: Scaler | None) -> Non
         )
 
 
-def _nudges(scaling: Scaler | None, point: Vector) -> tuple[Vector, Vector]:
+def _raw_point_and_steps(scaling: Scaler | None, point: Vector) -> tuple[Vector, Vector]:
     """Return a scaled point in the user's units, and a small step for each column there."""
     row, other = in_users_units(np.array([point, point + _NUDGE]), scaling)
     return row, np.maximum(np.abs(other - row), 1e-6 * np.abs(row) + 1e-12)
@@ -124,7 +126,7 @@ def keeps_columns(scaling: Scaler | None, point: Vector) -> bool:
     """Whether, near a scaled point, each scaled column rises with its own column and no other."""
     if scaling is None:
         return True
-    row, steps = _nudges(scaling, point)
+    row, steps = _raw_point_and_steps(scaling, point)
     d = len(point)
     # Any two columns differ in some bit of their numbers, so some probe moves only one of them.
     bits = np.arange(d) >> np.arange(d.bit_length())[:, None] & 1
@@ -136,7 +138,7 @@ def keeps_columns(scaling: Scaler | None, point: Vector) -> bool:
 
 def column_directions(scaling: Scaler | None, point: Vector) -> Matrix:
     """Return, for each raw column, the unit vector along which it moves a scaled point."""
-    row, steps = _nudges(scaling, point)
+    row, steps = _raw_point_and_steps(scaling, point)
     shifts = as_clustered(np.vstack([row, row + np.diag(steps)]), scaling)
     shifts = shifts[1:] - shifts[0]
     lengths = np.linalg.norm(shifts, axis=1, keepdims=True)

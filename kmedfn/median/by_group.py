@@ -40,8 +40,8 @@ def medians_by_code(
     is_large = np.bincount(codes, minlength=count) * rows.d > _LARGEST_IN_ONE_CALL
     small = np.flatnonzero(~is_large[codes]) if is_large.any() else slice(None)
     part = rows if isinstance(small, slice) else rows.subset(small)
-    cold = np.full((count, rows.d), np.nan)
-    medians, converged = part.sorted_medians(codes[small], cold, tol, max_iter)
+    no_starts = np.full((count, rows.d), np.nan)
+    medians, converged = part.sorted_medians(codes[small], no_starts, tol, max_iter)
     for code in np.flatnonzero(is_large).tolist():
         own = rows.subset(np.flatnonzero(codes == code))
         medians[[code]], converged[[code]] = median_of_rows(own, tol, max_iter)
@@ -49,7 +49,7 @@ def medians_by_code(
     return medians
 
 
-def _tamed_by_group(weights: Vector, codes: Labels, count: int) -> Vector:
+def _rescaled_by_group(weights: Vector, codes: Labels, count: int) -> Vector:
     """Return the weights, rescaled within each group whose own are extremely large or small."""
     largest = np.zeros(count + 1)  # the last is for the rows without a group
     np.maximum.at(largest, codes, weights)
@@ -106,7 +106,7 @@ def group_medians(
     if weights is not None:
         masses = as_unscaled_weights(weights, points.shape[:1])
         refuse_all_zero(masses)
-        masses = _tamed_by_group(masses if kept is None else masses * kept, codes, len(keys))
+        masses = _rescaled_by_group(masses if kept is None else masses * kept, codes, len(keys))
     rows = ArrayRows(points, masses, as_workers(workers), kept)
     if not rows.n:
         raise ValueError("X has no rows left once those with NaN or without a label are omitted.")

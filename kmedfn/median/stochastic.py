@@ -26,27 +26,29 @@ class Walk(NamedTuple):
 
 
 def start_walk(centers: Matrix) -> Walk:
+    """Return the state of Algorithm 2 before any row, with each center counted as one row."""
     return Walk(centers.copy(), centers.copy(), np.ones(len(centers)))
 
 
 def as_step_rule(c_gamma: object, alpha: object) -> tuple[float | None, float]:
+    """Return the checked c_gamma, which may be None, and alpha, which is in (1/2, 1)."""
     rate = None if c_gamma is None else as_number("c_gamma", c_gamma)
     return rate, as_number("alpha", alpha, 0.5, 1.0)
 
 
 def default_rate(rows: ArrayRows, centers: Matrix) -> float:
-    """The default c_gamma: the median distance to a center, which has the unit of the data."""
+    """Return the default c_gamma: the median distance from a row to its nearest center."""
     _, points, weights = draw_rows(rows, 1000, np.random.default_rng(0))
     distances = nearest(points, centers)[1]
     rate = coordinate_median(distances[:, None], weights)[0]
     if rate == 0:  # most rows are on a center: take the smallest scale that there is
-        gaps = np.concatenate([distances, nearest(centers, centers[:1])[1] / 2])
-        rate = gaps[gaps > 0].min() if gaps.any() else 1.0
+        scales = np.concatenate([distances, nearest(centers, centers[:1])[1] / 2])
+        rate = scales[scales > 0].min() if scales.any() else 1.0
     return float(rate)
 
 
 def _shuffled_chunks(n: int, count: int, rng: np.random.Generator) -> Iterator[Labels]:
-    """Every row once, in `count` chunks, without holding a permutation of all rows.
+    """Yield the indices of n rows in `count` shuffled chunks, without holding them all at once.
 
     Each chunk takes one row from every run of `count` rows, so sorted data is mixed too.
     """
@@ -67,7 +69,12 @@ def walk_rows(
     labels: Labels | None = None,
     unit: float | None = None,
 ) -> None:
-    """One pass, shuffled by `order` if given. `unit`, by default the mean weight, is one row."""
+    """Update `walk` in place by one averaged stochastic gradient step for each row.
+
+    A row moves the center of its label, or without `labels` the center with the nearest average.
+    `order` shuffles the rows if it is given. `unit` is the weight that counts as one row, by
+    default the mean weight.
+    """
     rates = np.full(len(walk.counts), c_gamma)
     chunks = row_chunks(rows.n, rows.d, len(rates) if labels is None else 1)
     unit = unit or rows.mass / rows.n
@@ -81,8 +88,10 @@ def walk_rows(
         return points, shares, None if labels is None else labels[chunk]
 
     # The steps are sequential, but a second thread can gather the rows that come next.
-    ahead = order is not None and rows.workers > 1 and len(chunks) > 2
-    for points, shares, groups in (read_ahead if ahead else iter)(map(load, visits)):
+    loaded: Iterator[tuple[Points, Vector | None, Labels | None]] = map(load, visits)
+    if order is not None and rows.workers > 1 and len(chunks) > 2:
+        loaded = read_ahead(loaded)
+    for points, shares, groups in loaded:
         count_pass()
         if len(points):
             stochastic_steps(points, shares, groups, *walk, rates, alpha)

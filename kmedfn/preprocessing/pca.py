@@ -23,6 +23,8 @@ from .scaling import robust_scale
 
 __all__ = ["RobustPCA", "robust_pca", "robust_scale"]  # the last is importable from here too
 
+_LARGEST_SQUARABLE = 1e153
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RobustPCA:
@@ -54,6 +56,7 @@ class RobustPCA:
     if not TYPE_CHECKING:  # which would then accept any attribute
 
         def __getattr__(self, name: str) -> Matrix:
+            """Form `covariation` on first use, from its form in the span of the rows."""
             if name != "covariation" or "_in_span" not in vars(self):
                 raise AttributeError(f"'RobustPCA' object has no attribute {name!r}")
             basis, inner = vars(self)["_in_span"]
@@ -62,7 +65,7 @@ class RobustPCA:
             return vars(self).setdefault(name, covariation + covariation.T)
 
     def transform(self, X: ArrayLike) -> Matrix:
-        """Other rows on the components.
+        """Return the scores of new rows: their coordinates on the components, from the center.
 
         Returns
         -------
@@ -79,6 +82,7 @@ class RobustPCA:
 
 
 def _project(rows: ArrayRows, center: Vector, components: Matrix) -> Matrix:
+    """Return the coordinates of the rows on the components, measured from the center."""
     return rows.collect(lambda block: (block.points - center) @ components.T, len(components))
 
 
@@ -90,7 +94,7 @@ def robust_pca(
     tol: float = MEDIAN_TOL,
     max_iter: int = MEDIAN_MAX_ITER,
 ) -> RobustPCA:
-    """The leading eigenvectors (by default all) of the median covariation matrix.
+    """Return the leading eigenvectors (by default all) of the median covariation matrix of X.
 
     That matrix is the geometric median, in Frobenius norm, of the products (x - m)(x - m)', where
     m is the geometric median of X. The products are never formed, and with fewer rows than columns
@@ -116,37 +120,58 @@ def robust_pca(
     count = d if n_components is None else as_count("n_components", n_components)
     if count > d:
         raise ValueError(f"n_components={count} is more than the {d} columns of X.")
-    tol, max_iter = as_number("tol", tol), as_count("max_iter", max_iter)
+    tol = as_number("tol", tol)
+    max_iter = as_count("max_iter", max_iter)
     rank = min(rows.n, d)
     needed = 8.0 * (8 * rank * d + 2 * (rows.n + d) * count)
     require_memory(needed, f"robust_pca on X with {d} columns", "Use fewer columns or components.")
     center = weiszfeld_medians(*rows.take(slice(None)))[0][0]
     radii = rows.nearest(center[None])[1]
     unit = float(coordinate_median(radii[:, None], rows.weights)[0])
-    if unit > 1e153:
+    if unit > _LARGEST_SQUARABLE:
         raise ValueError("X has entries so large that their squares overflow. Rescale it.")
-    basis, spanned, origin = None, rows, center
+    basis = None
+    spanned = rows
+    origin = center
     if rank < d:  # the matrix lies in the span of the centered rows
         basis, triangle = np.linalg.qr((rows.take(slice(None))[0] - center).T)
-        spanned, origin = ArrayRows(triangle.T.copy(), rows.weights), np.zeros(rank)
+        spanned = ArrayRows(triangle.T.copy(), rows.weights)
+        origin = np.zeros(rank)
     inner = np.zeros((rank, rank))
     if unit:
         inner = _median_covariation(spanned, origin, unit, tol, max_iter)
-    values, vectors = np.linalg.eigh(inner)
-    values, vectors = np.pad(values[::-1], (0, d - rank)), vectors[:, ::-1][:, :count]
-    components = (vectors if basis is None else _completed(basis @ vectors, count)).T
-    signs = np.sign(components[np.arange(count), np.abs(components).argmax(axis=1)])
-    components = components * signs[:, None] + 0.0
-    scores = _project(ArrayRows(rows.source), center, components)
-    eigenvalues = np.maximum(values[:count], 0) * unit**2
-    result = RobustPCA(center, components, eigenvalues, inner * unit**2, scores, rows.names)
-    if basis is not None:
+    values, components = _leading_eigenpairs(inner, basis, count)
+    result = RobustPCA(
+        center,
+        components,
+        eigenvalues=values * unit**2,
+        covariation=inner * unit**2,
+        scores=_project(ArrayRows(rows.source), center, components),
+        columns=rows.names,
+    )
+    if basis is not None:  # d x d may be huge, so `__getattr__` forms it only when asked
         vars(result)["_in_span"] = basis, vars(result).pop("covariation")
     return result
 
 
-def _completed(axes: Matrix, count: int) -> Matrix:
-    """Orthonormal columns, with any others added until there are `count`."""
+def _leading_eigenpairs(matrix: Matrix, basis: Matrix | None, count: int) -> tuple[Vector, Matrix]:
+    """Return the `count` largest eigenvalues of a scatter matrix, and its eigenvectors as rows.
+
+    If there is a `basis`, the matrix is in those coordinates, and the vectors are mapped back.
+    """
+    values, vectors = np.linalg.eigh(matrix)
+    values = np.maximum(values[::-1][:count], 0)
+    vectors = vectors[:, ::-1][:, :count]
+    if basis is not None:
+        values = np.pad(values, (0, count - len(values)))
+        vectors = _extended_basis(basis @ vectors, count)
+    components = vectors.T
+    signs = np.sign(components[np.arange(count), np.abs(components).argmax(axis=1)])
+    return values, components * signs[:, None] + 0.0  # adding 0 turns -0.0 into 0.0
+
+
+def _extended_basis(axes: Matrix, count: int) -> Matrix:
+    """Return the orthonormal columns `axes`, followed by more until there are `count`."""
     d, known = axes.shape
     if known == count:
         return axes
@@ -157,23 +182,31 @@ def _completed(axes: Matrix, count: int) -> Matrix:
 def _median_covariation(
     rows: ArrayRows, center: Vector, unit: float, tol: float, max_iter: int
 ) -> Matrix:
-    """Weiszfeld steps, in units of the median radius."""
+    """Return the geometric median of the products y y', where y = (row - center) / unit.
+
+    It takes Weiszfeld steps among matrices, until one changes the matrix by at most `tol`.
+    """
     median = np.eye(rows.d) / rows.d
 
-    def sums(block: Block) -> tuple[Matrix, float]:
+    def weiszfeld_sums(block: Block) -> tuple[Matrix, float]:
+        """Return the numerator and the denominator of a step from `median`, for one block."""
         y = block.points - center
         # Beyond this radius only a row's direction matters, and its fourth power would overflow.
         y /= np.maximum(unit, row_norms(y) / 1e20)[:, None]
-        squares = np.einsum("ij,ij->i", y, y)
-        # |yy' - V|^2 = |y|^4 - 2 y'Vy + |V|^2, of which rounding leaves this floor.
-        size = (median * median).sum()
-        gaps = squares**2 - 2 * np.einsum("ij,ij->i", y @ median, y) + size
-        factors = block.masses() / np.sqrt(np.maximum(gaps, 1e-15 * size + 1e-60))
-        return (y.T * factors) @ y, float(factors.sum())
+        squared_norms = np.einsum("ij,ij->i", y, y)
+        # |yy' - V|^2 = |y|^4 - 2 y'Vy + |V|^2
+        median_square = (median * median).sum()
+        squares = squared_norms**2 - 2 * np.einsum("ij,ij->i", y @ median, y) + median_square
+        rounding = 1e-15 * median_square + 1e-60
+        inverse_distances = block.masses() / np.sqrt(np.maximum(squares, rounding))
+        return (y.T * inverse_distances) @ y, float(inverse_distances.sum())
 
     for _ in range(max_iter):
-        top, bottom = rows.fold(sums, lambda a, b: (a[0] + b[0], a[1] + b[1]), rows.d)
-        previous, median = median, (top + top.T) / (2 * bottom)
+        total, inverse_sum = rows.fold(
+            weiszfeld_sums, lambda a, b: (a[0] + b[0], a[1] + b[1]), rows.d
+        )
+        previous = median
+        median = (total + total.T) / (2 * inverse_sum)
         if np.linalg.norm(median - previous) <= tol:
             break
     else:

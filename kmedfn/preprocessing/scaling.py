@@ -17,7 +17,8 @@ __all__ = ["Scaling", "robust_scale", "robust_scaling"]
 _ROUNDING = 8  # units of the last place, within which two values count as equal
 _FAR_DEVIATIONS = 30  # even a Cauchy law has only 2% of its rows so many median deviations out
 # With this share and this number of far values, they are the column's data and not its outliers.
-_MANY_FAR_SHARE, _MANY_FAR_ROWS = 0.1, 10
+_MANY_FAR_SHARE = 0.1
+_MANY_FAR_ROWS = 10
 _FAR_QUANTILE = 0.85  # of their deviations, which then serves as the scale
 
 

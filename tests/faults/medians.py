@@ -6,7 +6,7 @@ MEDIAN = "    medians = medians.reshape("
 FAULTS = [
     ("a dropped weight in the median", "median/geometric.py", "medians_of_runs(rows, weights,",
      "medians_of_runs(rows, None,", "integer_weights_equal_repeated_rows"),
-    ("the coordinate-wise median", "median/geometric.py", "cold, tol, max_iter)", "cold, 1.0, max_iter)",
+    ("the coordinate-wise median", "median/geometric.py", "no_starts, tol, max_iter)", "no_starts, 1.0, max_iter)",
      "the_median_is_optimal the_median_is_equivariant the_median_has_the_same_cost"),
     ("the mean for the median", "median/geometric.py", MEDIAN, "    medians = points.mean(-2).reshape(",
      "on_a_line_it_is_the_ordinary_median the_median_is_bounded_while_under_half_of_the_rows_leave "
