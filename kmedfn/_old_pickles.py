@@ -44,15 +44,28 @@ def selection_state(state: State) -> State:
 
 
 def reason_of_stored(evidence: str | None) -> str | None:
-    """The words for an evidence that select_k no longer gives."""
-    return "the range, which lacks a k that the rows bear out" if evidence == "range" else None
+    """Return what decided a stored selection that has no support, if its `evidence` says."""
+    return {
+        "gaps": "the gaps between the groups",
+        "bend": "a sharp bend of the distortion curve",
+        "segmentation": "an earlier release's rules for a segmentation",
+        "one group": "the rows, which one smooth group explains",
+        "range": "the range, which lacks a k that the rows bear out",
+    }.get(evidence or "")
 
 
-def separated_without_qualities(evidence: str | None, separation: float, stability: float) -> bool:
-    """`well_separated` as earlier releases had it. The first measured valleys on another scale."""
-    if evidence is None:
-        return separation >= (1.0 if stability >= 3 else 2.0)
-    return separation >= 3 or (evidence == "bend" and stability >= 3)
+def separated_without_support(selection: Any) -> bool:
+    """Return `well_separated` for a stored selection, by the rule of the release that made it."""
+    evidence = selection.evidence
+    separation = selection.separation
+    stability = selection.stability
+    if evidence in ("gaps", "segmentation"):
+        return bool(evidence == "gaps")
+    if evidence is None:  # the first release measured valleys on another scale
+        return bool(separation >= (1.0 if stability >= 3 else 2.0))
+    if evidence == "bend" and stability >= 3:
+        return bool(selection.qualities is None or separation >= 2.5 or stability >= 6)
+    return bool(separation >= 3)
 
 
 def estimator_state(state: State) -> State:

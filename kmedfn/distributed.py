@@ -200,6 +200,7 @@ def select_k(
     init: InitName = "robust",
     screen: bool = True,
     min_size: int | float | None = None,
+    trim: float = 0.0,
     weights: Any = None,
     sample_size: int | None = None,
     nan_policy: NanPolicy = "raise",
@@ -218,14 +219,15 @@ def select_k(
     """
     check_option("method", method, ("offline", "kmeans"))
     plan = Plan(
-        procedure,
-        Algorithm(method),
-        criterion,
-        calibration,
-        init,
-        screen,
-        sample_size,
-        as_min_size(min_size),
+        procedure=procedure,
+        algorithm=Algorithm(method),
+        criterion=criterion,
+        calibration=calibration,
+        init=init,
+        screen=screen,
+        sample_size=sample_size,
+        min_size=as_min_size(min_size),
+        trim=as_trim(trim),
     )
     generator, rows = as_generator(rng), DaskRows(X, weights, nan_policy)
     return select_and_warn(rows, ks, plan, generator, progress)

@@ -12,7 +12,7 @@ from .._data.units import in_unit, unit_of
 from .._kernels import nearest, smallest_distances, two_nearest
 from .._types import Matrix
 from ..groups.copies import LEAST_CLUSTER
-from ..groups.fence import members_by_label
+from ..groups.members import rows_by_label
 from ..groups.smooth import LOPSIDED, lopsidedness
 from ..groups.valleys import valley_depth
 from .pool import StartPool
@@ -49,7 +49,7 @@ def judge_borders(rows: ArrayRows, centers: Matrix) -> Borders:
     centers = in_unit(centers, unit)
     pairs, distances = two_nearest(points, centers)
     labels, second_labels = pairs.T.copy()
-    members = members_by_label(labels, k)
+    members = rows_by_label(labels, k)
     sizes = np.bincount(labels, minlength=k)
     between = centers.take(labels, axis=0) - centers.take(second_labels, axis=0)
     leads = distances[:, 1] ** 2 - distances[:, 0] ** 2

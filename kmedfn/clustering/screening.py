@@ -10,12 +10,12 @@ from .._data.rows import Rows
 from .._data.sample import Sample, draw_sample, usual_sample_size
 from .._kernels import nearest
 from .._types import Mask, Matrix
-from ..groups.fence import TAIL_RADII, Fence
-from ..groups.islands import clear_groups, judged_islands
-from ..groups.missed import with_missed_groups
+from ..groups.fence import TAIL_RADII, Fence, fence_around
+from ..groups.islands import find_islands
+from ..groups.missed import missed_groups
 from ..groups.prepare import Prepared
-from ..groups.screen import without_isolated_rows
-from ..groups.survey import Survey
+from ..groups.screen import isolated_in_sample
+from ..groups.survey import Survey, joined_surveys
 from .pool import StartPool
 
 # For each outlier, so many rows of a tail stay out, so that it cannot draw a center away.
@@ -24,11 +24,12 @@ _GUARD_ROWS = 4
 
 def _pool_of(prepared: Prepared, screen: bool, workers: int) -> StartPool:
     """Return the prepared sample as a pool; if `screen`, without placeholders and isolated rows."""
-    screened = without_isolated_rows(prepared, screen, workers)
+    n = len(prepared.usable)
+    isolated = isolated_in_sample(prepared, workers) if screen else np.zeros(n, bool)
     return StartPool(
         sample=prepared.sample,
-        kept=screened.kept,
-        isolated=screened.isolated,
+        kept=prepared.usable & ~isolated if screen else np.ones(n, bool),
+        isolated=isolated,
         placeholders=prepared.placeholders,
         workers=workers,
     )
@@ -36,8 +37,8 @@ def _pool_of(prepared: Prepared, screen: bool, workers: int) -> StartPool:
 
 def _groups_and_fence(prepared: Prepared, workers: int) -> tuple[Survey, Fence]:
     """Return the groups of a prepared sample, and a fence around them and their tails."""
-    survey = judged_islands(prepared, clear_groups, workers)[0]
-    fence = survey.fence(prepared, survey.centers)
+    survey = joined_surveys(find_islands(prepared, workers))
+    fence = fence_around(survey.centers, survey, prepared, prepared.placeholders)
     return survey, fence.with_radii(TAIL_RADII * fence.radii)
 
 
@@ -97,7 +98,8 @@ class StartGroups:
         """Return a center for each group. If a few are short of k, look among all rows for more."""
         prepared, survey, _ = self._search
         if self.screen and k / 2 <= len(survey.centers) < k:
-            survey = with_missed_groups(self.rows, prepared, survey)
+            missed = missed_groups(self.rows, prepared, [survey], survey.centers)[0]
+            survey = joined_surveys([survey, *missed])
         return prepared.to_data(survey.centers)
 
     def fence(self) -> Fence:

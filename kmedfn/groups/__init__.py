@@ -1,1 +1,1 @@
-"""Ours, not the paper's: screening, signal axes, cells, valleys. Arrays in, groups of rows out."""
+"""Our search for groups and outliers, which is not in the paper. Arrays in, groups of rows out."""

@@ -16,63 +16,89 @@ _FEW_AXES = 3  # always kept, since a weak signal may lie just under the edge
 _ALL_AXES = 10  # so few columns cannot tell the level of the noise
 MOST_AXES = 30  # groups that need more are told apart by the search inside each
 _ROWS_AN_AXIS = 12  # with fewer, chance alone leaves gaps along some direction
-_SUBSPACE_STEPS = 3
+_POWER_STEPS = 3
+_SPARE_AXES = 10  # the power steps converge faster in a subspace that is a little too large
 
 
-def _orthonormal(columns: Matrix) -> Matrix:
-    """By Cholesky, since LAPACK's QR starts threads. A column that depends on others shrinks."""
+def _orthonormalized(columns: Matrix) -> Matrix:
+    """Return orthonormal columns with the same span. A column that depends on others shrinks.
+
+    It uses Cholesky's factorization, since LAPACK's QR starts threads.
+    """
     gram = matrix_product(columns.T, columns)
     gram += np.diag(1e-11 * np.diag(gram) + 1e-200)
     return matrix_product(columns, np.linalg.inv(np.linalg.cholesky(gram)).T)
 
 
-def leading_axes(points: Matrix, count: int) -> tuple[Vector, Matrix]:
-    """Shares of the variance, descending, and their axes, by power steps from mixtures of rows.
+def _winsorized(points: Matrix, dtype: type) -> Any:
+    """Return the rows with mean 0, after those beyond the median radius are drawn in to it."""
+    n, d = points.shape
+    origin = coordinate_median(thinned(points, 50))
+    distances = nearest(points, origin[None])[1]
+    median_radius = max(np.partition(distances, n // 2)[n // 2], NEGLIGIBLE)
+    winsorized: Any = np.empty((n, d), dtype)
+    for rows, part in zip(in_parts(points, d), in_parts(winsorized, d), strict=True):
+        offsets = rows - origin
+        np.divide(offsets, row_norms(offsets).clip(median_radius)[:, None], out=part)
+    winsorized -= winsorized.mean(axis=0)
+    return winsorized
 
-    Rows beyond the median radius are drawn in to it, so that no few of them make an axis.
+
+def _leading_subspace(centered: Any, size: int) -> tuple[Matrix, Matrix]:
+    """Return a basis of about the `size` leading axes, and the rows' coordinates in it."""
+    # A start from single rows would leave those far out on the axes, if all else is noise.
+    mixtures = np.random.default_rng(0).random((len(centered), size), np.float32)
+    coordinates = mixtures - np.float32(0.5)
+    for _ in range(_POWER_STEPS):
+        basis = _orthonormalized(matrix_product(coordinates.T, centered).T.astype(np.float64))
+        coordinates = matrix_product(centered, basis.astype(np.float32))
+    return basis, coordinates.astype(np.float64)
+
+
+def leading_axes(points: Matrix, count: int) -> tuple[Vector, Matrix]:
+    """Return the shares of the variance on the first `count` principal axes, and those axes.
+
+    The axes are columns. Far rows are drawn in first, so that no few of them make an axis.
     """
     n, d = points.shape
-    origin, size = coordinate_median(thinned(points, 50)), min(n, count + 10)
-    limit = max(np.partition(nearest(points, origin[None])[1], n // 2)[n // 2], NEGLIGIBLE)
-    centered: Any = np.empty((n, d), np.float32 if size < d else np.float64)
-    for rows, part in zip(in_parts(points, d), in_parts(centered, d), strict=True):
-        np.divide(offsets := rows - origin, row_norms(offsets).clip(limit)[:, None], out=part)
-    centered -= centered.mean(axis=0)
-    total = np.einsum("ij,ij->i", centered, centered).sum(dtype=np.float64)
-    if size < d:
-        # A start from single rows would leave those far out on the axes, if all else is noise.
-        positions = np.random.default_rng(0).random((n, size), np.float32) - np.float32(0.5)
-        for _ in range(_SUBSPACE_STEPS):
-            basis = _orthonormal(matrix_product(positions.T, centered).T.astype(np.float64))
-            positions = matrix_product(centered, basis.astype(np.float32))
-        centered = positions.astype(np.float64)
+    size = min(n, count + _SPARE_AXES)
+    needs_subspace = size < d
+    coordinates = _winsorized(points, np.float32 if needs_subspace else np.float64)
+    total = np.einsum("ij,ij->i", coordinates, coordinates).sum(dtype=np.float64)
+    if needs_subspace:
+        basis, coordinates = _leading_subspace(coordinates, size)
     # eigh would wake the threads of BLAS, even at this size.
-    turn, squares, _ = np.linalg.svd(matrix_product(centered.T, centered))
-    turn = turn[:, :count]
-    shares = squares[:count] / max(total, NEGLIGIBLE)
-    return shares, _orthonormal(matrix_product(basis, turn)) if size < d else turn
+    rotation, variances, _ = np.linalg.svd(matrix_product(coordinates.T, coordinates))
+    axes = rotation[:, :count]
+    if needs_subspace:
+        axes = _orthonormalized(matrix_product(basis, axes))
+    return variances[:count] / max(total, NEGLIGIBLE), axes
 
 
 def signal_axes(points: Matrix) -> Matrix:
-    """Orthonormal columns: the axes whose variance is above the Marchenko-Pastur edge."""
+    """Return, as columns, the principal axes whose variance is above the Marchenko-Pastur edge."""
     n, d = points.shape
     if d <= _FEW_AXES:
         return np.eye(d)
     shares, axes = leading_axes(points, min(d, MOST_AXES, max(2, n // _ROWS_AN_AXIS)))
     if d <= _ALL_AXES:
         return axes
-    before = np.arange(len(shares))
-    noise = (1 - np.cumsum(shares) + shares) / (d - before)
-    signal = np.append(shares > noise * (1 + np.sqrt(d / n)) ** 2, False).argmin()
-    return axes[:, : max(signal + 1, _FEW_AXES)]
+    remaining_share = 1 - np.cumsum(shares) + shares
+    noise_level = remaining_share / (d - np.arange(len(shares)))
+    is_signal = shares > noise_level * (1 + np.sqrt(d / n)) ** 2
+    n_signals = np.append(is_signal, False).argmin()
+    return axes[:, : max(n_signals + 1, _FEW_AXES)]
 
 
 def on_signal_axes(points: Matrix) -> Matrix:
+    """Return the coordinates of the rows on their own `signal_axes`."""
     return matrix_product(points, signal_axes(points))
 
 
-def with_directions(axes: Matrix, directions: Matrix) -> Matrix:
-    """Axes that also span these rows. A far island needs its own direction exactly."""
-    if axes.shape[1] + len(directions) >= len(axes):
-        return np.eye(len(axes))
-    return _orthonormal(_orthonormal(np.hstack([axes, directions.T])))
+def axes_with_directions(axes: Matrix, directions: Matrix) -> Matrix:
+    """Return orthonormal columns that span both the `axes` and the rows of `directions`."""
+    d = len(axes)
+    if axes.shape[1] + len(directions) >= d:
+        return np.eye(d)
+    # The second pass removes what rounding left of the first.
+    return _orthonormalized(_orthonormalized(np.hstack([axes, directions.T])))

@@ -20,36 +20,55 @@ _DIRECTIONS = 4
 
 
 def heavy_rows(counts: Vector) -> Mask:
-    """The rows that are much of the data."""
+    """Mark the distinct rows whose copies make up 5% or more of the data, and at least 3 rows."""
     return np.asarray(counts >= max(HEAVY_SHARE * counts.sum(), LEAST_CLUSTER))
 
 
 def are_a_few_repeated(counts: Vector) -> bool:
-    """Whether the data only repeats a few rows, but for a tenth of it."""
+    """Return whether nine tenths of the data are copies of at most 50 distinct rows."""
     repeated = counts >= LEAST_CLUSTER
     return bool(repeated.sum() <= _MOST_REPEATED and counts[~repeated].sum() < counts.sum() / 10)
 
 
-def originals_of(points: Matrix) -> tuple[Labels, float]:
-    """For each row, the one that it is a copy of up to rounding errors; and their tolerance."""
-    n, d = points.shape
-    originals, kept = np.arange(n), np.arange(n)
+def _copy_tolerance(points: Matrix) -> float:
+    """Return the distance within which two rows count as copies: 1% of that between neighbors."""
+    n = len(points)
     # So few rows hold hardly any copies of each other.
     some = points[np.random.default_rng(0).permutation(n)[: 5 * math.isqrt(n)]]
-    tolerance = _SAME_ROW * float(np.sort(smallest_distances(some, some, 6)[:, -1])[len(some) // 4])
+    spacings = np.sort(smallest_distances(some, some, 6)[:, -1])
+    return _SAME_ROW * float(spacings[len(some) // 4])
+
+
+def _steps_between(points: Matrix, order: Labels) -> Vector:
+    """Return the distance from each row in `order` to the next one."""
+    pairs = np.column_stack([order[:-1], order[1:]])
+    steps = [np.empty(0)]
+    for part in in_parts(pairs, points.shape[1]):
+        steps.append(row_norms(points[part[:, 0]] - points[part[:, 1]]))
+    return np.concatenate(steps)
+
+
+def originals_of(points: Matrix) -> tuple[Labels, float]:
+    """Return, for each row, the row that it is a near copy of, or else its own index.
+
+    Also return the distance within which rows were taken for copies, or 0 if none were.
+    """
+    n, d = points.shape
+    originals = np.arange(n)
+    kept = np.arange(n)
+    tolerance = _copy_tolerance(points)
     # Along a direction, copies come next to each other unless another row falls between them.
     for direction in np.random.default_rng(0).normal(size=(_DIRECTIONS, d)):
         order = kept[np.einsum("ij,j->i", points, direction)[kept].argsort()]
-        pairs = in_parts(np.column_stack([np.roll(order, 1), order]), d)
-        gaps = np.concatenate(
-            [row_norms(points[a] - points[b]) for a, b in map(np.transpose, pairs)]
-        )
-        fresh = np.append(True, gaps[1:] > tolerance)
+        is_first = np.append(True, _steps_between(points, order) > tolerance)
         firsts = np.arange(n)
-        firsts[order] = order[fresh][np.cumsum(fresh) - 1]
-        errors = row_norms(points[order[~fresh]] - points[firsts[order[~fresh]]])
-        # Rows that are merely close come at every distance. Copies lie far below the tolerance.
-        if not len(errors) or np.median(errors) > tolerance / 10 or fresh.sum() <= _MOST_REPEATED:
+        firsts[order] = order[is_first][np.cumsum(is_first) - 1]
+        copies = order[~is_first]
+        if not len(copies) or is_first.sum() <= _MOST_REPEATED:
             break
-        originals, kept = firsts[originals], np.sort(order[fresh])
+        # Rows that are merely close come at every distance. Copies lie far below the tolerance.
+        if np.median(row_norms(points[copies] - points[firsts[copies]])) > tolerance / 10:
+            break
+        originals = firsts[originals]
+        kept = np.sort(order[is_first])
     return originals, tolerance if len(kept) < n else 0.0

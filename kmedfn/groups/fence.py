@@ -1,25 +1,25 @@
-"""Where a group ends, and so which rows are outliers."""
+"""The fence: where each cluster ends, and so which rows are outliers."""
 
 from __future__ import annotations
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import nearest, order_by_label, two_nearest
+from .._kernels import nearest, two_nearest
 from .._types import Labels, Mask, Matrix, Points, Vector
-from .placeholders import holds_any, no_placeholders
+from .copies import heavy_rows
+from .members import members_and_radii, tukey_radius
+from .placeholders import Placeholders, holds_any, no_placeholders
+from .prepare import Prepared
+from .survey import Survey
 
-_FAR_OUT = 3.0  # Tukey's outer fence, in interquartile ranges: 0.03% of a Gaussian lies beyond
-# In many columns the distances of a few rows vary less than those of fresh rows will.
-_LEAST_RADIUS = 1.25
 TAIL_RADII = 2.0  # 7 standard deviations of a Gaussian. Logs stretch a tail that far
-ROUNDING_ROOM = 1.001  # so that a row which sets a radius stays inside it
+_ROUNDING_ROOM = 1.001  # so that a row which sets a radius stays inside it
 
 
 class Fence(NamedTuple):
-    """A ball around each group, and the placeholders as columns and their values.
+    """A ball around each cluster, and the placeholders as columns and their values.
 
     Pickled results hold one, so its module, name and fields are a stored format.
     """
@@ -31,17 +31,23 @@ class Fence(NamedTuple):
 
     @property
     def centers(self) -> Matrix:
+        """The center of each ball."""
         return self.middles
 
     @property
     def radii(self) -> Vector:
+        """The radius of each ball."""
         return self.reaches
 
     def with_radii(self, radii: Vector) -> Fence:
+        """Return the same fence with other radii."""
         return self._replace(reaches=radii)
 
     def outside(self, points: Points) -> Mask:
-        """Outside the balls of both nearest groups, or with a placeholder; never with NaN."""
+        """Mark the rows that are outside the balls of both nearest centers, or hold a placeholder.
+
+        A row with a NaN is never marked.
+        """
         pairs, distances = two_nearest(points, self.centers)
         far = distances > self.radii[pairs]
         # A row that repeats enough to be a center may share a value with the placeholders.
@@ -50,42 +56,50 @@ class Fence(NamedTuple):
 
 
 def endless_fence(d: int) -> Fence:
+    """Return a fence in d columns that no row is outside of."""
     return Fence(np.zeros((1, d)), np.full(1, np.inf), *no_placeholders())
 
 
-def settled_radius(ordered: Vector, count: int, far_out: float = _FAR_OUT) -> tuple[float, int]:
-    """The fence of the `count` smallest distances, renewed on those inside it; and their number."""
-    for _ in range(20):
-        low, high = float(ordered[(count - 1) // 4]), float(ordered[3 * count // 4])
-        radius = max(high + far_out * (high - low), _LEAST_RADIUS * high)
-        inside = int(ordered.searchsorted(radius, "right"))
-        if inside == count:
-            break
-        count = inside
-    return radius, count
-
-
-def members_by_label(labels: Labels, k: int) -> list[Labels]:
-    order, borders = order_by_label(np.ascontiguousarray(labels), k)
-    return [order[start:end] for start, end in pairwise(borders.tolist())]
-
-
-def members_and_radii(points: Matrix, dense: Mask, centers: Matrix) -> tuple[list[Labels], Vector]:
-    """For each center: the rows of its cell within its radius, nearest first; and that radius."""
+def radii_that_hold(points: Matrix, centers: Matrix, radii: Vector) -> Vector:
+    """Return the radii, each widened until it holds the `points` that are nearest to its center."""
     labels, distances = nearest(points, centers)
-    members, radii = members_by_label(labels, len(centers)), np.zeros(len(centers))
-    for index, rows in enumerate(members):
-        if len(rows):
-            rows = rows[distances[rows].argsort()]
-            start = int(np.count_nonzero(dense[rows])) or len(rows)
-            # From the inner rows outward, so that the fence closes before any noise beyond.
-            radii[index], count = settled_radius(distances[rows], max(start // 4, min(start, 20)))
-            members[index] = rows[:count]
-    return members, radii
+    widened = radii.copy()
+    np.maximum.at(widened, labels, _ROUNDING_ROOM * distances)
+    return widened
 
 
-def holding(centers: Matrix, radii: Vector, points: Matrix) -> Vector:
-    """The radii, each widened to those of the points that are nearest to its center."""
-    (labels, distances), radii = nearest(points, centers), radii.copy()
-    np.maximum.at(radii, labels, ROUNDING_ROOM * distances)
-    return radii
+def fence_holding(points: Matrix, fence: Fence) -> Fence:
+    """Return the fence, widened until it holds the `points`."""
+    return fence.with_radii(radii_that_hold(points, fence.centers, fence.radii))
+
+
+def fence_radii(survey: Survey, centers: Matrix) -> Vector:
+    """Return the radius of the ball around each center, measured on the rows of a survey."""
+    dense = survey.dense_rows()
+    pooled = np.sort(nearest(dense.points, centers)[1])
+    least = max(tukey_radius(pooled, len(pooled))[0], dense.tolerance)
+    radii = np.maximum(members_and_radii(survey.rows.unrounded, survey.dense, centers)[1], least)
+    return radii_that_hold(dense.points[heavy_rows(dense.counts)], centers, radii)
+
+
+def _room_for_most(points: Matrix, weights: Vector, centers: Matrix, radii: Vector) -> float:
+    """Return how much every radius must grow for the balls to hold over half of the weight."""
+    pairs, distances = two_nearest(points, centers)
+    beyond = (distances - radii[pairs]).min(axis=1)
+    order = beyond.argsort()
+    median = order[np.cumsum(weights[order]).searchsorted(weights.sum() / 2, "right")]
+    return float(_ROUNDING_ROOM * max(beyond[median], 0))
+
+
+def fence_around(
+    centers: Matrix, survey: Survey, prepared: Prepared, placeholders: Placeholders
+) -> Fence:
+    """Return the fence of some clusters of the survey's rows, in the terms of the user's data.
+
+    It holds over half of the sample's weight, unless most rows were left out of the survey.
+    """
+    radii = fence_radii(survey, centers)
+    has_most_rows = 2 * survey.rows.counts.sum() > prepared.rows.counts.sum()
+    rows = prepared.rows if has_most_rows else survey.rows
+    radii += _room_for_most(rows.points, rows.weights, centers, radii)
+    return Fence(prepared.to_data(centers), radii * prepared.unit, *placeholders)

@@ -18,68 +18,88 @@ _OFF_CENTER = 1.8  # standard errors of the sign test: a level of 4% in the plan
 _MOST_SIGNS = 100  # more would detect the outliers that the groups hide, which are never quite even
 _FRINGE = 1.25  # in radii of a group: its own last rows
 _HALO = 3  # in radii of a group. Of the Cauchy rows beyond one radius, 2/3 are within it
-# A tail is the log ratio of a far and a near quantile of the distances from a center.
+_WIDE_HALO = 9  # of a group whose few rows understate its radius
 _TAIL_QUANTILES = np.array([0.25, 0.85])
-_LONGER_TAIL = 1.3  # a factor by which the tails of one family seldom differ. In few rows, 1.5
+_LONGER_TAIL = 1.3  # a factor by which the tails of one family of laws seldom differ
+_LONGER_TAIL_OF_FEW = 1.5  # the same, under 100 rows
 
 
-def _outside(points: Matrix, groups: list[Labels]) -> Labels:
+def _rows_in_no_group(points: Matrix, groups: list[Labels]) -> Labels:
+    """Return the indices of the rows that are in none of the groups."""
     return np.delete(np.arange(len(points)), np.concatenate(groups))
 
 
 def background_patches(
     points: Matrix, isolation: Vector, groups: list[Labels], centers: Matrix
 ) -> Mask:
-    """The groups that are hardly more crowded than the sparse rows around, which are in none."""
-    outside, patches = _outside(points, groups), np.zeros(len(groups), bool)
+    """Mark the sparse groups that are hardly more crowded than the outliers around them."""
+    outside = _rows_in_no_group(points, groups)
+    outliers = points[outside]
     contrast = 1 + 1 / np.sqrt(points.shape[1])  # distances concentrate as the root of the columns
-    loose, usual = points[outside], np.median(isolation)
+    usual = np.median(isolation)
+    patches = np.zeros(len(groups), bool)
     for j, rows in enumerate(groups):
-        minor = len(rows) < _MINOR * len(points)
-        if minor and len(outside) >= max(len(rows) / 2, _LEAST_BACKGROUND * len(points)):
-            around = outside[nearest(loose, centers[[j]])[1].argsort()[: len(rows)]]
+        is_minor = len(rows) < _MINOR * len(points)
+        if is_minor and len(outside) >= max(len(rows) / 2, _LEAST_BACKGROUND * len(points)):
+            around = outside[nearest(outliers, centers[[j]])[1].argsort()[: len(rows)]]
             background = max(np.median(isolation[around]), np.median(isolation[outside]))
             own = np.median(isolation[rows])
             patches[j] = own > _SPARSE * usual and background < contrast * own
     return patches
 
 
-def _tail(distances: Vector) -> float:
+def _tail_length(distances: Vector) -> float:
+    """Return the log ratio of a far and a near quantile of the distances from a center."""
     near, far = np.sort(distances)[(_TAIL_QUANTILES * len(distances)).astype(np.intp)]
     return float(np.log((far + NEGLIGIBLE) / (near + NEGLIGIBLE)))
 
 
-def contamination_core(points: Matrix, groups: list[Labels], centers: Matrix) -> Mask:
-    """The minor group, if any, that sits at the center of the outliers and fades into them.
+def _are_central(centers: Matrix, outliers: Matrix, distances: Matrix) -> Mask:
+    """Mark the centers from which the unit vectors toward the outliers cancel: a sign test.
 
-    Both it, with its halo, and they must have a longer tail than the other groups.
+    `distances` has a row for each center, and a column for each outlier.
     """
-    core, sizes = np.zeros(len(groups), bool), np.array([*map(len, groups)])
-    outliers = points[_outside(points, groups)]
+    inverse = 1 / distances
+    pulls = matrix_product(inverse, outliers) - centers * inverse.sum(axis=1, keepdims=True)
+    limit = _OFF_CENTER / np.sqrt(min(len(outliers), _MOST_SIGNS))
+    return np.asarray(row_norms(pulls) / len(outliers) <= limit)
+
+
+def contamination_core(points: Matrix, groups: list[Labels], centers: Matrix) -> Mask:
+    """Mark the minor group, if any, that sits at the center of the outliers and fades into them.
+
+    Its halo is the outliers near it. Both the group with its halo, and all outliers seen from its
+    center, must have a longer tail than the other groups.
+    """
+    core = np.zeros(len(groups), bool)
+    sizes = np.array([len(rows) for rows in groups])
+    outliers = points[_rows_in_no_group(points, groups)]
     largest_core = max(_CORE_ROWS_AN_OUTLIER * len(outliers), _SLIGHT * len(points))
-    minor = (sizes < _MINOR * len(points)) & (sizes <= largest_core)
-    if len(groups) < 2 or not minor.any() or not len(outliers):
+    is_minor = (sizes < _MINOR * len(points)) & (sizes <= largest_core)
+    if len(groups) < 2 or not is_minor.any() or not len(outliers):
         return core
-    own = [nearest(points[rows], centers[[j]])[1] for j, rows in enumerate(groups)]
-    table = np.array([nearest(outliers, center[None])[1] for center in centers]) + NEGLIGIBLE
-    radii = table / np.array([[distances.max() + NEGLIGIBLE] for distances in own])
-    # A sign test: seen from their center, the unit vectors toward the outliers cancel.
-    toward_outliers = matrix_product(1 / table, outliers)
-    pulls = row_norms(toward_outliers - centers * (1 / table).sum(axis=1, keepdims=True))
-    central = minor & (
-        pulls / len(outliers) <= _OFF_CENTER / np.sqrt(min(len(outliers), _MOST_SIGNS))
-    )
-    small = sizes < 3 * LEAST_CLUMP  # its few rows understate its radius
-    central &= np.median(radii, axis=1) <= 2 * np.where(small, 3 * _HALO, _HALO)
-    if not central.any() or radii.min(axis=0).max() < _FRINGE:
+
+    to_members = [nearest(points[rows], centers[[j]])[1] for j, rows in enumerate(groups)]
+    to_outliers = np.array([nearest(outliers, center[None])[1] for center in centers]) + NEGLIGIBLE
+    in_radii = to_outliers / np.array([[each.max() + NEGLIGIBLE] for each in to_members])
+    is_small = sizes < 3 * LEAST_CLUMP
+    is_surrounded = np.median(in_radii, axis=1) <= 2 * np.where(is_small, _WIDE_HALO, _HALO)
+    is_suspect = is_minor & is_surrounded & _are_central(centers, outliers, to_outliers)
+    if not is_suspect.any() or in_radii.min(axis=0).max() < _FRINGE:
         return core
-    suspect = np.where(central, np.log(radii).sum(axis=1), np.inf).argmin()
+    suspect = np.where(is_suspect, np.log(in_radii).sum(axis=1), np.inf).argmin()
+
     # An outlier is in the halo of the group that it is least beyond. A small group has too few.
-    beyond = table - np.array([[np.median(distances)] for distances in own])
+    beyond = to_outliers - np.array([[np.median(each)] for each in to_members])
     homes = beyond.argmin(axis=0) == np.arange(len(groups))[:, None]
-    halos = np.where(small[:, None], radii <= 3 * _HALO, homes & (radii <= _HALO))
-    tails = np.array([_tail(np.append(own[j], table[j, halo])) for j, halo in enumerate(halos)])
-    usual = np.median(np.repeat(np.delete(tails, suspect), np.delete(sizes, suspect)))
-    shorter = min(tails[suspect], _tail(table[suspect]) if len(outliers) >= LEAST_CLUMP else np.inf)
-    core[suspect] = shorter > (_LONGER_TAIL if sizes[suspect] >= 100 else 1.5) * usual
+    halos = np.where(is_small[:, None], in_radii <= _WIDE_HALO, homes & (in_radii <= _HALO))
+    tails = np.empty(len(groups))
+    for j, halo in enumerate(halos):
+        tails[j] = _tail_length(np.append(to_members[j], to_outliers[j, halo]))
+    usual_tail = np.median(np.repeat(np.delete(tails, suspect), np.delete(sizes, suspect)))
+    own_tail = tails[suspect]
+    if len(outliers) >= LEAST_CLUMP:
+        own_tail = min(own_tail, _tail_length(to_outliers[suspect]))
+    factor = _LONGER_TAIL if sizes[suspect] >= 100 else _LONGER_TAIL_OF_FEW
+    core[suspect] = own_tail > factor * usual_tail
     return core

@@ -1,12 +1,9 @@
-"""The rows of a sample, prepared once: placeholders, copies, rounding and the weights' meaning.
-
-These belong to the columns. Measured again inside an island, they would part any two integers.
-"""
+"""The rows of a sample, prepared for the search: placeholders, copies and rounding."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,59 +13,113 @@ from .._data.units import in_unit, unit_of
 from .._types import Labels, Mask, Matrix, Vector
 from .copies import heavy_rows, originals_of
 from .placeholders import find_placeholders, holds_any, no_placeholders
-from .rounding import grid_of, is_a_few_values, neighbors_on_grid
+from .rounding import Grid, grid_of, is_a_few_values, neighbors_on_grid
 
 
-class PreparedRows(NamedTuple):
-    """Distinct rows, and the rows that valleys are measured on."""
+@dataclass(frozen=True)
+class PreparedRows:
+    """Distinct rows, and the same rows with their rounding undone, on which valleys are measured.
+
+    Without that, any two whole numbers would have a valley between them.
+    """
 
     points: Matrix
     weights: Vector
-    counts: Vector
-    spread: Matrix  # with rounding undone, and with repeats only where they fill a grid
-    sources: Labels  # the distinct row that each of `spread` comes from
+    counts: Vector  # how many rows of the data each one is evidence of
+    unrounded: Matrix  # it has repeats only where they fill a grid
+    sources: Labels  # the distinct row that each of `unrounded` comes from
     cell: float  # the width of a rounding cell
-    tolerance: float  # rows this close were merged
+    tolerance: float  # rows this close were merged as copies
 
     def part(self, kept: Mask) -> PreparedRows:
-        own = kept[self.sources]
-        distinct = rows_where(kept, self.points), self.weights[kept], self.counts[kept]
-        sources = np.cumsum(kept)[self.sources[own]] - 1
-        spread = distinct[0] if self.spread is self.points else rows_where(own, self.spread)
-        return PreparedRows(*distinct, spread, sources, self.cell, self.tolerance)
+        """Return the distinct rows that are `kept`, with their unrounded rows."""
+        points = rows_where(kept, self.points)
+        is_own = kept[self.sources]
+        is_unchanged = self.unrounded is self.points
+        return replace(
+            self,
+            points=points,
+            weights=self.weights[kept],
+            counts=self.counts[kept],
+            unrounded=points if is_unchanged else rows_where(is_own, self.unrounded),
+            sources=np.cumsum(kept)[self.sources[is_own]] - 1,
+        )
+
+
+def joined_rows(parts: list[PreparedRows]) -> PreparedRows:
+    """Return the rows of all parts, one part after another."""
+    firsts = np.cumsum([0, *(len(part.points) for part in parts[:-1])])
+    sources = [part.sources + first for part, first in zip(parts, firsts, strict=True)]
+    return replace(
+        parts[0],
+        points=np.concatenate([part.points for part in parts]),
+        weights=np.concatenate([part.weights for part in parts]),
+        counts=np.concatenate([part.counts for part in parts]),
+        unrounded=np.concatenate([part.unrounded for part in parts]),
+        sources=np.concatenate(sources),
+    )
+
+
+def _unrounded_rows(
+    points: Matrix, counts: Vector, grid: Grid, most_rows: int
+) -> tuple[Matrix, Labels]:
+    """Return the rows with their rounding undone, and the distinct row that each comes from.
+
+    Where the rows fill the cells of the grid, each copy gets a place of its own.
+    """
+    sources = np.arange(len(points))
+    if not grid.steps.any() or is_a_few_values(points, counts):
+        return points, sources
+    if neighbors_on_grid(points, counts, grid):
+        sources = evenly_by_weight(counts, int(min(counts.sum(), most_rows)))
+    return grid.unrounded(points, sources), sources
 
 
 class Prepared:
-    """Its rows are in a unit in which squares are safe, and in the sample's order of columns."""
+    """A sample without its placeholders, in a unit in which squares are safe.
 
-    def __init__(self, sample: Sample, screen: bool, min_size: float = 0) -> None:
-        self.min_size = min_size
-        self.sample, self.usable, self.placeholders = sample, sample.counts > 0, no_placeholders()
-        points, counts = rows_where(self.usable, sample.points), sample.counts[self.usable]
+    Its columns are in the sample's order. Placeholders are looked for only if `screen` is true.
+    """
+
+    def __init__(self, sample: Sample, screen: bool) -> None:
+        self.sample = sample
+        self.usable = sample.counts > 0
+        points = rows_where(self.usable, sample.points)
+        counts = sample.counts[self.usable]
         if screen:
             self.placeholders = find_placeholders(points, counts, sample.size)
+        else:
+            self.placeholders = no_placeholders()
         unmarked = ~holds_any(points, *self.placeholders) | heavy_rows(counts)
         self.usable[self.usable] = unmarked
         self.unit = unit_of(rows_where(unmarked, points))
 
     def from_data(self, points: Matrix) -> Matrix:
+        """Return rows of the user's data in the unit and the column order of the prepared rows."""
         return in_unit(points.take(self.sample.columns, axis=1), self.unit)
 
     def to_data(self, points: Matrix) -> Matrix:
+        """Return prepared rows in the unit and the column order of the user's data."""
         return points.take(self.sample.columns.argsort(), axis=1) * self.unit
 
     @cached_property
     def rows(self) -> PreparedRows:
-        """Made on first use, since the start of a fit seldom needs more than `usable`."""
-        sample, points = self.sample, self.from_data(rows_where(self.usable, self.sample.points))
+        """The usable rows, with near copies merged. The start of a fit seldom needs them."""
+        sample = self.sample
+        points = self.from_data(rows_where(self.usable, sample.points))
         originals, tolerance = originals_of(points)
         kept = originals == np.arange(len(points))
         weights = np.bincount(originals, sample.weights[self.usable], len(kept))[kept]
         counts = np.bincount(originals, sample.counts[self.usable], len(kept))[kept]
         points = rows_where(kept, points)
-        grid, sources, spread = grid_of(points, counts), np.arange(len(points)), points
-        if not is_a_few_values(points, counts):
-            if neighbors_on_grid(points, counts, grid):
-                sources = evenly_by_weight(counts, int(min(counts.sum(), sample.size)))
-            spread = grid.spread(points, sources) if grid.steps.any() else points
-        return PreparedRows(points, weights, counts, spread, sources, grid.cell, tolerance)
+        grid = grid_of(points, counts)
+        unrounded, sources = _unrounded_rows(points, counts, grid, sample.size)
+        return PreparedRows(
+            points=points,
+            weights=weights,
+            counts=counts,
+            unrounded=unrounded,
+            sources=sources,
+            cell=grid.cell,
+            tolerance=tolerance,
+        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import math
 
 import numpy as np
@@ -12,66 +13,105 @@ from .._kernels import nearest
 from .._kernels.norms import NEGLIGIBLE
 from .._types import Labels, Mask, Matrix
 from .axes import on_signal_axes
-from .fence import members_and_radii, members_by_label
+from .members import centers_of, members_and_radii, recentered, rows_by_label
 from .valleys import (
     LEAST_PEAK,
+    NEIGHBORING_GROUPS,
     border_threshold,
     cell_count,
-    centers_of,
-    merge_cells_without_valleys,
+    nearest_centers,
     neighbor_pairs,
     valley_depth,
 )
 
-MOST_LEVELS = 5
+MOST_DEPTH = 5  # of searches inside searches
 _ROWS_A_CELL = 25  # with fewer, two cells cannot show a valley
+_FAR_AWAY = 1e120  # where a center waits while it is not in use
 
 
-def groups_between_valleys(points: Matrix, level: int = 0) -> list[Labels]:
-    """Cut many cells on the signal axes, join those with no valley between, and look inside."""
+def merge_cells_without_valleys(
+    points: Matrix, cells: list[Labels], threshold: float
+) -> list[Labels]:
+    """Join neighboring cells, the closest first, unless their valley reaches the threshold.
+
+    Return the rows of each group that is left.
+    """
+    groups = dict(enumerate(cells))
+    centers = centers_of(points, cells)
+    centers = np.concatenate([centers, np.full(centers.shape, _FAR_AWAY)])
+    queue: list[tuple[float, int, int]] = []
+    queued: set[tuple[int, int]] = set()
+
+    def enqueue_borders_of(a: int) -> None:
+        for b, distance in nearest_centers(centers, centers[a], NEIGHBORING_GROUPS + 1).items():
+            pair = min(a, b), max(a, b)
+            if a != b and b in groups and pair not in queued:
+                queued.add(pair)
+                heapq.heappush(queue, (distance, *pair))
+
+    for a in groups:
+        enqueue_borders_of(a)
+    union = len(cells)
+    while queue:
+        _, a, b = heapq.heappop(queue)
+        if a not in groups or b not in groups:
+            continue
+        if valley_depth(points, groups[a], groups[b], centers[a], centers[b]) < threshold:
+            share_of_b = len(groups[b]) / (len(groups[a]) + len(groups[b]))
+            groups[union] = np.concatenate([groups.pop(a), groups.pop(b)])
+            centers[union] = centers[a] + share_of_b * (centers[b] - centers[a])
+            centers[[a, b]] = _FAR_AWAY
+            enqueue_borders_of(union)
+            union += 1
+    return list(groups.values())
+
+
+def groups_between_valleys(points: Matrix, depth: int = 0) -> list[Labels]:
+    """Return the rows of each group that has valleys toward its neighbors.
+
+    It cuts the rows into many cells on their signal axes, joins the cells with no valley between
+    them, and searches again inside each group. `depth` counts the searches around this one.
+    """
     n = len(points)
-    if n < 4 * LEAST_PEAK or level == MOST_LEVELS:
+    if n < 4 * LEAST_PEAK or depth == MOST_DEPTH:
         return [np.arange(n)]
     projected = on_signal_axes(points)
     rows = ArrayRows(projected)
-    # Cells that each hold several groups would all be joined, so the first cut is the finest.
-    count = max(cell_count(n), 0 if level else min(n // _ROWS_A_CELL, 2 * math.isqrt(n)))
-    cell_centers = grow(rows, one_center(rows).centers, count).centers
-    cells = [cell for cell in members_by_label(rows.nearest(cell_centers)[0], count) if len(cell)]
+    n_cells = cell_count(n)
+    if depth == 0:  # cells that each hold several groups would all be joined, so cut finely first
+        n_cells = max(n_cells, min(n // _ROWS_A_CELL, 2 * math.isqrt(n)))
+    cell_centers = grow(rows, one_center(rows).centers, n_cells).centers
+    cells = [cell for cell in rows_by_label(rows.nearest(cell_centers)[0], n_cells) if len(cell)]
     groups = merge_cells_without_valleys(projected, cells, border_threshold(len(cells)))
     if len(groups) == 1:
         return groups
-    centers, found = centers_of(projected, groups), []
-    spans = np.bincount(nearest(cell_centers, centers)[0], minlength=len(centers))
-    members = members_by_label(rows.nearest(centers)[0], len(centers))
-    for group, span in zip(members, spans.tolist(), strict=True):
-        if rows.d == points.shape[1] and span >= cell_count(len(group)):
+
+    centers = centers_of(projected, groups)
+    cells_in_each = np.bincount(nearest(cell_centers, centers)[0], minlength=len(centers))
+    groups = rows_by_label(rows.nearest(centers)[0], len(centers))
+    found = []
+    for group, n_own_cells in zip(groups, cells_in_each.tolist(), strict=True):
+        if rows.d == points.shape[1] and n_own_cells >= cell_count(len(group)):
             found.append(group)  # a search inside would have the same axes, and no finer cells
         else:
-            found += [group[part] for part in groups_between_valleys(points[group], level + 1)]
+            found += [group[part] for part in groups_between_valleys(points[group], depth + 1)]
     return [group for group in found if len(group)]
 
 
-def _recentered(points: Matrix, dense: Mask, centers: Matrix) -> Matrix:
-    groups = members_and_radii(points, dense, centers)[0]
-    filled, moved = [len(rows) > 0 for rows in groups], centers.copy()
-    moved[filled] = centers_of(points, [rows for rows in groups if len(rows)])
-    return moved
-
-
 def confirmed_centers(points: Matrix, dense: Mask, centers: Matrix) -> Matrix:
-    """Test each border on all columns and rows. Where one fails, the thinner group is dissolved.
+    """Return the centers that are left once every border has a valley in all columns.
 
-    A border that has held is not tested again. Otherwise one wrong union, being wide, would show
-    no valley to its neighbors, and swallow them one by one.
+    Where a border has none, the less dense group is dissolved. A border that has held is not
+    tested again. Otherwise one wrong union, being wide, would swallow its neighbors one by one.
     """
     threshold = border_threshold(cell_count(len(points)))
-    names, held = np.arange(len(centers)), set()
+    names = np.arange(len(centers))
+    held = set()
     while len(centers) > 1:
-        centers = _recentered(points, dense, centers)
+        centers = recentered(points, dense, centers)
         groups, radii = members_and_radii(points, dense, centers)
-        sizes = np.array([*map(len, groups)])
-        heights = (sizes >= LEAST_PEAK) * sizes / np.maximum(radii, NEGLIGIBLE)
+        sizes = np.array([len(rows) for rows in groups])
+        densities = np.where(sizes >= LEAST_PEAK, sizes, 0) / np.maximum(radii, NEGLIGIBLE)
         failed = []
         for a, b in neighbor_pairs(centers):
             if (names[a], names[b]) in held:
@@ -79,12 +119,15 @@ def confirmed_centers(points: Matrix, dense: Mask, centers: Matrix) -> Matrix:
             if valley_depth(points, groups[a], groups[b], centers[a], centers[b]) >= threshold:
                 held.add((names[a], names[b]))
             else:
-                failed.append(sorted([(heights[a], a), (heights[b], b)]))
+                failed.append(sorted([(densities[a], a), (densities[b], b)]))
         if not failed:
             break
-        kept, grown = np.ones(len(centers), bool), set()
-        for (_, thinner), (_, thicker) in sorted(failed):
-            kept[thinner] &= thinner in grown
-            grown.add(thicker)
-        names, centers = names[kept], _recentered(points, dense, centers[kept])
+        kept = np.ones(len(centers), bool)
+        grown = set()
+        for (_, thinner), (_, denser) in sorted(failed):
+            if thinner not in grown:  # one that has just taken in rows gets another test
+                kept[thinner] = False
+            grown.add(denser)
+        names = names[kept]
+        centers = recentered(points, dense, centers[kept])
     return centers

@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from .._data.thinning import thinned
-from .._kernels import matrix_product, nearest
+from .._kernels import matrix_product
 from .._kernels.norms import NEGLIGIBLE, row_norms
 from .._types import Matrix
 from .axes import on_signal_axes
-from .fence import members_by_label
 
 # In nats a row. Any symmetric group has 0, and one as skewed as a gamma law of shape 4 under 0.2.
 LOPSIDED = 0.35
@@ -19,34 +18,48 @@ _FLATTER_THAN_FLAT = 1.645  # standard errors: a level of 5% for a uniform law, 
 _LEAST_FOR_A_SHAPE = 24  # rows
 
 
-def _unlikeness(halves: list[Matrix]) -> float:
-    """What a covariance for each half gains in log likelihood, a row, if significant (Box's M)."""
-    n, p, scatters = sum(map(len, halves)), halves[0].shape[1], []
-    for half in halves:
-        half = half - np.median(thinned(half, 200), axis=0)
-        radii = np.maximum(row_norms(half), NEGLIGIBLE)
-        limit = np.sort(radii)[len(half) * 9 // 10]
-        half *= (limit / np.maximum(radii, limit))[:, None]
-        scatters.append(matrix_product(half.T, half) / len(half))
+def _winsorized_scatter(points: Matrix) -> Matrix:
+    """Return the scatter matrix about the median, with the farthest tenth of the rows drawn in."""
+    offsets = points - np.median(thinned(points, 200), axis=0)
+    distances = np.maximum(row_norms(offsets), NEGLIGIBLE)
+    limit = np.sort(distances)[len(points) * 9 // 10]
+    offsets *= (limit / np.maximum(distances, limit))[:, None]
+    return matrix_product(offsets.T, offsets) / len(points)
+
+
+def _covariance_difference(first: Matrix, second: Matrix) -> float:
+    """Return Box's M for two sets of rows, in nats a row; or 0 if it is not significant.
+
+    That is what a covariance for each set gains in log likelihood over one covariance for both.
+    """
+    n = len(first) + len(second)
+    d = first.shape[1]
+    scatters = [_winsorized_scatter(first), _winsorized_scatter(second)]
     pooled = (scatters[0] + scatters[1]) / 2
-    floor = (1e-6 * np.trace(pooled) / p + 1e-280) * np.eye(p)  # for axes without any spread
-    first, second, both = np.linalg.slogdet(np.array([*scatters, pooled]) + floor)[1]
-    freedom = p * (p + 1) / 2
-    excess = n * (both - (first + second) / 2) - freedom  # a chi-square, less its mean
+    floor = (1e-6 * np.trace(pooled) / d + 1e-280) * np.eye(d)  # for axes without any spread
+    of_first, of_second, of_both = np.linalg.slogdet(np.array([*scatters, pooled]) + floor)[1]
+    freedom = d * (d + 1) / 2
+    excess = n * (of_both - (of_first + of_second) / 2) - freedom  # a chi-square, less its mean
     return float(excess / (2 * n)) if excess > _STANDARD_ERRORS * np.sqrt(2 * freedom) else 0.0
 
 
 def lopsidedness(points: Matrix) -> float:
-    """The larger unlikeness of the two halves along the first and the second principal axis."""
+    """Return how unlike the covariances of the two halves of the rows are. It is 0 for mirrors.
+
+    The rows are halved along the first and the second principal axis, and the larger value counts.
+    """
     if len(points) < _LEAST_FOR_A_SHAPE:
         return 0.0
     projected = on_signal_axes(points)
-    orders = (positions.argsort() for positions in projected.T[:2])
-    return max(_unlikeness(np.array_split(projected[order], 2)) for order in orders)
+    differences = []
+    for positions in projected.T[:2]:
+        lower, upper = np.array_split(projected[positions.argsort()], 2)
+        differences.append(_covariance_difference(lower, upper))
+    return max(differences)
 
 
 def has_two_humps(points: Matrix) -> bool:
-    """Whether one cut of the first principal axis explains more variance than one peak allows.
+    """Return whether a cut of the first principal axis explains more variance than one peak allows.
 
     A uniform law sets the limit, 3/4 (Gauss-Winckler). This needs fewer rows than a valley does.
     """
@@ -61,16 +74,11 @@ def has_two_humps(points: Matrix) -> bool:
     return bool(between.max() > (3 / 4 + _FLATTER_THAN_FLAT * error) * np.square(positions).sum())
 
 
-def hide_others(points: Matrix, centers: Matrix) -> bool:
-    """Whether the clusters are not smooth, on average over the rows of the ten largest.
+def is_one_smooth_group(points: Matrix) -> bool:
+    """Return whether the rows have one hump, and are not lopsided.
 
-    On a line no group can hide behind another, so there skewness is no sign of one.
+    On a line no group can hide behind another, so there skewness does not count.
     """
-    if points.shape[1] == 1:
-        return len(centers) == 1 and has_two_humps(points)
-    if len(centers) == 1:
-        return has_two_humps(points) or lopsidedness(points) >= _LOPSIDED_ALONE
-    clusters = members_by_label(nearest(points, centers)[0], len(centers))
-    largest = sorted(clusters, key=len)[-10:]
-    values = [lopsidedness(points[rows]) for rows in largest]
-    return bool(np.average(values, weights=[len(rows) for rows in largest]) >= LOPSIDED)
+    if has_two_humps(points):
+        return False
+    return points.shape[1] == 1 or lopsidedness(points) < _LOPSIDED_ALONE

@@ -2,144 +2,157 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .._data.thinning import rows_where
-from .._kernels import nearest, two_nearest
+from .._kernels import nearest
 from .._types import Labels, Mask, Matrix, Vector
 from .clumps import sparse_groups, tiny_groups
 from .copies import LEAST_CLUSTER, are_a_few_repeated, heavy_rows
-from .fence import ROUNDING_ROOM, Fence, holding, members_and_radii, settled_radius
+from .members import centers_of, members_and_radii
 from .noise import background_patches, contamination_core
-from .prepare import Prepared, PreparedRows
+from .prepare import PreparedRows, joined_rows
 from .screen import isolated_rows, isolation
 from .search import confirmed_centers, groups_between_valleys
-from .valleys import LEAST_PEAK, centers_of
+from .valleys import LEAST_PEAK
+
+_LEAST_GROUP = LEAST_PEAK + 2  # rows. A smaller group counts only if it has an empty ring
 
 
-class Survey(NamedTuple):
-    """Groups, and the rows that bear them out."""
+@dataclass(frozen=True)
+class Survey:
+    """Some rows, and the groups that the search found among them."""
 
     rows: PreparedRows
-    dense: Mask  # those of rows.spread that are neither isolated nor contamination
-    centers: Matrix
+    dense: Mask  # marks those of rows.unrounded that are neither isolated nor contamination
+    centers: Matrix  # of the groups
     is_main: bool = True  # whether these are nearly all rows of the sample
 
-    @property
-    def spread(self) -> Matrix:
-        return rows_where(self.dense, self.rows.spread)
+    @cached_property
+    def dense_unrounded(self) -> Matrix:
+        """The unrounded rows that are dense."""
+        return rows_where(self.dense, self.rows.unrounded)
 
     def dense_rows(self) -> PreparedRows:
+        """Return the distinct rows that are dense, or are repeated in 5% of the data."""
         rows = self.rows
-        dense, counted = heavy_rows(rows.counts), np.zeros(len(rows.points), bool)
-        dense[rows.sources[self.dense]] = counted[rows.sources] = True
-        dense[~counted] |= self.dense[nearest(rows.points[~counted], rows.spread)[0]]
+        dense = heavy_rows(rows.counts)
+        dense[rows.sources[self.dense]] = True
+        unseen = np.ones(len(rows.points), bool)
+        unseen[rows.sources] = False
+        dense[unseen] |= self.dense[nearest(rows.points[unseen], rows.unrounded)[0]]
         return rows.part(dense)
 
-    def radii(self, centers: Matrix) -> Vector:
-        """No ball is narrower than that of all clusters together, or cuts off a heavy row.
 
-        A cluster that is mostly one repeated row has no radius of its own. So in the radius of all
-        clusters together, each distinct row counts once.
-        """
-        dense = self.dense_rows()
-        pooled = np.sort(nearest(dense.points, centers)[1])
-        least = max(settled_radius(pooled, len(pooled))[0], dense.tolerance)
-        radii = np.maximum(members_and_radii(self.rows.spread, self.dense, centers)[1], least)
-        return holding(centers, radii, dense.points[heavy_rows(dense.counts)])
-
-    def fence(self, prepared: Prepared, centers: Matrix) -> Fence:
-        """A ball around each center, in the terms of the data. They hold most of the weight."""
-        radii = self.radii(centers)
-        rows = self.rows if prepared.min_size else prepared.rows
-        pairs, distances = two_nearest(rows.points, centers)
-        beyond = (distances - radii[pairs]).min(axis=1)
-        order = beyond.argsort()
-        last = np.cumsum(rows.weights[order]).searchsorted(rows.weights.sum() / 2, "right")
-        radii += ROUNDING_ROOM * max(beyond[order[last]], 0)
-        return Fence(prepared.to_data(centers), radii * prepared.unit, *prepared.placeholders)
+def joined_surveys(surveys: list[Survey]) -> Survey:
+    """Return one survey with the rows and the groups of several."""
+    if len(surveys) == 1:
+        return surveys[0]
+    return Survey(
+        rows=joined_rows([survey.rows for survey in surveys]),
+        dense=np.concatenate([survey.dense for survey in surveys]),
+        centers=np.concatenate([survey.centers for survey in surveys]),
+    )
 
 
 def _large_enough(
-    points: Matrix, dense: Mask, centers: Matrix, least: int
+    points: Matrix, dense: Mask, centers: Matrix, least_size: int
 ) -> tuple[list[Labels], Matrix]:
-    """The members and the centers of the groups that have at least so many rows."""
+    """Return the members and the centers of the groups of at least `least_size` rows.
+
+    The largest group is always among them.
+    """
     members = members_and_radii(points, dense, centers)[0]
-    sizes = np.array([*map(len, members)])
-    enough = np.flatnonzero(sizes >= min(least, sizes.max()))
+    sizes = np.array([len(rows) for rows in members])
+    enough = np.flatnonzero(sizes >= min(least_size, sizes.max()))
     return [members[j] for j in enough], centers[enough]
 
 
-def _without(dropped: Mask, members: list[Labels], centers: Matrix, dense: Mask) -> Matrix:
-    """The other centers, if there are any. The rows of the dropped ones are no longer dense."""
+def _without_groups(
+    dropped: Mask, members: list[Labels], dense: Mask, centers: Matrix
+) -> tuple[Mask, Matrix]:
+    """Return `dense` and `centers` without the dropped groups, unless that would leave none."""
     if dropped.all():
-        return centers
+        return dense, centers
+    dense = dense.copy()
     for j in np.flatnonzero(dropped):
         dense[members[j]] = False
-    return centers[~dropped]
+    return dense, centers[~dropped]
 
 
-def _dense_rows_and_centers(points: Matrix, cell: float, workers: int) -> tuple[Mask, Matrix]:
-    """The rows that are neither isolated nor contamination, and the centers of the groups."""
+def _most_isolated(distances: Vector, share: float) -> Mask:
+    """Mark the `share` of the rows whose `isolation` is largest."""
+    marked = np.zeros(len(distances), bool)
+    marked[np.argsort(-distances, kind="stable")[: math.floor(share * len(distances))]] = True
+    return marked
+
+
+def _dense_rows_and_centers(
+    points: Matrix, cell: float, trim: float, workers: int
+) -> tuple[Mask, Matrix]:
+    """Mark the rows that are neither isolated nor contamination, and find the groups' centers."""
     distances = isolation(points, workers)
-    crowded = ~isolated_rows(distances, cell)
-    kept, dense = np.flatnonzero(crowded), crowded.copy()
-    centers = centers_of(
-        points, [kept[part] for part in groups_between_valleys(rows_where(crowded, points))]
-    )
-    for clump in sparse_groups(points, crowded, centers):
-        dense[clump], centers = True, np.concatenate([centers, centers_of(points, [clump])])
+    dense = ~isolated_rows(distances, cell)
+    if trim:
+        dense &= ~_most_isolated(distances, trim)
+
+    kept = np.flatnonzero(dense)
+    groups = [kept[part] for part in groups_between_valleys(rows_where(dense, points))]
+    centers = centers_of(points, groups)
+    for clump in sparse_groups(points, dense, centers):
+        dense[clump] = True
+        centers = np.concatenate([centers, centers_of(points, [clump])])
+
     members, centers = _large_enough(points, dense, centers, LEAST_PEAK)
     patches = background_patches(points, distances, members, centers)
-    centers = confirmed_centers(points, dense, _without(patches, members, centers, dense))
-    members, centers = _large_enough(points, dense, centers, LEAST_PEAK + 2)
-    return dense, _without(contamination_core(points, members, centers), members, centers, dense)
+    dense, centers = _without_groups(patches, members, dense, centers)
+    centers = confirmed_centers(points, dense, centers)
+
+    members, centers = _large_enough(points, dense, centers, _LEAST_GROUP)
+    core = contamination_core(points, members, centers)
+    return _without_groups(core, members, dense, centers)
 
 
 def _with_tiny_groups(points: Matrix, dense: Mask, centers: Matrix) -> tuple[Mask, Matrix]:
-    """They replace any group that is mostly made of them."""
+    """Add the `tiny_groups` to `dense` and `centers`. They replace a group that is mostly them."""
     members = members_and_radii(points, dense, centers)[0]
     outliers = np.ones(len(points), bool)
     outliers[np.concatenate(members)] = False
-    if not (tiny := tiny_groups(points, outliers)):
+    tiny = tiny_groups(points, outliers)
+    if not tiny:
         return dense, centers
-    inside = np.zeros(len(points), bool)
-    inside[np.concatenate(tiny)] = True
-    others = [2 * inside[rows].sum() < len(rows) for rows in members]
-    return dense | inside, np.concatenate([centers[others], centers_of(points, tiny)])
+    is_in_tiny = np.zeros(len(points), bool)
+    is_in_tiny[np.concatenate(tiny)] = True
+    stays = [2 * is_in_tiny[rows].sum() < len(rows) for rows in members]
+    return dense | is_in_tiny, np.concatenate([centers[stays], centers_of(points, tiny)])
 
 
 def _with_repeated_rows(
     rows: PreparedRows, dense: Mask, centers: Matrix, is_main: bool
 ) -> tuple[Mask, Matrix]:
-    """The search counted each row once. One that repeats enough, away from others, is a group."""
-    repeated, heavy = rows.counts >= LEAST_CLUSTER, heavy_rows(rows.counts)
-    are_ungrouped = is_main and len(centers) == 1 and len(rows.spread) == len(repeated)
+    """Add to `dense` and `centers` each row that repeats enough to be a group, away from others.
+
+    The search has counted each distinct row once.
+    """
+    are_ungrouped = is_main and len(centers) == 1 and len(rows.unrounded) == len(rows.points)
     if are_ungrouped and are_a_few_repeated(rows.counts):
+        repeated = rows.counts >= LEAST_CLUSTER
         return repeated, rows.points[repeated]
+    heavy = heavy_rows(rows.counts)
     if not heavy.any():
         return dense, centers
     labels, distances = nearest(rows.points[heavy], centers)
-    apart = distances > members_and_radii(rows.spread, dense, centers)[1][labels]
+    apart = distances > members_and_radii(rows.unrounded, dense, centers)[1][labels]
     return dense | heavy[rows.sources], np.concatenate([centers, rows.points[heavy][apart]])
 
 
-def survey_of(rows: PreparedRows, is_main: bool, workers: int) -> Survey:
-    dense, centers = _dense_rows_and_centers(rows.spread, rows.cell, workers)
-    dense, centers = _with_tiny_groups(rows.spread, dense, centers)
-    return Survey(rows, *_with_repeated_rows(rows, dense, centers, is_main), is_main)
-
-
-def joined(surveys: list[Survey]) -> Survey:
-    """One survey of the rows and the groups of several."""
-    if len(surveys) == 1:
-        return surveys[0]
-    parts = [survey.rows for survey in surveys]
-    points, weights, counts, spread = (np.concatenate([p[at] for p in parts]) for at in range(4))
-    firsts = np.cumsum([0, *(len(part.points) for part in parts[:-1])])
-    sources = np.concatenate([p.sources + first for p, first in zip(parts, firsts, strict=True)])
-    rows = PreparedRows(points, weights, counts, spread, sources, *parts[0][-2:])
-    dense = np.concatenate([survey.dense for survey in surveys])
-    return Survey(rows, dense, np.concatenate([survey.centers for survey in surveys]))
+def survey_of(rows: PreparedRows, is_main: bool, trim: float, workers: int) -> Survey:
+    """Screen the rows, and search them for groups. The screen leaves out at least `trim`."""
+    dense, centers = _dense_rows_and_centers(rows.unrounded, rows.cell, trim, workers)
+    dense, centers = _with_tiny_groups(rows.unrounded, dense, centers)
+    dense, centers = _with_repeated_rows(rows, dense, centers, is_main)
+    return Survey(rows=rows, dense=dense, centers=centers, is_main=is_main)

@@ -8,25 +8,34 @@ import numpy as np
 
 from .._types import Labels, Matrix
 from .copies import LEAST_CLUSTER
-from .islands import levels_of
+from .gaps import splits_of_balls
 
 Tree: TypeAlias = "tuple[int | Tree, ...]"
 
 
 def family_levels(centers: Matrix) -> list[Labels]:
-    """From the coarsest: each way in which the centers fall into islands, but not one each."""
+    """Return the family of each center, for each way in which the centers fall into families.
+
+    The coarsest way comes first. The way in which each center is alone is left out.
+    """
     k = len(centers)
-    levels = levels_of(centers, np.zeros(k), np.full(k, float(LEAST_CLUSTER)), 0.0)
-    return [families for families, _ in levels if families.max() + 1 < k]
+    counts = np.full(k, float(LEAST_CLUSTER))  # so that one center alone can be a family
+    splits = splits_of_balls(centers, np.zeros(k), counts, 0.0)
+    return [split.labels for split in splits if split.labels.max() + 1 < k]
 
 
 def family_tree(centers: Matrix, numbers: Labels) -> Tree:
-    """The numbers of the centers, in nested tuples. Each family goes by its lowest number."""
+    """Return the `numbers` of the centers, nested by family and ordered by the lowest in each."""
     order = numbers.argsort()
-    centers, numbers = centers[order], numbers[order]
-    families = next(iter(family_levels(centers)), numbers)
-    members = (families == family for family in dict.fromkeys(families.tolist()))
-    return tuple(
-        family_tree(centers[own], numbers[own]) if own.sum() > 1 else int(numbers[own][0])
-        for own in members
-    )
+    centers = centers[order]
+    numbers = numbers[order]
+    levels = family_levels(centers)
+    families = levels[0] if levels else numbers
+    branches: list[int | Tree] = []
+    for family in dict.fromkeys(families.tolist()):
+        is_member = families == family
+        if is_member.sum() == 1:
+            branches.append(int(numbers[is_member][0]))
+        else:
+            branches.append(family_tree(centers[is_member], numbers[is_member]))
+    return tuple(branches)

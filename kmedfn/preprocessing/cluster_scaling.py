@@ -34,7 +34,6 @@ from .._input.scalers import (
 )
 from .._kernels import matrix_product, two_nearest
 from .._types import Matrix, NanPolicy, Points, Seed, Vector
-from ..clustering.algorithms import Algorithm
 from ..clustering.robust_start import RobustStarts
 from ..exceptions import PlaceholderWarning, warn
 from ..groups.placeholders import find_placeholders
@@ -171,8 +170,7 @@ def _has_true_inverse(start: Scaler, points: Points, started: Matrix) -> bool:
 
 def _default_selection(rows: ArrayRows) -> Selection:
     """Return what `select_k` chooses on the rows with its defaults, and give no warnings."""
-    plan = Plan("robust", Algorithm("offline"), "slope", "stable", "robust", True, None, 0)
-    return select_on_rows(rows, None, plan, as_generator(0))[0]
+    return select_on_rows(rows, [], Plan(), as_generator(0))[0]
 
 
 def _are_far_apart(inliers: ArrayRows, centers: Matrix) -> bool:

@@ -19,7 +19,7 @@ from .._kernels import two_nearest
 from .._kernels.norms import NEGLIGIBLE, row_norms
 from .._types import Labels, Matrix, Vector
 from ..exceptions import InputTypeError
-from ..groups.fence import members_by_label
+from ..groups.members import rows_by_label
 from ..median.by_group import medians_by_code
 from ._labelled_rows import (
     LabelledSample,
@@ -222,7 +222,7 @@ def _marks_of(
     values: Matrix, labels: Labels, centers: Matrix, names: tuple[str, ...]
 ) -> Iterator[tuple[tuple[str, float], ...]]:
     """Yield for each center the columns that set it apart, as in `ClusterTable.marks`."""
-    members = members_by_label(labels, len(centers))
+    members = rows_by_label(labels, len(centers))
     units = _deviations_within(values, members) if len(values) else np.ones(len(names))
     compared = thinned(np.arange(len(values)), _COMPARED_ROWS)
     for j, center in enumerate(centers):
@@ -255,7 +255,7 @@ def _sample_of_clusters(
     """Return a sample of the complete rows that has some of each cluster, however small."""
     labelled = np.flatnonzero(labels >= 0)
     share = min(1, _MOST_TABLE_ROWS / len(labelled))
-    members = members_by_label(labels[labelled], len(keys))
+    members = rows_by_label(labels[labelled], len(keys))
     drawn = [thinned(own, _LEAST_CLUSTER_ROWS + int(share * len(own))) for own in members]
     rows = labelled[np.concatenate(drawn)]
     raw = raw_rows(source, rows)
@@ -300,7 +300,7 @@ def _radii_and_separations(
 ) -> tuple[Vector, Vector]:
     """Return `ClusterTable.radii` and `separations`, from rows that are not outliers."""
     residuals = points - centers[labels]
-    members = members_by_label(labels, len(centers))
+    members = rows_by_label(labels, len(centers))
     radii = np.zeros(len(centers))
     separations = np.zeros(len(centers))
     for j, (rows, other) in enumerate(zip(members, neighbors.tolist(), strict=True)):

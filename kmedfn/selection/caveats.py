@@ -13,20 +13,37 @@ from ..exceptions import InputWarning, warn
 from ..groups.copies import LEAST_CLUMP, are_a_few_repeated
 from ..groups.fence import Fence
 from ..groups.prepare import PreparedRows
+from .choice import Choice
 
-_FEWEST_ROWS, _MOST_COMPARED = 10, 1000  # fewer may all be real outliers
+_FEWEST_ROWS = 10  # fewer may all be real outliers
+_MOST_COMPARED = 1000
 _MOST_OUTSIDE = 0.75
-_DOMINANT_SHARE, _ROWS_FOR_A_RANGE = 0.95, 400
-_FARTHER, _TIGHTER = 10, 30  # times the usual distance to a center
+_DOMINANT_SHARE = 0.95
+_ROWS_FOR_A_RANGE = 400
+_FARTHER = 10  # times the usual distance to a center
+_TIGHTER = 30
+
+
+def sign_of_a_larger_k(choice: Choice) -> str | None:
+    """Return a sentence on why the range or the sample may have kept k too small, or None."""
+    path = choice.path
+    top = int(path.ks[-1])
+    if choice.k == top and len(path.ks) > 1 and path.distortions[-1] > 0:
+        return f"The chosen k={top} is at the upper edge of the range: widen ks"
+    if choice.supported is not None and len(choice.supported) > top:
+        return f"The data shows {len(choice.supported)} groups, and ks ends at {top}: widen ks"
+    if choice.thin_sample:
+        return f"The sample of {choice.thin_sample} rows has few in each group: raise sample_size"
+    return None
 
 
 def is_too_thin(rows: PreparedRows, centers: Matrix) -> bool:
-    """Whether the rows look like a sample with too few of each group for valleys to show.
+    """Return whether the rows look like a sample with too few of each group for valleys.
 
     Rows then come in twos and threes. In a smooth density, distances grow about as much from the
     1st neighbor to the 5th as from the 5th to the 25th.
     """
-    points = rows.spread
+    points = rows.unrounded
     if are_a_few_repeated(rows.counts):
         return False
     if np.median(np.bincount(nearest(points, centers)[0])) < 2 * LEAST_CLUMP + 2:
@@ -37,8 +54,12 @@ def is_too_thin(rows: PreparedRows, centers: Matrix) -> bool:
 
 
 def dominant_column(rows: ArrayRows) -> int | None:
-    """By the squared range of each column without its tails, which a few wild cells leave alone."""
-    (some := rows.take(evenly_spaced(min(rows.n, _ROWS_FOR_A_RANGE), rows.n))[0].T).sort()
+    """Return the one of several columns that holds over 95% of the spread, or None.
+
+    A column's spread is its squared range without the tails, which a few wild cells leave alone.
+    """
+    some = rows.take(evenly_spaced(min(rows.n, _ROWS_FOR_A_RANGE), rows.n))[0].T
+    some.sort()
     tail = some.shape[1] // 50
     ranges = some[:, -1 - tail] - some[:, tail]
     if np.count_nonzero(ranges) < 2:
@@ -50,10 +71,12 @@ def dominant_column(rows: ArrayRows) -> int | None:
 def _sign_of_other_units(
     points: Matrix, centers: Matrix, usual_distance: float, fence: Fence | None
 ) -> str | None:
+    """Return a clause on how new rows look as if they were in other units, or None."""
     if fence is None or np.isinf(fence.radii).any():  # no outliers were marked
         is_far = np.median(nearest(points, centers)[1]) > _FARTHER * usual_distance > 0
         return "most of them are far from every center" if is_far else None
-    if (share := fence.outside(points).mean()) > _MOST_OUTSIDE:
+    share = fence.outside(points).mean()
+    if share > _MOST_OUTSIDE:
         return f"{share:.0%} of them are outliers"
     distinct = np.unique(points, axis=0)
     spread = np.median(row_norms(distinct - np.median(distinct, axis=0)))
@@ -64,11 +87,13 @@ def _sign_of_other_units(
 def warn_if_unlike(
     rows: ArrayRows, centers: Matrix, usual_distance: float, fence: Fence | None
 ) -> None:
+    """Warn if new rows look as if they were in other units than those that gave the centers."""
     points = rows.take(evenly_spaced(min(rows.n, _MOST_COMPARED), rows.n))[0].astype(np.float64)
     points = points[~np.isnan(points).any(axis=1)]
     if len(points) < _FEWEST_ROWS:
         return
-    if sign := _sign_of_other_units(points, centers, usual_distance, fence):
+    sign = _sign_of_other_units(points, centers, usual_distance, fence)
+    if sign:
         warn(
             f"The rows of X do not resemble those that the selection was fitted on: {sign}. The "
             "likely cause is scaling. Scale X just as those rows were, with scaling.transform(X).",

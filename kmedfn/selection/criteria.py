@@ -1,143 +1,104 @@
-"""Each criterion's choice of k from a path: the paper's, and its rivals."""
+"""The choice of k from a path by one criterion alone: the paper's, or one of its three rivals."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from .._data.blocks import Fit
-from .._data.rows import ArrayRows, Rows
+from .._data.rows import ArrayRows
 from .._data.sample import draw_rows
-from .._types import Matrix, Vector
-from ..clustering.path import Path, converged_fits, path_for_criteria, path_of, path_starts
-from .decision import Decision
+from .._types import Vector
+from ..clustering.path import Path
+from .choice import RUNNERS_UP, Choice, next_coarser, stabilities_of
 from .gap import gaps_of_path
 from .options import Plan
 from .sigclust import SIGCLUST_LEVEL, pair_p_values
 from .silhouette import mean_silhouettes
-from .slope import LEAST_MODELS, STABLE_FACTOR, Calibration, Curve, penalized_curve
+from .slope import STABLE_FACTOR, CalibrationName, penalized_curve
 
-USUAL_TOP = 20  # ddse's constant comes from the curve up to here, or it would follow the range
 _MOST_SILHOUETTE_ROWS = 4000  # it compares every pair
-_RUNNERS_UP = 3
 
 
-class Choice(NamedTuple):
-    k: int
-    evidence: str
-    path: Path
-    scores: Vector
-    penalized: Vector
-    calibration: Calibration | None = None
-    rivals: Sequence[int] = ()  # values of k with some support, best first
-    levels: Sequence[int] = ()
-    qualities: Vector | None = None
-
-    def stabilities(self) -> Vector:
-        return Curve(self.path.ks.astype(np.float64), self.path.distortions, 1).stabilities
-
-    def runners_up(self, n: int) -> tuple[int, ...]:
-        """The rivals and the stable values of k; or else the one that a larger penalty picks."""
-        ks, stabilities = self.path.ks, self.stabilities()
-        # Beyond sqrt(n), chance makes some values stable.
-        stable = (stabilities >= STABLE_FACTOR) & (ks > ks[0]) & (ks * ks <= n)
-        by_stability = ks[stable][np.argsort(-stabilities[stable], kind="stable")]
-        candidates = dict.fromkeys([*self.rivals, *by_stability.tolist()])
-        supported = [k for k in candidates if k != self.k and k in ks]
-        coarser = ks[(stabilities > 0) & (ks < self.k)].tolist()
-        return tuple(supported[:_RUNNERS_UP] or coarser[-1:] or ks[1:2].tolist())
+def _runners_up(k: int, path: Path, n: int, ranked_ks: Sequence[int] = ()) -> tuple[int, ...]:
+    """Return the next best of `ranked_ks`, and then the most stable ks of a path on n rows."""
+    ks = path.ks
+    stabilities = stabilities_of(path)
+    # Beyond sqrt(n), chance makes some values stable.
+    is_stable = (stabilities >= STABLE_FACTOR) & (ks > ks[0]) & (ks * ks <= n)
+    stable_ks = ks[is_stable][np.argsort(-stabilities[is_stable], kind="stable")]
+    others = [other for other in dict.fromkeys([*ranked_ks, *stable_ks.tolist()]) if other != k]
+    return tuple(others[:RUNNERS_UP]) or next_coarser(k, path)
 
 
-def _by_slope(path: Path, n: int, plan: Plan) -> Choice:
-    calibration, penalized = penalized_curve(path.ks, path.distortions, n, plan.calibration)
+def choice_by_slope(path: Path, n: int, calibration: CalibrationName) -> Choice:
+    """Choose the k that minimizes the distortion plus the paper's penalty, for a path on n rows."""
+    calibrated, penalized = penalized_curve(path.ks, path.distortions, n, calibration)
     k = int(path.ks[penalized.argmin()])
-    return Choice(k, "criterion", path, penalized.copy(), penalized, calibration)
+    return Choice(
+        k=k,
+        path=path,
+        scores=penalized.copy(),
+        penalized=penalized,
+        calibration=calibrated,
+        runners_up=_runners_up(k, path, n),
+    )
 
 
-def _by_gap(
+def _k_by_gap(
     rows: ArrayRows, path: Path, plan: Plan, rng: np.random.Generator
 ) -> tuple[int, Vector]:
-    init = plan.init if plan.procedure == "paper" else "robust"
+    """Return the gap statistic's k, and the gap at each k."""
+    init = "genie" if plan.mode == "paper" else "robust"
     gap = gaps_of_path(rows, path, plan.algorithm, rng, init=init)
     return gap.k, gap.gaps
 
 
-def _by_silhouette(
+def _k_by_silhouette(
     rows: ArrayRows, path: Path, plan: Plan, rng: np.random.Generator
 ) -> tuple[int, Vector]:
+    """Return the k with the highest mean silhouette, and that mean at each k."""
     some = ArrayRows(*draw_rows(rows, _MOST_SILHOUETTE_ROWS, rng)[1:], rows.workers)
     widths = mean_silhouettes(some, [some.nearest(centers)[0] for centers in path.centers])
     return int(path.ks[widths.argmax()]), widths
 
 
-def _by_sigclust(
+def _k_by_sigclust(
     rows: ArrayRows, path: Path, plan: Plan, rng: np.random.Generator
 ) -> tuple[int, Vector]:
+    """Return the last k before SigClust would join two clusters, and its p-value at each k."""
     p_values = pair_p_values(rows, path, rng)
     first_merge = int(np.append(p_values > SIGCLUST_LEVEL, True).argmax())
     return int(path.ks[max(first_merge - 1, 0)]), p_values
 
 
-_RIVALS = {"gap": _by_gap, "silhouette": _by_silhouette, "sigclust": _by_sigclust}
+_RIVALS = {"gap": _k_by_gap, "silhouette": _k_by_silhouette, "sigclust": _k_by_sigclust}
 
 
-def _by_a_rival(choice: Choice, rows: ArrayRows, plan: Plan, rng: np.random.Generator) -> Choice:
-    k, scores = _RIVALS[plan.criterion](rows, choice.path, plan, rng)
-    ranked = choice.path.ks[np.argsort(-scores, kind="stable")].tolist()
-    rivals = [] if plan.criterion == "sigclust" else ranked
-    return choice._replace(k=k, scores=scores, calibration=None, rivals=rivals)
-
-
-def by_the_paper(
-    rows: Rows, ks: list[int], plan: Plan, rng: np.random.Generator
-) -> tuple[Choice, Fit]:
-    """The choice, and the path's own fit at that k."""
-    starts = path_starts(rows, ks, plan.init, plan.screen, rng)
-    fits = converged_fits(rows, ks, plan.algorithm, starts, rng)
-    choice = _by_slope(path_of(fits), rows.n, plan)
-    if plan.criterion != "slope":
-        choice = _by_a_rival(choice, starts.pool.inliers_for(1), plan, rng)
-    fit = fits[ks.index(choice.k)]
-    partition = rows.partition(fit.centers, None, plan.algorithm.method == "kmeans")
-    return choice, fit._replace(partition=partition)
-
-
-def by_criterion(
-    rows: ArrayRows,
-    n: int,
-    decision: Decision,
-    to_data: Callable[[Matrix], Matrix],
-    asked: list[int] | None,
-    plan: Plan,
-    rng: np.random.Generator,
+def choice_by_rival(
+    path: Path, rows: ArrayRows, n: int, plan: Plan, rng: np.random.Generator
 ) -> Choice:
-    """Measure the decision's fits on the n inliers, and apply the criterion that was asked for."""
-    least = min(LEAST_MODELS, n) if plan.criterion == "slope" else 1
-    usual = range(1, min(USUAL_TOP, max(rows.n, least)) + 1)
+    """Choose k by the gap, the silhouette or SigClust, for a path on n rows."""
+    k, scores = _RIVALS[plan.criterion](rows, path, plan, rng)
+    ranked_ks = path.ks[np.argsort(-scores, kind="stable")].tolist()
+    return replace(
+        choice_by_slope(path, n, plan.calibration),
+        k=k,
+        scores=scores,
+        calibration=None,
+        runners_up=_runners_up(k, path, n, [] if plan.criterion == "sigclust" else ranked_ks),
+    )
 
-    def choice_up_to(top: int) -> Choice:
-        ks = asked or sorted({*usual, *(k for k in decision.fits if k <= top)})
-        starts = {k: to_data(decision.fits[k].centers) for k in ks if k in decision.fits}
-        path = path_for_criteria(rows, ks, plan.algorithm, plan.init, rng, starts)
-        qualities = [decision.fits[k].quality if k in decision.fits else 0.0 for k in ks]
-        choice = _by_slope(path, n, plan)
-        return choice._replace(levels=decision.levels, qualities=np.array(qualities))
 
-    top = max(USUAL_TOP, 3 * decision.supported.k // 2 + 3, *decision.levels)
-    choice = choice_up_to(top)
-    if plan.by_slope_alone:
-        return choice
-    if plan.criterion == "slope":
-        k = decision.chosen.k if not asked or decision.chosen.k in asked else asked[0]
-        chosen = choice.path.ks == k
-        scores = np.where(~chosen & (choice.scores <= choice.scores[chosen]), np.inf, choice.scores)
-        return choice._replace(
-            k=k, evidence=decision.evidence, scores=scores, rivals=decision.rivals
-        )
-    choice = _by_a_rival(choice, rows, plan, rng)
-    while not asked and 3 * choice.k > 2 * top and top < max(decision.fits):
+def choice_by_rival_in_growing_range(
+    path: Path, top: int, rows: ArrayRows, n: int, plan: Plan, rng: np.random.Generator
+) -> Choice:
+    """Choose k by a rival on the path up to `top`. A choice near that end doubles the range."""
+    while True:
+        m = int(np.count_nonzero(path.ks <= top))
+        first_part = Path(path.ks[:m], path.distortions[:m], path.centers[:m])
+        choice = choice_by_rival(first_part, rows, n, plan, rng)
+        if 3 * choice.k <= 2 * top or m == len(path.ks):
+            return choice
         top *= 2
-        choice = _by_a_rival(choice_up_to(top), rows, plan, rng)
-    return choice

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.blocks import Partition
@@ -15,21 +16,26 @@ from .._kernels.norms import row_norms
 from .._types import Matrix, NanPolicy, Seed
 from ..clustering.algorithms import Algorithm
 from ..clustering.radii import median_radii
-from ..groups.fence import Fence
+from ..groups.fence import Fence, fence_around
 from ..groups.find import Groups
-from ..groups.islands import clear_groups, judged_islands
-from ..groups.missed import with_missed_groups
+from ..groups.islands import find_islands
+from ..groups.missed import missed_groups
 from ..groups.prepare import Prepared
+from ..groups.survey import joined_surveys
 from ..groups.valleys import least_valley
-from .finish import finished_on_groups
+from .finish import final_fit
 
 __all__ = ["find_groups"]
 
 
 def _numbered_clusters(rows: ArrayRows, fence: Fence) -> tuple[Matrix, Partition]:
-    """Finished as by select_k, so that groups of about equal size get the same numbers in both."""
-    offline, rng = Algorithm("offline"), as_generator(0)
-    fit = finished_on_groups(rows, fence.centers, fence, offline, "robust", rng)
+    """Return the centers and the partition of the fence's groups, numbered by size.
+
+    They come from select_k's last fit, so that groups of about equal size get the same numbers in
+    both. If that fit leaves a group, the fence's own centers are kept.
+    """
+    offline = Algorithm("offline")
+    fit = final_fit(rows, fence.centers, fence, offline, "robust", False, as_generator(0))
     moves = row_norms(fit.centers[order_like(fit.centers, fence.centers)] - fence.centers)
     if (moves <= fence.radii / 2).all():
         return fit.centers, fit.partition
@@ -48,7 +54,7 @@ def find_groups(
     rng: Seed = None,
     workers: int | None = None,
 ) -> Groups:
-    """The groups that have a valley in the density between them, and the rows outside them all.
+    """Find the groups that have a valley in the density between them, and the rows outside them.
 
     This is ours, not the paper's. It is the first half of `select_k`, and takes its arguments.
     Groups that overlap count as one here, and a valley takes about a dozen rows.
@@ -66,18 +72,21 @@ def find_groups(
     >>> groups.k, int(groups.labels[-1])
     (2, -1)
     """
-    rows, generator = as_rows(X, weights, workers, nan_policy), as_generator(rng)
-    least = as_min_size(min_size)
+    rows = as_rows(X, weights, workers, nan_policy)
+    generator = as_generator(rng)
+    least_size = as_min_size(min_size)
     with progress_bar("find_groups", progress):
         sample = draw_sample(rows, as_sample_size(sample_size, rows), generator)
-        prepared = Prepared(sample, True, least)
-        survey = judged_islands(prepared, clear_groups, rows.workers)[0]
-        survey = with_missed_groups(rows, prepared, survey)
-        fence = survey.fence(prepared, survey.centers)
+        prepared = Prepared(sample, True)
+        islands = find_islands(prepared, rows.workers, least_size)
+        centers = np.concatenate([island.centers for island in islands])
+        missed, placeholders = missed_groups(rows, prepared, islands, centers, least_size)
+        survey = joined_surveys(islands + missed)
+        fence = fence_around(survey.centers, survey, prepared, placeholders)
         centers, partition = _numbered_clusters(rows, fence)
         labels = rows.source_labels(partition, centers)
         labels[rows.map_source(fence.outside, bool, len(centers))] = -1
     warn_of_placeholders(rows, fence.columns, fence.values, "give its rows labels with assign")
-    separation = least_valley(survey.spread, prepared.from_data(centers))
+    separation = least_valley(survey.dense_unrounded, prepared.from_data(centers))
     radii = median_radii(sample.rows(rows.workers, ~fence.outside(sample.points)), centers)
     return Groups(centers, labels, separation, rows.names, radii, fence)

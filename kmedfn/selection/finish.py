@@ -20,40 +20,59 @@ _HARMLESS_SHARE = 0.25  # of a cluster. So many outliers cannot take its median 
 
 
 def _masses(centers: Matrix, fence: Fence, block: Block) -> tuple[Any, Any]:
-    """The weight of each center's rows, and of the outliers among them."""
-    labels, masses = nearest(block.points, centers)[0], block.masses()
+    """Return the weight of each center's rows in a block, and of the outliers among them."""
+    labels = nearest(block.points, centers)[0]
+    masses = block.masses()
     outlying = masses * fence.outside(block.points)
     return np.bincount(labels, masses, len(centers)), np.bincount(labels, outlying, len(centers))
 
 
 def _is_inside(fence: Fence, points: Points) -> Mask:
+    """Mark the rows that are inside the fence."""
     return ~fence.outside(points)
 
 
-def rows_to_finish_on(rows: _Rows, centers: Matrix, fence: Fence | None) -> _Rows:
-    """All of them, unless the outliers could draw a center away."""
-    if fence is not None and np.isfinite(fence.radii).all():
-        masses, outlying = rows.fold(partial(_masses, centers, fence), add_arrays, 2 * len(centers))
-        if (outlying > _HARMLESS_SHARE * masses).any() and (outlying < masses).all():
-            return cast(_Rows, rows.reweighted(partial(_is_inside, fence), len(centers)))
+def rows_to_finish_on(
+    rows: _Rows, centers: Matrix, fence: Fence | None, harmless_share: float = _HARMLESS_SHARE
+) -> _Rows:
+    """Return all rows, or only the inliers if outliers are over `harmless_share` of a cluster."""
+    if fence is None or not np.isfinite(fence.radii).all():
+        return rows
+    masses, outlying = rows.fold(partial(_masses, centers, fence), add_arrays, 2 * len(centers))
+    if (outlying > harmless_share * masses).any() and (outlying < masses).all():
+        return cast(_Rows, rows.reweighted(partial(_is_inside, fence), len(centers)))
     return rows
 
 
-def finished_on_groups(
+def final_fit(
     rows: Rows,
     start: Matrix,
     fence: Fence | None,
     algorithm: Algorithm,
     init: str,
+    is_trimmed: bool,
     rng: np.random.Generator,
 ) -> Fit:
-    """The fit, numbered by size. It leaves the outliers out if they could draw a center away."""
+    """Return the fit on all rows from `start`, numbered by size. No outlier holds a center.
+
+    Outliers are left out of the fit if they could draw a center away: if they are many, if the
+    centers are means, or if the user asked to trim. They still get labels.
+    """
     start = start[order_by_size(start, np.ones(len(start)))]  # so that its order is moot
-    fitted = rows_to_finish_on(rows, start, fence)
+    squared = algorithm.method == "kmeans"
+    harmless_share = 0.0 if squared or is_trimmed else _HARMLESS_SHARE
+    fitted = rows_to_finish_on(rows, start, fence, harmless_share)
     fit = algorithm.fit(fitted, start, rng, accelerate=init == "robust")
+    if fitted is rows and _has_left_the_fence(fit.centers, start, fence):
+        fitted = rows_to_finish_on(rows, start, fence, 0.0)
+        fit = algorithm.fit(fitted, start, rng, accelerate=init == "robust")
     if fitted is rows:
         return fit
-    squared = algorithm.method == "kmeans"
     partition = rows.partition(fit.centers, None, squared)
     fit = fit._replace(partition=partition, distortion=partition.tally.distortion)
     return numbered_by_size(rows, fit, squared=squared)
+
+
+def _has_left_the_fence(centers: Matrix, start: Matrix, fence: Fence | None) -> bool:
+    """Return whether more of the centers are outside the fence than were at the start."""
+    return fence is not None and fence.outside(centers).sum() > fence.outside(start).sum()

@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike
 
 from .._data.progress import progress_bar
 from .._data.rows import ArrayRows, as_rows
-from .._input.arguments import as_count, as_generator, as_min_size, as_number
+from .._input.arguments import as_count, as_generator, as_min_size, as_number, as_trim
 from .._kernels.threads import map_in_batches
 from .._types import Labels, NanPolicy, Seed, Vector
 from ..clustering.algorithms import Method, as_algorithm
-from ..clustering.path import InitName
+from ..clustering.seeding import PathInit
 from .options import Criterion, Plan, Procedure, with_the_papers_options
 from .result import Selection
 from .select import select_and_warn, select_on_rows
-from .slope import LEAST_MODELS, CalibrationName
+from .slope import CalibrationName
 
 __all__ = ["Resampling", "resample_k"]
 
@@ -68,7 +68,7 @@ class Resampling:
 
 
 def best_jaccards(labels: Labels, k: int, others: Labels, weights: Vector | None) -> Vector:
-    """Each cluster's largest Jaccard overlap with one of `others`; NaN if it is empty."""
+    """Return each cluster's largest Jaccard overlap with one of `others`; NaN if it is empty."""
     width = int(others.max()) + 1
     shared = np.bincount(labels * width + others, weights, k * width).reshape(k, width)
     sizes = shared.sum(axis=1)
@@ -78,13 +78,13 @@ def best_jaccards(labels: Labels, k: int, others: Labels, weights: Vector | None
 
 
 def _on_a_subsample(
-    rows: ArrayRows, size: int, asked: list[int] | None, plan: Plan, whole: Selection, seed: int
+    rows: ArrayRows, size: int, ks: list[int], plan: Plan, whole: Selection, seed: int
 ) -> tuple[int, Vector]:
-    """Its k, and the overlap of each cluster of all rows with one of its own."""
+    """Select k on `size` random rows. Return it, and how each cluster of `whole` comes back."""
     rng = np.random.default_rng(seed)
     part = rows.subset(np.sort(rng.choice(rows.n, size, replace=False)))
     part.workers = 1
-    selection = select_on_rows(part, asked, plan, rng)[0]
+    selection = select_on_rows(part, ks, plan, rng)[0]
     at = part.source_rows(np.arange(size))
     return selection.k, best_jaccards(whole.labels[at], whole.k, selection.labels[at], part.weights)
 
@@ -100,9 +100,10 @@ def resample_k(
     method: Method = "offline",
     criterion: Criterion = "slope",
     calibration: CalibrationName = "stable",
-    init: InitName = "robust",
+    init: PathInit = "robust",
     screen: bool = True,
     min_size: int | float | None = None,
+    trim: float = 0.0,
     c_gamma: float | None = None,
     alpha: float = 0.75,
     weights: ArrayLike | None = None,
@@ -140,34 +141,36 @@ def resample_k(
     Resampling: k = 2 on 5 of 5 subsamples
       mean Jaccard overlaps: 1.00, 1.00
     """
-    algorithm = as_algorithm(method, c_gamma, alpha)
     plan = Plan(
-        procedure,
-        algorithm,
-        criterion,
-        calibration,
-        init,
-        screen,
-        sample_size,
-        as_min_size(min_size),
+        procedure=procedure,
+        algorithm=as_algorithm(method, c_gamma, alpha),
+        criterion=criterion,
+        calibration=calibration,
+        init=init,
+        screen=screen,
+        sample_size=sample_size,
+        min_size=as_min_size(min_size),
+        trim=as_trim(trim),
     )
-    rows, generator = as_rows(X, weights, workers, nan_policy), as_generator(rng)
+    rows = as_rows(X, weights, workers, nan_policy)
+    generator = as_generator(rng)
     n_resamples = as_count("n_resamples", n_resamples)
     size = round(as_number("fraction", fraction, 0, 1, closed=True) * rows.n)
-    asked = plan.range_for(ks, rows.n)
-    needed = LEAST_MODELS if plan.by_slope_alone and asked else 1
-    needed = asked[-1] if asked and ks is not None else needed
+    checked_ks = plan.checked_ks(ks, rows.n)
+    needed = 1
+    if checked_ks:
+        needed = plan.fewest_ks if ks is None else checked_ks[-1]
     if size < needed:
         raise ValueError(
             f"fraction={fraction} leaves {size} of the {rows.n} rows of X, and a subsample needs "
             f"{needed}. Raise fraction, or shorten ks."
         )
-    asked_of_parts = plan.range_for(None, size) if ks is None else asked
+    ks_of_parts = plan.checked_ks(None, size) if ks is None else checked_ks
     with progress_bar("resample_k", progress, n_resamples + 1) as count_step:
-        whole = select_and_warn(rows, asked, plan, generator, False)
+        whole = select_and_warn(rows, checked_ks or None, plan, generator, False)
         count_step()
         seeds = generator.integers(2**63, size=n_resamples).tolist()
-        run = partial(_on_a_subsample, rows, size, asked_of_parts, plan, whole)
+        run = partial(_on_a_subsample, rows, size, ks_of_parts, plan, whole)
         threads = rows.workers if size >= _LEAST_THREADED_ROWS else 1
         outcomes = map_in_batches(run, seeds, threads, count_step)
     found, overlaps = zip(*outcomes, strict=True)

@@ -8,8 +8,6 @@ For a short copy in plain NumPy, run:
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,32 +17,28 @@ from .._data.placeholder_warning import warn_of_placeholders
 from .._data.progress import progress_bar
 from .._data.rows import ArrayRows, Rows, as_rows
 from .._data.sample import as_sample_size, draw_sample
-from .._fitting.numbering import centers_by_size, order_like
-from .._input.arguments import as_generator, as_min_size
-from .._types import Labels, Matrix, NanPolicy, Seed
+from .._fitting.numbering import order_like
+from .._input.arguments import as_generator, as_min_size, as_trim
+from .._types import Matrix, NanPolicy, Seed
 from ..clustering.algorithms import Method, as_algorithm
-from ..clustering.path import InitName
 from ..clustering.radii import median_radii
 from ..clustering.result import report_problems
+from ..clustering.seeding import PathInit
 from ..exceptions import RangeWarning, warn
-from ..groups.fence import Fence, endless_fence, holding
-from ..groups.islands import judged_islands
-from ..groups.missed import with_missed_groups
+from ..groups.fence import endless_fence
 from ..groups.prepare import Prepared
-from ..groups.survey import Survey
 from ..groups.tree import Tree, family_tree
 from ..groups.valleys import least_valley
-from .caveats import dominant_column, is_too_thin
-from .criteria import Choice, by_criterion, by_the_paper
-from .decision import Decision, decide, decide_island
-from .finish import finished_on_groups
+from .caveats import dominant_column, sign_of_a_larger_k
+from .choice import Choice, stabilities_of
+from .default import choose_by_default
+from .finish import final_fit
 from .options import Criterion, Plan, Procedure, with_the_papers_options
+from .paper import choose_by_the_paper
 from .result import Selection
 from .slope import CalibrationName
 
 __all__ = ["select_k"]
-
-_LARGEST_COPIED = 1 << 22  # entries of a sample
 
 
 @with_the_papers_options
@@ -56,9 +50,10 @@ def select_k(
     method: Method = "offline",
     criterion: Criterion = "slope",
     calibration: CalibrationName = "stable",
-    init: InitName = "robust",
+    init: PathInit = "robust",
     screen: bool = True,
     min_size: int | float | None = None,
+    trim: float = 0.0,
     c_gamma: float | None = None,
     alpha: float = 0.75,
     weights: ArrayLike | None = None,
@@ -70,10 +65,14 @@ def select_k(
 ) -> Selection:
     """Choose the number of clusters, and cluster X.
 
-    The default is our method. It finds the groups that have valleys between them, fits a path of
-    K-medians, and compares them by `cluster_quality`. A bend of the distortion curve
-    confirms what the groups miss. Groups that overlap get the best segmentation.
-    procedure="paper" is the method of Godichon-Baggioni and Surendran itself.
+    It has three modes.
+
+    - The default is ours. It marks the outliers, finds the groups that have valleys between them,
+      and fits a path of K-medians. Each of those clusterings gets one score, and the highest wins.
+    - procedure="paper" is the method of Godichon-Baggioni and Surendran itself, on all rows.
+    - One criterion decides alone, on the rows that are not outliers, if `criterion` is "gap",
+      "silhouette" or "sigclust". criterion="slope" decides alone only with calibration="ddse" or
+      "jump".
 
     Parameters
     ----------
@@ -91,12 +90,17 @@ def select_k(
     calibration : "stable", "ddse" or "jump"
         How `calibrate` sets the constant a of the result's `penalized`. With "ddse" or "jump", as
         with another `criterion`, that criterion alone decides.
-    init : "robust", "genie" or "random"
+    init : "robust", "genie", "random" or a function (X, k, rng) that returns k centers
+        The start of the fits on the curve, and so of the last fit. Our score does not depend on it.
     screen : bool
         Mark outliers and placeholders, and leave them out of the curve.
     min_size : int or float, optional
         The least size of a cluster: a count of rows, or a share under 1. The rows of a smaller
-        group are outliers. On data larger than the sample, sizes are estimated from it.
+        group are outliers, and no cloud is cut into smaller segments. On data larger than the
+        sample, sizes are estimated from it.
+    trim : float in [0, 0.5)
+        The least share of the weight to mark as outliers, if you know that more rows are bad than
+        the default marks. The rows farthest out are marked, and the centers ignore them.
     c_gamma, alpha : float
         The step sizes of "semi_online" and "online", as in `kmedians_online`.
     weights : array of shape (n,), optional
@@ -115,7 +119,8 @@ def select_k(
     Returns
     -------
     Selection
-        With `k`, `centers` of shape (k, d), and `labels` and `outliers` of shape (n,).
+        With `k`, `centers` of shape (k, d), `labels` and `outliers` of shape (n,), and the
+        `support` of each k.
 
     Warns
     -----
@@ -131,16 +136,16 @@ def select_k(
     >>> select_k(noise + np.repeat([[0, 0], [9, 0], [0, 9]], 100, axis=0), rng=0).k
     3
     """
-    algorithm = as_algorithm(method, c_gamma, alpha)
     plan = Plan(
-        procedure,
-        algorithm,
-        criterion,
-        calibration,
-        init,
-        screen,
-        sample_size,
-        as_min_size(min_size),
+        procedure=procedure,
+        algorithm=as_algorithm(method, c_gamma, alpha),
+        criterion=criterion,
+        calibration=calibration,
+        init=init,
+        screen=screen,
+        sample_size=sample_size,
+        min_size=as_min_size(min_size),
+        trim=as_trim(trim),
     )
     rows = as_rows(X, weights, workers, nan_policy)
     return select_and_warn(rows, ks, plan, as_generator(rng), progress)
@@ -153,98 +158,68 @@ def select_and_warn(
     rng: np.random.Generator,
     progress: bool | None,
 ) -> Selection:
-    asked = plan.range_for(ks, rows.n)
+    """Check `ks`, run `select_on_rows`, and give the warnings that its result calls for."""
+    checked_ks = plan.checked_ks(ks, rows.n)
     with progress_bar("select_k", progress):
-        selection, fit, doubt = select_on_rows(rows, asked, plan, rng)
+        selection, fit, sign = select_on_rows(rows, checked_ks, plan, rng)
     if selection.fence is not None:
         warn_of_placeholders(rows, selection.fence.columns, selection.fence.values)
-    if doubt:
-        warn(f"{doubt}. A larger k may be right.", RangeWarning)
+    if sign:
+        warn(f"{sign}. A larger k may be right.", RangeWarning)
     report_problems(fit)
     return selection
 
 
-class _Findings(NamedTuple):
-    """What a procedure finds on its sample."""
-
-    choice: Choice
-    fence: Fence
-    inliers: ArrayRows
-    curve_rows: Labels
-    separation: float
-    supported: Matrix | None = None  # the centers that the rows bear out
-    thin_sample: int = 0  # its size, if it has too few rows in each group
-
-
-def _by_the_papers_procedure(
+def select_on_rows(
     rows: Rows, ks: list[int], plan: Plan, rng: np.random.Generator
-) -> tuple[_Findings, Fit]:
-    choice, fit = by_the_paper(rows, ks, plan, rng)
-    sample = draw_sample(rows, as_sample_size(None, rows, ks[-1]), rng)
+) -> tuple[Selection, Fit, str | None]:
+    """Return the selection among `ks`, its fit, and any sign that a larger k is right.
+
+    An empty `ks` allows any k.
+    """
+    choose = choose_by_the_paper if plan.mode == "paper" else choose_by_default
+    choice = choose(rows, ks, plan, rng)
+    fit = choice.fit
+    if fit is None:
+        start = choice.path.centers_at(choice.k)
+        steps = as_generator(0)  # `fit_at` gives the same centers
+        is_trimmed = plan.trim > 0
+        fit = final_fit(
+            rows, start, choice.fence, plan.algorithm, plan.init_name, is_trimmed, steps
+        )
+    return _selection_of(rows, choice, fit, plan, rng), fit, sign_of_a_larger_k(choice)
+
+
+def _inliers_and_separation(
+    rows: Rows, choice: Choice, centers: Matrix, rng: np.random.Generator
+) -> tuple[ArrayRows, float]:
+    """Return the choice's own sample and separation. The paper's has none, so draw and measure."""
+    if choice.inliers is not None and choice.separation is not None:
+        return choice.inliers, choice.separation
+    sample = draw_sample(rows, as_sample_size(None, rows, int(choice.path.ks[-1])), rng)
     prepared = Prepared(sample, False)
-    separation = least_valley(prepared.rows.spread, prepared.from_data(fit.centers))
-    inliers = sample.rows(rows.workers)
-    return _Findings(choice, endless_fence(rows.d), inliers, np.arange(rows.n), separation), fit
-
-
-def _fence_of(decision: Decision, survey: Survey, prepared: Prepared, plan: Plan) -> Fence:
-    """Around the chosen clusters. A range that lacks the right k makes no group into outliers."""
-    fence, points = survey.fence(prepared, decision.supported.centers), prepared.sample.points
-    if plan.by_quality and decision.chosen is not decision.supported:
-        inliers = points[~fence.outside(points)]
-        fence = survey.fence(prepared, decision.chosen.centers)
-        fence = fence.with_radii(holding(fence.centers, fence.radii, inliers))
-    return fence
-
-
-def _by_our_procedure(
-    rows: Rows, asked: list[int] | None, plan: Plan, rng: np.random.Generator
-) -> _Findings:
-    sample = draw_sample(rows, as_sample_size(plan.sample_size, rows, max(asked or [1])), rng)
-    prepared = Prepared(sample, plan.screen, plan.min_size)
-    judge = partial(decide_island, asked or [], rows.workers)
-    survey, verdicts = judged_islands(prepared, judge, rows.workers)
-    if plan.screen:
-        survey = with_missed_groups(rows, prepared, survey)
-    decision = decide(survey, verdicts, asked or [], rows.workers)
-    fence = _fence_of(decision, survey, prepared, plan) if plan.screen else endless_fence(rows.d)
-
-    inside = ~fence.outside(sample.points) & (sample.counts > 0)
-    every, curve_rows = sample.rows(rows.workers), sample.drawn[inside[sample.slots]]
-    inliers = sample.rows(rows.workers, inside, copy=sample.points.size <= _LARGEST_COPIED)
-    choice = by_criterion(inliers, len(curve_rows), decision, prepared.to_data, asked, plan, rng)
-    for centers in choice.path.centers:  # sizes count outliers too
-        centers[:] = centers_by_size(every, centers)
-
-    chosen = prepared.from_data(choice.path.centers_at(choice.k))
-    separation = least_valley(survey.rows.spread, chosen, survey.dense)
-    is_thin = len(sample.drawn) < rows.n and is_too_thin(survey.rows, decision.supported.centers)
-    supported = prepared.to_data(survey.centers)
-    return _Findings(
-        choice, fence, inliers, curve_rows, separation, supported, len(sample.drawn) * is_thin
-    )
+    separation = least_valley(prepared.rows.unrounded, prepared.from_data(centers))
+    return sample.rows(rows.workers), separation
 
 
 def _tree_of(centers: Matrix, supported: Matrix | None) -> Tree:
+    """Return the families of the clusters. Only those that the rows bear out can have any."""
     if supported is None or len(supported) != len(centers):
         return tuple(range(len(centers)))
     return family_tree(supported, order_like(centers, supported))
 
 
-def select_on_rows(
-    rows: Rows, asked: list[int] | None, plan: Plan, rng: np.random.Generator
-) -> tuple[Selection, Fit, str | None]:
-    """The selection, its fit, and any reason to think that a larger k is right."""
-    if asked and plan.procedure == "paper":
-        findings, fit = _by_the_papers_procedure(rows, asked, plan, rng)
-    else:
-        findings = _by_our_procedure(rows, asked, plan, rng)
-        start, steps = findings.choice.path.centers_at(findings.choice.k), as_generator(0)
-        fit = finished_on_groups(rows, start, findings.fence, plan.algorithm, plan.init, steps)
-    choice, fence, path = findings.choice, findings.fence, findings.choice.path
+def _selection_of(
+    rows: Rows, choice: Choice, fit: Fit, plan: Plan, rng: np.random.Generator
+) -> Selection:
+    """Build the result from a choice and its fit on all rows."""
+    path = choice.path
+    fence = endless_fence(rows.d) if choice.fence is None else choice.fence
+    curve_rows = np.arange(rows.n) if choice.curve_rows is None else choice.curve_rows
+    inliers, separation = _inliers_and_separation(rows, choice, fit.centers, rng)
     start = path.centers_at(choice.k)
     start = start[order_like(start, fit.centers)]
-    selection = Selection(
+    return Selection(
         k=choice.k,
         centers=fit.centers,
         labels=rows.source_labels(fit.partition, fit.centers),
@@ -253,39 +228,29 @@ def select_on_rows(
         ks=path.ks,
         distortions=path.distortions,
         scores=choice.scores,
+        support=choice.support,
+        reasons=choice.reasons,
         penalized=choice.penalized,
         qualities=choice.qualities,
-        curve_rows=rows.source_rows(findings.curve_rows),
+        curve_rows=rows.source_rows(curve_rows),
         path=tuple(start if len(centers) == choice.k else centers for centers in path.centers),
-        stabilities=choice.stabilities(),
-        separation=findings.separation,
-        runners_up=choice.runners_up(len(findings.curve_rows)),
+        stabilities=stabilities_of(path),
+        separation=separation,
+        runners_up=choice.runners_up,
         calibration=choice.calibration,
         procedure=plan.procedure,
         method=plan.algorithm.method,
         c_gamma=plan.algorithm.c_gamma,
         alpha=plan.algorithm.alpha,
         criterion=plan.criterion,
-        init=plan.init,
+        init=plan.init_name,
+        trim=plan.trim,
         evidence=choice.evidence,
         levels=tuple(k for k in choice.levels if k != choice.k and k in path.ks),
-        tree=_tree_of(fit.centers, findings.supported),
+        tree=_tree_of(fit.centers, choice.supported),
         fence=fence,
         columns=rows.names,
         n_iter=fit.n_iter,
-        radii=median_radii(findings.inliers, fit.centers),
-        dominant_column=dominant_column(findings.inliers),
+        radii=median_radii(inliers, fit.centers),
+        dominant_column=dominant_column(inliers),
     )
-    return selection, fit, _doubt(findings)
-
-
-def _doubt(findings: _Findings) -> str | None:
-    path = findings.choice.path
-    top = int(path.ks[-1])
-    if findings.choice.k == top and len(path.ks) > 1 and path.distortions[-1] > 0:
-        return f"The chosen k={top} is at the upper edge of the range: widen ks"
-    if findings.supported is not None and len(findings.supported) > top:
-        return f"The data shows {len(findings.supported)} groups, and ks ends at {top}: widen ks"
-    if findings.thin_sample:
-        return f"The sample of {findings.thin_sample} rows has few in each group: raise sample_size"
-    return None

@@ -7,8 +7,8 @@ from numpy.testing import assert_array_equal
 from kmedfn import datasets, find_groups
 from kmedfn._data.rows import ArrayRows
 from kmedfn._data.sample import draw_sample
-from kmedfn.clustering import quick
-from kmedfn.groups import axes, placeholders, search, smooth, valleys
+from kmedfn._fitting import quick
+from kmedfn.groups import axes, members, placeholders, search, smooth, valleys
 from kmedfn.groups.prepare import Prepared
 
 from ..helpers import finds_every_center, same_partition
@@ -17,7 +17,7 @@ from ..kinds import around, scaled_spending
 
 def depth_of_halves(X):
     halves = [np.flatnonzero(X[:, 0] < 0), np.flatnonzero(X[:, 0] >= 0)]
-    return valleys.valley_depth(X, *halves, *valleys.centers_of(X, halves))
+    return valleys.valley_depth(X, *halves, *members.centers_of(X, halves))
 
 
 def test_a_flat_density_seldom_reaches_the_bar():
@@ -78,7 +78,7 @@ def test_symmetric_groups_are_smooth_and_spending_is_not(law):
 def counted_points(points, weights):
     sample = draw_sample(ArrayRows(points, weights), 16_000, np.random.default_rng(0))
     prepared = Prepared(sample, True)
-    return prepared.to_data(prepared.rows.spread)
+    return prepared.to_data(prepared.rows.unrounded)
 
 
 def test_counts_on_a_grid_become_rows_and_other_weights_do_not():
