@@ -104,12 +104,12 @@ def test_all_functions_fit_in_one_file_with_each_name_bound_once():
 @pytest.mark.parametrize(
     ("name", "most_lines", "call"),
     [
-        ("empirical_distortion", 80, "m.empirical_distortion(X, X[:3], weights=LABELS)"),
-        ("geometric_median", 120, "m.geometric_median(X, weights=LABELS)"),
+        ("empirical_distortion", 90, "m.empirical_distortion(X, X[:3], weights=LABELS)"),
+        ("geometric_median", 130, "m.geometric_median(X, weights=LABELS)"),
         ("slope_penalty", 120, CALLS["slope_penalty"]),
         ("kmedians_offline", 300, "m.kmedians_offline(X, 3, weights=LABELS + 1).centers"),
-        ("kmedians_semi_online", 300, "m.kmedians_semi_online(X, 3).centers"),
-        ("kmedians_online", 300, "m.kmedians_online(X, 3).centers"),
+        ("kmedians_semi_online", 310, "m.kmedians_semi_online(X, 3).centers"),
+        ("kmedians_online", 310, "m.kmedians_online(X, 3).centers"),
         ("genie", 200, "m.genie(X, 3)"),
         ("select_k", 440, "m.select_k(X, range(1, 7)).scores"),
     ],

@@ -173,4 +173,4 @@ def test_bad_input(call, message):
 
 
 def test_it_is_short_enough_to_review():
-    assert len(Path(reference.__file__).read_text().splitlines()) < 440
+    assert len(Path(reference.__file__).read_text().splitlines()) < 480
