@@ -49,6 +49,7 @@ class Clustering:
 
     @property
     def k(self) -> int:
+        """The number of centers."""
         return len(self.centers)
 
 
@@ -66,6 +67,7 @@ class Selection:
 
 
 def _rows(data: ArrayLike, name: str = "X", d: int | None = None) -> Floats:
+    """Return the data as finite float64 rows, with d columns if d is given."""
     try:
         array = np.asarray(data)
         if np.ma.is_masked(data) or array.dtype.kind not in "fiub":
@@ -75,12 +77,14 @@ def _rows(data: ArrayLike, name: str = "X", d: int | None = None) -> Floats:
     rows = array.astype(np.float64)[:, None] if array.ndim == 1 else array.astype(np.float64)
     if rows.ndim != 2 or rows.size == 0 or rows.shape[1] != (d or rows.shape[1]):
         raise ValueError(f"{name} must have shape (rows, {d or 'columns'}), not {array.shape}.")
-    if not (bounded := (np.abs(rows) < 1e150).all(axis=1)).all():  # squares must not overflow
+    bounded = (np.abs(rows) < 1e150).all(axis=1)  # squares must not overflow
+    if not bounded.all():
         raise ValueError(f"{name} has NaN, infinity or a huge entry in row {bounded.argmin()}.")
     return rows
 
 
 def _weights(weights: ArrayLike | None, n: int) -> Floats:
+    """Return n checked weights, which are ones by default."""
     w = np.ones(n) if weights is None else _rows(weights, "weights", 1).ravel()
     if len(w) != n or w.min() < 0 or not w.any():
         raise ValueError(f"weights needs {n} entries of 0 or more, and one that is not 0.")
@@ -88,23 +92,28 @@ def _weights(weights: ArrayLike | None, n: int) -> Floats:
 
 
 def _count(value: Any, name: str, most: float = np.inf) -> int:
+    """Return the value as an int, checked to be from 1 to `most`."""
     if isinstance(value, bool) or not isinstance(value, (int, np.integer)) or not 0 < value <= most:
         raise ValueError(f"{name} must be an integer from 1 to {most}, not {value!r}.")
     return int(value)
 
 
 def _norms(vectors: Floats) -> Floats:
+    """Return the Euclidean length of each vector, along the last axis."""
     return np.asarray(np.linalg.norm(vectors, axis=-1))
 
 
 def _distances(X: Floats, centers: Floats) -> Floats:
+    """Return the (n, k) distances from each row to each center."""
     return np.column_stack([_norms(X - center) for center in centers])
 
 
 def empirical_distortion(
     X: ArrayLike, centers: ArrayLike, *, weights: ArrayLike | None = None
 ) -> float:
-    """Equation (3): W_n(c) = (1 / n) sum_i min_j |X_i - c_j|.
+    """Return the mean distance to the nearest center.
+
+    This is equation (3): W_n(c) = (1 / n) sum_i min_j |X_i - c_j|.
 
     Returns
     -------
@@ -119,28 +128,31 @@ def empirical_distortion(
 
 
 def _pull(X: Floats, w: Floats, m: Floats) -> tuple[Floats, float]:
-    """Over the rows other than m: the sum of unit vectors toward them, and of inverse distances.
+    """Return the pull on m, the sum of unit vectors to the rows; and the sum of 1 / distance.
 
     Rows equal to m cancel as much pull as they weigh (Vardi and Zhang, 2000). A median has none.
     """
     distances = _norms(X - m)
     away = distances > 0
     pull = (w[away, None] * (X[away] - m) / distances[away, None]).sum(axis=0)
-    strength, held = float(_norms(pull)), w[~away].sum()
-    return pull * (1 - held / strength if strength > held else 0), (w[away] / distances[away]).sum()
+    strength = float(_norms(pull))
+    held = w[~away].sum()
+    share_left = 1 - held / strength if strength > held else 0
+    return pull * share_left, (w[away] / distances[away]).sum()
 
 
 def _column_median(x: Floats, w: Floats) -> float:
-    """Where the weight splits evenly, the middle of two values."""
+    """Return the weighted median of x. Where the weight splits evenly, it is a midpoint."""
     order = x.argsort()
     below = w[order].cumsum()
-    return float(x[order[below.searchsorted(below[-1] * (0.5 + np.array([-1e-13, 1e-13])))]].mean())
+    around_half = below[-1] * (0.5 + np.array([-1e-13, 1e-13]))
+    return float(x[order[below.searchsorted(around_half)]].mean())
 
 
 def geometric_median(
     X: ArrayLike, *, weights: ArrayLike | None = None, tol: float = 1e-10, max_iter: int = 100_000
 ) -> Floats:
-    """Section 2.1: argmin_u sum_i |X_i - u|, by Weiszfeld's fixed point iteration.
+    """Return the median of section 2.1, argmin_u sum_i |X_i - u|, by Weiszfeld's iteration.
 
     The paper's step, to the mean of the rows weighted by 1 / |X_i - m|, is m + pull / inverse_sum.
 
@@ -154,7 +166,8 @@ def geometric_median(
     X = _rows(X)
     w = _weights(weights, len(X))
     start = np.array([_column_median(column, w) for column in X.T])
-    Y, m = X - start, np.zeros(X.shape[1])  # so that small steps are not lost to rounding
+    Y = X - start  # so that small steps are not lost to rounding
+    m = np.zeros(X.shape[1])
     for _ in range(_count(max_iter, "max_iter")):
         pull, inverse_sum = _pull(Y, w, m)
         if _norms(pull) <= tol * w.sum():
@@ -169,42 +182,52 @@ def geometric_median(
 
 
 def _spanning_tree(X: Floats) -> Labels:
-    """The (n - 1, 2) edges of the minimum spanning tree, shortest first, by Prim's method.
+    """Return the (n - 1, 2) edges of the minimum spanning tree, shortest first, by Prim's method.
 
     Lengths that agree to 30 bits tie. Such edges go by their ends, with the rows in sorted order.
     """
-    order, rows = np.lexsort(X.T[::-1]), np.arange(len(X))
-    X, gaps, parents = X[order], np.full(len(X), np.inf), np.zeros(len(X), np.intp)
-    outside, newest = np.ones(len(X), bool), 0
+    order = np.lexsort(X.T[::-1])
+    X = X[order]
+    rows = np.arange(len(X))
+    to_tree = np.full(len(X), np.inf)  # the length of each row's edge, which leads to its parent
+    parents = np.zeros(len(X), np.intp)
+    outside = np.ones(len(X), bool)
+    newest = 0
 
     def ranked(edges: Labels) -> Labels:
+        """Return the rows in the order of their edges: by length, and then by their ends."""
         low, high = np.sort([edges, parents[edges]], axis=0)
-        return np.asarray(edges[np.lexsort([high, low, gaps[edges]])])
+        return np.asarray(edges[np.lexsort([high, low, to_tree[edges]])])
 
     for _ in range(len(X) - 1):
         outside[newest] = False
         fractions, exponents = np.frexp(_norms(X - X[newest]))
         lengths = np.ldexp(np.floor(fractions * 2**31 + 0.5), exponents - 31)
-        closer = outside & ((lengths < gaps) | ((lengths == gaps) & (newest < parents)))
-        gaps[closer], parents[closer] = lengths[closer], newest
-        newest = ranked(rows[outside & (gaps == gaps[outside].min())])[0]
+        closer = outside & ((lengths < to_tree) | ((lengths == to_tree) & (newest < parents)))
+        to_tree[closer] = lengths[closer]
+        parents[closer] = newest
+        newest = ranked(rows[outside & (to_tree == to_tree[outside].min())])[0]
     edges = ranked(rows[1:])  # row 0 is the root
     return np.asarray(order[np.column_stack([edges, parents[edges]])])
 
 
 def _gini(sizes: Floats) -> float:
-    """sum_{i < j} |c_i - c_j| / ((clusters - 1) n)"""
+    """Return the Gini index of cluster sizes c: sum_{i < j} |c_i - c_j| / ((clusters - 1) n)."""
     count = len(sizes)
     return float(np.sort(sizes) @ np.arange(1 - count, count, 2) / ((count - 1) * sizes.sum()))
 
 
 def _genie_cuts(X: Floats, w: Floats, ks: list[int], threshold: float = 0.3) -> dict[int, Labels]:
-    edges, owners, cuts = _spanning_tree(X), np.arange(len(X)), {}
+    """Return Genie's labels for each number of clusters in `ks`, from one run of merges."""
+    edges = _spanning_tree(X)
+    owners = np.arange(len(X))  # the cluster of each row
+    cuts = {}
     for count in range(len(X), min(ks) - 1, -1):
         if count in ks:
             cuts[count] = np.unique(owners, return_inverse=True)[1]
         if count > 1:
-            sizes, ends = np.bincount(owners, w).astype(np.float64), owners[edges]
+            sizes = np.bincount(owners, w).astype(np.float64)
+            ends = owners[edges]
             allowed = ends[:, 0] != ends[:, 1]
             if _gini(sizes[sizes > 0]) > threshold:
                 allowed &= sizes[ends].min(axis=1) == sizes[sizes > 0].min()
@@ -214,7 +237,7 @@ def _genie_cuts(X: Floats, w: Floats, ks: list[int], threshold: float = 0.3) -> 
 
 
 def genie(X: ArrayLike, k: int, *, gini_threshold: float = 0.3) -> Labels:
-    """The start of section 4: Genie (Gagolewski, Bartoszuk and Cena, 2016).
+    """Return the labels of Genie (Gagolewski, Bartoszuk and Cena, 2016), the start of section 4.
 
     Clusters merge along the minimum spanning tree, shortest edge first. While the Gini index of
     their sizes is above the threshold, the edge has to touch a smallest cluster.
@@ -228,7 +251,7 @@ def genie(X: ArrayLike, k: int, *, gini_threshold: float = 0.3) -> Labels:
 
 
 def _medians(X: Floats, w: Floats, labels: Labels, old: Floats, tol: float = 1e-10) -> Floats:
-    """The median of each cluster. One without rows keeps its old center."""
+    """Return the median of each cluster. One without rows keeps its old center."""
     centers = old.copy()
     for j in np.unique(labels[w > 0]):
         centers[j] = geometric_median(X[labels == j], weights=w[labels == j], tol=tol)
@@ -236,6 +259,7 @@ def _medians(X: Floats, w: Floats, labels: Labels, old: Floats, tol: float = 1e-
 
 
 def _start(X: Floats, w: Floats, k: int, init: str | ArrayLike, rng: Any) -> Floats:
+    """Return the k first centers that `init` asks for."""
     X, w = X[w > 0], w[w > 0]
     k = _count(k, "k", len(X))
     if not isinstance(init, str):
@@ -251,7 +275,9 @@ def _start(X: Floats, w: Floats, k: int, init: str | ArrayLike, rng: Any) -> Flo
 
 
 def _fit(X: Floats, w: Floats, centers: Floats, n_iter: int, converged: bool) -> Clustering:
-    labels, W = _distances(X, centers).argmin(axis=1), empirical_distortion(X, centers, weights=w)
+    """Return the Clustering that these centers give: the rows' labels, and W_n."""
+    labels = _distances(X, centers).argmin(axis=1)
+    W = empirical_distortion(X, centers, weights=w)
     return Clustering(centers, labels, W, n_iter, converged)
 
 
@@ -265,7 +291,9 @@ def kmedians_offline(
     tol: float = 1e-10,
     rng: Any = None,
 ) -> Clustering:
-    """Algorithm 1, with Weiszfeld's medians. `init` is "genie", "random" or the k centers.
+    """Fit k centers by Algorithm 1, with Weiszfeld's medians.
+
+    `init` is "genie", "random" or the k centers.
 
     Returns
     -------
@@ -280,7 +308,8 @@ def kmedians_offline(
     clusters = _distances(X, m).argmin(axis=1)
     for n_iter in range(1, _count(max_iter, "max_iter") + 1):
         m = _medians(X, w, clusters, m, tol)
-        before, clusters = clusters, _distances(X, m).argmin(axis=1)
+        before = clusters
+        clusters = _distances(X, m).argmin(axis=1)
         if np.array_equal(clusters[w > 0], before[w > 0]):
             return _fit(X, w, m, n_iter, True)
     warnings.warn(f"The clusters still change after max_iter={max_iter} rounds.", stacklevel=2)
@@ -288,13 +317,16 @@ def kmedians_offline(
 
 
 def _averaged_steps(X: Floats, start: Floats, c_gamma: float, alpha: float) -> Floats:
-    """For each row in turn, the center with the nearest average takes one gradient step."""
+    """Return the averaged centers, after each row in turn has drawn the nearest one a step."""
     if not (0 < c_gamma < np.inf and 0.5 < alpha < 1):
         raise ValueError(f"Need c_gamma > 0 and alpha in (1/2, 1), not {c_gamma} and {alpha}.")
-    m, m_bar, n = start.copy(), start.copy(), np.ones(len(start))
+    m = start.copy()  # the iterates
+    m_bar = start.copy()  # their averages
+    n = np.ones(len(start))
     for x in X:
         r = _norms(x - m_bar).argmin()
-        if (distance := _norms(x - m[r])) > 0:
+        distance = _norms(x - m[r])
+        if distance > 0:
             m[r] += c_gamma / (n[r] + 1) ** alpha * (x - m[r]) / distance
         m_bar[r] = (n[r] * m_bar[r] + m[r]) / (n[r] + 1)
         n[r] += 1
@@ -311,7 +343,7 @@ def kmedians_semi_online(
     max_iter: int = 500,
     rng: Any = None,
 ) -> Clustering:
-    """Algorithm 1, with each median estimated by one pass of averaged stochastic gradient.
+    """Fit k centers by Algorithm 1, with each median from one pass of averaged stochastic gradient.
 
     Returns
     -------
@@ -323,7 +355,8 @@ def kmedians_semi_online(
     for n_iter in range(1, _count(max_iter, "max_iter") + 1):
         parts = [(X[fit.labels == j], fit.centers[[j]]) for j in range(k)]
         m = np.vstack([_averaged_steps(*part, c_gamma, alpha) for part in parts])
-        before, fit = fit, _fit(X, w, m, n_iter, True)
+        before = fit
+        fit = _fit(X, w, m, n_iter, True)
         if n_iter > 1 and fit.distortion >= before.distortion:
             return before
         if np.array_equal(fit.labels, before.labels):
@@ -342,15 +375,17 @@ def kmedians_online(
     init: str | ArrayLike = "genie",
     rng: Any = None,
 ) -> Clustering:
-    """Algorithm 2: one averaged stochastic gradient step a row. c_gamma has the unit of X.
+    """Fit k centers by Algorithm 2, which takes one averaged stochastic gradient step a row.
 
-    With k = 1 it is the ASG estimate of section 2.1, but that its average includes the start.
+    c_gamma has the unit of X. With k = 1 this is the ASG estimate of section 2.1, except that its
+    average includes the start.
 
     Returns
     -------
     Clustering, with centers of shape (k, d) and labels of shape (n,)
     """
-    X, rng = _rows(X), np.random.default_rng(rng)
+    X = _rows(X)
+    rng = np.random.default_rng(rng)
     w = np.ones(len(X))
     start = _start(X, w, k, init, rng)
     rows = rng.permutation(X) if shuffle else X
@@ -358,10 +393,12 @@ def kmedians_online(
 
 
 def _robust_slope(x: Floats, y: Floats) -> float:
-    """Least squares, reweighted by Tukey's bisquare for at most 20 rounds."""
+    """Return the least squares slope of y on x, reweighted by Tukey's bisquare up to 20 times."""
 
     def regress(weights: Floats) -> tuple[float, Floats]:
-        dx, dy = x - np.average(x, weights=weights), y - np.average(y, weights=weights)
+        """Return the slope and the residuals of a weighted least squares line."""
+        dx = x - np.average(x, weights=weights)
+        dy = y - np.average(y, weights=weights)
         slope = float((weights * dx * dy).sum() / (weights * dx * dx).sum())
         return slope, dy - slope * dx
 
@@ -380,7 +417,7 @@ def _robust_slope(x: Floats, y: Floats) -> float:
 def slope_penalty(
     ks: ArrayLike, distortions: ArrayLike, n: float, *, calibration: str = "ddse"
 ) -> Floats:
-    """Section 3: pen(k) = 2 S sqrt(k / n), where S is the slope of -W_n against sqrt(k / n).
+    """Return section 3's pen(k) = 2 S sqrt(k / n), where S is the slope of -W_n on sqrt(k / n).
 
     S is the data-driven slope estimate of Baudry, Maugis and Michel (2012). Each tail of the curve
     gives a slope, and so picks a k. S is the middle slope of the last run of equal picks that
@@ -390,7 +427,8 @@ def slope_penalty(
     -------
     ndarray of the shape of ks
     """
-    counts, W = _rows(ks, "ks", 1).ravel(), _rows(distortions, "distortions", 1).ravel()
+    counts = _rows(ks, "ks", 1).ravel()
+    W = _rows(distortions, "distortions", 1).ravel()
     if calibration != "ddse":
         raise ValueError(f'calibration={calibration!r} is not the paper\'s, which is "ddse".')
     if not (len(W) == len(counts) == len(set(counts)) >= 3 and counts.min() >= 1 and n > 0):
@@ -398,7 +436,8 @@ def slope_penalty(
             "Need 3 or more distinct ks of at least 1, as many distortions, and n > 0."
         )
     order = np.argsort(counts)
-    shape, W = np.sqrt(counts[order] / n), W[order]
+    shape = np.sqrt(counts[order] / n)
+    W = W[order]
     slopes = [_robust_slope(shape[tail:], W[-1] - W[tail:]) for tail in range(len(W) - 1)]
     picks = [np.argmin(W + 2 * slope * shape) for slope in slopes]
     runs = np.split(np.arange(len(picks)), np.flatnonzero(np.diff(picks)) + 1)
@@ -410,7 +449,7 @@ def slope_penalty(
 def select_k(
     X: ArrayLike, ks: Iterable[int] = range(1, 16), *, method: str = "offline"
 ) -> Selection:
-    """Section 3: the k that minimizes crit(k) = W_n(c_k) + pen(k), over fits started from Genie.
+    """Return the fit that minimizes section 3's W_n(c_k) + pen(k), from Genie's starts.
 
     `method` is "offline" (Algorithm 1) or "online" (Algorithm 2). `ks` should go well past the
     true k: the slope is read from the fits beyond it.
