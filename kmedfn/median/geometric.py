@@ -73,6 +73,7 @@ def geometric_median(
     ----------
     X : array of shape (n, d), (n,) or (..., n, d)
         Rows are points. A 1-D array is n points on a line. A stack gives a median for each item.
+        A list of matrices is a stack: for the median of the matrices, flatten each into a row.
     weights : array of shape (n,) or (..., n), optional
     method : "weiszfeld" or "asg"
         Accelerated Weiszfeld steps, which are exact to `tol`, or the estimate from one pass of
