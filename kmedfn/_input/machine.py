@@ -52,7 +52,7 @@ def _inherited_memory_limit(folder: pathlib.Path) -> list[int]:
     """
     with suppress(OSError, ValueError):
         for line in (folder / "memory.stat").read_text().splitlines():
-            name, _, value = line.partition(" ")
+            name, value = line.split()
             if name == "hierarchical_memory_limit" and int(value) > 0:
                 return [int(value)]
     return []
