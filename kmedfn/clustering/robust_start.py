@@ -133,7 +133,7 @@ class RobustStarts:
         """
         k = len(centers)
         kept = kept_with_tails(self.pool, fence)
-        if self.needs_larger_sample or kept.sum() <= max(k, self.pool.kept.sum()):
+        if self.needs_larger_sample or kept.sum() <= max(k, int(self.pool.kept.sum())):
             return centers
         if self.rows.d == 1:
             column = _column_without_outliers(self.rows, self.pool.sample, kept, fence)

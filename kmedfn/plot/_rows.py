@@ -58,7 +58,7 @@ class _Profiles(NamedTuple):
 def _centers_in_view(centers: Matrix, labels: Labels) -> Matrix:
     """Return the centers that a view must hold: not those of a few far rows, as K-means has."""
     sizes = np.bincount(labels, minlength=len(centers))
-    return centers[sizes >= min(_LEAST_ROWS_IN_VIEW, sizes.max())]
+    return centers[sizes >= min(_LEAST_ROWS_IN_VIEW, int(sizes.max()))]
 
 
 def _shortened(name: str) -> str:

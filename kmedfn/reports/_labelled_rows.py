@@ -120,7 +120,7 @@ def _sign_of_other_rows(
             return "other rows are outliers"
     # A mean distance, or for K-means a mean square, lies between the least and the largest.
     low = (to_own_center - errors).min()
-    high = (to_own_center + errors).max()
+    high = float((to_own_center + errors).max())
     if not has_all_rows:
         low /= _NEARER_OUTSIDE_SAMPLE
         high = np.inf

@@ -125,7 +125,8 @@ class _Clusterings:
         # A row stands for its repeats or, if the weights are not counts, only for itself.
         self.repeats = np.maximum(row_counts(self.weights, rows.weight_scale)[0], 1)
         self.shares = self.weights / self.repeats  # the weight of one repeat
-        self.borders = np.cumsum([0, *(labels.max() + 1 for labels in labelings)], dtype=np.intp)
+        ks = [int(labels.max()) + 1 for labels in labelings]
+        self.borders = np.cumsum([0, *ks], dtype=np.intp)
         self.clusters = np.add(np.transpose(labelings), self.borders[:-1], order="C")
         repeated = self.weights.repeat(len(labelings))
         self.masses = np.bincount(self.clusters.ravel(), repeated, self.borders[-1])
