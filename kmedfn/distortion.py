@@ -17,7 +17,14 @@ from ._data.blocks import Block, block_distortion
 from ._data.rows import ArrayRows, Rows, as_rows
 from ._data.trimming import cutoff_at, kept_mass
 from ._input.arguments import as_trim, as_workers
-from ._input.arrays import LARGEST_ENTRY, as_centers, as_shaped, check_entries, nan_remedy_for
+from ._input.arrays import (
+    LARGEST_ENTRY,
+    as_centers,
+    as_shaped,
+    check_entries,
+    infinities_as_nan,
+    nan_remedy_for,
+)
 from ._input.containers import column_names, names_of
 from ._kernels import nearest
 from ._types import Labels, Matrix, NanPolicy, Vector
@@ -32,14 +39,15 @@ def assign(
     nan_policy: NanPolicy = "raise",
     workers: int | None = None,
 ) -> tuple[Labels, Vector]:
-    """Each row's nearest center, and the Euclidean distance to it. Ties go to the lowest index.
+    """Return each row's nearest center and the distance to it. Ties go to the lowest index.
 
     Parameters
     ----------
     X : array of shape (n, d) or (n,)
     centers : array of shape (k, d)
     nan_policy : "raise" or "omit"
-        "omit" gives a row with a NaN, missing or masked entry the label -1 and the distance NaN.
+        "omit" gives the label -1 and the distance NaN to each row with a NaN, infinite, missing or
+        masked entry.
 
     Returns
     -------
@@ -50,13 +58,18 @@ def assign(
     >>> assign([[0, 1], [9, 0]], [[0, 0], [7, 0]])
     (array([0, 1]), array([1., 2.]))
     """
-    remedy, points = nan_remedy_for(nan_policy), as_shaped(X)
+    remedy = nan_remedy_for(nan_policy)
+    points = as_shaped(X)
     codebook = as_centers(centers, points.shape[1], "centers", names_of(X, points.shape[1]))
     labels, distances = ArrayRows(points, workers=as_workers(workers)).nearest(codebook)
     # A bad entry shows in its distance, which saves reading X once more just to check it.
     if not distances.max() < LARGEST_ENTRY / 2:
+        if remedy is None:
+            points = infinities_as_nan(points)
         check_entries(points, "X", column_names(X), nan_remedy=remedy)
-        labels[np.isnan(distances)] = -1
+        omitted = ~np.isfinite(distances)
+        labels[omitted] = -1
+        distances[omitted] = np.nan
     return labels, distances
 
 
@@ -85,16 +98,17 @@ def empirical_distortion(
     0.667
     """
     rows = as_rows(X, weights, workers, nan_policy)
-    return distortion_of_rows(
-        rows, as_centers(centers, rows.d, "centers", rows.names), as_trim(trim)
-    )
+    codebook = as_centers(centers, rows.d, "centers", rows.names)
+    return distortion_of_rows(rows, codebook, as_trim(trim))
 
 
 def _measure_block(centers: Matrix, mass: float, block: Block) -> float:
+    """Return a block's share of the distortion of rows that weigh `mass` in all."""
     return block_distortion(nearest(block.points, centers)[1], block, mass, False)
 
 
 def distortion_of_rows(rows: Rows, centers: Matrix, trim: float) -> float:
+    """Return the mean distance to the nearest center, over the rows that `trim` keeps."""
     if trim:
         return cutoff_at(rows, centers, kept_mass(rows, trim)).distortion
     total: float = rows.fold(

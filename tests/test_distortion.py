@@ -40,3 +40,17 @@ def test_extreme_scales(scale):
 
 def test_one_row_at_1e300():
     assert_allclose(assign([[1, 0], [3e300, 4e300]], [[0, 0]])[1], [1, 5e300])
+
+
+@pytest.mark.parametrize(("d", "k"), [(1, 2), (3, 2), (70, 80)])
+def test_omit_treats_an_infinity_as_it_does_nan(d, k):
+    X = np.random.default_rng(0).normal(size=(100, d))
+    centers = X[-k:].copy()
+    expected_labels, expected_distances = assign(X[3:], centers)
+    X[:3, 0] = np.inf, -np.inf, np.nan
+    labels, distances = assign(X, centers, nan_policy="omit")
+    assert_array_equal(labels, [-1, -1, -1, *expected_labels])
+    assert_array_equal(distances, [np.nan] * 3 + [*expected_distances])
+    assert X[0, 0] == np.inf
+    with pytest.raises(ValueError, match="infinity"):
+        assign(X, centers)

@@ -189,8 +189,9 @@ def test_numpy_weights_reach_the_workers_once(client):
     assert rows.mass == pytest.approx(weights.sum(dtype=np.float64), rel=1e-12)
 
 
-def test_omitted_rows():
-    holey = np.where(np.arange(len(X))[:, None] % 50 == 7, np.nan, X)
+@pytest.mark.parametrize("gap", [np.nan, -np.inf])
+def test_omitted_rows(gap):
+    holey = np.where(np.arange(len(X))[:, None] % 50 == 7, gap, X)
     blocks, options = da.from_array(holey, chunks=1700), {"nan_policy": "omit", "rng": 0}
     lazy, eager = distributed.select_k(blocks, **options), kmedfn.select_k(holey, **options)
     for field in ("labels", "outliers", "curve_rows"):
@@ -230,3 +231,29 @@ def test_shortlists_give_the_centers_of_memory_at_large_k():
     rows = np.random.default_rng(0).normal(size=(8000, 32))
     lazy = distributed.kmedians_offline(da.from_array(rows, chunks=(2666, -1)), 64, rng=0)
     assert_allclose(lazy.centers, kmedfn.kmedians_offline(rows, 64, rng=0).centers, atol=1e-6)
+
+
+def test_lazy_results_ignore_later_edits_of_the_centers():
+    fit = distributed.kmedians_offline(da.from_array(X, chunks=3000), 5, init=START, trim=0.1)
+    before = dask.compute(fit.labels, fit.outliers)
+    fit.centers[:] += 50
+    assert_array_equal(dask.compute(fit.labels, fit.outliers), before)
+
+
+def test_a_key_means_one_task_in_all_graphs_of_a_fit():
+    dependencies = {}
+
+    def scheduler(graph, keys, **options):
+        graph = dict(graph.__dask_graph__())
+        for key in graph:
+            needed = frozenset(dask.core.get_dependencies(graph, key))
+            if needed:  # a persisted key is replaced by its value
+                dependencies.setdefault(key, set()).add(needed)
+        return dask.get(graph, keys)
+
+    blocks = 2 * da.from_array(X[::10], chunks=(300, -1)) + 1
+    weights = (blocks**2).sum(axis=1)
+    with dask.config.set(scheduler=scheduler), pytest.warns(kmedfn.ConvergenceWarning):
+        distributed.kmedians_offline(blocks, 5, init=START, trim=0.1, weights=weights, max_iter=1)
+    assert len(dependencies) > 20
+    assert [key for key, seen in dependencies.items() if len(seen) > 1] == []

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import operator
 import uuid
-import warnings
 import zlib
 from collections.abc import Callable, Sequence
-from copy import copy
+from copy import copy, deepcopy
 from functools import partial, reduce
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -19,6 +18,7 @@ from .._input.arrays import (
     as_numbers,
     check_entries,
     check_weight_entries,
+    infinities_as_nan,
     missing_rows,
     nan_remedy_for,
     readable,
@@ -27,7 +27,7 @@ from .._input.arrays import (
 from .._input.omitted import missing_by_column, warn_if_many_omitted
 from .._kernels import nearest
 from .._types import Candidates, Labels, Mask, Matrix, Points, Vector
-from ..exceptions import InputTypeError, InputWarning
+from ..exceptions import InputTypeError
 from .blocks import Block, Partition, Tally, add_tallies, assign_block, block_shortlists
 from .progress import count_pass
 from .rows import Rows
@@ -39,11 +39,12 @@ with needs_extra("dask", "Dask"):
 
 _Summary = TypeVar("_Summary")
 _RowFunction: TypeAlias = Callable[[Points], Any]
-_FAN_IN = 32
+_FAN_IN = 32  # results are combined so many at a time
 _FINGERPRINT_ROWS = 2048
 
 
 def with_known_sizes(X: Any, name: str = "X") -> Any:
+    """Check that X is a dask array with entries, and return it with known block sizes."""
     if not isinstance(X, da.Array):
         raise InputTypeError(
             f"{name} must be a dask array, not {type(X).__name__}. For a dask frame, pass "
@@ -62,7 +63,7 @@ def with_known_sizes(X: Any, name: str = "X") -> Any:
 
 
 def as_row_blocks(X: Any) -> Any:
-    """X in two dimensions, with known block sizes and whole rows in each block."""
+    """Return X in two dimensions, with known block sizes and whole rows in each block."""
     X = with_known_sizes(X)
     if X.ndim not in (1, 2):
         raise ValueError(f"X must have shape (n, d) or (n,), not {X.shape}.")
@@ -71,6 +72,7 @@ def as_row_blocks(X: Any) -> Any:
 
 
 def _as_weight_blocks(weights: Any, X: Any) -> Any:
+    """Return the weights as a dask array with the blocks of X's rows."""
     lazy = isinstance(weights, da.Array)
     weights = with_known_sizes(weights, "weights") if lazy else as_numbers(weights, "weights")
     if weights.shape != X.shape[:1]:
@@ -85,7 +87,7 @@ def _as_weight_blocks(weights: Any, X: Any) -> Any:
 
 
 def as_declared(raw: Any, shape: tuple[int, ...], name: str) -> NDArray[Any]:
-    """The numbers of a block. Dask does not check that it has the shape that its array claims."""
+    """Return the numbers of a block, after checking its shape, which Dask does not."""
     block = as_numbers(raw, name)
     if block.shape != shape:
         raise ValueError(
@@ -99,21 +101,55 @@ class _Reader(NamedTuple):
     """How to get the usable rows of one block."""
 
     shape: tuple[int, int]
-    remedy: str | None  # for NaN; None to omit such rows
-    scale: float = 1.0  # of the weights
+    remedy: str | None  # what the error about a NaN advises; None to omit such rows
+    first_source_row: int
 
-    def whole(self, raw: Any, raw_weights: Any) -> tuple[Points, Vector | None]:
+    def all_rows(self, raw: Any, raw_weights: Any) -> tuple[Points, Vector | None]:
+        """Return the block's rows and weights, unusable ones included."""
         points = readable(as_declared(raw, self.shape, "X"))
+        if self.remedy is None:
+            points = infinities_as_nan(points)
         if raw_weights is None:
             return points, None
         return points, as_declared(raw_weights, self.shape[:1], "weights").astype(np.float64)
 
-    def block(self, raw: Any, raw_weights: Any, first_row: int) -> Block:
-        points, weights = self.whole(raw, raw_weights)
-        usable = _usable(points, weights, self.remedy is None)
+    def usable(self, points: Points, weights: Vector | None) -> Mask | None:
+        """Return which rows have weight and are not omitted, or None if nothing can drop a row."""
+        if self.remedy is not None:
+            return None if weights is None else weights > 0
+        complete = ~missing_rows(points)
+        return complete if weights is None else complete & (weights > 0)
+
+    def block(self, raw: Any, raw_weights: Any, first_row: int, weight_scale: float) -> Block:
+        """Return the usable rows, with their weights multiplied by `weight_scale`."""
+        points, weights = self.all_rows(raw, raw_weights)
+        usable = self.usable(points, weights)
         if usable is not None and not usable.all():
-            points, weights = points[usable], None if weights is None else weights[usable]
-        return Block(points, None if weights is None else weights * self.scale, None, first_row)
+            points = points[usable]
+            weights = None if weights is None else weights[usable]
+        return Block(points, None if weights is None else weights * weight_scale, None, first_row)
+
+
+class _LazyBlock(NamedTuple):
+    """One block of X and of the weights, as delayed objects."""
+
+    reader: _Reader
+    raw: Any
+    raw_weights: Any
+
+    def call(self, function: Callable[..., Any], *lazy_arguments: Any) -> Any:
+        """Return function(reader, raw, raw_weights, *lazy_arguments), delayed."""
+        return _lazily(partial(function, self.reader), self.raw, self.raw_weights, *lazy_arguments)
+
+
+class _BlockCounts(NamedTuple):
+    """What the check of one block finds."""
+
+    n_usable: int
+    largest_weight: float
+    total_weight: float
+    n_omitted: int
+    gaps: Any  # the number of NaN in each column, or 0 if there are none
 
 
 class _Assigned(NamedTuple):
@@ -125,7 +161,7 @@ class _Assigned(NamedTuple):
     fingerprint: int
 
     def labels_for(self, points: Points) -> Labels:
-        """A block that is computed anew, as after a shuffle, may have its rows in another order."""
+        """Return the kept labels, or new ones if a shuffle has reordered the block's rows."""
         if _fingerprint(points) == self.fingerprint:
             return self.labels.astype(np.intp)
         return nearest(points, self.centers)[0]
@@ -139,44 +175,41 @@ class _Shortlists(NamedTuple):
     fingerprint: int
 
     def candidates_for(self, block: Block) -> Candidates:
+        """Return the kept shortlists, or new ones if a shuffle has reordered the block's rows."""
         if _fingerprint(block.points) == self.fingerprint:
             return self.candidates
         return block_shortlists(self.centers, block)
 
 
 def _shortlists_of(centers: Matrix, block: Block) -> _Shortlists:
+    """Return the shortlists of a block's rows, for its worker to keep."""
     return _Shortlists(block_shortlists(centers, block), centers, _fingerprint(block.points))
 
 
 def _fingerprint(points: Points) -> int:
+    """Return a checksum of some of the rows, which changes with their order."""
     return zlib.crc32(thinned(points, _FINGERPRINT_ROWS).tobytes(), len(points))
 
 
-def _usable(points: Points, weights: Vector | None, omit: bool) -> Mask | None:
-    usable = None if weights is None else weights > 0
-    if omit:
-        return ~missing_rows(points) & (True if usable is None else usable)
-    return usable
-
-
-def _inspect(
-    reader: _Reader, first_row: int, raw: Any, raw_weights: Any
-) -> tuple[int, float, float, int, Any]:
-    """Check a block. Returns the count, and the largest and total weight, of its usable rows; the
-    number of rows with NaN; and that of NaN in each column.
-    """
-    points, weights = reader.whole(raw, raw_weights)
-    check_entries(points, "X", first_row=first_row, nan_remedy=reader.remedy)
+def _check_block(reader: _Reader, raw: Any, raw_weights: Any) -> _BlockCounts:
+    """Raise if a block has a bad entry or weight, and else count its rows."""
+    points, weights = reader.all_rows(raw, raw_weights)
+    check_entries(points, "X", first_row=reader.first_source_row, nan_remedy=reader.remedy)
     if weights is not None:
-        check_weight_entries(weights, first_row)
-    masses = reader.block(raw, raw_weights, first_row).masses()
-    omitted = 0 if reader.remedy else int(missing_rows(points).sum())
-    gaps = missing_by_column(points) if omitted else 0
-    return len(masses), float(masses.max(initial=0)), float(masses.sum()), omitted, gaps
+        check_weight_entries(weights, reader.first_source_row)
+    masses = reader.block(raw, raw_weights, 0, 1.0).masses()
+    n_omitted = 0 if reader.remedy else int(missing_rows(points).sum())
+    return _BlockCounts(
+        n_usable=len(masses),
+        largest_weight=float(masses.max(initial=0)),
+        total_weight=float(masses.sum()),
+        n_omitted=n_omitted,
+        gaps=missing_by_column(points) if n_omitted else 0,
+    )
 
 
 class _Sealed:
-    """Keeps dask from searching a function's arguments, such as a tuple of arrays, for tasks."""
+    """A function whose bound arguments, such as tuples of arrays, Dask does not take for tasks."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
@@ -187,20 +220,23 @@ class _Sealed:
 
 def _run_on_block(
     task: Callable[[Block], _Summary],
-    reader: _Reader,
     first_row: int,
+    weight_scale: float,
+    reader: _Reader,
     raw: Any,
     raw_weights: Any,
     assigned: _Assigned | None,
     shortlists: _Shortlists | None,
 ) -> _Summary:
-    block = reader.block(raw, raw_weights, first_row)
+    """Read one block on its worker, add any labels and shortlists, and run the task on it."""
+    block = reader.block(raw, raw_weights, first_row, weight_scale)
     labels = None if assigned is None else assigned.labels_for(block.points)
     candidates = None if shortlists is None else shortlists.candidates_for(block)
     return task(block._replace(labels=labels, candidates=candidates))
 
 
 def _assign_compactly(centers: Matrix, mass: float, squared: bool, block: Block) -> _Assigned:
+    """Assign a block's rows, and return their labels in the smallest integer type that fits."""
     labels, tally = assign_block(centers, mass, squared, block)
     narrow = labels.astype(np.min_scalar_type(len(centers)))
     return _Assigned(narrow, tally, centers, _fingerprint(block.points))
@@ -211,18 +247,32 @@ def _combine_all(combine: Callable[[_Summary, _Summary], _Summary], *parts: _Sum
 
 
 def _take_from_block(rows: Labels, block: Block) -> list[tuple[Points, Vector]]:
+    """Return these rows of a block and their weights, as a list of one pair."""
     return [(block.points[rows], block.masses()[rows])]
 
 
-def _source_rows(
-    rows: Labels, reader: _Reader, first_row: int, raw: Any, raw_weights: Any
-) -> Labels:
-    usable = _usable(*reader.whole(raw, raw_weights), reader.remedy is None)
-    return first_row + (rows if usable is None else np.flatnonzero(usable)[rows])
+def _positions_in_source(rows: Labels, reader: _Reader, raw: Any, raw_weights: Any) -> Labels:
+    """Return where these usable rows of a block are in the user's array."""
+    usable = reader.usable(*reader.all_rows(raw, raw_weights))
+    return reader.first_source_row + (rows if usable is None else np.flatnonzero(usable)[rows])
 
 
 def _lazily(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Return the call of a function as a delayed object with a key of its own."""
     return dask.delayed(_Sealed(function), pure=False)(*arguments)
+
+
+def _lazy_blocks(X: Any, weights: Any, remedy: str | None) -> list[_LazyBlock]:
+    """Return the blocks of X that have rows, each with its weights."""
+    raws = X.to_delayed(optimize_graph=False).ravel()
+    raw_weights = [None] * len(raws) if weights is None else weights.to_delayed(False)
+    blocks = []
+    first_row = 0
+    for size, raw, masses in zip(X.chunks[0], raws, raw_weights, strict=True):
+        if size:
+            blocks.append(_LazyBlock(_Reader((size, X.shape[1]), remedy, first_row), raw, masses))
+        first_row += size
+    return blocks
 
 
 class DaskRows(Rows):
@@ -231,42 +281,50 @@ class DaskRows(Rows):
     shortlists: Any = None  # for each block, on its worker
 
     def __init__(self, X: Any, weights: Any, nan_policy: str) -> None:
-        self.remedy, self.source = nan_remedy_for(nan_policy), as_row_blocks(X)
-        self.d, self.weighted = self.source.shape[1], weights is not None
-        self.workers, sizes = as_workers(None), self.source.chunks[0]
-        raw_weights = [None] * len(sizes)
-        if weights is not None:
-            self.weights = _as_weight_blocks(weights, self.source)  # held, so that they persist
-            raw_weights = self.weights.to_delayed()
-        offsets = np.cumsum([0, *sizes]).tolist()
-        blocks = zip(sizes, offsets, self.source.to_delayed().ravel(), raw_weights, strict=False)
-        filled: list[tuple[_Reader, int, Any, Any]] = [
-            (_Reader((size, self.d), self.remedy), offset, raw, masses)
-            for size, offset, raw, masses in blocks
-            if size
-        ]
-        facts = dask.compute(
-            *(_lazily(partial(_inspect, *block[:2]), *block[2:]) for block in filled)
-        )
-        counts, largest, totals, omitted, gaps = zip(*facts, strict=True)
-        if not any(counts):
+        self.remedy = nan_remedy_for(nan_policy)
+        self.source = as_row_blocks(X)
+        self.d = self.source.shape[1]
+        self.workers = as_workers(None)
+        # The graphs are optimized once, and together. Otherwise a task that X and the weights
+        # share would be fused in several ways under one key, which the scheduler cannot tell apart.
+        if weights is None:
+            (self.optimized,) = dask.optimize(self.source)
+        else:
+            weights = _as_weight_blocks(weights, self.source)
+            self.held_weights = weights  # persisted weights last only while they are held
+            self.optimized, weights = dask.optimize(self.source, weights)
+        counts = self._count_rows(weights)
+        gaps = np.asarray(sum(each.gaps for each in counts))
+        warn_if_many_omitted(sum(each.n_omitted for each in counts), len(self.source), gaps, None)
+
+    def _count_rows(self, weights: Any) -> tuple[_BlockCounts, ...]:
+        """Take these weights, check every block, and set the sizes. Return each block's counts."""
+        self.weights = weights
+        self.weighted = weights is not None
+        blocks = _lazy_blocks(self.optimized, weights, self.remedy)
+        checks = [block.call(_check_block) for block in blocks]
+        counts: tuple[_BlockCounts, ...] = dask.compute(*checks, optimize_graph=False)
+        sizes = [each.n_usable for each in counts]
+        if not any(sizes):
             cause = "X has no rows without NaN" if weights is None else "weights are all zero"
             raise ValueError(f"{cause}. At least one usable row is needed.")
-        warn_if_many_omitted(sum(omitted), offsets[-1], np.asarray(sum(gaps)), None)
-        self.blocks = [block for block, count in zip(filled, counts, strict=True) if count]
-        self.borders = np.cumsum([0, *filter(None, counts)])
-        self.weight_scale = float(weight_scales(np.array(max(largest))))
-        self.n, self.mass = sum(counts), sum(totals) * self.weight_scale
+        self.blocks = [block for block, size in zip(blocks, sizes, strict=True) if size]
+        self.borders = np.cumsum([0, *filter(None, sizes)])
+        self.n = sum(sizes)
+        largest_weight = max(each.largest_weight for each in counts)
+        self.weight_scale = float(weight_scales(np.array(largest_weight)))
+        self.mass = sum(each.total_weight for each in counts) * self.weight_scale
+        return counts
 
     def _on_block(self, index: int, task: Callable[[Block], Any], labels: Any = None) -> Any:
-        reader, _, *raw = self.blocks[index]
-        run = partial(
-            _run_on_block, task, reader._replace(scale=self.weight_scale), int(self.borders[index])
-        )
-        kept = (None if each is None else each[index] for each in (labels, self.shortlists))
-        return _lazily(run, *raw, *kept)
+        """Return the result of a task on one block, delayed."""
+        run = partial(_run_on_block, task, int(self.borders[index]), self.weight_scale)
+        assigned = None if labels is None else labels[index]
+        shortlists = None if self.shortlists is None else self.shortlists[index]
+        return self.blocks[index].call(run, assigned, shortlists)
 
     def _persisted(self, task: Callable[[Block], Any], labels: Any = None) -> Any:
+        """Start a task on every block, and return the results as delayed objects that persist."""
         parts = (self._on_block(index, task, labels) for index in range(len(self.blocks)))
         return dask.persist(*parts, optimize_graph=False)
 
@@ -278,17 +336,20 @@ class DaskRows(Rows):
         return listed
 
     def reweighted(self, factor: _RowFunction, k: int) -> DaskRows:
-        weights = map_rows(self.source, factor, np.float64, self.remedy)
-        weights = weights * self.weights if self.weighted else weights
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", InputWarning)  # these rows have warned of their gaps
-            return DaskRows(self.source, weights.persist(), "raise" if self.remedy else "omit")
+        weights = map_rows(self.optimized, factor, np.float64, self.remedy)
+        if self.weighted:
+            weights = weights * self.weights
+        rows = copy(self)
+        rows.shortlists = None
+        rows.whole_sample = None
+        rows._count_rows(weights.persist(optimize_graph=False))
+        return rows
 
     @staticmethod
     def _combined(
         parts: Sequence[Any], combine: Callable[[_Summary, _Summary], _Summary]
     ) -> _Summary:
-        """Add up in a fixed tree on the workers, so that one result reaches the client."""
+        """Combine delayed results in a fixed tree on the workers, and fetch the total."""
         count_pass()
         while len(parts) > 1:
             groups = (parts[start : start + _FAN_IN] for start in range(0, len(parts), _FAN_IN))
@@ -317,6 +378,7 @@ class DaskRows(Rows):
         return Partition(assigned, self._combined(tallies, add_tallies))
 
     def _by_block(self, indices: Labels) -> list[tuple[int, Labels]]:
+        """Split ascending row indices into pairs of a block and the indices inside it."""
         parts = np.split(indices, indices.searchsorted(self.borders[1:-1]))
         return [
             (index, part - self.borders[index]) for index, part in enumerate(parts) if len(part)
@@ -334,10 +396,10 @@ class DaskRows(Rows):
         if self.n == len(self.source):
             return indices
         parts = [
-            _lazily(partial(_source_rows, rows, *self.blocks[index][:2]), *self.blocks[index][2:])
+            self.blocks[index].call(partial(_positions_in_source, rows))
             for index, rows in self._by_block(indices)
         ]
-        return np.concatenate(dask.compute(*parts))
+        return np.concatenate(dask.compute(*parts, optimize_graph=False))
 
     def map_source(self, function: _RowFunction, dtype: type, k: int) -> Any:
         return map_rows(self.source, function, dtype, self.remedy)
@@ -351,13 +413,17 @@ def _run_on_rows(
     raw: Any,
     block_id: tuple[int, ...],
 ) -> Any:
+    """Check one block of the user's array, and return the function's value for each of its rows."""
     points = readable(as_declared(raw, (chunks[0][block_id[0]], chunks[1][0]), "X"))
+    if remedy is None:
+        points = infinities_as_nan(points)
     check_entries(points, "X", first_row=sum(chunks[0][: block_id[0]]), nan_remedy=remedy)
     return function(points) if len(points) else np.empty(0, dtype)
 
 
 def map_rows(X: Any, function: _RowFunction, dtype: Any, remedy: str | None) -> Any:
-    """A lazy array with one entry for each row. A `remedy` of None lets rows with NaN through."""
+    """Return a lazy array of a function's value at each row. Without a `remedy`, NaN may occur."""
+    function = deepcopy(function)  # the user may edit a result's centers before this is computed
     run = partial(_run_on_rows, function, X.chunks, remedy, dtype)
     return X.map_blocks(
         run, drop_axis=1, meta=np.empty(0, dtype), name=f"kmedfn-{uuid.uuid4().hex}"

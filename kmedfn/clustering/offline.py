@@ -75,7 +75,7 @@ def kmedians_offline(
     tol : float
         Of each median, as in `geometric_median`.
     nan_policy : "raise" or "omit"
-        "omit" leaves out each row with a NaN, missing or masked entry, and labels it -1.
+        "omit" leaves out each row with a NaN, infinite, missing or masked entry, and labels it -1.
     progress : bool, optional
         By default a bar appears after a second, in a terminal or notebook, if tqdm is installed.
     rng : anything that numpy.random.default_rng takes
