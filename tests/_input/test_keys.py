@@ -11,7 +11,8 @@ from kmedfn import InputTypeError, group_medians
 X = [1, 99, 3, 5, 7, 99]
 YEARS, MONTHS = [2021, None, 2021, 2020, 2021, 2020], ["b", "a", "b", "b", "a", None]
 TABLE = pa.table({"year": YEARS, "month": MONTHS})
-STRUCT = pa.array(TABLE.to_pylist())
+FIELDS = pa.struct(list(TABLE.schema))  # old releases of pyarrow sort the fields that they infer
+STRUCT = pa.array(TABLE.to_pylist(), FIELDS)
 SEVERAL = {
     "tuples": list(zip(YEARS, MONTHS, strict=True)),
     "tuples with NaN": list(zip(np.array(YEARS, float), MONTHS, strict=True)),
@@ -25,7 +26,7 @@ SEVERAL = {
     "arrow": TABLE,
     "an arrow batch": TABLE.to_batches()[0],
     "an arrow struct": STRUCT,
-    "an arrow struct with a null": pa.array([*TABLE.to_pylist()[:5], None]),
+    "an arrow struct with a null": pa.array([*TABLE.to_pylist()[:5], None], FIELDS),
     "a structured array": TABLE.to_pandas().to_records(index=False),
 }
 
