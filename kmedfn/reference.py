@@ -260,7 +260,8 @@ def _medians(X: Floats, w: Floats, labels: Labels, old: Floats, tol: float = 1e-
 
 def _start(X: Floats, w: Floats, k: int, init: str | ArrayLike, rng: Any) -> Floats:
     """Return the k first centers that `init` asks for."""
-    X, w = X[w > 0], w[w > 0]
+    X = X[w > 0]
+    w = w[w > 0]
     k = _count(k, "k", len(X))
     if not isinstance(init, str):
         centers = _rows(init, "init", X.shape[1])
