@@ -29,7 +29,6 @@ from .._input.scalers import (
     fitted_names,
     imputes,
     in_users_units,
-    keeps_columns,
     round_trip_errors,
 )
 from .._kernels import matrix_product, two_nearest
@@ -204,11 +203,12 @@ def _with_stretches(
 
 
 def _warn_of_hidden_placeholders(scaling: ClusterScaling, points: Points, every: ArrayRows) -> None:
-    """Warn of placeholders among the raw `points` if the scaling mixes their columns.
+    """Warn of placeholders among the raw `points`, unless the scaling leaves them as they are.
 
-    `every` is the same rows after `start`. Once mixed, the rows no longer share one exact value.
+    `every` is the same rows after `start`. Scaled, a placeholder has a value that the user would
+    not know. Once the columns are mixed, its rows do not even share one value.
     """
-    if not len(scaling.stretches) and keeps_columns(scaling.start, _typical_point(every)):
+    if scaling.start is None and not len(scaling.stretches):
         return
     weights = np.zeros(len(points))
     weights[every.source_rows(np.arange(every.n))] = 1 if every.weights is None else every.weights
@@ -229,16 +229,10 @@ def _warn_of_hidden_placeholders(scaling: ClusterScaling, points: Points, every:
         places.append(f"and {len(columns) - _MOST_HIDDEN_NAMED} more")
     warn(
         f"X repeats a far value that looks like a placeholder: {', '.join(places)}. The scaling "
-        'mixes the columns, so later steps will not recognize it. If it means "missing", replace '
-        'it by NaN and pass nan_policy="omit".',
+        'changes it, so later steps may not recognize it. If it means "missing", replace it by '
+        'NaN and pass nan_policy="omit".',
         PlaceholderWarning,
     )
-
-
-def _typical_point(rows: ArrayRows) -> Vector:
-    """Return the coordinate-wise median of a few of the rows."""
-    some = rows.take(thinned(np.arange(rows.n), _ROUND_TRIP_ROWS))[0]
-    return np.asarray(np.median(some, axis=0), np.float64)
 
 
 def cluster_scaling(
@@ -257,7 +251,7 @@ def cluster_scaling(
     Scaling each column by its whole spread shrinks the columns that separate the groups, and counts
     correlated ones twice. This scales by the spread within the clusters instead, without outliers.
     It learns nothing if there is one group. Nor does it if the clusters are well separated, and
-    either far apart or round already. If the map mixes the columns, it would hide a placeholder
+    either far apart or round already. A map that changes the rows would hide a placeholder
     such as -999 from `select_k`, so a PlaceholderWarning names the column and the value.
 
     The other arguments are as in `select_k`.
@@ -304,9 +298,7 @@ def cluster_scaling(
         every = as_rows(started, weights, workers, nan_policy)
         scaling = replace(scaling, is_invertible=_has_true_inverse(start, points, started))
     k = None if k is None else as_k(k, every.n)
-    if d == 1:
-        return scaling
-    if k != 1:
+    if d > 1 and k != 1:
         with progress_bar("cluster_scaling", progress):
             scaling = _with_stretches(scaling, every, k, generator)
     _warn_of_hidden_placeholders(scaling, points, every)

@@ -39,7 +39,7 @@ FAULTS = [
      "keys_are_compared_by_their_exact_values"),
     ("an infinity that stays", "_input/arrays.py", "[np.isinf(block)] = np.nan", "[np.isinf(block)] = 0",
      "a_scaling_keeps_its_nan_policy"),
-    ("a placeholder behind a rotation", "preprocessing/cluster_scaling.py", "not len(scaling.stretches) and", "not len(scaling.stretches) or",
+    ("a placeholder behind a start", "preprocessing/cluster_scaling.py", "scaling.start is None and not len", "not len",
      "a_placeholder_that_the_map_would_hide_is_named"),
 ]
 # fmt: on

@@ -120,9 +120,10 @@ def test_a_start_without_a_true_inverse_scales_but_does_not_invert():
 def test_a_placeholder_that_the_map_would_hide_is_named():
     frame = FRAME.copy()
     frame.loc[[10, 20, 330, 700], "c"] = -999
-    for k, start in ((None, None), (3, kmedfn.robust_scaling(frame)), (1, PCA().fit(frame))):
+    by_column = kmedfn.robust_scaling(frame)
+    for k, start in ((None, None), (3, by_column), (1, by_column), (1, PCA().fit(frame))):
         with pytest.warns(kmedfn.PlaceholderWarning, match="-999 in column 'c'"):
             cluster_scaling(frame, k, start=start)
     # Any other warning is an error: these rows do not count, and this map hides nothing.
     assert len(cluster_scaling(frame, weights=frame["c"] > 0).stretches)
-    assert not len(cluster_scaling(frame, 1, start=kmedfn.robust_scaling(frame)).stretches)
+    assert not len(cluster_scaling(frame, 1).stretches)
