@@ -22,6 +22,8 @@ MOVED_MODULES = {
     "selection.decision": "selection.ranking",
     "clustering.trimmed": "_fitting.trimmed",
 }
+# Each module that still exists, and a public name that a release exported from it.
+MOVED_NAMES = {"groups.find": "find_groups"}
 
 
 def register_old_paths(package: str) -> None:
@@ -31,3 +33,6 @@ def register_old_paths(package: str) -> None:
         parent, _, name = f"{package}.{old_path}".rpartition(".")
         sys.modules[f"{parent}.{name}"] = module
         setattr(sys.modules[parent], name, module)
+    for old_path, name in MOVED_NAMES.items():
+        module = importlib.import_module(f"{package}.{old_path}")
+        setattr(module, name, getattr(sys.modules[package], name))
