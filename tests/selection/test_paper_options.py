@@ -50,8 +50,13 @@ def test_exact_methods_refuse_step_sizes():
 
 @pytest.mark.filterwarnings("ignore::kmedfn.RangeWarning")
 def test_the_papers_procedure_can_be_resampled_on_few_rows():
-    found = kmedfn.resample_k(blobs(size=6)[0], procedure="paper", n_resamples=3, rng=0)
-    assert len(found.ks) == 3
+    """The range of k on all 18 rows goes to 15, which a subsample of 14 cannot hold."""
+    rows = blobs(size=6)[0]
+    found = kmedfn.resample_k(rows, procedure="paper", n_resamples=3, rng=0)
+    assert found.k == np.median(found.ks) == select_k(rows, procedure="paper").k == 3
+    assert found.jaccards.min() > 0.8
+    whole = kmedfn.resample_k(rows, procedure="paper", n_resamples=3, fraction=1, rng=0)
+    assert (whole.ks.tolist(), whole.jaccards.tolist()) == ([3, 3, 3], [1, 1, 1])
 
 
 @pytest.mark.parametrize("method", ["offline", "online"])
