@@ -35,11 +35,11 @@ __all__ = [
 
 _LEAST_L = math.log(2)
 
-
 _Values: TypeAlias = Any  # a float for one k, and an array for an array of them
 
 
 def _count(name: str, value: object) -> int:
+    """Return the argument `name` as an int, or raise unless it is a whole number from 1 up."""
     is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     number: Any = value
     if not (is_real and 1 <= number < math.inf and number % 1 == 0):
@@ -47,7 +47,8 @@ def _count(name: str, value: object) -> int:
     return int(number)
 
 
-def _ks(k: ArrayLike) -> NDArray[np.float64]:
+def _as_k_array(k: ArrayLike) -> NDArray[np.float64]:
+    """Return one k, or an array of them, as floats of the same shape, after checking each."""
     if np.ma.is_masked(k):
         raise ValueError("k has masked entries. Drop them.")
     entries = np.asarray(k, dtype=object)
@@ -55,10 +56,12 @@ def _ks(k: ArrayLike) -> NDArray[np.float64]:
 
 
 def _float_or_array(values: Any) -> _Values:
+    """Return an array as it is, but one without dimensions as a float."""
     return values if np.ndim(values) else float(values)
 
 
 def _positive(name: str, value: object) -> float:
+    """Return the argument `name` as a float, or raise unless it is positive and finite."""
     if (
         isinstance(value, bool)
         or not isinstance(value, numbers.Real)
@@ -69,8 +72,10 @@ def _positive(name: str, value: object) -> float:
 
 
 def _k_over_n(k: ArrayLike, n: float) -> NDArray[np.float64]:
-    ks = _ks(k)
-    if (largest := ks.max(initial=0)) > _count("n", n):
+    """Return k / n for each k, after checking that none is more than n."""
+    ks = _as_k_array(k)
+    largest = ks.max(initial=0)
+    if largest > _count("n", n):
         raise ValueError(
             f"k={largest:.0f} is more than n={n}. The bound is stated for 1 <= k <= n."
         )
@@ -78,7 +83,7 @@ def _k_over_n(k: ArrayLike, n: float) -> NDArray[np.float64]:
 
 
 def deviation_bound(k: ArrayLike, n: float, d: float, R: float) -> _Values:
-    """Theorem 3.1: E[sup over codebooks of W - W_n] <= 48 R sqrt(k d / n).
+    """Return 48 R sqrt(k d / n), Theorem 3.1's bound on E[sup over codebooks of W - W_n].
 
     Hypotheses: |X| <= R, and 1 <= k <= n. No distortion exceeds 2 R, so the bound is empty
     unless n > 576 k d.
@@ -95,7 +100,8 @@ def deviation_bound(k: ArrayLike, n: float, d: float, R: float) -> _Values:
     return _float_or_array(48 * _positive("R", R) * np.sqrt(_k_over_n(k, n) * _count("d", d)))
 
 
-def _nonnegative(name: str, values: ArrayLike, n: float) -> list[float]:
+def _as_nonnegative_list(name: str, values: ArrayLike, n: float) -> list[float]:
+    """Return the argument `name` as floats, or raise unless it is 1 to n finite numbers >= 0."""
     entries = np.asarray(values, dtype=object)
     if entries.ndim != 1 or not 1 <= len(entries) <= _count("n", n) or np.ma.is_masked(values):
         raise ValueError(f"{name} must be a sequence of 1 to n={n} unmasked numbers.")
@@ -105,30 +111,34 @@ def _nonnegative(name: str, values: ArrayLike, n: float) -> list[float]:
     return [float(value) for value in entries]
 
 
-def _weights(x: ArrayLike, L: float, count: int, n: float) -> list[float]:
+def _as_model_weights(x: ArrayLike, L: float, count: int, n: float) -> list[float]:
+    """Return a user's weights x_k, after checking that there are `count`, and that L is unset."""
     if L != _LEAST_L:
         raise ValueError("x and L both set the weights. Pass one of them.")
-    if len(weights := _nonnegative("x", x, n)) < count:
+    weights = _as_nonnegative_list("x", x, n)
+    if len(weights) < count:
         raise ValueError(f"x has {len(weights)} weights, and needs one for each k up to {count}.")
     return weights
 
 
-def _penalty(k: ArrayLike, n: float, d: float, R: float, x_k: Any) -> _Values:
+def _penalty_at_weight(k: ArrayLike, n: float, d: float, R: float, x_k: Any) -> _Values:
+    """Return Theorem 3.2's penalty for each k, whose weight is `x_k`."""
     return _float_or_array(
         deviation_bound(k, n, d, R) + 2 * float(R) * np.sqrt(x_k / (2.0 * int(n)))
     )
 
 
 def _linear_weight(k: ArrayLike, L: float) -> _Values:
+    """Return the default weight x_k = L k, after checking that L is at least ln 2."""
     if _positive("L", L) < _LEAST_L:
         raise ValueError(f"L={L} is below ln 2, where the sum of exp(-L k) can exceed 1.")
-    return float(L) * _ks(k)
+    return float(L) * _as_k_array(k)
 
 
 def penalty(
     k: ArrayLike, n: float, d: float, R: float, *, L: float = _LEAST_L, x: ArrayLike | None = None
 ) -> _Values:
-    """Theorem 3.2's least penalty, R (48 sqrt(k d / n) + 2 sqrt(x_k / (2 n))).
+    """Return Theorem 3.2's least penalty, R (48 sqrt(k d / n) + 2 sqrt(x_k / (2 n))).
 
     `x` holds any nonnegative weights x_1, x_2, ... Without it x_k = L k, which gives the shape
     sqrt(k / n); L >= ln 2 keeps the sum of exp(-x_k) at most 1 for every n. Hypotheses: those of
@@ -146,9 +156,9 @@ def penalty(
     0.1
     """
     if x is None:
-        return _penalty(k, n, d, R, _linear_weight(k, L))
-    weights = np.array(_weights(x, L, int(_ks(k).max(initial=1)), n))
-    return _penalty(k, n, d, R, weights[_ks(k).astype(np.intp) - 1])
+        return _penalty_at_weight(k, n, d, R, _linear_weight(k, L))
+    weights = np.array(_as_model_weights(x, L, int(_as_k_array(k).max(initial=1)), n))
+    return _penalty_at_weight(k, n, d, R, weights[_as_k_array(k).astype(np.intp) - 1])
 
 
 def oracle_bound(
@@ -160,7 +170,7 @@ def oracle_bound(
     L: float = _LEAST_L,
     x: ArrayLike | None = None,
 ) -> float:
-    """Theorem 3.2: a bound on E[W] for the codebook that minimizes W_n + `penalty`.
+    """Return Theorem 3.2's bound on E[W] for the codebook that minimizes W_n + `penalty`.
 
     It is min over k of (best W at k + penalty) + Sigma R sqrt(pi / (2 n)), where Sigma is the sum
     of exp(-x_k) over the k that compete: all k <= n, or with `x`, those that it has weights for.
@@ -176,19 +186,21 @@ def oracle_bound(
     >>> round(oracle_bound([0.5, 0.0], n=1_000_000, d=1, R=1), 4)
     0.0708
     """
-    best = _nonnegative("best_distortions", best_distortions, n)
+    best = _as_nonnegative_list("best_distortions", best_distortions, n)
     if x is None:
         weights = [_linear_weight(k, L) for k in range(1, len(best) + 1)]
         sigma = math.exp(-L) * math.expm1(-float(L) * int(n)) / math.expm1(-L)
     else:
-        weights = _weights(x, L, len(best), n)
+        weights = _as_model_weights(x, L, len(best), n)
         sigma = math.fsum(math.exp(-weight) for weight in weights)
-    tradeoff = min(W + _penalty(k, n, d, R, weights[k - 1]) for k, W in enumerate(best, 1))
+    tradeoff = min(
+        W + _penalty_at_weight(k, n, d, R, weights[k - 1]) for k, W in enumerate(best, 1)
+    )
     return float(tradeoff) + sigma * float(R) * math.sqrt(math.pi / (2 * int(n)))
 
 
 def quantization_bound(k: ArrayLike, d: float, R: float) -> _Values:
-    """Proposition 3.1: some codebook of k centers has W <= 4 R k**(-1 / d).
+    """Return 4 R k**(-1 / d), Proposition 3.1's bound on the least W of k centers.
 
     Hypotheses: |X| <= R, and k >= 1. One center at the origin has W <= R, so the bound is empty
     unless k > 4**d.
@@ -202,12 +214,13 @@ def quantization_bound(k: ArrayLike, d: float, R: float) -> _Values:
     >>> quantization_bound(k=64, d=2, R=1)
     0.5
     """
-    return _float_or_array(4 * _positive("R", R) * _ks(k) ** (-1 / _count("d", d)))
+    return _float_or_array(4 * _positive("R", R) * _as_k_array(k) ** (-1 / _count("d", d)))
 
 
 def log_covering_number(epsilon: float, k: ArrayLike, d: float, R: float) -> _Values:
-    """Lemma 5.4: at most exp(k d ln(4 R / epsilon)) codebooks come within epsilon of all others.
+    """Return k d ln(4 R / epsilon), Lemma 5.4's bound on the log of a covering number.
 
+    That is the least number of codebooks such that every codebook is within epsilon of one of them.
     Two codebooks are within epsilon if no point of the ball has nearest distances to them that
     differ by more. With k = 1 this is Lemma 5.3, on covering the ball itself.
     Hypotheses: 0 < epsilon <= 2 R, and k >= 1.
@@ -224,13 +237,14 @@ def log_covering_number(epsilon: float, k: ArrayLike, d: float, R: float) -> _Va
     if _positive("epsilon", epsilon) > 2 * _positive("R", R):
         raise ValueError(f"epsilon={epsilon} is more than 2 R. The bound needs 0 < epsilon <= 2 R.")
     log_ratio = math.log(4) + math.log(R) - math.log(epsilon)
-    return _float_or_array(_ks(k) * _count("d", d) * log_ratio)
+    return _float_or_array(_as_k_array(k) * _count("d", d) * log_ratio)
 
 
 def concentration_bound(epsilon: float, n: float, R: float) -> float:
-    """Lemma 5.5, as Theorem 3.2 uses it: P[Z >= E[Z] + epsilon] <= exp(-n epsilon**2 / (2 R**2)).
+    """Return exp(-n epsilon**2 / (2 R**2)), Lemma 5.5's bound on P[Z >= E[Z] + epsilon].
 
-    Z is the sup of W - W_n over a countable set of codebooks. Hypotheses: |X| <= R, epsilon > 0.
+    As in Theorem 3.2, Z is the sup of W - W_n over a countable set of codebooks.
+    Hypotheses: |X| <= R, epsilon > 0.
 
     Returns
     -------
@@ -246,7 +260,7 @@ def concentration_bound(epsilon: float, n: float, R: float) -> float:
 
 
 def best_k_order(n: float, d: float) -> float:
-    """n**(d / (d + 2)): up to a factor, the k that minimizes `quantization_bound` + `penalty`.
+    """Return n**(d / (d + 2)), the order of the k that minimizes `quantization_bound` + `penalty`.
 
     Hypotheses: those of Theorem 3.2. This is the best k for quantizing, not a number of clusters.
 
@@ -263,7 +277,9 @@ def best_k_order(n: float, d: float) -> float:
 
 
 def risk_rate(n: float, d: float) -> float:
-    """n**(-1 / (d + 2)): up to a factor, the oracle bound at `best_k_order`, under its hypotheses.
+    """Return n**(-1 / (d + 2)), the order of `oracle_bound` at `best_k_order`.
+
+    Hypotheses: those of Theorem 3.2.
 
     Returns
     -------

@@ -29,9 +29,17 @@ _SCENARIO_CENTERS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
-    """Rows `X`, their true `labels` (-1 for contamination), and the mask `outliers` of those.
+    """Simulated rows, with the truth about them.
 
-    Row j of `centers` is the true center of cluster j. It is None if only X was given.
+    Attributes
+    ----------
+    X : ndarray of shape (n, d)
+    labels : ndarray of shape (n,)
+        The true cluster of each row, or -1 for a row of the contamination.
+    outliers : boolean ndarray of shape (n,)
+        The rows of the contamination.
+    centers : ndarray of shape (k, d), or None
+        The true center of each cluster. `contaminate` does not know them, and gives None.
     """
 
     X: Matrix
@@ -54,7 +62,7 @@ def contaminate(
     scale: float | None = None,
     rng: Seed = None,
 ) -> Dataset:
-    """A copy of X in which a share of the rows is replaced by noise.
+    """Return a copy of X in which a share of the rows is replaced by noise.
 
     With law="student", each coordinate is `scale` (default 1) times Student's law with `df` degrees
     of freedom, where 1 is Cauchy. With "uniform", it lies between -scale and scale (default 10).
@@ -72,10 +80,10 @@ def contaminate(
     """
     points = np.array(as_points(X), dtype=np.float64, order="C")
     truth = np.zeros(len(points), np.intp) if labels is None else as_labels(labels, len(points))
-    return _contaminate(points, truth, contamination, law, df, scale, as_generator(rng))
+    return _contaminate_in_place(points, truth, contamination, law, df, scale, as_generator(rng))
 
 
-def _contaminate(
+def _contaminate_in_place(
     points: Matrix,
     labels: Labels,
     share: float,
@@ -84,14 +92,17 @@ def _contaminate(
     scale: float | None,
     rng: np.random.Generator,
 ) -> Dataset:
+    """Overwrite a share of `points` with noise, and their `labels` with -1, as in `contaminate`."""
     check_option("law", law, _USUAL_SCALES)
-    share, df = as_number("contamination", share, 0, 1, closed=True), as_number("df", df)
+    share = as_number("contamination", share, 0, 1, closed=True)
+    df = as_number("df", df)
     scale = _USUAL_SCALES[law] if scale is None else as_number("scale", scale)
     rows = rng.choice(len(points), round(share * len(points)), replace=False)
     shape = (len(rows), points.shape[1])
     if law == "clump":
-        way = rng.standard_normal(shape[1])
-        points[rows] = rng.normal(scale * way / np.linalg.norm(way), _CLUMP_SPREAD, shape)
+        direction = rng.standard_normal(shape[1])
+        center = scale * direction / np.linalg.norm(direction)
+        points[rows] = rng.normal(center, _CLUMP_SPREAD, shape)
     elif law == "student":
         points[rows] = scale * rng.standard_t(df, shape)
     else:
@@ -111,7 +122,7 @@ def mixture(
     scale: float | None = None,
     rng: Seed = None,
 ) -> Dataset:
-    """Clusters around given centers, in shuffled order, then contaminated as by `contaminate`.
+    """Draw clusters around given centers, in shuffled order, and `contaminate` them.
 
     `size` is the number of rows in each cluster, or one number for each. Clusters are standard
     Gaussian, or have Student coordinates with `cluster_df` degrees of freedom.
@@ -121,7 +132,8 @@ def mixture(
     Dataset
         With `X` of shape (n, d), and `labels` and `outliers` of shape (n,).
     """
-    means, generator = as_points(centers, "centers"), as_generator(rng)
+    means = as_points(centers, "centers")
+    generator = as_generator(rng)
     given = list(size) if isinstance(size, (Sequence, np.ndarray)) else [size] * len(means)
     sizes = [as_count("size", count) for count in given]
     if len(sizes) != len(means):
@@ -134,7 +146,7 @@ def mixture(
     else:
         points = generator.standard_t(as_number("cluster_df", cluster_df), shape)
     points += means[labels]
-    data = _contaminate(points, labels, contamination, law, df, scale, generator)
+    data = _contaminate_in_place(points, labels, contamination, law, df, scale, generator)
     return replace(data, centers=np.array(means, np.float64))
 
 
@@ -148,7 +160,7 @@ def scenario(
     scale: float | None = None,
     rng: Seed = None,
 ) -> Dataset:
-    """One of the paper's scenarios. See `mixture` for the other arguments.
+    """Draw one of the paper's scenarios. See `mixture` for the other arguments.
 
     S1 is 4 Gaussian clusters in 3-D, S2 is 5 in 4-D, and S3 is 3 Student clusters (2 degrees of
     freedom) in 2-D.
@@ -188,9 +200,10 @@ def sphere(
     scale: float | None = None,
     rng: Seed = None,
 ) -> Dataset:
-    """k Gaussian clusters whose centers are uniform on a sphere. See `mixture` for the rest.
+    """Draw k Gaussian clusters in d dimensions, whose centers are uniform on a sphere.
 
     As in the paper, nothing keeps the centers apart: in few dimensions two can overlap.
+    See `mixture` for the other arguments.
 
     Returns
     -------
@@ -202,7 +215,8 @@ def sphere(
     >>> sphere(10, 200, contamination=0.03, df=2, rng=0)
     Dataset(n=1000, d=200, k=10, outliers=30)
     """
-    shape, generator = (as_count("k", k), as_count("d", d)), as_generator(rng)
+    shape = (as_count("k", k), as_count("d", d))
+    generator = as_generator(rng)
     require_memory(16.0 * shape[0] * shape[1], f"Centers of shape {shape}", "Lower k or d.")
     centers = generator.standard_normal(shape)
     centers *= as_number("radius", radius, closed=True) / np.linalg.norm(centers, axis=1)[:, None]

@@ -29,7 +29,7 @@ _SUBSTITUTES = {_ROOT / "_kernels" / "__init__.py": _ROOT / "_kernels" / "twins.
 _PUBLIC_MODULES = ("__init__.py", "bounds.py", "datasets.py")
 _NOT_VENDORED = ("backend", "__version__")
 # The classes here serve every algorithm, so only the methods that are called come along.
-_TRIMMED = _ROOT / "_data" / "rows.py"
+_CUT_BY_METHOD = _ROOT / "_data" / "rows.py"
 
 _OF_EVERY_FIT = (
     "It starts from Genie's clusters, which costs n**2, and screens no outliers out of the start. "
@@ -57,14 +57,17 @@ _OF_EVERY_SHORT_COPY = (
 
 
 class _Definition(NamedTuple):
-    names: frozenset[str]
-    uses: frozenset[str]
-    attributes: frozenset[str]
+    """A top-level statement of a module, or one method of a class that is cut by method."""
+
+    names: frozenset[str]  # that it binds; for a method, that of its class
+    uses: frozenset[str]  # the module-level names that it reads
+    attributes: frozenset[str]  # that it reads of any object
     text: str
-    method: str | None
+    method: str | None  # its name, if it is a method
 
 
 def _global_names(table: symtable.SymbolTable) -> Iterator[str]:
+    """Yield the module-level names that a scope, or any scope inside it, reads."""
     for symbol in table.get_symbols():
         if symbol.is_referenced() and symbol.is_global():
             yield symbol.get_name()
@@ -72,9 +75,10 @@ def _global_names(table: symtable.SymbolTable) -> Iterator[str]:
         yield from _global_names(child)
 
 
-def _uses(source: str) -> tuple[frozenset[str], frozenset[str]]:
-    """The module-level names that some code needs, if only for its types, and its attributes."""
-    names, attributes = set(_global_names(symtable.symtable(source, "<definition>", "exec"))), set()
+def _names_and_attributes(source: str) -> tuple[frozenset[str], frozenset[str]]:
+    """Return the module-level names that some code reads, in types too, and its attributes."""
+    names = set(_global_names(symtable.symtable(source, "<definition>", "exec")))
+    attributes = set()
     for node in ast.walk(ast.parse(source)):
         for annotation in (getattr(node, "annotation", None), getattr(node, "returns", None)):
             if annotation is not None:
@@ -90,9 +94,10 @@ class _Module:
     """What one source file defines, and where its other names come from."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.lines = path, path.read_text(encoding="utf-8").splitlines()
+        self.path = path
+        self.lines = path.read_text(encoding="utf-8").splitlines()
         self.definitions: list[_Definition] = []
-        self.internal: dict[str, Path] = {}
+        self.internal: dict[str, Path] = {}  # the file of kmedfn that each name is imported from
         self.external: dict[str, tuple[str, str]] = {}  # the module, if imported from, and the name
         self.exported: list[str] = []
         tree = ast.parse("\n".join(self.lines))
@@ -105,7 +110,9 @@ class _Module:
         self.defined = {name for definition in self.definitions for name in definition.names}
 
     def _add_import(self, node: ast.Import | ast.ImportFrom) -> None:
-        origin, level = getattr(node, "module", None) or "", getattr(node, "level", 0)
+        """Record where each name of an import comes from: a file of kmedfn, or another package."""
+        origin = getattr(node, "module", None) or ""
+        level = getattr(node, "level", 0)
         for alias in node.names:
             if level:
                 stem = self.path.parents[level - 1].joinpath(*origin.split("."))
@@ -115,6 +122,7 @@ class _Module:
                 self.external[alias.asname or alias.name] = (origin, ast.unparse(alias))
 
     def _add_definition(self, node: ast.stmt) -> None:
+        """Record a top-level statement as one definition, or a class as one for each method."""
         if isinstance(node, (ast.FunctionDef, ast.ClassDef)):
             names = {node.name}
         else:
@@ -123,23 +131,20 @@ class _Module:
         if isinstance(node, ast.Assign) and names == {"__all__"}:
             self.exported = ast.literal_eval(node.value)
             return
-        trimmed = self.path == _TRIMMED and isinstance(node, ast.ClassDef)
-        methods = [
-            part
-            for part in getattr(node, "body", ())
-            if trimmed and isinstance(part, ast.FunctionDef)
-        ]
+        methods = []
+        if self.path == _CUT_BY_METHOD and isinstance(node, ast.ClassDef):
+            methods = [part for part in node.body if isinstance(part, ast.FunctionDef)]
         parts: list[ast.stmt] = [node, *methods]
         starts = [self._first_line(part) for part in parts]
-        for part, start, end in zip(parts, starts, [*starts[1:], node.end_lineno], strict=True):
+        ends = [*starts[1:], node.end_lineno]
+        method_names = [None, *(method.name for method in methods)]
+        for method, start, end in zip(method_names, starts, ends, strict=True):
             text = "\n".join(self.lines[start:end]).rstrip()
-            method = None if part is node else methods[parts.index(part) - 1].name
-            self.definitions.append(
-                _Definition(frozenset(names), *_uses(textwrap.dedent(text)), text, method)
-            )
+            uses, attributes = _names_and_attributes(textwrap.dedent(text))
+            self.definitions.append(_Definition(frozenset(names), uses, attributes, text, method))
 
     def _first_line(self, node: ast.stmt) -> int:
-        """Counting from 0, with the decorators and the comment above."""
+        """Return the index of a statement's first line, with its decorators and comment above."""
         start = min(part.lineno for part in (node, *getattr(node, "decorator_list", ()))) - 1
         while start and self.lines[start - 1].lstrip().startswith("#"):
             start -= 1
@@ -147,31 +152,39 @@ class _Module:
 
 
 def _joined(definitions: list[_Definition]) -> str:
-    """With two blank lines around a function or a class, one before a method, and else none."""
-    text, after_block = "", False
+    """Return the text of the definitions, with the blank lines that PEP 8 puts between them."""
+    text = ""
+    after_block = False
     for definition in definitions:
         is_block = bool(re.search(r"^(def|class) ", definition.text, re.MULTILINE))
-        newlines = 2 if definition.method else 3 if is_block or after_block else 1
-        text += "\n" * newlines + definition.text
+        if definition.method:
+            text += "\n\n"
+        elif is_block or after_block:
+            text += "\n\n\n"
+        else:
+            text += "\n"
+        text += definition.text
         after_block = is_block or bool(definition.method)
     return text.lstrip("\n")
 
 
-class _Cut:
-    """The definitions that some names need."""
+class _Excerpt:
+    """The part of the package that some names need: definitions, and imports from outside."""
 
     def __init__(self) -> None:
         self.modules: dict[Path, _Module] = {}
-        self.homes: dict[str, Path] = {}
+        self.homes: dict[str, Path] = {}  # the file that defines each needed name
         self.kept: set[tuple[Path, _Definition]] = set()
         self.imports: dict[str, set[str]] = {}
 
     def module(self, path: Path) -> _Module:
+        """Return the module in a file, which is parsed only once."""
         if path not in self.modules:
             self.modules[path] = _Module(path)
         return self.modules[path]
 
     def need(self, path: Path, name: str) -> None:
+        """Mark a name of the module at `path` as needed, in the place where it is defined."""
         module = self.module(path)
         if name in module.internal:
             self.need(module.internal[name], name)
@@ -181,24 +194,29 @@ class _Cut:
         elif name in module.defined and self.homes.setdefault(name, path) != path:
             raise ValueError(f"Two modules define {name}. Vendor their functions apart.")
 
-    def close(self) -> None:
+    def keep_all_needed(self) -> None:
         """Keep the definitions that are needed, and what those need, until nothing is new."""
         attributes: set[str | None] = {None, "__init__"}
-        while fresh := [
-            (path, definition)
-            for path, module in self.modules.items()
-            for definition in module.definitions
-            if (path, definition) not in self.kept
-            and path in map(self.homes.get, definition.names)
-            and definition.method in attributes
-        ]:
+        while fresh := self._needed_but_not_kept(attributes):
             self.kept.update(fresh)
             for path, definition in fresh:
                 attributes.update(definition.attributes)
                 for name in definition.uses | definition.names:
                     self.need(path, name)
 
+    def _needed_but_not_kept(self, attributes: set[str | None]) -> list[tuple[Path, _Definition]]:
+        """Return the definitions still to keep. A method counts if it is among `attributes`."""
+        return [
+            (path, definition)
+            for path, module in self.modules.items()
+            for definition in module.definitions
+            if (path, definition) not in self.kept
+            and path in map(self.homes.get, definition.names)
+            and definition.method in attributes
+        ]
+
     def _in_import_order(self, path: Path, seen: set[Path]) -> Iterator[_Module]:
+        """Yield the module at `path` after those that it imports, and add them all to `seen`."""
         if path in self.modules and path not in seen:
             seen.add(path)
             for dependency in self.modules[path].internal.values():
@@ -206,6 +224,7 @@ class _Cut:
             yield self.modules[path]
 
     def sections(self, with_titles: bool) -> Iterator[str]:
+        """Yield the kept source of each module, after that of the modules which it imports."""
         seen: set[Path] = set()
         for start in sorted(self.modules):
             for module in self._in_import_order(start, seen):
@@ -217,6 +236,7 @@ class _Cut:
                     yield f"{title}\n\n\n{text}" if with_titles else text
 
     def import_lines(self) -> str:
+        """Return the imports that the kept source needs, with those of NumPy last."""
         lines = [f"import {name}" for name in sorted(self.imports.get("", ()))]
         for origin in sorted(self.imports.keys() - {""}):
             lines.append(f"from {origin} import {', '.join(sorted(self.imports[origin]))}")
@@ -224,7 +244,7 @@ class _Cut:
 
 
 def _header(short: bool) -> str:
-    """The version and the licence, as comments. A short copy has them on fewer, longer lines."""
+    """Return the version and the licence as comments; for a short copy, on fewer lines."""
     licence = (_ROOT / "LICENSE").read_text(encoding="utf-8").strip()
     text = f"From kmedfn {__version__}.\n\n{licence}"
     if short:
@@ -233,15 +253,16 @@ def _header(short: bool) -> str:
 
 
 def _docstring(names: tuple[str, ...], short: bool) -> str:
-    command = " ".join(["python -m kmedfn.vendor", *["--short"] * short, *names])
-    paragraphs = [f"Made by `{command}`."]
+    """Return the docstring of a copy: its command and, if it is short, how it differs."""
+    command = "python -m kmedfn.vendor --short" if short else "python -m kmedfn.vendor"
+    paragraphs = [f"Made by `{command} {' '.join(names)}`."]
     if short:
         paragraphs += [_OF_EVERY_SHORT_COPY, *(f"{name}: {_DIFFERENCES[name]}" for name in names)]
     return '"""' + "\n\n".join(textwrap.fill(text, 96) for text in paragraphs) + '\n"""'
 
 
 def vendor(*names: str, short: bool = False) -> str:
-    """The source of a module that defines the named functions and needs only NumPy.
+    """Return the source of a module that defines the named functions and needs only NumPy.
 
     With `short`, they are the paper's plain versions, and the header says how those differ.
 
@@ -254,11 +275,11 @@ def vendor(*names: str, short: bool = False) -> str:
     >>> "def calibrate(" in vendor("slope_penalty")
     True
     """
-    cut = _Cut()
+    excerpt = _Excerpt()
     public = {
         name: _ROOT / file
         for file in _PUBLIC_MODULES
-        for name in cut.module(_ROOT / file).exported
+        for name in excerpt.module(_ROOT / file).exported
         if name not in _NOT_VENDORED
     }
     if short:
@@ -270,19 +291,20 @@ def vendor(*names: str, short: bool = False) -> str:
             f"Cannot vendor {unknown or 'nothing'}. Use any of {', '.join(sorted(public))}."
         )
     for name in names:
-        cut.need(public[name], name)
-    cut.close()
+        excerpt.need(public[name], name)
+    excerpt.keep_all_needed()
     preamble = (
         _docstring(names, short),
         "from __future__ import annotations",
-        cut.import_lines(),
+        excerpt.import_lines(),
         f"__all__ = {list(names)!r}",
     )
     top = _header(short) + "\n" + "\n\n".join(preamble)
-    return "\n\n\n".join([top, *cut.sections(with_titles=not short)]) + "\n"
+    return "\n\n\n".join([top, *excerpt.sections(with_titles=not short)]) + "\n"
 
 
 def main() -> None:
+    """Print the copy that the command line asks for."""
     parser = argparse.ArgumentParser(
         prog="python -m kmedfn.vendor",
         description="Write functions as one file that needs only NumPy.",

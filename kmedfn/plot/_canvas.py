@@ -60,6 +60,7 @@ def cluster_keys(colors: Matrix) -> list[Any]:
 
 
 def check_selection(selection: object) -> None:
+    """Refuse anything but a result of `select_k`."""
     if not isinstance(selection, Selection):
         raise InputTypeError(
             f"selection must come from select_k, not be a {type(selection).__name__}."

@@ -234,7 +234,7 @@ def _marks_of(
         yield tuple((names[c], float(shifts[c])) for c in largest if abs(shifts[c]) >= least)
 
 
-def _numbered_clusters(given: Any, n: int) -> tuple[Any, Labels]:
+def _keys_and_cluster_numbers(given: Any, n: int) -> tuple[Any, Labels]:
     """Return the distinct plain labels, and each row's position among them, or -1 for none."""
     if isinstance(given, (str, dict)) or not hasattr(given, "__len__"):
         raise InputTypeError(
@@ -347,7 +347,7 @@ def cluster_table(
         all_labels, all_outliers = labels_and_outliers(sample.source, result, scaling, slice(None))
     else:
         source, given_names = checked_source(X, None, scaling)
-        keys, all_labels = _numbered_clusters(result, len(source))
+        keys, all_labels = _keys_and_cluster_numbers(result, len(source))
         sample = _sample_of_clusters(source, given_names, keys, all_labels, scaling)
         centers = medians_by_code(ArrayRows(sample.points), sample.labels, len(keys))
         all_outliers = np.zeros(len(all_labels), bool)

@@ -44,7 +44,7 @@ _PRINTED_ROWS = 8
 _SOLVED_AT_ONCE = 1 << 21  # entries
 _PAIRED_CENTERS = 64  # whose distances from each other stand for those of all
 _ROUNDING_SLACK = 1e-9
-_RIDGE = 1e-12  # so that missing cells with one direction, or none, can be solved for
+_MISSING_CELLS_RIDGE = 1e-12  # so that missing cells with one direction, or none, can be solved for
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,7 +122,7 @@ class RowTable:
         return pandas.DataFrame(columns, self.index)
 
 
-def _fence_of(result: Result) -> Fence | None:
+def _fence_of_result(result: Result) -> Fence | None:
     """Return the fence that marks a result's outliers, or None if it was stored without one."""
     if not isinstance(result, Clustering):
         return result.fence
@@ -167,7 +167,7 @@ class _TableFiller:
     def __init__(self, result: Result, scaling: Scaler | None, n: int) -> None:
         self.centers = centers = result.centers
         self.scaling = scaling
-        self.fence = _fence_of(result)
+        self.fence = _fence_of_result(result)
         if result.radii is None:
             self.units = np.ones(result.k)
         else:
@@ -270,7 +270,9 @@ class _MissingCells:
             columns = np.argsort(~missing, axis=1, kind="stable")[:, : missing.sum(axis=1).max()]
             self.moves = directions[columns] * np.take_along_axis(missing, columns, 1)[:, :, None]
             products = self.moves @ self.moves.transpose(0, 2, 1)
-            self.solver = np.linalg.solve(products + _RIDGE * np.eye(columns.shape[1]), self.moves)
+            self.solver = np.linalg.solve(
+                products + _MISSING_CELLS_RIDGE * np.eye(columns.shape[1]), self.moves
+            )
 
     def nearest_to(self, centers: Matrix, points: Matrix) -> Matrix:
         """Return the points, each moved by its missing cells as near to its center as it gets."""

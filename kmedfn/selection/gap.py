@@ -21,11 +21,24 @@ from ..clustering.seeding import INITS
 __all__ = ["Gap", "gap_statistic"]
 
 GAP_REFERENCES = 20
+_LARGEST_DEFAULT_K = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Gap:
-    """The chosen `k`; and for each of `ks`, its `gaps` and their standard `errors`."""
+    """The result of `gap_statistic`.
+
+    Attributes
+    ----------
+    k : int
+        The chosen number of clusters.
+    ks : ndarray of shape (m,)
+        The values of k that were tried, ascending.
+    gaps : ndarray of shape (m,)
+        At each k, the mean log distortion of the uniform samples less that of the data.
+    errors : ndarray of shape (m,)
+        The standard error of each gap.
+    """
 
     k: int
     ks: Labels
@@ -60,7 +73,7 @@ def gap_statistic(
     method, init, progress : as in `select_k`. The references always take the robust start.
     n_references : the number of uniform samples
     reference : "box" or "pca"
-        They fill the bounding box of X, along its columns or along its principal axes.
+        The uniform samples fill the bounding box of X, along its columns or its principal axes.
 
     Returns
     -------
@@ -82,8 +95,11 @@ def gap_statistic(
     check_option("init", init, INITS)
     check_option("reference", reference, ("box", "pca"))
     n_references = as_count("n_references", n_references, 2)
-    rows, generator = as_rows(X, weights, workers), as_generator(rng)
-    counts = as_ks(range(1, min(10, rows.n) + 1) if ks is None else ks, rows.n)
+    rows = as_rows(X, weights, workers)
+    generator = as_generator(rng)
+    if ks is None:
+        ks = range(1, min(_LARGEST_DEFAULT_K, rows.n) + 1)
+    counts = as_ks(ks, rows.n)
     require_memory(40.0 * rows.n * rows.d, "The gap statistic of X", "Use a sample of it.")
     require_memory(8.0 * n_references * len(counts), "n_references", "Lower it.")
     with progress_bar("gap_statistic", progress):
@@ -101,24 +117,34 @@ def gaps_of_path(
     reference: str = "box",
     init: str = "robust",
 ) -> Gap:
+    """Return the gap at each k of a path of fits on `rows`, and the k that the gaps choose.
+
+    Each uniform reference sample is fitted at the same ks, by `algorithm` from the start `init`.
+    """
     ks = path.ks.tolist()
+    sides = _sides_of_box(rows, on_principal_axes=reference == "pca")
+    n_uniform = max(rows.n, 2 * max(ks))  # so that no reference is fitted without distortion
+    reference_logs = np.empty((n_references, len(ks)))
+    for at in range(n_references):
+        uniform = ArrayRows(sides * rng.random((n_uniform, len(sides))), None, rows.workers)
+        reference_logs[at] = _log_distortions(path_for_criteria(uniform, ks, algorithm, init, rng))
+    gaps = reference_logs.mean(axis=0) - _log_distortions(path)
+    errors = reference_logs.std(axis=0) * np.sqrt(1 + 1 / n_references)
+    is_near_next_gap = np.append(gaps[:-1] >= gaps[1:] - errors[1:], True)
+    return Gap(k=ks[int(is_near_next_gap.argmax())], ks=path.ks, gaps=gaps, errors=errors)
+
+
+def _sides_of_box(rows: ArrayRows, on_principal_axes: bool) -> Vector:
+    """Return the side lengths of the rows' bounding box, along the columns or principal axes."""
     points = rows.take(slice(None))[0]
     points = points - points[0]
-    if reference == "pca" and points.any():
-        unit = np.abs(points).max()
-        centered = points / unit - np.average(points / unit, axis=0, weights=rows.weights)
+    if on_principal_axes and points.any():
+        scaled = points / np.abs(points).max()  # so that no square overflows
+        centered = scaled - np.average(scaled, axis=0, weights=rows.weights)
         points = points @ np.linalg.svd(centered, full_matrices=False)[2].T
-    sides = np.ptp(points, axis=0)
+    return np.asarray(np.ptp(points, axis=0))
 
-    def logs(fits: Path) -> Vector:
-        return np.log(np.maximum(fits.distortions, np.finfo(np.float64).tiny))
 
-    observed, expected = logs(path), np.empty((n_references, len(ks)))
-    for row in expected:
-        uniform = sides * rng.random((max(rows.n, 2 * max(ks)), len(sides)))
-        uniform_rows = ArrayRows(uniform, None, rows.workers)
-        row[:] = logs(path_for_criteria(uniform_rows, ks, algorithm, init, rng))
-    gaps = expected.mean(axis=0) - observed
-    errors = expected.std(axis=0) * np.sqrt(1 + 1 / n_references)
-    settled = np.append(gaps[:-1] >= gaps[1:] - errors[1:], True)
-    return Gap(ks[int(settled.argmax())], path.ks, gaps, errors)
+def _log_distortions(path: Path) -> Vector:
+    """Return the log of each distortion of a path. That of 0 is very low, but finite."""
+    return np.log(np.maximum(path.distortions, np.finfo(np.float64).tiny))

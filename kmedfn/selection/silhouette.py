@@ -21,13 +21,16 @@ __all__ = ["cluster_quality", "silhouette"]
 
 _LINKS_A_ROW = 10
 _RESOLUTION = 0.5  # of the modularity. At 1 it favors fine clusterings too much
-_BLOCK_OPERATIONS, _BLOCK_ROWS = 1 << 28, 384
+# A thread takes a block of rows at a time, and compares them with all rows.
+_BLOCK_OPERATIONS = 1 << 28
+_BLOCK_ROWS = 384
+_BLOCK_MULTIPLE = 16
 
 
 def silhouette(
     X: ArrayLike, labels: ArrayLike, *, weights: ArrayLike | None = None, workers: int | None = None
 ) -> float:
-    """The mean silhouette width, exactly. Its time grows with the square of the rows.
+    """Return the exact mean silhouette width. Its time grows with the square of the rows.
 
     A row's width is (b - a) / max(a, b), where a is its mean distance to the rest of its cluster
     and b its mean distance to the nearest other cluster. A row alone in its cluster has width 0.
@@ -61,11 +64,11 @@ def cluster_quality(
     rng: Seed = None,
     workers: int | None = None,
 ) -> float:
-    """The score by which `select_k` compares clusterings. It is ours, and not the paper's.
+    """Return the quality of a clustering: its mean `silhouette` times its modularity.
 
-    It is the mean `silhouette` times the modularity of the graph that links each row to its 10
-    nearest neighbors. The modularity is the share of those links that stay inside a cluster, less
-    half the sum of the clusters' squared shares of the rows. A negative factor counts as 0.
+    The measure is ours, and not the paper's. Link each row to its 10 nearest neighbors. The
+    modularity is the share of those links that stay inside a cluster, less half the sum of the
+    clusters' squared shares of the rows. A negative factor counts as 0.
 
     Every value in `labels` is a cluster, -1 too, so drop outliers first. Integer weights count as
     repeated rows. Ties between neighbors go by the values of the rows.
@@ -97,89 +100,118 @@ def cluster_quality(
     generator = as_generator(rng)
     if size < rows.n:
         drawn, counts = draw_indices(rows, size, generator)
-        rows, clusters = rows.subset(drawn), clusters[drawn]
+        rows = rows.subset(drawn)
+        clusters = clusters[drawn]
         if counts is not None:
             rows = rows.with_weights(counts * rows.weight_scale)
     require_memory(40.0 * rows.n * rows.d, "The quality of X", "Pass a sample_size.")
-    sample = draw_sample(rows, rows.n, np.random.default_rng(0))
-    order = np.lexsort([clusters, sample.slots])
-    points, masses = rows.take(order)
-    ordered = ArrayRows(points.take(sample.columns, axis=1), masses, rows.workers)
-    ordered.weight_scale = rows.weight_scale
+    rows, clusters = _in_order_of_values(rows, clusters)
     with progress_bar("cluster_quality", progress):
-        return float(silhouettes_and_qualities(ordered, [clusters[order]])[1][0])
+        return float(silhouettes_and_qualities(rows, [clusters])[1][0])
 
 
 def _labels_of(rows: ArrayRows, labels: ArrayLike) -> Labels:
-    """Those of the rows that have weight, renumbered from 0."""
+    """Check a user's labels, and return those of the rows that have weight, numbered from 0."""
     clusters = as_labels(labels, len(rows.source))[rows.source_rows(np.arange(rows.n))]
     return np.unique(clusters, return_inverse=True)[1]
 
 
-class _Clusterings:
-    """Several labelings of the same rows, with their clusters numbered in one run."""
+def _in_order_of_values(rows: ArrayRows, labels: Labels) -> tuple[ArrayRows, Labels]:
+    """Return the rows and their labels in an order that depends only on their values.
+
+    The columns are ordered likewise. Ties between neighbors then fall alike for any order of X.
+    """
+    sample = draw_sample(rows, rows.n, np.random.default_rng(0))
+    order = np.lexsort([labels, sample.slots])
+    points, masses = rows.take(order)
+    ordered = ArrayRows(points.take(sample.columns, axis=1), masses, rows.workers)
+    ordered.weight_scale = rows.weight_scale
+    return ordered, labels[order]
+
+
+class _Labelings:
+    """Several labelings of the same rows, which one pass over the pairs of rows scores together.
+
+    Their clusters are numbered in one run: those of labeling j start at `borders[j]`.
+    """
 
     def __init__(self, rows: ArrayRows, labelings: Sequence[Labels]) -> None:
         self.rows = rows
         self.weights = np.ones(rows.n) if rows.weights is None else rows.weights
         # A row stands for its repeats or, if the weights are not counts, only for itself.
         self.repeats = np.maximum(row_counts(self.weights, rows.weight_scale)[0], 1)
-        self.shares = self.weights / self.repeats  # the weight of one repeat
+        self.repeat_weights = self.weights / self.repeats
         ks = [int(labels.max()) + 1 for labels in labelings]
         self.borders = np.cumsum([0, *ks], dtype=np.intp)
         self.clusters = np.add(np.transpose(labelings), self.borders[:-1], order="C")
-        repeated = self.weights.repeat(len(labelings))
-        self.masses = np.bincount(self.clusters.ravel(), repeated, self.borders[-1])
-        self.narrow = self.clusters.astype(np.min_scalar_type(self.borders[-1]))  # to compare
+        weights = self.weights.repeat(len(labelings))
+        self.cluster_weights = np.bincount(self.clusters.ravel(), weights, self.borders[-1])
+        # The same numbers in the smallest type, which is faster to compare.
+        self.small_clusters = self.clusters.astype(np.min_scalar_type(self.borders[-1]))
 
-    def widths(self, block: slice, totals: Matrix, outer: Matrix) -> Matrix:
-        """The silhouette width of each row under each labeling."""
-        company = self.masses[self.clusters[block]] - self.shares[block, None]
+    def widths(self, block: slice, own_sums: Matrix, to_next_cluster: Matrix) -> Matrix:
+        """Return the silhouette width of each row of a block, under each labeling.
+
+        `own_sums` has each row's weighted sum of distances within its cluster, and
+        `to_next_cluster` its mean distance to the nearest other cluster.
+        """
+        of_others = self.cluster_weights[self.clusters[block]] - self.repeat_weights[block, None]
         with np.errstate(divide="ignore", invalid="ignore"):
-            inner = totals / company
-            widths: Matrix = (outer - inner) / np.maximum(inner, outer)
-        widths[(company <= 0) | np.isnan(widths)] = 0
+            within = own_sums / of_others
+            widths: Matrix = (to_next_cluster - within) / np.maximum(within, to_next_cluster)
+        widths[(of_others <= 0) | np.isnan(widths)] = 0
         return widths
 
-    def kept_links(self, block: slice, neighbors: Labels) -> Vector:
-        """The weight of the rows' links that stay inside their clusters, under each labeling."""
+    def inner_link_weights(self, block: slice, neighbors: Labels) -> Vector:
+        """Return, for each labeling, the weight of a block's links that stay inside a cluster.
+
+        Each row shares its weight among the links to its nearest `neighbors`, repeats included.
+        """
         is_itself = neighbors == np.arange(block.start, block.stop)[:, None]
         available = self.repeats[neighbors] - is_itself
         links = np.diff(np.minimum(available.cumsum(axis=1), _LINKS_A_ROW), prepend=0)
-        links *= self.shares[neighbors]
+        links *= self.repeat_weights[neighbors]
         links /= np.maximum(links.sum(axis=1, keepdims=True), np.finfo(np.float64).tiny)
-        inside = self.narrow.take(neighbors, axis=0) == self.narrow[block, None]
+        inside = self.small_clusters.take(neighbors, axis=0) == self.small_clusters[block, None]
         return np.asarray(np.einsum("ij,ijk->k", links * self.weights[block, None], inside))
 
-    def means(self, depth: int) -> Matrix:
-        """For each labeling: the mean width, and the mean share of kept links among `depth`."""
-        rows, depth = self.rows, min(depth, self.rows.n)
+    def silhouettes_and_inner_shares(self, n_neighbors: int) -> Matrix:
+        """Return each labeling's mean silhouette, and the share of links inside its clusters.
+
+        The links go to each row's nearest `n_neighbors`, of which it is one itself.
+        """
+        rows = self.rows
+        n_neighbors = min(n_neighbors, rows.n)
         require_memory(8.0 * rows.n * rows.d, "A silhouette of X", "Use a sample of it.")
         points = np.ascontiguousarray(rows.take(slice(None))[0], np.float64)
 
         def sums(block: slice) -> Matrix:
-            place = block.start, block.stop - block.start, depth
-            totals, outer, neighbors = pair_sums(
-                points, self.weights, self.clusters, self.borders, *place
+            count = block.stop - block.start
+            own_sums, to_next_cluster, neighbors = pair_sums(
+                points, self.weights, self.clusters, self.borders, block.start, count, n_neighbors
             )
-            widths = np.einsum("i,ij->j", self.weights[block], self.widths(block, totals, outer))
-            return np.array([widths, self.kept_links(block, neighbors)])
+            widths = self.widths(block, own_sums, to_next_cluster)
+            width_sums = np.einsum("i,ij->j", self.weights[block], widths)
+            return np.array([width_sums, self.inner_link_weights(block, neighbors)])
 
-        size = 16 * max(1, min(_BLOCK_OPERATIONS // (rows.n * rows.d), _BLOCK_ROWS) // 16)
+        size = min(_BLOCK_OPERATIONS // (rows.n * rows.d), _BLOCK_ROWS)
+        size = _BLOCK_MULTIPLE * max(1, size // _BLOCK_MULTIPLE)
         blocks = [slice(start, min(start + size, rows.n)) for start in range(0, rows.n, size)]
         return np.asarray(sum(map_in_batches(sums, blocks, rows.workers, count_pass)) / rows.mass)
 
 
 def mean_silhouettes(rows: ArrayRows, labelings: Sequence[Labels]) -> Vector:
-    """The mean width under each labeling. One with a single cluster has 0."""
-    return np.asarray(_Clusterings(rows, labelings).means(0)[0])
+    """Return the mean silhouette width of each labeling of the rows; 0 for a single cluster."""
+    return np.asarray(_Labelings(rows, labelings).silhouettes_and_inner_shares(0)[0])
 
 
 def silhouettes_and_qualities(
     rows: ArrayRows, labelings: Sequence[Labels]
 ) -> tuple[Vector, Vector]:
-    clusterings = _Clusterings(rows, labelings)
-    silhouettes, kept = clusterings.means(_LINKS_A_ROW + 1)  # a row is among its own nearest
-    by_chance = np.add.reduceat(np.square(clusterings.masses / rows.mass), clusterings.borders[:-1])
-    modularities = kept - _RESOLUTION * by_chance
+    """Return the mean silhouette width and the `cluster_quality` of each labeling of the rows."""
+    together = _Labelings(rows, labelings)
+    silhouettes, inner_shares = together.silhouettes_and_inner_shares(_LINKS_A_ROW + 1)
+    cluster_shares = together.cluster_weights / rows.mass
+    by_chance = np.add.reduceat(np.square(cluster_shares), together.borders[:-1])
+    modularities = inner_shares - _RESOLUTION * by_chance
     return silhouettes, np.maximum(silhouettes, 0) * np.maximum(modularities, 0)

@@ -17,7 +17,9 @@ with needs_extra("strategies", "Hypothesis"):
 
 Size: TypeAlias = "int | st.SearchStrategy[int]"
 
-_FEW, _SOME, _SEVERAL = st.integers(1, 4), st.integers(1, 8), st.integers(1, 40)
+_FEW = st.integers(1, 4)
+_SOME = st.integers(1, 8)
+_SEVERAL = st.integers(1, 40)
 _MANY = st.integers(16, 128)
 _CLUSTER_ROWS = st.integers(60, 150)
 _MOST_DRAWN = 200  # entries: many more would fail Hypothesis's health checks
@@ -25,13 +27,17 @@ _MOST_DRAWN = 200  # entries: many more would fail Hypothesis's health checks
 _COORDINATES = st.integers(-4, 4).map(lambda step: step / 4) | st.floats(-1, 1, width=32)
 
 
-def _size(draw: st.DrawFn, name: str, size: Size) -> int:
+def _drawn_size(draw: st.DrawFn, name: str, size: Size) -> int:
+    """Return the argument `name` as a checked count, which is first drawn if it is a strategy."""
     return as_count(name, draw(size) if isinstance(size, st.SearchStrategy) else size)
 
 
 @st.composite
-def _cubes(draw: st.DrawFn, shape: tuple[int, int]) -> Matrix:
-    """Hypothesis draws, and shrinks, each entry of a small array. A large one grows from a seed."""
+def _points_in_cube(draw: st.DrawFn, shape: tuple[int, int]) -> Matrix:
+    """Draw an array of this shape, with entries from -1 to 1.
+
+    Hypothesis draws, and can shrink, each entry of a small array. A large one comes from a seed.
+    """
     if shape[0] * shape[1] <= _MOST_DRAWN:
         return np.asarray(draw(arrays(np.float64, shape, elements=_COORDINATES, fill=st.nothing())))
     rng = np.random.default_rng(draw(st.integers(0, 2**32 - 1)))
@@ -45,21 +51,21 @@ def _cubes(draw: st.DrawFn, shape: tuple[int, int]) -> Matrix:
 def points_in_ball(
     draw: st.DrawFn, n: Size = _SEVERAL, d: Size = _FEW, radius: float = 1.0
 ) -> Matrix:
-    """Arrays of shape (n, d) whose rows have norm at most `radius`, the theorems' R.
+    """Draw arrays of shape (n, d) whose rows have norm at most `radius`, the theorems' R.
 
     Returns
     -------
     A strategy of ndarrays of shape (n, d)
     """
-    shape = (_size(draw, "n", n), _size(draw, "d", d))
-    cube = draw(_cubes(shape))
+    shape = (_drawn_size(draw, "n", n), _drawn_size(draw, "d", d))
+    cube = draw(_points_in_cube(shape))
     norms = np.linalg.norm(cube, axis=1, keepdims=True)
     # Just inside the sphere, so that rounding cannot put a row outside it.
     return np.asarray(cube * (as_number("radius", radius) / np.maximum(1, norms * (1 + 1e-14))))
 
 
 def codebooks(k: Size = _SOME, d: Size = _FEW, radius: float = 1.0) -> st.SearchStrategy[Matrix]:
-    """Arrays of k centers in the ball. Centers can coincide.
+    """Draw arrays of k centers in the ball. Centers can coincide.
 
     Returns
     -------
@@ -72,23 +78,24 @@ def codebooks(k: Size = _SOME, d: Size = _FEW, radius: float = 1.0) -> st.Search
 def hard_laws(
     draw: st.DrawFn, k: Size = _MANY, radius: float = 1.0, n: int | None = None
 ) -> FiniteLaw:
-    """`simplex_law`, with its atoms in any order and on either side of the origin.
+    """Draw a `simplex_law`, with its atoms in any order and on either side of the origin.
 
     Returns
     -------
     A strategy of FiniteLaw
         With `support` of shape (2 k, 2 k).
     """
-    law = simplex_law(_size(draw, "k", k), radius, n=n)
-    rng, atoms = np.random.default_rng(draw(st.integers(0, 2**32 - 1))), len(law.support)
-    return FiniteLaw(law.support * rng.choice([-1, 1], atoms), rng.permutation(law.probabilities))
+    law = simplex_law(_drawn_size(draw, "k", k), radius, n=n)
+    rng = np.random.default_rng(draw(st.integers(0, 2**32 - 1)))
+    signs = rng.choice([-1, 1], len(law.support))
+    return FiniteLaw(law.support * signs, rng.permutation(law.probabilities))
 
 
 @st.composite
 def finite_laws(
     draw: st.DrawFn, atoms: Size = _SOME, d: Size = _FEW, radius: float = 1.0
 ) -> FiniteLaw:
-    """Laws on `atoms` points of the ball, each with a positive probability.
+    """Draw laws on `atoms` points of the ball, each with a positive probability.
 
     Returns
     -------
@@ -109,19 +116,22 @@ def contaminated_mixtures(
     separation: float = 10.0,
     max_contamination: float = 0.1,
 ) -> Dataset:
-    """k standard Gaussian clusters of `size` rows, `separation` or more apart, with Cauchy rows.
+    """Draw k standard Gaussian clusters of `size` rows, with some rows replaced by Cauchy noise.
+
+    The centers are at least `separation` apart.
 
     Returns
     -------
     A strategy of Dataset
         With `X` of shape (k * size, d).
     """
-    count, dimension = _size(draw, "k", k), _size(draw, "d", d)
+    count = _drawn_size(draw, "k", k)
+    dimension = _drawn_size(draw, "d", d)
     cells = st.tuples(*[st.integers(0, count)] * dimension)
     centers = np.array(draw(st.lists(cells, min_size=count, max_size=count, unique=True)))
     return mixture(
         as_number("separation", separation) * (centers - centers[0]),
-        _size(draw, "size", size),
+        _drawn_size(draw, "size", size),
         contamination=draw(
             st.floats(0, as_number("max_contamination", max_contamination, 0, 1, closed=True))
         ),

@@ -16,9 +16,10 @@ from ..distortion import assign, empirical_distortion
 from ..median import geometric_median
 
 _MOST_ENUMERATED = 12  # atoms: the work grows as 3**atoms
-_MOST_CODEBOOKS, _CODEBOOKS_AT_ONCE = 1_000_000, 1000
-_TILT = 0.75
-_SUM_SLACK = 1e-6  # room for probabilities in float32
+_MOST_CODEBOOKS = 1_000_000
+_CODEBOOKS_AT_ONCE = 1000
+_TILT = 0.75  # of a probability, in standard errors of its estimate from n rows
+_PROBABILITY_SLACK = 1e-6  # room for probabilities in float32
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,18 +40,18 @@ class FiniteLaw:
                 f"probabilities has shape {odds.shape}, but support has {len(support)} atoms."
             )
         check_entries(odds, "probabilities")
-        if odds.min() < 0 or abs(odds.sum() - 1) > _SUM_SLACK:
+        if odds.min() < 0 or abs(odds.sum() - 1) > _PROBABILITY_SLACK:
             raise ValueError(
                 f"probabilities must be 0 or more and sum to 1. The least is {odds.min():g}, and "
                 f"the sum is {odds.sum():.9g}. If they are odds, divide them by their sum."
             )
+        if abs(odds.sum() - 1) >= 1e-13:  # more than the rounding of float64
+            odds /= odds.sum()
         object.__setattr__(self, "support", support)
-        object.__setattr__(
-            self, "probabilities", odds if abs(odds.sum() - 1) < 1e-13 else odds / odds.sum()
-        )
+        object.__setattr__(self, "probabilities", odds)
 
     def distortion(self, centers: ArrayLike) -> float:
-        """The paper's W.
+        """Return the paper's W: the expected distance from a draw to its nearest center.
 
         Returns
         -------
@@ -59,7 +60,7 @@ class FiniteLaw:
         return empirical_distortion(self.support, centers, weights=self.probabilities)
 
     def sample_counts(self, n: int, rng: Seed = None) -> Vector:
-        """How often each row of `support` occurs in n draws. Pass it as `weights`.
+        """Return how often each row of `support` occurs in n draws. Pass it as `weights`.
 
         Returns
         -------
@@ -71,7 +72,7 @@ class FiniteLaw:
     def sup_deviation(
         self, k: int, counts: ArrayLike, *, candidates: ArrayLike | None = None
     ) -> float | Vector:
-        """The supremum of Theorem 3.1: the largest W - W_n of any codebook, on one sample.
+        """Return the supremum of Theorem 3.1: the largest W - W_n of any codebook, on one sample.
 
         The codebooks have at most k centers, taken from the rows of `candidates`. By default those
         are the atoms. So the result is a lower bound on the supremum over the whole ball, and a
@@ -92,7 +93,8 @@ class FiniteLaw:
         >>> FiniteLaw([0, 1], [0.5, 0.5]).sup_deviation(1, [3, 1])
         0.25
         """
-        k, (atoms, d) = as_count("k", k), self.support.shape
+        k = as_count("k", k)
+        atoms, d = self.support.shape
         samples = as_numbers(counts, "counts").astype(np.float64)
         check_entries(samples, "counts")
         if samples.shape[-1:] != (atoms,) or samples.ndim > 2 or not samples.size:
@@ -106,35 +108,44 @@ class FiniteLaw:
         return suprema if samples.ndim == 2 else float(suprema[0])
 
     def optimal_codebook(self, k: int) -> Matrix:
-        """The k centers of least W, from every partition of the atoms. There may be 12 at most.
+        """Return the k centers of least W, from all partitions of the law's at most 12 atoms.
 
         Returns
         -------
         ndarray of shape (k, d)
             With fewer atoms than k, some centers repeat.
         """
-        k, present = as_count("k", k), self.probabilities > 0
-        atoms, odds = self.support[present], self.probabilities[present]
+        k = as_count("k", k)
+        present = self.probabilities > 0
+        atoms = self.support[present]
+        odds = self.probabilities[present]
         if len(atoms) > _MOST_ENUMERATED:
             raise ValueError(
                 f"The law has {len(atoms)} atoms, and at most {_MOST_ENUMERATED} can be enumerated."
             )
-        # A set of atoms is the bits of an integer. The empty set gets any center, at no cost.
+        # A set of atoms is the bits of an integer.
         sets = np.arange(2 ** len(atoms))
         weights = odds * (sets[:, None] >> np.arange(len(atoms)) & 1)
         stack = np.broadcast_to(atoms, (len(sets), *atoms.shape))
-        medians = geometric_median(stack, weights=weights + odds * (sets == 0)[:, None])
+        # The empty set gets the center of all atoms, at no cost.
+        medians = geometric_median(stack, weights=np.vstack([odds, weights[1:]]))
         costs = (weights * np.linalg.norm(stack - medians[:, None], axis=2)).sum(axis=1)
         return np.resize(medians[_best_partition(costs, k)], (k, atoms.shape[1]))
 
 
 def _largest_deviations(losses: Matrix, shortfalls: Matrix, k: int) -> Vector:
-    """`losses` has each candidate's distance to each atom; `shortfalls`, each sample's P - P_n."""
-    count, edge = len(losses), losses.max()
+    """Return, for each sample, the largest W - W_n of any codebook of k candidates.
+
+    `losses` has each candidate's distance to each atom. `shortfalls` has, for each sample, each
+    atom's probability less its share of the sample.
+    """
+    count = len(losses)
+    edge = losses.max()
     if losses.shape == (count, count) and np.allclose(losses, edge * (1 - np.eye(count)), 1e-12, 0):
         # A codebook then gains the edge on each atom that it holds, so it holds the commonest.
         return np.asarray(-edge * np.sort(shortfalls, axis=1)[:, :k].cumsum(axis=1).min(axis=1))
-    if (n_codebooks := math.comb(count + k - 1, k)) > _MOST_CODEBOOKS:
+    n_codebooks = math.comb(count + k - 1, k)
+    if n_codebooks > _MOST_CODEBOOKS:
         raise ValueError(
             f"k={k} centers among {count} candidates make {n_codebooks:,} codebooks, and at most "
             f"{_MOST_CODEBOOKS:,} can be enumerated. Lower k, or pass fewer candidates."
@@ -148,16 +159,22 @@ def _largest_deviations(losses: Matrix, shortfalls: Matrix, k: int) -> Vector:
 
 
 def _best_partition(costs: Vector, k: int) -> list[int]:
-    """At most k disjoint sets that cover all atoms at the least cost, by dynamic programming."""
-    sets, atoms = np.arange(len(costs)), len(costs).bit_length() - 1
+    """Return at most k disjoint sets that cover all atoms at the least total cost.
+
+    A set is an integer whose bits are its atoms, and is its own position in `costs`.
+    """
+    sets = np.arange(len(costs))
+    atoms = len(costs).bit_length() - 1
     whole = part = np.zeros(1, np.intp)  # every set, paired with each of its subsets
     for bit in 1 << np.arange(atoms):
-        whole, part = np.r_[whole, whole + bit, whole + bit], np.r_[part, part, part + bit]
-    least = [np.where(sets == 0, 0, np.inf)]  # of each set, in 0, 1, 2, ... parts
+        whole = np.r_[whole, whole + bit, whole + bit]
+        part = np.r_[part, part, part + bit]
+    least = [np.where(sets == 0, 0, np.inf)]  # the cost of each set, in 0, 1, 2, ... parts
     for _ in range(min(k, atoms) - 1):
         least.append(np.full(len(sets), np.inf))
         np.minimum.at(least[-1], whole, costs[part] + least[-2][whole - part])
-    chosen, rest = [], int(sets[-1])
+    chosen = []
+    rest = int(sets[-1])
     for others in reversed(least):
         parts = sets[sets & rest == sets]
         chosen.append(int(parts[(costs[parts] + others[rest - parts]).argmin()]))
@@ -166,7 +183,7 @@ def _best_partition(costs: Vector, k: int) -> list[int]:
 
 
 def simplex_law(k: int, radius: float = 1.0, *, n: int | None = None) -> FiniteLaw:
-    """A law that comes near the paper's bounds, for codebooks made of k of its 2 k atoms.
+    """Return a law that comes near the paper's bounds, for codebooks of k of its 2 k atoms.
 
     The atoms are `radius` times the unit vectors, so a codebook's W is sqrt(2) radius times the
     probability that it leaves out, and the best codebook has the k likeliest atoms.
