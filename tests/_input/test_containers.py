@@ -145,8 +145,11 @@ def test_assign_omits(d, each_backend):
     rows = np.tile(HOLEY, d // 2)
     labels, distances = kmedfn.assign(rows, rows[:3], nan_policy="omit")
     assert_array_equal([labels == -1, np.isnan(distances)], [HOLES, HOLES])
-    rows[3, 0] = np.inf
-    with pytest.raises(ValueError, match="infinity"):
+    whole = np.flatnonzero(~HOLES)[-1]
+    rows[whole, 0] = np.inf
+    assert kmedfn.assign(rows, rows[:3], nan_policy="omit")[0][whole] == -1
+    rows[whole, 0] = 1e305
+    with pytest.raises(ValueError, match="beyond the limit"):
         kmedfn.assign(rows, rows[:3], nan_policy="omit")
 
 
