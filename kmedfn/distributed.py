@@ -52,6 +52,7 @@ _PAIR = np.dtype([("label", np.intp), ("distance", np.float64)])
 
 
 def _labels_and_distances(centers: Matrix, points: Points) -> Any:
+    """Return a record of the label and the distance for each row; the label is -1 with NaN."""
     pairs = np.empty(len(points), _PAIR)
     pairs["label"], pairs["distance"] = nearest(points, centers)
     pairs["label"][np.isnan(pairs["distance"])] = -1
@@ -65,7 +66,8 @@ def assign(X: Any, centers: ArrayLike, *, nan_policy: NanPolicy = "raise") -> tu
     -------
     labels, distances : dask arrays of shape (n,)
     """
-    remedy, blocks = nan_remedy_for(nan_policy), as_row_blocks(X)
+    remedy = nan_remedy_for(nan_policy)
+    blocks = as_row_blocks(X)
     codebook = as_centers(centers, blocks.shape[1])
     pairs = map_rows(blocks, partial(_labels_and_distances, codebook), _PAIR, remedy)
     return pairs["label"], pairs["distance"]
@@ -92,6 +94,7 @@ def empirical_distortion(
 def _block_medians(
     options: dict[str, Any], raw: Any, raw_weights: Any = None, block_info: Any = None
 ) -> Matrix:
+    """Return the median of each item in one block of a stack. An error names the block."""
     places = block_info[0]["array-location"]
     block = as_declared(raw, tuple(end - start for start, end in places), "X")
     weights = None if raw_weights is None else raw_weights[..., 0]
@@ -103,8 +106,9 @@ def _block_medians(
 
 
 def stack_medians(X: Any, weights: Any, **options: Any) -> Any:
-    """A lazy array of shape (..., d). Each item's rows are brought into one block."""
-    X, last = with_known_sizes(X), X.ndim - 1
+    """Return the medians of a stack as a lazy array (..., d). Each item goes into one block."""
+    X = with_known_sizes(X)
+    last = X.ndim - 1
     if X.numblocks[-2:] != (1, 1):
         X = X.rechunk({**dict.fromkeys(range(last - 1), "auto"), last - 1: -1, last: -1})
     arrays = [X]
@@ -152,7 +156,8 @@ def geometric_median(
     ndarray of shape (d,), or dask array of shape (..., d)
     """
     check_option("nan_policy", nan_policy, ("raise", "omit"))
-    tol, max_iter = as_number("tol", tol), as_count("max_iter", max_iter)
+    tol = as_number("tol", tol)
+    max_iter = as_count("max_iter", max_iter)
     if getattr(X, "ndim", 0) > 2:
         return stack_medians(X, weights, nan_policy=nan_policy, tol=tol, max_iter=max_iter)
     medians, converged = median_of_rows(DaskRows(X, weights, nan_policy), tol, max_iter)
@@ -229,5 +234,6 @@ def select_k(
         min_size=as_min_size(min_size),
         trim=as_trim(trim),
     )
-    generator, rows = as_generator(rng), DaskRows(X, weights, nan_policy)
+    generator = as_generator(rng)
+    rows = DaskRows(X, weights, nan_policy)
     return select_and_warn(rows, ks, plan, generator, progress)

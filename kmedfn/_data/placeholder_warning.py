@@ -15,6 +15,7 @@ _MOST_NAMED = 5
 
 
 def _first_rows(columns: Labels, values: Vector, n: int, block: Block) -> Labels:
+    """Return the first row of a block with each column's value, or n - 1 if there is none."""
     holds = block.points[:, columns] == values
     return np.where(holds.any(axis=0), block.first_row + holds.argmax(axis=0), n - 1)
 
@@ -26,6 +27,7 @@ def _earlier(a: Labels, b: Labels) -> Labels:
 def warn_of_placeholders(
     rows: Rows, columns: Labels, values: Vector, if_real: str = "pass screen=False"
 ) -> None:
+    """Warn of each placeholder value, with its column and first row. `if_real` is the way out."""
     if not len(columns):
         return
     task = partial(_first_rows, columns[:_MOST_NAMED], values[:_MOST_NAMED], rows.n)

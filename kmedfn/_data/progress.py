@@ -17,15 +17,19 @@ _on_pass: ContextVar[Callable[[], None] | None] = ContextVar("kmedfn_progress", 
 
 
 def count_pass() -> None:
-    if (tick := _on_pass.get()) is not None:
+    """Advance the progress bar by one pass, if there is one."""
+    tick = _on_pass.get()
+    if tick is not None:
         tick()
 
 
-def _someone_is_watching() -> bool:
+def _is_interactive() -> bool:
+    """Return whether this is a notebook, or standard error is a terminal."""
     return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
 
 
 def _new_bar(title: str, done: int, steps: int | None) -> Any:
+    """Return a tqdm bar at `done`, which counts up to `steps` runs or else counts passes."""
     with needs_extra("progress", "tqdm"):
         tqdm = importlib.import_module("tqdm.auto").tqdm
     unit = " passes" if steps is None else " runs"
@@ -43,8 +47,9 @@ def progress_bar(
     if progress is not None:
         check_flag("progress", progress)
     bar = _new_bar(title, 0, steps) if progress else None
-    waiting = progress is None and _someone_is_watching()
-    started, done = time.monotonic(), 0
+    waiting = progress is None and _is_interactive()
+    started = time.monotonic()
+    done = 0
 
     def tick() -> None:
         nonlocal bar, waiting, done

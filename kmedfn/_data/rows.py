@@ -35,7 +35,7 @@ from .blocks import (
     block_sides,
     labels_or_missing,
     members_of,
-    middle_of_even_splits,
+    midpoint_medians,
 )
 from .progress import count_pass
 
@@ -46,11 +46,14 @@ _LARGEST_GATHERED = 1 << 20
 _BATCH_ENTRIES = 1 << 17
 # Small clusters can have many medians (two rows, rows on a line). A cold start picks the usual one.
 COLD_START_ROWS = 32
-_LEAST_LISTED_CENTERS, _LEAST_LISTED_COLUMNS = 64, 32
+# With fewer centers or columns, a shortlist costs about what it saves.
+_LEAST_LISTED_CENTERS = 64
+_LEAST_LISTED_COLUMNS = 32
 
 
-def _is_small(partition: Partition) -> Mask:
-    return (partition.tally.sizes > 0) & (partition.tally.sizes <= COLD_START_ROWS)
+def _is_small(sizes: Labels) -> Mask:
+    """Return which clusters have rows, but so few that their medians need a cold start."""
+    return (sizes > 0) & (sizes <= COLD_START_ROWS)
 
 
 class Rows(ABC):
@@ -73,48 +76,55 @@ class Rows(ABC):
         k: int = 1,
         labels: Any = None,
     ) -> _Summary:
-        """Run a task of about k distances a row on each block, and combine in row order."""
+        """Run a task on each block, and return the results combined in the order of the rows.
+
+        The task compares each row with about k centers. Blocks get their part of any `labels`.
+        """
 
     @abstractmethod
     def partition(
         self, centers: Matrix, previous: Partition | None = None, squared: bool = False
     ) -> Partition:
-        """Assign each row to its nearest center. This may overwrite the previous labels."""
+        """Return the partition by nearest center. It may overwrite the `previous` labels."""
 
     @abstractmethod
     def take(self, indices: Labels) -> tuple[Points, Vector | None]:
-        """A copy of the rows at ascending indices, and their weights."""
+        """Return the rows at ascending indices, and their weights."""
 
     @abstractmethod
     def source_rows(self, indices: Labels) -> Labels:
-        """The positions of these rows in the user's array, where absent rows count too."""
+        """Return the positions of these rows in the user's array, where absent rows count too."""
 
     @abstractmethod
     def map_source(self, function: Callable[[Points], Any], dtype: type, k: int) -> Any:
-        """An entry for each row of the user's array, the absent ones too. It may be lazy."""
+        """Return a function's value at every row of the user's array. It may be lazy."""
 
     @abstractmethod
     def shortlisted(self, centers: Matrix) -> Rows:
-        """These rows, but each compared only with the few centers that are now nearest to it.
+        """Return these rows, each to be compared only with the few centers now nearest to it.
 
-        Where that would not pay, it is these rows themselves.
+        Where that would not pay, it returns this very object.
         """
 
     @abstractmethod
     def reweighted(self, factor: Callable[[Points], Any], k: int) -> Rows:
-        """These rows, with each weight times a factor from 0 to 1. A mask just drops rows."""
+        """Return these rows, each weight times factor(rows), from 0 to 1. A mask drops rows."""
 
     def gains_by_shortlists(self, k: int) -> bool:
+        """Return whether shortlists would make a pass over k centers faster."""
         return self.d >= _LEAST_LISTED_COLUMNS and k >= _LEAST_LISTED_CENTERS
 
     def source_labels(self, partition: Partition, centers: Matrix) -> Any:
-        """A label for each row of the user's array: -1 for one with NaN."""
+        """Return a label for each row of the user's array; -1 for one with NaN."""
         return self.map_source(partial(labels_or_missing, centers), np.intp, len(centers))
 
     def medians(
         self, partition: Partition | None, starts: Matrix, tol: float, max_iter: int
     ) -> tuple[Matrix, Mask]:
-        """The geometric median of each cluster or, without a partition, of all rows."""
+        """Return the geometric median of each cluster, and which were solved to `tol`.
+
+        Without a partition, all rows are one cluster.
+        """
         labels = None if partition is None else partition.labels
         masses = np.array([self.mass]) if partition is None else partition.tally.masses
 
@@ -125,14 +135,15 @@ class Rows(ABC):
         medians, converged = solve_medians(sums_at, starts, masses, tol, max_iter)
         if self.d == 1:
             sides = self.fold(partial(block_sides, medians[:, 0]), add_sides, labels=labels)
-            medians = middle_of_even_splits(medians[:, 0], masses, sides)[:, None]
-        if partition is not None and (small := _is_small(partition)).any():
+            medians = midpoint_medians(medians[:, 0], masses, sides)[:, None]
+        small = np.zeros(1, bool) if partition is None else _is_small(partition.tally.sizes)
+        if small.any():
             members = self.fold(partial(members_of, small), list.__add__, labels=labels)
             points, weights, groups = map(np.concatenate, zip(*members, strict=True))
-            found, solved = ArrayRows(points, weights).sorted_medians(
-                groups, medians, tol, max_iter
-            )
-            medians[small], converged[small] = found[small], solved[small]
+            gathered = ArrayRows(points, weights)
+            found, solved = gathered.sorted_medians(groups, medians, tol, max_iter)
+            medians[small] = found[small]
+            converged[small] = solved[small]
         return medians, converged
 
 
@@ -150,10 +161,12 @@ class ArrayRows(Rows):
     ) -> None:
         if weights is not None:
             kept = weights > 0 if kept is None else kept & (weights > 0)
-        self.source, self.workers = points, workers
+        self.source = points
+        self.workers = workers
         self.index = None if kept is None or kept.all() else np.flatnonzero(kept)
         self.weights = weights if weights is None or self.index is None else weights[self.index]
-        self.n, self.d = len(points if self.index is None else self.index), points.shape[1]
+        self.n = len(points if self.index is None else self.index)
+        self.d = points.shape[1]
         self.mass = float(self.n if self.weights is None else self.weights.sum())
         self.weighted = weights is not None
 
@@ -178,6 +191,7 @@ class ArrayRows(Rows):
         return self.with_factors(self.collect(lambda block: factor(block.points), k))
 
     def with_factors(self, factors: Vector | Mask) -> ArrayRows:
+        """Return these rows with each weight times its factor. A mask drops rows."""
         if factors.dtype == bool:
             return self.subset(np.flatnonzero(factors))
         return self.with_weights(
@@ -185,14 +199,19 @@ class ArrayRows(Rows):
         )
 
     def with_weights(self, weights: Vector) -> ArrayRows:
-        part, positive = self.subset(np.flatnonzero(weights)), weights[weights > 0]
-        part.weights, part.mass, part.weighted = positive, float(positive.sum()), True
+        """Return these rows with other weights, and without those of weight 0."""
+        part = self.subset(np.flatnonzero(weights))
+        part.weights = weights[weights > 0]
+        part.mass = float(part.weights.sum())
+        part.weighted = True
         return part
 
     def subset(self, indices: Labels) -> ArrayRows:
-        """The rows at ascending indices, without a copy of them."""
+        """Return the rows at ascending indices, without a copy of their entries."""
         part = copy(self)
-        part.index, part.n, part.whole_sample = self.source_rows(indices), len(indices), None
+        part.index = self.source_rows(indices)
+        part.n = len(indices)
+        part.whole_sample = None
         part.weights = None if self.weights is None else self.weights[indices]
         part.candidates = None if self.candidates is None else self.candidates[indices]
         part.mass = float(part.n if part.weights is None else part.weights.sum())
@@ -201,6 +220,8 @@ class ArrayRows(Rows):
     def map(
         self, task: Callable[[Block], _Summary], k: int = 1, labels: Labels | None = None
     ) -> Iterator[_Summary]:
+        """Yield a task's result on each block, in order. The arguments are those of `fold`."""
+
         def run(rows: slice) -> _Summary:
             own = None if labels is None else labels[rows]
             candidates = None if self.candidates is None else self.candidates[rows]
@@ -221,22 +242,25 @@ class ArrayRows(Rows):
         return reduce(combine, self.map(task, k, labels))
 
     def collect(self, task: Callable[[Block], NDArray[Any]], k: int = 1) -> NDArray[Any]:
-        """The task's results for every row, joined."""
+        """Return the arrays that a task gives on each block, joined."""
         return np.concatenate(list(self.map(task, k)))
 
     def new_labels(self) -> Labels:
+        """Return a label of -1 for each row, after checking that there is memory for them."""
         require_memory(8.0 * self.n, f"Labels for the {self.n} rows of X", "Use online_update.")
         return np.full(self.n, -1, np.intp)
 
     def is_one_block(self, k: int) -> bool:
-        """Whether a pass over k centers is too short to share among threads."""
+        """Return whether a pass over k centers is too short to share among threads."""
         return len(row_chunks(self.n, self.d, k)) == 1
 
     def nearest(self, centers: Matrix) -> tuple[Labels, Vector]:
+        """Return each row's nearest center, and the distance to it."""
         if is_short_pass(self.n, self.d, len(centers)):
             return nearest(self.take(slice(None))[0], centers, self.candidates)
         require_memory(16.0 * self.n, f"Assigning the {self.n} rows of X", "Assign it in parts.")
-        labels, distances = np.empty(self.n, np.intp), np.empty(self.n)
+        labels = np.empty(self.n, np.intp)
+        distances = np.empty(self.n)
 
         def fill(block: Block) -> None:
             rows = slice(block.first_row, block.first_row + len(block.points))
@@ -271,10 +295,10 @@ class ArrayRows(Rows):
     def sorted_medians(
         self, labels: Labels, starts: Matrix, tol: float, max_iter: int
     ) -> tuple[Matrix, Mask]:
-        """Each cluster's whole solve inside a kernel, on a copy of its rows."""
+        """Return what `medians` does, by sorting the rows by label and solving in a kernel."""
         order, borders = order_by_label(labels, len(starts))
         sizes = borders[1:] - borders[:-1]
-        cold = (sizes > 0) & ((sizes <= COLD_START_ROWS) | (self.d == 1))
+        cold = sizes > 0 if self.d == 1 else _is_small(sizes)
         starts = np.where(cold[:, None], np.nan, starts)
         if self.n * self.d < _BATCH_ENTRIES:
             return medians_of_runs(*self.take(order), borders, starts, tol, max_iter)
@@ -305,15 +329,20 @@ class ArrayRows(Rows):
 def as_rows(
     X: object, weights: object, workers: object, nan_policy: str | None = None
 ) -> ArrayRows:
-    """`nan_policy` is None for a function that has no such argument."""
+    """Check the user's X, weights and workers, and return them as rows.
+
+    `nan_policy` is None for a function that has no such argument.
+    """
     points, missing = as_points_or_missing(X, nan_policy)
-    masses, scales = None, np.ones(1)
+    masses = None
+    scales = np.ones(1)
     if weights is not None:
         masses, scales = rescaled_weights(as_unscaled_weights(weights, points.shape[:1]))
     rows = ArrayRows(points, masses, as_workers(workers), None if missing is None else ~missing)
     if not rows.n:
         raise ValueError("X has no rows left once those with NaN are omitted.")
-    rows.names, rows.weight_scale = names_of(X, rows.d), float(scales[0])
+    rows.names = names_of(X, rows.d)
+    rows.weight_scale = float(scales[0])
     if missing is not None:
         warn_of_omitted_rows(points, missing, rows.names)
     return rows

@@ -37,27 +37,33 @@ class Column(NamedTuple):
     below: Vector
 
     def part(self, kept: Mask) -> Column:
+        """Return the column with only the `kept` values."""
         if kept.all():
             return self
         return Column(self.values[kept], _running_total(np.diff(self.below)[kept]))
 
     def medians(self, borders: Labels) -> Vector:
-        """Of the intervals between borders. Where the weight splits evenly, midway between two."""
-        low, high = self.below[borders[:-1]], self.below[borders[1:]]
-        half, slack = (low + high) / 2, 1e-13 * (high - low)
-        first, last = borders[:-1], borders[1:] - 1
+        """Return the median of each interval; midway between two values, at an even split."""
+        first = borders[:-1]
+        last = borders[1:] - 1
+        low = self.below[first]
+        high = self.below[last + 1]
+        half = (low + high) / 2
+        slack = 1e-13 * (high - low)
         lower = np.clip(self.below.searchsorted(half - slack) - 1, first, last)
         upper = np.clip(self.below.searchsorted(half + slack, "right") - 1, first, last)
         return np.asarray((self.values[lower] + self.values[upper]) / 2)
 
 
 def _running_total(weights: Vector) -> Vector:
+    """Return the total weight before each entry, and then the whole."""
     totals = np.zeros(len(weights) + 1)
     np.cumsum(weights, out=totals[1:])
     return totals
 
 
 def sorted_column(rows: Rows) -> Column:
+    """Return the distinct values of rows with one column; of a sample, if all would not fit."""
     if isinstance(rows, ArrayRows) and _BYTES_A_VALUE * rows.n < memory_limit():
         points, weights = rows.take(slice(None))
     else:
@@ -67,7 +73,8 @@ def sorted_column(rows: Rows) -> Column:
         values = np.sort(values)
     else:
         order = values.argsort()
-        values, weights = values[order], weights[order]
+        values = values[order]
+        weights = weights[order]
     fresh = np.concatenate([[True], values[1:] != values[:-1], [True]])
     below = np.flatnonzero(fresh) if weights is None else _running_total(weights)[fresh]
     below = below.astype(np.float64, copy=False)
@@ -77,6 +84,8 @@ def sorted_column(rows: Rows) -> Column:
 
 
 class _Intervals(NamedTuple):
+    """The indices that cut a column into clusters, ends included, and their sum of distances."""
+
     borders: Labels
     cost: float
 
@@ -86,9 +95,12 @@ class _Intervals(NamedTuple):
 
 
 class _Search:
+    """The search for the best k intervals of a column, on running sums of its values."""
+
     def __init__(self, column: Column) -> None:
         self.values, self.below = column
-        n, largest = len(self.values), max(abs(self.values[0]), abs(self.values[-1]))
+        n = len(self.values)
+        largest = max(abs(self.values[0]), abs(self.values[-1]))
         middle = min(int(self.below.searchsorted(self.below[-1] / 2)), n - 1)
         # Far from 0, or near overflow, the values are moved. Otherwise a copy is spared.
         spread = self.values[3 * n // 4] - self.values[n // 4]
@@ -106,32 +118,41 @@ class _Search:
             np.cumsum(side, out=side)
 
     def measured(self, borders: Labels) -> _Intervals:
-        below, moments, first, end = self.below, self.moments, borders[:-1], borders[1:]
+        """Return the intervals between these borders, with their cost."""
+        below = self.below
+        moments = self.moments
+        first = borders[:-1]
+        end = borders[1:]
         at = np.clip(below.searchsorted((below[first] + below[end]) / 2) - 1, first, end - 1)
         left = self.values[at] * (below[at] - below[first]) - (moments[at] - moments[first])
         right = (moments[end] - moments[at + 1]) - self.values[at] * (below[end] - below[at + 1])
         return _Intervals(borders, float(left.sum() + right.sum()))
 
     def borders(self, k: int, guess: Labels) -> Labels:
-        """Narrow a pair of optima, with fewer and more intervals, until no other lies between."""
+        """Return the borders of the best k intervals. The `guess` only sets the first price.
+
+        It narrows a pair of optima, with fewer and more intervals, until no other lies between.
+        """
         n = len(self.values)
-        fewer, more = self.measured(np.array([0, n])), None
-        price, hopeful = self.measured(guess).cost / k, True
+        fewer = self.measured(np.array([0, n]))
+        more = None
+        price = self.measured(guess).cost / k
+        extrapolated = True
         for _ in range(_MOST_PRICES):
             count_pass()
             latest = self.measured(priced_intervals(self.values, self.below, self.moments, price))
             if latest.k == k:
                 return latest.borders
             between = fewer.k < latest.k < (n if more is None else more.k)
-            if more is not None and not (between or hopeful):
+            if more is not None and not (between or extrapolated):
                 return _spliced(fewer.borders, more.borders, k)
             if between and latest.k < k:
                 fewer = latest
             elif between or (more is None and latest.k > k):
                 more = latest
             # A smooth density has k in proportion to 1 / sqrt(price). The chord is slow but sure.
-            hopeful = between and (more is None or more.k - fewer.k > 4)
-            if hopeful:
+            extrapolated = between and (more is None or more.k - fewer.k > 4)
+            if extrapolated:
                 price *= (latest.k / k) ** 2
             elif more is None:
                 price = min(price / 16, fewer.cost / (n - fewer.k))
@@ -141,7 +162,7 @@ class _Search:
 
 
 def _padded(borders: Labels, k: int) -> Labels:
-    """k intervals, by halving those with the most values."""
+    """Return the borders of k intervals, by halving those with the most values."""
     while len(borders) <= k:
         at = np.diff(borders).argmax()
         borders = np.insert(borders, at + 1, (borders[at] + borders[at + 1]) // 2)
@@ -149,7 +170,10 @@ def _padded(borders: Labels, k: int) -> Labels:
 
 
 def _spliced(fewer: Labels, more: Labels, k: int) -> Labels:
-    """k intervals from two optima at one price, joined where one's interval holds the other's."""
+    """Return the borders of k intervals, from two optima at one price with fewer and more.
+
+    They are joined where an interval of the one holds an interval of the other.
+    """
     shift = k + 1 - len(fewer)
     inside = more[shift + 1 : shift + len(fewer)] <= fewer[1:]
     at = int(inside.argmax())
@@ -157,23 +181,25 @@ def _spliced(fewer: Labels, more: Labels, k: int) -> Labels:
 
 
 def _cost(column: Column, borders: Labels) -> float:
-    """From differences, which no far value can drown."""
+    """Return the mean distance to the intervals' medians, from differences and not from sums."""
     distances = np.abs(column.values - column.medians(borders).repeat(np.diff(borders)))
     return float((distances * (np.diff(column.below) / column.below[-1])).sum())
 
 
 def _with_narrowed_gaps(column: Column, cost: float) -> Column:
-    """The same optimum, given the cost of any borders: no gap that costs more has to be wider."""
+    """Return a column with the same best borders, whose gaps cost at most twice `cost` to span."""
     shares = np.diff(column.below) / column.below[-1]
     with np.errstate(over="ignore"):
         widest = 2 * cost / np.minimum(shares[1:], shares[:-1])
-    gaps, middle = np.minimum(np.diff(column.values), widest), len(shares) // 2
-    left, right = gaps[:middle][::-1].cumsum()[::-1], gaps[middle:].cumsum()
+    gaps = np.minimum(np.diff(column.values), widest)
+    middle = len(shares) // 2
+    left = gaps[:middle][::-1].cumsum()[::-1]
+    right = gaps[middle:].cumsum()
     return Column(np.concatenate([-left, [0], right]), column.below)
 
 
 def _borders_beside_far_values(column: Column, k: int, borders: Labels) -> Labels:
-    """Search again with far values drawn in, for as long as that lowers the cost much."""
+    """Return better borders, by searching with far values drawn in while that halves the cost."""
     widest_gaps = np.sort(np.diff(column.values).argsort(kind="stable")[1 - k :])
     at_gaps = np.concatenate([[0], widest_gaps + 1, [len(column.values)]])
     best = min(borders, at_gaps, key=partial(_cost, column))
@@ -187,7 +213,7 @@ def _borders_beside_far_values(column: Column, k: int, borders: Labels) -> Label
 
 
 def optimal_centers(column: Column, k: int) -> Matrix:
-    """The k centers of least distortion. Where there are fewer values, some repeat."""
+    """Return the k centers of least distortion. Where there are fewer values, some repeat."""
     n = len(column.values)
     if n <= k:
         return np.resize(column.values, k)[:, None]
@@ -200,10 +226,8 @@ def optimal_centers(column: Column, k: int) -> Matrix:
             borders = np.minimum(_Search(coarse).borders(k, borders // step) * step, n)
         search = _Search(column)
         borders = search.borders(k, borders)
-        if (
-            not search.measured(borders).cost
-            > _TRUSTED_COST * np.abs(search.moments[[0, -1]]).max()
-        ):
+        largest_sum = np.abs(search.moments[[0, -1]]).max()
+        if not search.measured(borders).cost > _TRUSTED_COST * largest_sum:
             borders = _borders_beside_far_values(column, k, borders)
     return column.medians(borders)[:, None]
 

@@ -1,7 +1,7 @@
 """The four methods, each from given centers to a fit.
 
 Three are `alternate` with their own update: exact medians, stochastic medians, or means. The online
-method is Algorithm 2.
+method is Algorithm 2. With `by_size`, each numbers its clusters from the heaviest to the lightest.
 """
 
 from __future__ import annotations
@@ -96,7 +96,7 @@ def offline_fit(
     by_size: bool = False,
     trim: float = 0.0,
 ) -> Fit:
-    """Return the fit of Algorithm 1 with exact medians; if `by_size`, the heaviest cluster first.
+    """Return the fit of Algorithm 1 with exact medians.
 
     To `accelerate` is to get near a fixed point by cheaper steps first, and to use shortlists at
     large k. That may end at another fixed point than the paper's steps do.
@@ -122,6 +122,7 @@ def semi_online_fit(
     c_gamma: float | None = None,
     alpha: float = 0.75,
     trim: float = 0.0,
+    by_size: bool = False,
 ) -> Fit:
     """Return the fit of Algorithm 1, with each median from one pass of stochastic gradient."""
     order_seed = rng.integers(2**63)  # the same order in every pass, or the labels would not settle
@@ -139,7 +140,8 @@ def semi_online_fit(
     n_iter, converged = alternate(
         assignment, stochastic_medians, max_iter, noisy=True, undo_loss=not trim
     )
-    return assignment.as_fit(n_iter, converged)
+    fit = assignment.as_fit(n_iter, converged)
+    return numbered_by_size(rows, fit) if by_size else fit
 
 
 def _means(assignment: RowAssignment) -> tuple[Matrix, Mask]:
@@ -155,7 +157,7 @@ def _means(assignment: RowAssignment) -> tuple[Matrix, Mask]:
 def kmeans_fit(
     rows: Rows, centers: Matrix, max_iter: int = MAX_ITER, by_size: bool = False, trim: float = 0.0
 ) -> Fit:
-    """Return the fit of Lloyd's K-means; if `by_size`, the heaviest cluster first."""
+    """Return the fit of Lloyd's K-means."""
 
     def resume(fit: Fit) -> Fit:
         assignment = _assignment_to(fit.centers, rows, trim, squared=True)
@@ -173,6 +175,7 @@ def online_fit(
     n_passes: int = 1,
     c_gamma: float | None = None,
     alpha: float = 0.75,
+    by_size: bool = False,
 ) -> Fit:
     """Return the fit of Algorithm 2, which visits the rows as `order` shuffles them.
 
@@ -186,4 +189,5 @@ def online_fit(
     partition = rows.partition(centers)
     if order is not None:
         centers, partition = fill_empty(rows, centers, partition)
-    return fit_of(centers, partition, n_passes, True)
+    fit = fit_of(centers, partition, n_passes, True)
+    return numbered_by_size(rows, fit) if by_size else fit

@@ -15,7 +15,7 @@ from .._kernels import cell_cuts, lloyd_steps, two_nearest
 from .._kernels.coordinates import coordinate_median
 from .._kernels.steps import alternate_steps
 from .._kernels.threads import is_short_pass
-from .._types import Labels, Matrix, Vector
+from .._types import Labels, Mask, Matrix, Vector
 
 _SEARCH_STEPS = 3
 _WORTH_ANOTHER = 0.004  # the gain of a round of swaps. Moving rows gains the rest more cheaply
@@ -24,9 +24,9 @@ _SMALL_K = 12
 
 
 def refit(rows: ArrayRows, centers: Matrix, max_steps: int = 30, tol: float = 2e-3) -> Fit:
-    """Alternate one assignment with one Weiszfeld step, both from a single pass.
+    """Return a quick fit from these centers: each pass assigns, and takes one Weiszfeld step.
 
-    Stops when a step gains less than `tol` of an average cell's cost.
+    It stops when a step gains less than `tol` of an average cell's cost.
     """
     k = len(centers)
 
@@ -42,31 +42,34 @@ def refit(rows: ArrayRows, centers: Matrix, max_steps: int = 30, tol: float = 2e
 
 
 def one_center(rows: ArrayRows) -> Fit:
+    """Return the quick fit with a single center."""
     return refit(rows, coordinate_median(thinned(rows.source, 50))[None])
 
 
 def largest_in_each(labels: Labels, values: Vector, k: int) -> Labels:
-    """The row of each cell's largest value; 0 for an empty cell."""
-    largest, rows = np.full(k, -np.inf), np.zeros(k, np.intp)
+    """Return the row of the largest value in each of k cells; 0 for an empty cell."""
+    largest = np.full(k, -np.inf)
     np.maximum.at(largest, labels, values)
     winners = np.flatnonzero(values == largest[labels])
+    rows = np.zeros(k, np.intp)
     rows[labels[winners]] = winners
     return rows
 
 
 def best_cuts(rows: ArrayRows, centers: Matrix) -> tuple[Vector, Matrix]:
-    """The best cut of each cell: about what it gains, and its 2 centers."""
+    """Return about what the best cut of each cell in two gains, and the halves' centers."""
     return cell_cuts(*rows.take(slice(None)), *rows.nearest(centers), centers)
 
 
 def _with_cuts(centers: Matrix, halves: Matrix, cut: Labels) -> Matrix:
+    """Return the centers, with each that is `cut` replaced by those of its two halves."""
     centers = np.concatenate([centers, halves[cut, 1]])
     centers[cut] = halves[cut, 0]
     return centers
 
 
 def grow(rows: ArrayRows, centers: Matrix, k: int, max_steps: int = 2) -> Fit:
-    """Cut the cells that gain most, many at a time, until there are k."""
+    """Return a quick fit with k centers, by cutting the cells that gain most, many at a time."""
     if len(centers) >= k:
         return refit(rows, centers, max_steps)
     while len(centers) < k:
@@ -81,6 +84,7 @@ def grow(rows: ArrayRows, centers: Matrix, k: int, max_steps: int = 2) -> Fit:
 
 
 def two_nearest_of(rows: ArrayRows, centers: Matrix) -> tuple[Labels, Matrix]:
+    """Return each row's two nearest centers, and the distances to them."""
     if is_short_pass(rows.n, rows.d, len(centers)):
         return two_nearest(rows.take(slice(None))[0], centers, rows.candidates)
     parts = rows.map(
@@ -90,33 +94,43 @@ def two_nearest_of(rows: ArrayRows, centers: Matrix) -> tuple[Labels, Matrix]:
     return np.concatenate(labels), np.concatenate(distances)
 
 
+def _centers_to_keep(rows: ArrayRows, centers: Matrix, k: int) -> Mask:
+    """Return a mask without the centers that are missed least. It keeps at least k."""
+    count = len(centers)
+    pairs, distances = two_nearest_of(rows, centers)
+    weights = 1.0 if rows.weights is None else rows.weights
+    leads = distances[:, 1] - distances[:, 0]
+    losses = np.bincount(pairs[:, 0], leads * weights, count)
+    # Two centers that cover for each other must not go together.
+    heirs = pairs[largest_in_each(pairs[:, 0], -leads, count), 1]
+    kept = np.ones(count, bool)
+    is_heir = np.zeros(count, bool)
+    for center in np.argsort(losses, kind="stable")[: 2 * (count - k) - 1].tolist():
+        if count > k and not is_heir[center] and kept[heirs[center]]:
+            kept[center] = False
+            is_heir[heirs[center]] = True
+            count -= 1
+    return kept
+
+
 def shrink(rows: ArrayRows, centers: Matrix, k: int, max_steps: int = 2) -> Fit:
-    """Drop the centers whose rows lose least by going to their second nearest, until k are left."""
+    """Return a quick fit with k centers, by dropping those whose rows lose least without them."""
     if len(centers) <= k:
         return refit(rows, centers, max_steps)
     while len(centers) > k:
-        pairs, distances = two_nearest_of(rows, centers)
-        weights = 1.0 if rows.weights is None else rows.weights
-        count = len(centers)
-        leads = distances[:, 0] - distances[:, 1]
-        losses = -np.bincount(pairs[:, 0], leads * weights, count)
-        # Two centers that cover for each other must not go together.
-        heirs = pairs[largest_in_each(pairs[:, 0], leads, count), 1]
-        kept, needed = np.ones(count, bool), np.zeros(count, bool)
-        for center in np.argsort(losses, kind="stable")[: 2 * (count - k) - 1].tolist():
-            if count > k and not needed[center] and kept[heirs[center]]:
-                kept[center], needed[heirs[center]], count = False, True, count - 1
-        fit = refit(rows, centers[kept], max_steps)
+        fit = refit(rows, centers[_centers_to_keep(rows, centers, k)], max_steps)
         centers = fit.centers
     return fit
 
 
 def improve(rows: ArrayRows, centers: Matrix) -> Fit:
-    """Add some centers and drop as many, while that helps; then fewer."""
-    k, best = len(centers), refit(rows, centers, _SEARCH_STEPS)
+    """Return a quick fit with as many centers, by adding some and dropping some while it helps."""
+    k = len(centers)
+    best = refit(rows, centers, _SEARCH_STEPS)
     spare = min(max(2, k // 8), rows.n - k) if k > 1 else 0
     while spare:
-        fit = shrink(rows, grow(rows, best.centers, k + spare).centers, k, _SEARCH_STEPS)
+        grown = grow(rows, best.centers, k + spare)
+        fit = shrink(rows, grown.centers, k, _SEARCH_STEPS)
         if not fit.distortion < best.distortion * (1 - _WORTH_ANOTHER):
             spare //= 16
         best = min(best, fit, key=lambda each: each.distortion)
@@ -124,7 +138,7 @@ def improve(rows: ArrayRows, centers: Matrix) -> Fit:
 
 
 def ks_up_to(top: int, wanted: Iterable[int] = ()) -> list[int]:
-    """Every k up to 40, then a tenth more each time up to `top`; and the wanted ones."""
+    """Return every k up to 40, then a tenth more each time up to `top`; and the wanted ones."""
     ks = list(range(1, min(top, 40) + 1))
     while ks[-1] < top:
         ks.append(min(ks[-1] * 11 // 10, top))
@@ -132,15 +146,17 @@ def ks_up_to(top: int, wanted: Iterable[int] = ()) -> list[int]:
 
 
 def quick_fits(rows: ArrayRows, ks: list[int]) -> list[Fit]:
-    """At ks that ascend from 1: up by cuts, then down by dropping centers, which often does better.
+    """Return a quick fit at each of `ks`, which ascend from 1.
 
-    The way up takes the small k one by one, and then goes straight to a little past the last.
+    It goes up by cuts, the small k one by one and then straight to a little past the last. Then it
+    comes down by dropping centers, which often does better.
     """
     fit = one_center(rows)
     fits = {1: fit}
     for k in ks[1:]:
         if k <= _SMALL_K:
-            fit = fits[k] = grow(rows, fit.centers, k, _PATH_STEPS)
+            fit = grow(rows, fit.centers, k, _PATH_STEPS)
+            fits[k] = fit
     fit = grow(rows, fit.centers, min(ks[-1] * 9 // 8 + 1, rows.n))
     for k in ks[:0:-1]:
         fit = shrink(rows, fit.centers, k, _PATH_STEPS)

@@ -20,6 +20,7 @@ _MODULES = "cells", "distance", "line", "loops", "median", "online", "pairs", "p
 
 
 def _why_not_compiled(error: ImportError) -> str:
+    """Return the text of the warning that the compiled kernels did not load."""
     cause = f"did not load ({error})"
     remedy = "Reinstall it with a C compiler"
     if not all(find_spec(f"{__package__}.{name}") for name in _MODULES):
@@ -35,6 +36,7 @@ def _why_not_compiled(error: ImportError) -> str:
 
 
 def _load_compiled() -> tuple[dict[str, object], tuple[str, ...]]:
+    """Return the compiled kernels by name, and the backends that this machine can run."""
     try:
         from . import cells, distance, line, loops, median, online, pairs, products
     except ImportError as error:
@@ -60,7 +62,7 @@ _chosen = ContextVar("kmedfn_backend", default=_DEFAULT)
 
 
 def backend() -> str:
-    """The code that runs the inner loops: "avx512", "avx2", "baseline" or "numpy".
+    """Return which code runs the inner loops: "avx512", "avx2", "baseline" or "numpy".
 
     The first three are compiled. The best that this machine has is used, unless the
     environment variable KMEDFN_BACKEND names another at import.
@@ -89,7 +91,7 @@ def use_backend(name: str) -> Iterator[None]:
 
 
 def dispatched(twin: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """A function that runs the compiled kernel of the twin's name, where there is one."""
+    """Return a function that runs the compiled kernel of the twin's name, or else the twin."""
     compiled: Callable[..., _Result] = _COMPILED.get(twin.__name__)  # type: ignore[assignment]
 
     @wraps(twin)

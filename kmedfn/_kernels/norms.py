@@ -11,7 +11,7 @@ NEGLIGIBLE = 1e-290
 
 
 def row_norms(rows: Points) -> Vector:
-    """Euclidean norms that neither overflow nor underflow."""
+    """Return the Euclidean norm of each row, without overflow or underflow."""
     with np.errstate(all="ignore"):
         norms: Vector = np.sqrt(np.einsum("ij,ij->i", rows, rows, dtype=np.float64))
         if len(norms) and not 1e-140 < norms.min() <= norms.max() < 1e150:

@@ -11,12 +11,15 @@ from .._types import Matrix, Vector
 
 
 def overstep(d: int) -> float:
-    """Any multiple of a Weiszfeld step below 2 descends. A round cluster likes d / (d - 1)."""
+    """Return the factor by which a Weiszfeld step is lengthened in d columns.
+
+    Any factor below 2 descends, and d / (d - 1) is best for a round cluster.
+    """
     return min(1.8, 1 + 1.5 / d)
 
 
 def weiszfeld_steps(pull: Matrix, inverse_sum: Vector, held: Vector) -> Matrix:
-    """The step of each center, from `cell_sums`."""
+    """Return the step of each center, from the results of `cell_sums`."""
     factors = overstep(pull.shape[1]) / np.where(inverse_sum > 0, inverse_sum, 1.0).clip(1e-307)
     if held.any():  # Vardi and Zhang: rows on a center resist by their weight
         strength = np.maximum(np.linalg.norm(pull, axis=1), held)
@@ -32,11 +35,13 @@ def alternate_steps(
     `sums_at(centers)` makes one pass, as `cell_sums` does. Returns the centers, their cost, and the
     number of steps.
     """
-    previous, steps = math.inf, 0
+    previous = math.inf
+    steps = 0
     while True:
         pull, inverse_sum, held, costs = sums_at(centers)
         cost = float(costs.sum())
         if steps >= max_steps or previous - cost <= tol * cost:
             return centers, cost, steps
         centers = centers + weiszfeld_steps(pull, inverse_sum, held)
-        previous, steps = cost, steps + 1
+        previous = cost
+        steps += 1

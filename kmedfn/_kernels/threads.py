@@ -27,11 +27,12 @@ _SHORT_PASS = 2.5  # chunks
 _LONGEST_CHUNK = 32  # times the usual one
 _LARGEST_CHUNK = 1 << 21  # entries, since each thread may hold a copy
 _TASKS_A_WORKER = 4
-_RESULTS_IN_FLIGHT, _BYTES_IN_FLIGHT = 128, 1 << 24
+_RESULTS_IN_FLIGHT = 128
+_BYTES_IN_FLIGHT = 1 << 24
 
 
 def row_chunks(n: int, d: int, k: int = 1, summed: int = 0) -> list[slice]:
-    """Row ranges for a pass that compares n rows of d columns with k centers each.
+    """Return the row ranges for a pass that compares n rows of d columns with k centers each.
 
     `summed` is the number of all centers, if that is more.
     """
@@ -42,20 +43,21 @@ def row_chunks(n: int, d: int, k: int = 1, summed: int = 0) -> list[slice]:
     longest = min(_LONGEST_CHUNK * size, _LARGEST_CHUNK // d)
     size = max(size, min(_ROWS_A_CENTER * max(k, summed), longest), 16)
     count = -(-n // size)
-    count += count % 2 if 2 * n > size else 0  # so that two threads end together
+    if 2 * n > size:
+        count += count % 2  # so that two threads end together
     size = -(-n // (16 * max(count, 1))) * 16 or 16
     return [slice(start, min(start + size, n)) for start in range(0, n, size)]
 
 
 def is_short_pass(n: int, d: int, k: int) -> bool:
-    """Whether waking a second thread, and joining the parts, would cost about what it saves."""
+    """Return whether a pass is so short that a second thread would cost what it saves."""
     return n * (d + 4) * (k + _READ_COST) <= _SHORT_PASS * CHUNK_OPERATIONS
 
 
 def map_in_order(
     task: Callable[[_Item], _Outcome], items: Sequence[_Item], workers: int, outcome_bytes: int = 1
 ) -> Iterator[_Outcome]:
-    """Like map, on up to `workers` threads, the caller's included."""
+    """Yield the task's outcome for each item, in order, from up to `workers` threads."""
     if workers == 1 or len(items) == 1:
         yield from map(task, items)
         return
@@ -70,8 +72,9 @@ def map_in_batches(
     workers: int,
     on_each: Callable[[], None],
 ) -> list[_Outcome]:
-    """For long tasks. They run a few at a time, so that `on_each` can report their ends."""
-    outcomes, size = [], _TASKS_A_WORKER * workers
+    """Return the outcomes of long tasks. They run a few at a time, and `on_each` follows each."""
+    outcomes = []
+    size = _TASKS_A_WORKER * workers
     for start in range(0, len(items), size):
         for outcome in map_in_order(task, items[start : start + size], workers):
             outcomes.append(outcome)
@@ -79,7 +82,7 @@ def map_in_batches(
     return outcomes
 
 
-def _started(work: Callable[[], None]) -> Callable[[], object] | None:
+def _start_thread(work: Callable[[], None]) -> Callable[[], object] | None:
     """Run `work` on a new thread, and return what waits for its end.
 
     None where no thread can start: at a limit of the system, or once the main one has ended.
@@ -101,7 +104,7 @@ def _started(work: Callable[[], None]) -> Callable[[], object] | None:
 
 
 def read_ahead(items: Iterator[_Item]) -> Iterator[_Item]:
-    """The same items, each made on a second thread while the caller uses the one before."""
+    """Yield the same items, each made on a second thread while the caller uses the one before."""
     wanted: SimpleQueue[bool] = SimpleQueue()
     made: SimpleQueue[_Item | BaseException | None] = SimpleQueue()
 
@@ -112,7 +115,8 @@ def read_ahead(items: Iterator[_Item]) -> Iterator[_Item]:
             except BaseException as error:
                 made.put(error)
 
-    if (join := _started(work)) is None:
+    join = _start_thread(work)
+    if join is None:
         yield from items
         return
     try:
@@ -130,6 +134,7 @@ def read_ahead(items: Iterator[_Item]) -> Iterator[_Item]:
 def _run_wave(
     task: Callable[[_Item], _Outcome], items: Sequence[_Item], workers: int
 ) -> list[_Outcome]:
+    """Return the task's outcome for each item, from threads that include the caller's."""
     pending = deque(enumerate(items))
     outcomes: dict[int, _Outcome] = {}
     errors: list[BaseException] = []
@@ -148,7 +153,8 @@ def _run_wave(
     joins = []
     try:
         for _ in range(min(workers, len(items)) - 1):
-            if join := _started(work):
+            join = _start_thread(work)
+            if join is not None:
                 joins.append(join)
         work()
     finally:

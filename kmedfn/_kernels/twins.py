@@ -22,7 +22,7 @@ _CUT_PLACES = 24
 
 
 def _ranked(points: Points, centers: Matrix, candidates: Candidates) -> tuple[Labels, Matrix]:
-    """Each point's candidates from the nearest to the farthest, and the distances to them."""
+    """Return each point's candidates from the nearest to the farthest, and their distances."""
     labels = np.sort(candidates, axis=1).astype(np.intp)
     distances = np.column_stack([row_norms(points - centers[column]) for column in labels.T])
     order = distances.argsort(axis=1, kind="stable")
@@ -32,7 +32,7 @@ def _ranked(points: Points, centers: Matrix, candidates: Candidates) -> tuple[La
 def nearest(
     points: Points, centers: Matrix, candidates: Candidates | None = None
 ) -> tuple[Labels, Vector]:
-    """Index of, and distance to, each point's nearest center; ties go to the lowest index.
+    """Return each point's nearest center and the distance to it; ties go to the lowest index.
 
     Given a row of `candidates` for each point, it need not look at other centers.
     """
@@ -44,12 +44,13 @@ def nearest(
     for index in range(1, len(centers)):
         distances = row_norms(points - centers[index])
         closer = distances < best
-        labels[closer], best[closer] = index, distances[closer]
+        labels[closer] = index
+        best[closer] = distances[closer]
     return labels, best
 
 
 def nearest_few(points: Points, centers: Matrix, depth: int) -> Candidates:
-    """Each point's `depth` nearest centers, the nearest first."""
+    """Return each point's `depth` nearest centers, the nearest first."""
     every = np.tile(np.arange(len(centers), dtype=np.intc), (len(points), 1))
     return _ranked(points, centers, every)[0][:, :depth].astype(np.intc)
 
@@ -57,22 +58,25 @@ def nearest_few(points: Points, centers: Matrix, depth: int) -> Candidates:
 def two_nearest(
     points: Points, centers: Matrix, candidates: Candidates | None = None
 ) -> tuple[Labels, Matrix]:
-    """`nearest`, with the second nearest in a second column: 0 and infinity if there is none."""
+    """Return each point's two nearest centers and distances; a missing one is 0, at infinity."""
     if candidates is not None:
         ranked, table = _ranked(points, centers, candidates)
         return ranked[:, :2], table[:, :2]
-    labels, best = np.zeros((len(points), 2), np.intp), np.full((len(points), 2), np.inf)
+    labels = np.zeros((len(points), 2), np.intp)
+    best = np.full((len(points), 2), np.inf)
     for index, center in enumerate(centers):
         distances = row_norms(points - center)
         closer = distances < best[:, 1]
-        labels[closer, 1], best[closer, 1] = index, distances[closer]
+        labels[closer, 1] = index
+        best[closer, 1] = distances[closer]
         closest = distances < best[:, 0]
-        labels[closest], best[closest] = labels[closest, ::-1], best[closest, ::-1]
+        labels[closest] = labels[closest, ::-1]
+        best[closest] = best[closest, ::-1]
     return labels, best
 
 
 def _over_distance(weights: Vector | None, distances: Vector) -> Vector:
-    """weights / distances, and 0 for a row that sits on its center."""
+    """Return weights / distances, and 0 for a row that sits on its center."""
     factors: Vector = np.zeros(len(distances))
     top = 1.0 if weights is None else weights
     return np.divide(top, distances, out=factors, where=distances >= NEGLIGIBLE)
@@ -124,7 +128,7 @@ def _sums_by_label(
 def lloyd_steps(
     points: Points, weights: Vector | None, starts: Matrix, max_steps: int, tol: float
 ) -> tuple[Matrix, float, int]:
-    """`alternate_steps` on these points, in one call."""
+    """Run `alternate_steps` on these points, in one call."""
     sums_at = partial(cell_sums, points, weights, squared=False)
     return alternate_steps(sums_at, starts.copy(), max_steps, tol)
 
@@ -137,14 +141,15 @@ def border_sums(
     candidates: Candidates | None = None,
     radius: float = np.inf,
 ) -> tuple[Matrix, Vector, Vector, Vector, float, Labels, Labels, Vector]:
-    """`cell_sums` of the rows within `radius` of a center, and the weight of the others.
+    """Return `cell_sums` of the rows within `radius` of a center, and the weight of the others.
 
     Then the rows whose two nearest centers differ by under `width` in distance: their indices, the
     two centers, and their terms of the inverse distances.
     """
     pairs, distances = two_nearest(points, centers, candidates)
     first, second = distances.T
-    mass, inside = np.ones(len(points)) if weights is None else weights, first <= radius
+    mass = np.ones(len(points)) if weights is None else weights
+    inside = first <= radius
     rows = np.flatnonzero((second - first < width) & (first >= NEGLIGIBLE) & inside)
     factors = _over_distance(weights, first)
     sums = _sums_by_label(points, mass * inside, centers, False, pairs[:, 0], first)
@@ -160,7 +165,7 @@ def trade_rows(
     centers: Matrix,
     inverse_sum: Vector,
 ) -> int:
-    """One sweep of Hartigan's method, on means of total weight `inverse_sum`. Counts the moves.
+    """Make one sweep of Hartigan's method on means that weigh `inverse_sum`. Return its moves.
 
     In turn, each row moves from the first center of its pair to the second, if that lowers the
     weighted sum of squares once both have followed. A row is skipped if its two distances last
@@ -168,17 +173,23 @@ def trade_rows(
     """
     trades = 0
     for row in np.flatnonzero(leads <= width):
-        (home, other), factor = pairs[row], factors[row]
-        left, joined = inverse_sum[home] - factor, inverse_sum[other] + factor
-        away, toward = points[row] - centers[home], points[row] - centers[other]
+        home, other = pairs[row]
+        factor = factors[row]
+        left = inverse_sum[home] - factor
+        joined = inverse_sum[other] + factor
+        away = points[row] - centers[home]
+        toward = points[row] - centers[other]
         with np.errstate(all="ignore"):
-            here, there = away @ away, toward @ toward
+            here = away @ away
+            there = toward @ toward
             leads[row] = abs(there - here) / (2 * np.sqrt(here))
             gains = there * inverse_sum[other] * left < here * inverse_sum[home] * joined
         if left > factor and gains:
             centers[home] -= factor / left * away
             centers[other] += factor / joined * toward
-            inverse_sum[home], inverse_sum[other], pairs[row] = left, joined, (other, home)
+            inverse_sum[home] = left
+            inverse_sum[other] = joined
+            pairs[row] = (other, home)
             trades += 1
     return trades
 
@@ -186,7 +197,7 @@ def trade_rows(
 def _principal_positions(
     offsets: Matrix, factors: Vector, labels: Labels, turned: Matrix
 ) -> tuple[Matrix, Vector]:
-    """Each cell's principal axis, by the power method, and each row's position along it."""
+    """Return each cell's principal axis, by the power method, and each row's position on it."""
     for _ in range(_POWER_STEPS + 1):
         axes = turned / np.maximum(row_norms(turned), NEGLIGIBLE)[:, None]
         positions = np.einsum("ij,ij->i", offsets, axes[labels])
@@ -197,16 +208,18 @@ def _principal_positions(
 def cell_cuts(
     points: Points, weights: Vector | None, labels: Labels, distances: Vector, centers: Matrix
 ) -> tuple[Vector, Matrix]:
-    """The best cut of each cell across its principal axis: about what it gains, and its 2 centers.
+    """Return about what the best cut across each cell's principal axis gains, and its 2 centers.
 
     Squares over distances stand in for distances, as in a Weiszfeld step.
     """
-    k, offsets = len(centers), points - centers[labels]
+    k = len(centers)
+    offsets = points - centers[labels]
     weights = np.ones(len(points)) if weights is None else weights
     masses = np.maximum(_add_by_label(labels, weights, k), NEGLIGIBLE)
     radii = np.maximum(_add_by_label(labels, weights * distances, k) / masses, NEGLIGIBLE)
     factors = weights / np.maximum(distances, radii[labels])
-    farthest, outward = np.zeros(centers.shape), distances.argsort(kind="stable")
+    farthest = np.zeros(centers.shape)
+    outward = distances.argsort(kind="stable")
     farthest[labels[outward]] = offsets[outward]
     axes, positions = _principal_positions(offsets, factors, labels, farthest)
     # Places are close together near the center, and reach to any distance.
@@ -215,7 +228,8 @@ def cell_cuts(
     bins = labels * _CUT_PLACES + ((squashed + 1) * (_CUT_PLACES / 2 - 1e-9)).astype(np.intp)
     mass = _add_by_label(bins, factors, k * _CUT_PLACES).reshape(k, -1)
     moment = _add_by_label(bins, factors * positions, k * _CUT_PLACES).reshape(k, -1)
-    below, above = mass.cumsum(axis=1)[:, :-1], mass[:, ::-1].cumsum(axis=1)[:, -2::-1]
+    below = mass.cumsum(axis=1)[:, :-1]
+    above = mass[:, ::-1].cumsum(axis=1)[:, -2::-1]
     low = moment.cumsum(axis=1)[:, :-1] / np.maximum(below, NEGLIGIBLE)
     high = moment[:, ::-1].cumsum(axis=1)[:, -2::-1] / np.maximum(above, NEGLIGIBLE)
     gains = below * (above / np.maximum(below + above, NEGLIGIBLE)) * (high - low) * (high - low)
@@ -225,13 +239,13 @@ def cell_cuts(
 
 
 def matrix_product(left: NDArray[_Float], right: NDArray[_Float]) -> NDArray[_Float]:
-    """left @ right, of one dtype and any strides. The kernel stays on one thread, unlike BLAS."""
+    """Return left @ right, of one dtype. The kernel stays on one thread, unlike BLAS."""
     with np.errstate(all="ignore"):  # some BLAS builds raise flags on their padding
         return np.asarray(left @ right)
 
 
 def gram_about(points: Points, origin: Vector) -> Matrix:
-    """The products of the rows' differences from the origin. They may overflow."""
+    """Return the products of the rows' differences from the origin. They may overflow."""
     differences = points - origin
     return differences @ differences.T
 
@@ -245,7 +259,7 @@ def mix_rows(points: Points, origin: Vector, shares: Vector) -> tuple[Vector, Ve
 
 
 def held_out_positions(points: Points, rows: Labels, center: Vector, way: Vector) -> Vector:
-    """(row - center) . way for each of `rows`, where the way leads from their center to another.
+    """Return (row - center) . way for each of `rows`; the way leads to another center.
 
     Each row drew that center toward itself, and so the way off itself. That is undone.
     """
@@ -255,7 +269,7 @@ def held_out_positions(points: Points, rows: Labels, center: Vector, way: Vector
 
 
 def _rate_scores(count: float, width: float, others: Vector, widths: Vector) -> Vector:
-    """The signed root of the likelihood ratio of two Poisson rates: about standard normal."""
+    """Return the signed root of the deviance of two Poisson rates: about standard normal."""
     expected = (count + others) * (width / (width + widths))
     deviance = sum(
         found * np.log(np.maximum(found, NEGLIGIBLE) / np.maximum(mean, NEGLIGIBLE))
@@ -265,7 +279,7 @@ def _rate_scores(count: float, width: float, others: Vector, widths: Vector) -> 
 
 
 def deepest_window(ordered: Vector, peaks: Vector, steps: int) -> float:
-    """How much thinner than both peaks the positions get between them, in standard errors.
+    """Return how much sparser the positions are between two peaks, in standard errors.
 
     The peaks are from peaks[0] to peaks[1], and from peaks[2] to peaks[3]. The space between is
     cut in `steps`, and every run of two or more is tried.
@@ -288,23 +302,22 @@ def score_rows(
     margins: Vector,
     columns: Labels,
 ) -> None:
-    """Writes each point's nearest center, the distance in radii of it, and the margin 1 - d1 / d2.
+    """Write each point's nearest center, the distance in radii of it, and the margin 1 - d1 / d2.
 
     Also the first column in which it differs most from that center, or -1 if it differs in none.
     """
     pairs, both = two_nearest(points, centers)
-    labels[:], (first, second) = pairs[:, 0], both.T
+    labels[:] = pairs[:, 0]
+    first, second = both.T
     with np.errstate(all="ignore"):
-        distances[:], margins[:] = (
-            first / radii[labels],
-            np.where(second > 0, 1 - first / second, 0),
-        )
+        distances[:] = first / radii[labels]
+        margins[:] = np.where(second > 0, 1 - first / second, 0)
         sizes = np.abs(points - centers[labels])
     columns[:] = np.where(sizes.any(axis=1), sizes.argmax(axis=1), -1)
 
 
 def smallest_distances(points: Points, others: Matrix, depth: int) -> Matrix:
-    """Each point's `depth` smallest distances to `others`, ascending, padded with infinity."""
+    """Return each point's `depth` smallest distances to `others`, ascending, padded with infinity."""
     smallest = np.full((len(points), depth), np.inf)
     for other in others:
         distances = row_norms(points - other)
@@ -323,15 +336,17 @@ def pair_sums(
     n: int,
     depth: int,
 ) -> tuple[Matrix, Matrix, Labels]:
-    """What the silhouettes of n rows from `first` on need, under several clusterings at once.
+    """Return the sums for the silhouettes of n rows from `first` on, under several clusterings.
 
     Column j of `clusters` numbers its clusters from borders[j] to before borders[j + 1]. Under
     each, a row gets its weighted sum of distances to its own cluster, and its least mean distance
     to another, or infinity. It also gets its `depth` nearest rows, with ties to the lowest index.
     """
-    rows, own = points[first : first + n], clusters[first : first + n]
+    rows = points[first : first + n]
+    own = clusters[first : first + n]
     table = np.column_stack([row_norms(rows - point) for point in points])
-    totals, masses = np.zeros((borders[-1], n)), np.zeros(borders[-1])
+    totals = np.zeros((borders[-1], n))
+    masses = np.zeros(borders[-1])
     for distances, weight, homes in zip(table.T, weights, clusters, strict=True):
         totals[homes] += weight * distances
         masses[homes] += weight
@@ -350,20 +365,24 @@ def pair_sums(
 def spanning_tree(
     points: Matrix, on_progress: Callable[[], None] | None = None
 ) -> tuple[Labels, Vector]:
-    """Each row's parent in the minimum spanning tree from row 0, and the distance to it (Prim).
+    """Return each row's parent in the minimum spanning tree from row 0, and the distance (Prim).
 
     Lengths keep 30 bits, so that rounding does not break a tie. Edges of one length go by their
     lower end, and then by their higher one. So the tree is unique. It calls `on_progress` now and
     then, while it takes long.
     """
     n = len(points)
-    parents, lengths = np.zeros(n, np.intp), np.full(n, np.inf)
-    outside, newest = np.arange(1, n), 0
+    parents = np.zeros(n, np.intp)
+    lengths = np.full(n, np.inf)
+    outside = np.arange(1, n)
+    newest = 0
     while len(outside):
         bits = row_norms(points[outside] - points[newest]).view(np.int64)
-        offered, known = ((bits + 2**21) >> 22 << 22).view(np.float64), lengths[outside]
+        offered = ((bits + 2**21) >> 22 << 22).view(np.float64)
+        known = lengths[outside]
         closer = (offered < known) | ((offered == known) & (newest < parents[outside]))
-        lengths[outside[closer]], parents[outside[closer]] = offered[closer], newest
+        lengths[outside[closer]] = offered[closer]
+        parents[outside[closer]] = newest
         tied = outside[lengths[outside] == lengths[outside].min()]
         low, high = np.sort([tied, parents[tied]], axis=0)
         newest = tied[(low * n + high).argmin()]
@@ -374,22 +393,26 @@ def spanning_tree(
 
 
 def merges_along(edges: Labels, weights: Vector, threshold: float) -> Labels:
-    """Genie's merges along a tree, as (absorbed, absorbing) pairs of the clusters' first rows.
+    """Return Genie's merges along a tree, as (absorbed, absorbing) pairs of first rows.
 
     Each takes the first unused edge. While the Gini index of the clusters' weights is above the
     threshold, that edge has to touch a lightest cluster.
     """
     n = len(weights)
-    ends, masses, merges = edges.copy(), weights.copy(), np.empty((n - 1, 2), np.intp)
+    ends = edges.copy()
+    masses = weights.copy()
+    merges = np.empty((n - 1, 2), np.intp)
     for step in range(n - 1):
-        sizes, count = np.sort(masses[masses > 0]), n - step
+        sizes = np.sort(masses[masses > 0])
+        count = n - step
         differences = (sizes * np.arange(1 - count, count, 2)).sum()
         allowed = ends[:, 0] != ends[:, 1]
         if differences / ((count - 1) * sizes.sum()) > threshold:
             allowed &= masses[ends].min(axis=1) == sizes[0]
         absorbing, absorbed = np.sort(ends[allowed.argmax()])
         masses[absorbing] += masses[absorbed]
-        masses[absorbed], ends[ends == absorbed] = 0, absorbing
+        masses[absorbed] = 0
+        ends[ends == absorbed] = absorbing
         merges[step] = absorbed, absorbing
     return merges
 
@@ -397,7 +420,7 @@ def merges_along(edges: Labels, weights: Vector, threshold: float) -> Labels:
 def median_sums(
     points: Points, weights: Vector | None, labels: Labels | None, anchors: Matrix, offsets: Matrix
 ) -> tuple[Matrix, Vector, Vector, Vector, Vector, Matrix]:
-    """The fields of MedianSums for each label, at the point anchors[label] + offsets[label]."""
+    """Return the fields of MedianSums for each label, at anchors[label] + offsets[label]."""
     k = len(anchors)
     group = np.zeros(len(points), np.intp) if labels is None else labels
     mass = np.ones(len(points)) if weights is None else weights
@@ -407,12 +430,14 @@ def median_sums(
     on_anchor = ~from_anchor.any(axis=1)
     on_anchor |= np.maximum(distances, row_norms(offsets)[group]) < NEGLIGIBLE
     factors = _over_distance(mass * ~on_anchor, distances)
-    gaps, neighbors = np.full(k, np.inf), np.zeros(anchors.shape)
+    gaps = np.full(k, np.inf)
+    neighbors = np.zeros(anchors.shape)
     for label in range(k):
         rows = np.flatnonzero((group == label) & (mass > 0) & ~on_anchor)
         if len(rows):
             row = rows[distances[rows].argmin()]
-            gaps[label], neighbors[label] = distances[row], points[row]
+            gaps[label] = distances[row]
+            neighbors[label] = points[row]
     return (
         _add_rows_by_label(group, factors[:, None] * differences, k),
         _add_by_label(group, factors, k),
@@ -431,14 +456,15 @@ def medians_of_runs(
     tol: float,
     max_iter: int,
 ) -> tuple[Matrix, Mask]:
-    """The geometric median of each points[borders[g]:borders[g + 1]], and whether it converged.
+    """Return the median of each points[borders[g]:borders[g + 1]], and whether it converged.
 
     A start of NaN stands for the coordinate-wise median. A group without weight keeps its start.
     """
     labels = np.repeat(np.arange(len(starts)), np.diff(borders))
     points = points[borders[0] : borders[-1]]
     mass = np.ones(len(points)) if weights is None else weights[borders[0] : borders[-1]]
-    masses, starts = _add_by_label(labels, mass, len(starts)), starts.copy()
+    masses = _add_by_label(labels, mass, len(starts))
+    starts = starts.copy()
     for group in np.flatnonzero(np.isnan(starts[:, 0]) & (masses > 0)):
         rows = slice(borders[group] - borders[0], borders[group + 1] - borders[0])
         starts[group] = coordinate_median(points[rows], mass[rows])
@@ -450,7 +476,7 @@ def medians_of_runs(
 
 
 def order_by_label(labels: Labels, k: int) -> tuple[Labels, Labels]:
-    """A stable order of the labels, and the k + 1 borders of their runs in it."""
+    """Return a stable order of the labels, and the k + 1 borders of their runs in it."""
     sizes = np.bincount(labels, minlength=k)
     return labels.argsort(kind="stable"), np.append(0, sizes).cumsum(dtype=np.intp)
 
@@ -469,8 +495,11 @@ def alternate_medians(
     A cluster of at most `cold_rows` rows is solved from its coordinate-wise median. Returns the
     centers, the steps, whether the labels settled, and whether the last medians converged.
     """
-    centers, labels, steps = starts.copy(), nearest(points, starts)[0], 0
-    settled, solved = False, np.ones(1, bool)
+    centers = starts.copy()
+    labels = nearest(points, starts)[0]
+    steps = 0
+    settled = False
+    solved = np.ones(1, bool)
     while not settled and steps < max_steps:
         order, borders = order_by_label(labels, len(centers))
         if not np.diff(borders).all():
@@ -478,7 +507,9 @@ def alternate_medians(
         centers[np.diff(borders) <= cold_rows] = np.nan
         masses = None if weights is None else weights[order]
         centers, solved = medians_of_runs(points[order], masses, borders, centers, tol, max_iter)
-        before, labels, steps = labels, nearest(points, centers)[0], steps + 1
+        before = labels
+        labels = nearest(points, centers)[0]
+        steps = steps + 1
         settled = np.array_equal(before, labels)
     return centers, steps, settled, bool(solved.all())
 
@@ -493,7 +524,7 @@ def stochastic_steps(
     rates: Vector,
     alpha: float,
 ) -> None:
-    """Algorithm 2 over the points in order, updating `iterates`, `averages` and `counts` in place.
+    """Run Algorithm 2 over the points in order. It changes `iterates`, `averages` and `counts`.
 
     Each point goes to its entry of `labels` or, without labels, to the nearest average.
     """
@@ -538,7 +569,7 @@ class _Envelope:
 
 
 def priced_intervals(values: Vector, below: Vector, moments: Vector, price: float) -> Labels:
-    """The borders of the intervals with the least sum of distances to medians, plus a price each.
+    """Return the borders of the intervals of least cost: distances to medians, and a price each.
 
     The values ascend strictly. `below` and `moments` are running totals of their weights, and of
     weights times values. Given the start of its interval, the cost up to a center is linear in its
@@ -554,7 +585,10 @@ def priced_intervals(values: Vector, below: Vector, moments: Vector, price: floa
     def later_center(i: int, cost: float, old_cost: float, j: int) -> Any:
         return below[i + 1] + (cost - old_cost - excess(j, j + 1, i + 1)) / (values[i] - values[j])
 
-    starts, centers, cost, last_starts = _Envelope(), _Envelope(), 0.0, []
+    starts = _Envelope()
+    centers = _Envelope()
+    cost = 0.0
+    last_starts = []
     with np.errstate(all="ignore"):
         for i in range(len(values)):
             starts.add(partial(later_start, i, cost), cost, i, i)

@@ -46,6 +46,7 @@ class MedianSums(NamedTuple):
 
 
 def add_median_sums(a: MedianSums, b: MedianSums) -> MedianSums:
+    """Return the sums over two blocks of rows together."""
     return MedianSums(
         a.pull + b.pull,
         a.inverse_sum + b.inverse_sum,
@@ -60,10 +61,14 @@ class _Probe:
     """What one pass tells about the point anchor + offset."""
 
     def __init__(self, anchor: Vector, offset: Vector, sums: MedianSums, group: int) -> None:
-        self.anchor, self.offset = anchor, offset
-        self.pull, self.neighbor = sums.pull[group], sums.neighbor[group]
-        self.inverse_sum, self.held = float(sums.inverse_sum[group]), float(sums.held[group])
-        self.cost, self.gap = float(sums.cost[group]), float(sums.gap[group])
+        self.anchor = anchor
+        self.offset = offset
+        self.pull = sums.pull[group]
+        self.neighbor = sums.neighbor[group]
+        self.inverse_sum = float(sums.inverse_sum[group])
+        self.held = float(sums.held[group])
+        self.cost = float(sums.cost[group])
+        self.gap = float(sums.gap[group])
         radius = _length(offset)
         self.radius = radius if radius >= NEGLIGIBLE else 0.0
         if self.radius:
@@ -74,7 +79,7 @@ class _Probe:
         self.residual = _length(self.gradient)
 
     def from_nearest_row(self) -> tuple[Vector, Vector]:
-        """The same point, as (anchor, offset)."""
+        """Return the same point as the nearest row and an offset from it."""
         if self.gap < (self.radius if self.held else math.inf):
             return self.neighbor, (self.anchor - self.neighbor) + self.offset
         return self.anchor, self.offset
@@ -85,22 +90,24 @@ _History: TypeAlias = deque[tuple[Vector, Vector]]  # of (step, change in the gr
 
 
 def _weiszfeld_step(here: _Probe) -> Vector:
-    """Minimize the anchor's exact term plus Weiszfeld's bound on the others.
+    """Return the step that minimizes the anchor's exact term plus Weiszfeld's bound on the others.
 
     The cost never rises. On the anchor this is the step of Vardi and Zhang (2000).
     """
     if here.inverse_sum == 0:
         return -here.offset
     target = here.offset + here.pull / here.inverse_sum
-    length, resistance = _length(target), here.held / here.inverse_sum
+    length = _length(target)
+    resistance = here.held / here.inverse_sum
     return np.asarray(
         (1 - resistance / length if length > resistance else 0.0) * target - here.offset
     )
 
 
 def _quasi_newton_step(here: _Probe, history: _History) -> Vector:
-    """L-BFGS, starting from Weiszfeld's curvature plus the anchor's exact one."""
-    direction, shares = -here.gradient, []
+    """Return the L-BFGS step, starting from Weiszfeld's curvature plus the anchor's exact one."""
+    direction = -here.gradient
+    shares = []
     for step, change in reversed(history):
         shares.append(_dot(step, direction) / _dot(step, change))
         direction = direction - shares[-1] * change
@@ -117,9 +124,12 @@ class _Solver:
     """One median. Its generators yield the points to measure, and are sent the results."""
 
     def __init__(self, mass: float, tol: float) -> None:
-        self.mass, self.enough, self.passes = mass, tol * mass, 0
+        self.mass = mass
+        self.enough = tol * mass
+        self.passes = 0
 
     def measure(self, anchor: Vector, offset: Vector) -> Generator[_Query, _Probe, _Probe]:
+        """Ask for the sums at anchor + offset, and return what they tell."""
         while True:
             probe = yield anchor, offset
             self.passes += 1
@@ -130,14 +140,18 @@ class _Solver:
     def search_line(
         self, here: _Probe, direction: Vector, safe: bool
     ) -> Generator[_Query, _Probe, tuple[float, _Probe]]:
-        """A multiple of the direction at which the slope has eased, or 0, and the point there.
+        """Return a multiple of the direction at which the slope has eased, or 0; and the point.
 
         Slopes decide rather than costs, in which one far row can drown every difference.
         """
-        first, length = _dot(here.gradient, direction), _length(direction)
+        first = _dot(here.gradient, direction)
+        length = _length(direction)
         # The median is within twice the mean distance.
         longest = 2 * (here.cost / self.mass) / length if length else math.inf
-        t, low, high, halvings = 1.0 if safe else min(1.0, longest), 0.0, math.inf, 0
+        t = 1.0 if safe else min(1.0, longest)
+        low = 0.0
+        high = math.inf
+        halvings = 0
         accepted = here
         if not safe and not (first < 0 and t > 0):
             return low, accepted
@@ -149,7 +163,8 @@ class _Solver:
             if overshot and trial.residual > self.enough and not (safe and t == 1):
                 high = t
             else:
-                low, accepted = t, trial
+                low = t
+                accepted = trial
                 if not slope < 0.9 * first or trial.residual <= self.enough or t >= longest:
                     break
             if high == math.inf:
@@ -159,20 +174,23 @@ class _Solver:
             elif halvings == 4:
                 break
             else:
-                t, halvings = (low + high) / 2, halvings + 1
+                t = (low + high) / 2
+                halvings = halvings + 1
         return low, accepted
 
     def suspects_anchor(self, here: _Probe) -> bool:
-        """Whether the anchor may be the median: it dominates the sums, or progress is slow."""
+        """Return whether the anchor may be the median: it dominates, or progress is slow."""
         if not (here.radius and here.held):
             return False
         return here.held / here.radius > here.inverse_sum / 2 or self.passes > 20
 
     def solve(self, start: Vector, max_iter: int) -> Generator[_Query, _Probe, tuple[Vector, bool]]:
+        """Return the median from this start, and whether it was solved to tolerance."""
         zero = np.zeros(len(start))
         here = yield from self.measure(start, zero)
         history: _History = deque(maxlen=4)
-        safe, tested = True, np.full(len(start), np.nan)
+        safe = True
+        tested = np.full(len(start), np.nan)
         for _ in range(max_iter):
             if here.residual <= self.enough:
                 break
@@ -204,12 +222,14 @@ def solve_medians(
     tol: float,
     max_iter: int,
 ) -> tuple[Matrix, Mask]:
-    """The median of each group, and whether its mean unit vector got down to norm `tol`.
+    """Return the median of each group, and whether its mean unit vector got down to norm `tol`.
 
     `sums_at(anchors, offsets)` makes one pass for all groups. One without mass keeps its start.
     """
-    medians, converged = starts.copy(), np.ones(len(starts), bool)
-    anchors, offsets = starts.copy(), np.zeros(starts.shape)
+    medians = starts.copy()
+    converged = np.ones(len(starts), bool)
+    anchors = starts.copy()
+    offsets = np.zeros(starts.shape)
     solvers = {
         group: _Solver(float(mass), tol).solve(starts[group], max_iter)
         for group, mass in enumerate(masses)

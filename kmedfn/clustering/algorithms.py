@@ -10,7 +10,6 @@ from .._data.blocks import Fit
 from .._data.rows import ArrayRows, Rows
 from .._fitting.lloyd import MAX_ITER
 from .._fitting.methods import kmeans_fit, offline_fit, online_fit, semi_online_fit
-from .._fitting.numbering import numbered_by_size
 from .._input.arguments import as_trim, check_option
 from .._types import Matrix
 from ..median.stochastic import as_step_rule
@@ -46,10 +45,10 @@ class Algorithm(NamedTuple):
                 f'method="{self.method}" visits rows one by one. Use "offline" or "kmeans".'
             )
         if self.method == "online":
-            fit = online_fit(rows, start, rng, 1, self.c_gamma, self.alpha)
-        else:
-            fit = semi_online_fit(rows, start, rng, MAX_ITER, self.c_gamma, self.alpha, self.trim)
-        return numbered_by_size(rows, fit) if by_size else fit
+            return online_fit(rows, start, rng, 1, self.c_gamma, self.alpha, by_size)
+        return semi_online_fit(
+            rows, start, rng, MAX_ITER, self.c_gamma, self.alpha, self.trim, by_size
+        )
 
 
 def as_algorithm(

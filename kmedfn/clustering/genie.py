@@ -20,7 +20,7 @@ GINI_THRESHOLD = 0.3
 def genie(
     X: ArrayLike, k: int, *, gini_threshold: float = GINI_THRESHOLD, progress: bool | None = None
 ) -> Labels:
-    """Labels from the Genie hierarchical clustering. Its time is quadratic in the rows.
+    """Return the labels of the Genie hierarchical clustering. Its time is quadratic in the rows.
 
     Clusters merge along the minimum spanning tree, shortest edge first. While the Gini index of
     their sizes is above `gini_threshold`, a smallest cluster has to take part in the merge. Ties
@@ -53,7 +53,7 @@ def genie(
 
 
 def _tree_edges(points: Points) -> Labels:
-    """The (n - 1, 2) edges of the minimum spanning tree, shortest first.
+    """Return the (n - 1, 2) edges of the minimum spanning tree, shortest first.
 
     Edges of one length go by their ends, with the rows in sorted order.
     """
@@ -69,13 +69,13 @@ def _tree_edges(points: Points) -> Labels:
 def genie_merges(
     points: Points, weights: Vector | None, threshold: float = GINI_THRESHOLD
 ) -> Labels:
-    """The (n - 1, 2) merges in order, as (absorbed, absorbing) rows. They serve every k."""
+    """Return Genie's n - 1 merges in order, as pairs of an absorbed and an absorbing row."""
     sizes = np.ones(len(points)) if weights is None else weights
     return merges_along(_tree_edges(points), sizes, threshold)
 
 
 def cut_hierarchy(merges: Labels, k: int) -> Labels:
-    """Labels at k clusters, numbered in order of first appearance."""
+    """Return the labels at k clusters, numbered in order of first appearance."""
     n = len(merges) + 1
     leaders = np.arange(n)
     leaders[merges[: n - k, 0]] = merges[: n - k, 1]

@@ -14,10 +14,9 @@ from .._data.progress import progress_bar
 from .._data.rows import Rows, as_rows
 from .._fitting.lloyd import MAX_ITER
 from .._fitting.methods import best_fit, offline_fit, semi_online_fit
-from .._fitting.numbering import numbered_by_size
 from .._input.arguments import as_count, as_generator, as_number, as_trim
 from .._kernels.weiszfeld import MEDIAN_TOL
-from .._types import NanPolicy, Seed
+from .._types import Matrix, NanPolicy, Seed
 from ..median.stochastic import as_step_rule
 from .result import Clustering, as_clustering
 from .seeding import Init, is_given, starting_centers
@@ -161,12 +160,12 @@ def kmedians_semi_online(
     max_iter = as_count("max_iter", max_iter)
     c_gamma, alpha = as_step_rule(c_gamma, alpha)
     trim = as_trim(trim)
+    by_size = not is_given(init)
+
+    def fit_from(start: Matrix) -> Fit:
+        return semi_online_fit(rows, start, generator, max_iter, c_gamma, alpha, trim, by_size)
+
     with progress_bar("kmedians_semi_online", progress):
         starts = starting_centers(rows, k, init, screen, n_init, generator, trim)
-        fit = best_fit(
-            starts,
-            lambda start: semi_online_fit(rows, start, generator, max_iter, c_gamma, alpha, trim),
-        )
-    if not is_given(init):
-        fit = numbered_by_size(rows, fit)
+        fit = best_fit(starts, fit_from)
     return as_clustering(rows, fit, trim)

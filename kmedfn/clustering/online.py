@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from .._data.progress import progress_bar
 from .._data.rows import as_rows
 from .._fitting.methods import best_fit, online_fit
-from .._fitting.numbering import numbered_by_size
 from .._input.arguments import as_count, as_generator, check_flag
 from .._types import NanPolicy, Seed
 from ..median.stochastic import as_step_rule
@@ -73,11 +72,10 @@ def kmedians_online(
     c_gamma, alpha = as_step_rule(c_gamma, alpha)
     check_flag("shuffle", shuffle)
     order = generator if shuffle else None
+    by_size = not is_given(init)
     with progress_bar("kmedians_online", progress):
         starts = starting_centers(rows, k, init, screen, n_init, generator)
         fit = best_fit(
-            starts, lambda start: online_fit(rows, start, order, n_passes, c_gamma, alpha)
+            starts, lambda start: online_fit(rows, start, order, n_passes, c_gamma, alpha, by_size)
         )
-    if not is_given(init):
-        fit = numbered_by_size(rows, fit)
     return as_clustering(rows, fit)

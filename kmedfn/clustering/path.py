@@ -49,7 +49,7 @@ class Path:
     centers: tuple[Matrix, ...]
 
     def centers_at(self, k: int) -> Matrix:
-        """The centers at one of `ks`, as a copy.
+        """Return a copy of the centers at one of `ks`.
 
         Returns
         -------
@@ -62,6 +62,7 @@ class Path:
 
 
 def position_of(k: int, ks: Labels) -> int:
+    """Return the index of k in `ks`, or raise if it was not tried."""
     positions = np.flatnonzero(ks == as_count("k", k))
     if not len(positions):
         raise ValueError(f"k={k} was not tried. The values tried are {ks.tolist()}.")
@@ -69,6 +70,7 @@ def position_of(k: int, ks: Labels) -> int:
 
 
 def path_of(fits: Iterable[Fit]) -> Path:
+    """Return the Path of these fits, which must come in ascending k."""
     centers, distortions = zip(*((fit.centers, fit.distortion) for fit in fits), strict=True)
     if not np.isfinite(distortions).all():
         raise ValueError("X has entries so large that their squares overflow. Rescale it.")
@@ -76,7 +78,7 @@ def path_of(fits: Iterable[Fit]) -> Path:
 
 
 def quick_path(rows: ArrayRows, ks: Sequence[int]) -> Path:
-    """Fits by cuts and a few steps. They are good starts, but not converged."""
+    """Return a path of quick fits. They are good starts, but not converged."""
     wanted = set(ks)
     fits = quick_fits(rows, ks_up_to(ks[-1], wanted))
     return path_of(fit for fit in fits if len(fit.centers) in wanted)
@@ -90,7 +92,7 @@ def path_for_criteria(
     rng: np.random.Generator,
     starts: dict[int, Matrix] | None = None,
 ) -> Path:
-    """A path on the distinct rows of a sample.
+    """Return a path on the distinct rows of a sample, as cheaply as a criterion allows.
 
     The robust starts are those of a `quick_path`, unless given, in which case they are used up.
     "offline" takes just one more step from them, and does not number the clusters by size.
@@ -120,7 +122,7 @@ def converged_fits(
     rng: np.random.Generator,
     inspect: Callable[[Fit], None] = lambda fit: None,
 ) -> list[Fit]:
-    """Each k as a fit at that k alone would have it. `inspect` sees each fit with its labels."""
+    """Return the fit at each k, without its labels. `inspect` sees each while it has them."""
     robust = isinstance(starts, RobustStarts)
 
     def fit_from(start: Matrix) -> Fit:
@@ -140,6 +142,7 @@ def converged_fits(
 def path_starts(
     rows: Rows, ks: Sequence[int], init: str | InitFunction, screen: bool, rng: np.random.Generator
 ) -> Starts:
+    """Return what gives the starts of `init` at each of `ks`."""
     return starts_for(rows, ks[-1], init, screen, rng, _PATH_GENIE_ROWS)
 
 
@@ -159,7 +162,7 @@ def kmedians_path(
     rng: Seed = None,
     workers: int | None = None,
 ) -> Path:
-    """A converged fit at each of `ks`, and its distortion on all rows.
+    """Return a converged fit at each of `ks`, and its distortion on all rows.
 
     With init="genie" and screen=False, followed by `slope_penalty` with calibration="ddse", this
     is the paper's procedure.
@@ -188,7 +191,8 @@ def kmedians_path(
     array([5.  , 0.67])
     """
     algorithm = as_algorithm(method, c_gamma, alpha, trim)
-    rows, generator = as_rows(X, weights, workers, nan_policy), as_generator(rng)
+    rows = as_rows(X, weights, workers, nan_policy)
+    generator = as_generator(rng)
     counts = as_ks(ks, rows.n)
     with progress_bar("kmedians_path", progress):
         check_flag("screen", screen)

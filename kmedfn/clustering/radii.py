@@ -8,18 +8,20 @@ from .._data.rows import ArrayRows, Rows
 from .._data.sample import draw_indices
 from .._types import Matrix, Vector
 
-_MEASURED_ROWS, _MEASURED_A_CLUSTER = 4000, 15
+_MEASURED_ROWS = 4000
+_MEASURED_A_CLUSTER = 15  # rows, if that is more
 
 
 def median_radii(rows: Rows, centers: Matrix, farthest: float = np.inf) -> Vector:
-    """Each cluster's median distance on a sample, without the rows beyond `farthest`.
+    """Return each cluster's median distance on a sample, without the rows beyond `farthest`.
 
     Where that is 0, as for one much repeated row, the mean distance of all rows stands in.
     """
     k = len(centers)
     size = max(_MEASURED_ROWS, _MEASURED_A_CLUSTER * k)
     if rows.n <= size and isinstance(rows, ArrayRows):
-        some, weights = rows, rows.weights
+        some = rows
+        weights = rows.weights
     else:
         drawn, weights = draw_indices(rows, size, np.random.default_rng(0))
         some = rows.subset(drawn) if isinstance(rows, ArrayRows) else ArrayRows(*rows.take(drawn))

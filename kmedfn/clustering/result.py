@@ -71,14 +71,15 @@ class Clustering:
 
     def __repr__(self) -> str:
         count = self.outliers.sum() if isinstance(self.outliers, np.ndarray) else 0  # not if lazy
+        outliers = f"outliers={count}, " if count else ""
         return (
-            f"Clustering(k={self.k}, n={len(self.labels)}, {f'outliers={count}, ' * bool(count)}"
-            f"distortion={self.distortion:.6g}, "
-            f"n_iter={self.n_iter}, converged={self.converged})"
+            f"Clustering(k={self.k}, n={len(self.labels)}, {outliers}"
+            f"distortion={self.distortion:.6g}, n_iter={self.n_iter}, converged={self.converged})"
         )
 
 
 def report_problems(fit: Fit) -> None:
+    """Raise if the distortion overflowed. Warn of empty clusters, or a lack of convergence."""
     if not math.isfinite(fit.distortion):
         raise ValueError("X has entries so large that their squares overflow. Rescale it.")
     if not fit.converged:
@@ -87,7 +88,8 @@ def report_problems(fit: Fit) -> None:
             "Raise max_iter.",
             ConvergenceWarning,
         )
-    if empty := np.count_nonzero(fit.partition.tally.masses == 0):
+    empty = np.count_nonzero(fit.partition.tally.masses == 0)
+    if empty:
         warn(
             f"{empty} of the k={len(fit.centers)} clusters have no rows, as happens when X has "
             "fewer than k distinct rows. Lower k.",
@@ -96,11 +98,14 @@ def report_problems(fit: Fit) -> None:
 
 
 def warn_if_too_few_rows(points: Points, k: int) -> None:
-    if (distinct := len(np.unique(points, axis=0))) < k:
+    """Warn if there are fewer than k distinct rows."""
+    distinct = len(np.unique(points, axis=0))
+    if distinct < k:
         warn(f"k={k} is more than the {distinct} distinct rows of X. Lower k.", EmptyClusterWarning)
 
 
 def as_clustering(rows: Rows, fit: Fit, trim: float = 0.0, squared: bool = False) -> Clustering:
+    """Report the problems of a fit, and return it as a result, for all rows of the user's X."""
     report_problems(fit)
     cutoff = fit.cutoff.radius if fit.cutoff else math.inf
     return Clustering(

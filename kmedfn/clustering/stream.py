@@ -29,7 +29,7 @@ FORMAT_VERSION = 2  # adds `columns`, as JSON. A state without names is still wr
 
 
 def _checked_arrays(file: BinaryIO) -> dict[str, NDArray[Any]]:
-    """Each entry is read to its end before it is parsed: only then is its checksum compared."""
+    """Return the arrays of an .npz file. Each is read to its end first, to test its checksum."""
     with zipfile.ZipFile(file) as archive:
         entries = {name.removesuffix(".npy"): archive.read(name) for name in archive.namelist()}
     return {name: np.load(io.BytesIO(data), allow_pickle=False) for name, data in entries.items()}
@@ -90,7 +90,8 @@ class OnlineState:
         target = os.path.realpath(path)
         partial_file = f"{target}.{os.urandom(6).hex()}.partial"
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
-        if names := arrays.pop("columns"):
+        names = arrays.pop("columns")
+        if names:
             arrays["columns"] = json.dumps(names)
         try:
             with open(partial_file, "xb") as file:
@@ -162,20 +163,30 @@ def online_start(
     >>> state
     OnlineState(k=2, d=1, n_seen=5, c_gamma=0.5)
     """
-    rows, (c_gamma, alpha) = as_rows(X, weights, workers), as_step_rule(c_gamma, alpha)
+    rows = as_rows(X, weights, workers)
+    c_gamma, alpha = as_step_rule(c_gamma, alpha)
     centers = starting_centers(rows, k, init, screen, 1, as_generator(rng))[0]
     if not is_given(init):
         warn_if_too_few_rows(centers, len(centers))
     unit = rows.mass / rows.n / rows.weight_scale
     iterates, averages, counts = start_walk(centers)
     rate = c_gamma or default_rate(rows, centers)
-    return OnlineState(averages, iterates, counts, rate, alpha, float(unit), 0, rows.names)
+    return OnlineState(
+        centers=averages,
+        iterates=iterates,
+        counts=counts,
+        c_gamma=rate,
+        alpha=alpha,
+        unit_weight=float(unit),
+        n_seen=0,
+        columns=rows.names,
+    )
 
 
 def online_update(
     state: OnlineState, chunk: ArrayLike, *, weights: ArrayLike | None = None
 ) -> OnlineState:
-    """The state after the chunk's rows, in order. The old state is left as it was.
+    """Return the state after the chunk's rows, in order. The old state is left as it was.
 
     However a stream is cut, the result has the same bits as one pass of `kmedians_online` with
     shuffle=False from the same start. A chunk without rows changes nothing.

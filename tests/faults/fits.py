@@ -37,7 +37,7 @@ FAULTS = [
      "every_k_of_a_path_is_optimal a_fit_is_optimal_at_any_scale"),
     ("a stream that forgets its counts", "clustering/stream.py", "counts=walk.counts,", "",
      "any_cut_gives_the_bits_of_one_pass"),
-    ("a start without its screen", "groups/screen.py", "(usable | (not screen)) & ~isolated", "usable | True",
+    ("a start without its screen", "clustering/screening.py", "prepared.usable & ~isolated if screen", "prepared.usable if False",
      "cauchy_rows_get_no_center a_placeholder_gets_no_center_while_there_are_k_groups"),
     ("passes beyond max_iter", "_fitting/lloyd.py", "changed.any() and n_iter < max_iter", "changed.any()",
      "a_fit_on_shortlists_stops_at_max_iter_with_true_labels "
