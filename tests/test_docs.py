@@ -1,7 +1,9 @@
 """The code in the README and docs/ runs. Docstring examples run as doctests."""
 
+import itertools
 import re
 import shutil
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -87,6 +89,20 @@ def test_the_figure_of_the_theory(tmp_path):
     printed = run_python(ROOT / "docs/examples/theory_figure.py", cwd=tmp_path).stdout
     assert float(printed.split()[-1]) == pytest.approx(2, rel=0.1)
     assert (tmp_path / "theory.png").stat().st_size > 10_000
+
+
+def test_the_study_compares_with_the_papers_procedure(tmp_path):
+    printed = run_python(ROOT / "docs/examples/study.py", "1", "40", cwd=tmp_path).stdout
+    right = np.array([line.split()[-4:] for line in printed.splitlines()[2:]], float)
+    expected = []
+    for name, share in itertools.product(["S1", "S2", "S3"], [0, 0.05, 0.1, 0.2]):
+        data = kmedfn.datasets.scenario(name, 40, contamination=share, rng=0)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", kmedfn.RangeWarning)
+            expected.append(kmedfn.select_k(data.X, procedure="paper").k == len(data.centers))
+    assert right[:, 0].tolist() == expected
+    assert len(np.unique(right, axis=1).T) == 4  # each variant has its own answers
+    assert (tmp_path / "study.png").stat().st_size > 10_000
 
 
 def test_the_papers_figures(tmp_path):
