@@ -145,8 +145,8 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     min_size : int or float, optional
         As in `select_k`. It needs n_clusters="auto".
     trim : float
-        As in `kmedians_offline`. It needs a fixed `n_clusters`, and no online steps. A trimmed
-        estimator has no `partial_fit`.
+        As in `select_k` with n_clusters="auto". Otherwise it is as in `kmedians_offline`, and
+        `method` cannot be "online". A trimmed estimator has no `partial_fit`.
     random_state : int, RandomState, Generator or None
         None follows numpy.random.seed.
 
@@ -156,8 +156,8 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     outliers_ : boolean ndarray of shape (n,)
         The rows that `trim` left out, or that "auto" marked. They have labels too.
     inertia_ : float
-        The weighted sum of distances, not squared, to the nearest center, without trimmed rows.
-        It is minus the `score` of the fitted rows.
+        The weighted sum of distances, not squared, to the nearest center, without the share
+        `trim` that lies farthest out. It is minus the `score` of the fitted rows.
     n_iter_ : int
         That of the fit, plus one for each `partial_fit`.
     selection_ : kmedfn.Selection or None
@@ -207,10 +207,10 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
                 f"min_size chooses among the groups, and n_clusters={self.n_clusters} fixes their "
                 'number. Pass n_clusters="auto", or leave min_size out.'
             )
-        if as_trim(self.trim) and (self.n_clusters == "auto" or self.method == "online"):
+        if as_trim(self.trim) and self.n_clusters != "auto" and self.method == "online":
             raise ValueError(
-                'trim needs a fixed n_clusters, and method="offline" or "semi_online". With '
-                'n_clusters="auto", the outliers are found without it.'
+                'trim needs all rows at once, and method="online" takes one at a time. Pass '
+                'method="offline" or "semi_online", or n_clusters="auto".'
             )
         return {
             "init": self.init,
@@ -249,12 +249,12 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         self.state_: OnlineState | None = None
         fit: Selection | Clustering
         data = _NamedPoints(points, self._columns)
+        if self.trim:
+            options["trim"] = self.trim
         if self.n_clusters == "auto":
             fit = select_k(data, method=self.method, min_size=self.min_size, **options)  # type: ignore[arg-type]
             self.selection_ = fit
         else:
-            if self.trim:
-                options["trim"] = self.trim
             fit = _FITS[self.method](data, self._fixed_k(points), **options)
         masses = np.where(fit.labels >= 0, 1.0 if weights is None else weights, 0.0)
         if self.trim:

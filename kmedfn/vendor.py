@@ -151,7 +151,7 @@ class _Module:
         return start
 
 
-def _joined(definitions: list[_Definition]) -> str:
+def _source_of(definitions: list[_Definition]) -> str:
     """Return the text of the definitions, with the blank lines that PEP 8 puts between them."""
     text = ""
     after_block = False
@@ -231,7 +231,7 @@ class _Excerpt:
                 kept = [d for d in module.definitions if (module.path, d) in self.kept]
                 if kept:
                     where = module.path.relative_to(_ROOT).as_posix()
-                    text = _joined(kept)
+                    text = _source_of(kept)
                     title = f"# {'-' * 78}\n# {where}\n# {module.title}"
                     yield f"{title}\n\n\n{text}" if with_titles else text
 

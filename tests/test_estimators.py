@@ -199,7 +199,8 @@ def test_omit_treats_an_infinity_as_nan(estimator):
 
 
 @pytest.mark.parametrize("method", ["fit", "partial_fit"])
-def test_init_may_be_a_function(method):
+@pytest.mark.parametrize("n_clusters", [3, "auto"])
+def test_init_may_be_a_function(n_clusters, method):
     asked = []
 
     def farthest_first(rows, k, rng):
@@ -209,6 +210,16 @@ def test_init_may_be_a_function(method):
             centers = np.vstack([centers, rows[kmedfn.assign(rows, centers)[1].argmax()]])
         return centers
 
-    model = getattr(KMedians(3, init=farthest_first, random_state=0), method)(X)
+    model = getattr(KMedians(n_clusters, init=farthest_first, random_state=0), method)(X)
     assert 3 in asked
     assert same_partition(model.labels_, LABELS)
+
+
+@pytest.mark.parametrize("method", ["offline", "semi_online", "online"])
+def test_auto_passes_trim_on(method):
+    model = KMedians("auto", method=method, trim=0.2, random_state=0).fit(X)
+    selection = kmedfn.select_k(X, method=method, trim=0.2, rng=0)
+    assert_array_equal(model.cluster_centers_, selection.centers)
+    assert_array_equal(model.outliers_, selection.outliers)
+    assert model.outliers_.mean() >= 0.2
+    assert model.inertia_ == pytest.approx(-model.score(X))

@@ -12,9 +12,7 @@ import kmedfn
 from kmedfn import distributed, plot
 
 from .helpers import blobs
-from .kinds import around
 
-RNG = np.random.default_rng(0)
 X = blobs()[0]
 X[0] = 1e300
 RESULT = kmedfn.select_k(X, rng=0)
@@ -47,6 +45,24 @@ def test_the_line_has_the_fitted_slope():
     assert np.polyfit(*plot.slope(RESULT).lines[1].get_data(), 1)[0] == pytest.approx(
         RESULT.calibration.slope
     )
+
+
+def test_support_has_a_bar_for_each_k_and_marks_the_chosen_one():
+    shares = np.zeros(len(RESULT.ks))
+    shares[1:4] = 0.25, 0.45, 0.3
+    ax = plot.support(dataclasses.replace(RESULT, support=shares))
+    assert_allclose([bar.get_center()[0] for bar in ax.patches], RESULT.ks)
+    assert_allclose([bar.get_height() for bar in ax.patches], shares)
+    key = ax.get_legend().get_patches()[0]
+    marked = [bar.get_facecolor() == key.get_facecolor() for bar in ax.patches]
+    assert (key.get_label(), RESULT.ks[marked].tolist()) == ("k = 3", [3])
+
+
+@pytest.mark.parametrize("options", [{"procedure": "paper"}, {"criterion": "silhouette"}])
+def test_no_support_is_drawn_where_it_did_not_decide(options):
+    with pytest.raises(ValueError, match="has no support"):
+        plot.support(kmedfn.select_k(X[1:], **options))
+    assert not plt.get_fignums()
 
 
 def test_stability_bars():
@@ -83,7 +99,7 @@ def test_summary_renders(data, options):
 @pytest.mark.parametrize(
     ("options", "titles"),
     [
-        ({}, ["Quality", "Stability"]),
+        ({}, ["Support", "Quality"]),
         ({"criterion": "gap"}, ["Distortion", "Criterion"]),
         ({"procedure": "paper"}, ["Stability", "Distortion", "Criterion", "Slope heuristics"]),
     ],
@@ -141,11 +157,11 @@ def test_a_result_and_its_dask_array():
 
 
 def test_the_criterion_is_drawn_whole_with_its_own_minimum():
-    result = kmedfn.select_k(around([[0, 0], [10, 0], [0, 10]], [3000, 2000, 30], RNG))
-    ax = plot.criterion(result)
-    assert np.isinf(result.scores).any()
-    assert_allclose(ax.lines[0].get_ydata(), result.penalized)
-    assert ax.collections[0].get_offsets()[0, 0] == result.calibration.k != result.k
+    ax = plot.criterion(dataclasses.replace(RESULT, k=5))  # as when another term overrules it
+    assert_allclose(ax.lines[0].get_ydata(), RESULT.penalized)
+    assert ax.lines[-1].get_xdata().tolist() == [5]
+    assert ax.collections[0].get_offsets()[0, 0] == RESULT.calibration.k == 3
+    assert not plot.criterion(RESULT).collections
 
 
 def test_resampling_shows_the_counts_and_the_overlaps():

@@ -8,7 +8,7 @@ If the rows were scaled first, pass the raw X and its `scaling`.
 from .._input.arguments import needs_extra
 
 with needs_extra("plot", "matplotlib"):
-    from ._curves import criterion, distortion, quality, slope, stability
+    from ._curves import criterion, distortion, quality, slope, stability, support
     from ._families import tree
     from ._panels import resampling, summary
     from ._region import region
@@ -25,5 +25,6 @@ __all__ = [
     "slope",
     "stability",
     "summary",
+    "support",
     "tree",
 ]

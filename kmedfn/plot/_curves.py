@@ -12,6 +12,7 @@ from matplotlib.ticker import NullFormatter, ScalarFormatter
 from .._types import Labels, Vector
 from ..clustering.path import Path
 from ..exceptions import InputTypeError
+from ..selection.description import SURE_SUPPORT
 from ..selection.result import Selection
 from ..selection.slope import STABLE_FACTOR, Calibration
 from ._canvas import (
@@ -114,6 +115,31 @@ def distortion(selection: Selection | Calibration | Path, *, ax: Axes | None = N
         chosen = curve.k
     ax = titled_axes(ax, "Distortion", "k", "$W_n$")
     _draw_against_k(ax, curve.ks, curve.distortions, chosen)
+    return ax
+
+
+def support(selection: Selection, *, ax: Axes | None = None) -> Axes:
+    """Draw `Selection.support` as a bar for each k, with the level under which k is in doubt.
+
+    Returns
+    -------
+    Axes
+    """
+    check_selection(selection)
+    if selection.support is None:
+        raise ValueError(
+            "selection has no support, since one criterion decided it, or an earlier kmedfn did. "
+            "Use plot.criterion, or run select_k at its defaults."
+        )
+    ax = titled_axes(ax, "Support", "k", "share of the evidence")
+    ks = selection.ks
+    colors = np.where(ks == selection.k, CHOSEN, INK)
+    ax.bar(ks, selection.support, color=colors)
+    ax.axhline(SURE_SUPPORT, color=FAINT, linestyle="--", linewidth=1)
+    ax.set(xlim=(ks[0] - 0.9, ks[-1] + 0.9), ylim=(0, 1.02))
+    tick_whole_numbers(ax)
+    threshold = line_key("in doubt below", FAINT, linestyle="--")
+    add_legend(ax, [*_bar_keys(colors[selection.support > 0], selection.k), threshold])
     return ax
 
 

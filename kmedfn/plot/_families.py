@@ -16,7 +16,7 @@ from ..selection.result import Selection
 from ._canvas import INK, check_selection, cluster_colors, titled_axes
 
 # How many clusters fit side by side: with their sizes, with level numbers, with upright numbers.
-_MOST_SIZES = 12
+_MOST_SIZED_TICKS = 12
 _MOST_LEVEL_TICKS = 20
 _MOST_TICKS = 40
 
@@ -76,7 +76,7 @@ def _say_there_are_no_families(ax: Axes, k: int) -> None:
 def _name_clusters(ax: Axes, selection: Selection, order: list[int]) -> None:
     """Write the clusters' numbers under the tree, with their sizes if there is room."""
     names = [str(cluster) for cluster in order]
-    if selection.k <= _MOST_SIZES and isinstance(selection.labels, np.ndarray):
+    if selection.k <= _MOST_SIZED_TICKS and isinstance(selection.labels, np.ndarray):
         names = [f"{cluster}\n({np.sum(selection.labels == cluster):,})" for cluster in order]
         ax.set_xlabel("cluster (rows)")
     step = math.ceil(selection.k / _MOST_TICKS)

@@ -26,7 +26,7 @@ from ._canvas import (
     tick_whole_numbers,
     titled_axes,
 )
-from ._curves import criterion, distortion, quality, slope, stability
+from ._curves import criterion, distortion, quality, slope, stability, support
 from ._rows import clusters, profiles
 
 _MOST_SUMMARY_PANELS = 6
@@ -37,7 +37,9 @@ def _deciding_plots(result: Result) -> list[Callable[..., Axes]]:
     """Return the plots that show what decided k. Only a Selection has any."""
     if not isinstance(result, Selection):
         return []
-    if result.evidence not in ("criterion", None):
+    if result.support is not None:
+        return [support, quality]
+    if result.evidence not in ("criterion", None):  # the default of an earlier release
         return [stability] if result.qualities is None else [quality, stability]
     if result.calibration is None:
         return [distortion, criterion]
@@ -63,7 +65,7 @@ def summary(
     Parameters
     ----------
     selection : Selection, Clustering or Groups
-        At the defaults of `select_k`, the plots of k are `quality` and `stability`. If the slope
+        At the defaults of `select_k`, the plots of k are `support` and `quality`. If the slope
         criterion chose k, they are `stability` and the paper's `distortion`, `criterion` and
         `slope`. A Clustering and Groups have none.
     ax : Axes of one figure, optional

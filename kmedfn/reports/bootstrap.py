@@ -18,6 +18,7 @@ from .._types import Labels, Matrix, NanPolicy, Seed, Vector
 from ..clustering.algorithms import Algorithm
 from ..clustering.result import Clustering
 from ..selection.finish import rows_to_finish_on
+from ..selection.result import Selection
 from ._labelled_rows import Result, check_result, labelled_sample, labels_and_outliers
 
 __all__ = ["resample_centers"]
@@ -32,6 +33,16 @@ def _whole_copies(rows: ArrayRows) -> Vector | None:
         return None
     copies = rows.weights / rows.weight_scale
     return copies if are_whole(copies).all() and copies.sum() < _MOST_COPIES else None
+
+
+def _as_fitted(rows: ArrayRows, fit: Result) -> tuple[ArrayRows, Algorithm]:
+    """Return the rows that gave `fit` its centers, and the algorithm to refit them with."""
+    if isinstance(fit, Clustering):
+        return rows, Algorithm("kmeans" if fit.squared else "offline", trim=fit.trim)
+    if isinstance(fit, Selection) and (fit.method == "kmeans" or fit.trim):
+        inliers = rows_to_finish_on(rows, fit.centers, fit.fence, harmless_share=0.0)
+        return inliers, Algorithm("kmeans" if fit.method == "kmeans" else "offline")
+    return rows_to_finish_on(rows, fit.centers, fit.fence), Algorithm("offline")
 
 
 def _members_by_cluster(rows: ArrayRows, fit: Result) -> list[Labels]:
@@ -125,11 +136,7 @@ def resample_centers(
     labelled_sample(rows.source, fit, 1, if_scaled="pass the scaled rows")  # refuses any others
     n_resamples = as_count("n_resamples", n_resamples)
     require_memory(16.0 * n_resamples * fit.centers.size, "The refits", "Lower n_resamples.")
-    if isinstance(fit, Clustering):
-        algorithm = Algorithm("kmeans" if fit.squared else "offline", trim=fit.trim)
-    else:
-        algorithm = Algorithm("kmeans" if getattr(fit, "method", "") == "kmeans" else "offline")
-        rows = rows_to_finish_on(rows, fit.centers, fit.fence)
+    rows, algorithm = _as_fitted(rows, fit)
     seeds = generator.integers(2**63, size=n_resamples).tolist()
     threads = rows.workers if rows.n * rows.d >= _LEAST_THREADED_ENTRIES else 1
     with progress_bar("resample_centers", progress, n_resamples) as count_step:

@@ -139,8 +139,8 @@ def test_the_estimator_trims():
     assert np.flatnonzero(model.outliers_).tolist() == [300, 301, 302]
     distances = all_distances(CLEAN, model.cluster_centers_).min(axis=1)
     assert model.inertia_ == pytest.approx(distances.sum()) == -model.score(DIRTY)
-    with pytest.raises(ValueError, match="trim needs a fixed n_clusters"):
-        KMedians("auto", trim=0.1).fit(DIRTY)
+    with pytest.raises(ValueError, match="trim needs all rows at once"):
+        KMedians(3, method="online", trim=0.1).fit(DIRTY)
 
 
 def test_a_table_counts_the_trimmed_rows_as_outliers():

@@ -83,3 +83,14 @@ def test_the_center_of_a_tiny_cluster_stays_among_its_rows(how, size):
     assert (draws[:, 3] >= tiny.min(axis=0) - 1e-6).all()
     assert (draws[:, 3] <= tiny.max(axis=0) + 1e-6).all()
     assert (draws[:, 3].std() > 0.1) == (size == 3)
+
+
+@pytest.mark.parametrize("options", [{"trim": 0.15}, {"method": "kmeans"}])
+def test_outliers_that_a_selection_left_out_stay_out(options):
+    rng = np.random.default_rng(0)
+    groups = rng.normal(size=(600, 2)) + np.repeat([[0, 0], [0, 30]], 300, axis=0)
+    rows = np.vstack([groups, rng.uniform([100, -900], [900, 900], (60, 2))])
+    fit = kmedfn.select_k(rows, [2], **options)
+    assert fit.outliers[600:].all()
+    draws = resample_centers(rows, fit, n_resamples=100, rng=0)
+    assert np.abs(draws.mean(axis=0) - fit.centers).max() < 0.04
