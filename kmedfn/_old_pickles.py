@@ -5,7 +5,7 @@ code that reads it says what is missing. `Clustering` fills in its own empty `ou
 
 The first form (0e4a2a6) has no evidence and no fence. The second (6b6cbd8) has no procedure, no
 penalized curve and no names. The third (dddc6e2) has no qualities and no step sizes. The fourth
-(5e1911e) has no tree.
+(5e1911e) has no tree. The fifth (d851d02) has no support.
 """
 
 from __future__ import annotations

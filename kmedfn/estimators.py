@@ -231,6 +231,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         self._n_features_out = len(centers)
 
     def _fixed_k(self, points: Points) -> int:
+        """Return `n_clusters` as an int, after checking that there are so many rows."""
         return as_k(self.n_clusters, len(points), "n_clusters")
 
     def fit(
@@ -310,6 +311,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         return online_start(points, self.selection_.k, **options)
 
     def _assign(self, points: Points, centers: Matrix) -> tuple[Labels, Vector]:
+        """Return what `assign` does, under the estimator's `nan_policy` and `workers`."""
         return assign(points, centers, nan_policy=self.nan_policy, workers=self.workers)
 
     def predict(self, X: ArrayLike) -> Labels:

@@ -13,7 +13,8 @@ from sklearn.metrics import adjusted_rand_score
 import kmedfn
 
 pixels, digits = load_digits(return_X_y=True)  # all columns have one unit, so no scaling
-known, new = slice(1500), slice(1500, None)
+known = slice(1500)
+new = slice(1500, None)
 
 result = kmedfn.select_k(pixels[known], rng=0)
 print(result)

@@ -9,7 +9,8 @@ from kmedfn import datasets, plot
 
 centers = [[-1.7, -3.5], [1.7, -3.5], [-4, 3.5], [4, 3.5]]
 X = datasets.mixture(centers, 120, contamination=0.04, law="uniform", rng=3).X
-groups, result = kmedfn.find_groups(X), kmedfn.select_k(X, range(1, 13))
+groups = kmedfn.find_groups(X)
+result = kmedfn.select_k(X, range(1, 13))
 
 figure, panels = plt.subplots(2, 2, figsize=(10.5, 6.6), layout="constrained")
 plot.clusters(X, groups, ax=panels[0, 0]).set_title(f"1. The groups: {groups.k} between valleys")

@@ -19,7 +19,7 @@ PAPER = {"procedure": "paper", "rng": 0}
 
 
 def save_clusters(X, result, title, path):
-    """The robust principal components, and below them a panel of profiles for each cluster."""
+    """Save the robust principal components, and below them a panel of profiles for each cluster."""
     shown = result.k if result.k <= 9 else 1  # too many clusters share one panel
     down = -(-shown // 3)
     figure = plt.figure(figsize=(10.5, 3.6 + 2.1 * down), layout="constrained")

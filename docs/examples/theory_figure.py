@@ -11,11 +11,16 @@ import numpy as np
 import kmedfn
 from kmedfn.strategies import simplex_law
 
-n, ks, rng = 10**9, np.arange(8, 257, 8), np.random.default_rng(0)
+n = 10**9
+ks = np.arange(8, 257, 8)
+rng = np.random.default_rng(0)
 
 
 def mean_least_w_n(k):
-    """The best codebook of k atoms has the k most frequent. Every one has W = 1 / sqrt(2)."""
+    """Return the mean least W_n of a codebook of k atoms, which takes the k most frequent.
+
+    Every such codebook has W = 1 / sqrt(2).
+    """
     counts = np.sort(rng.multinomial(n, simplex_law(k).probabilities, 2000), axis=1)
     return np.sqrt(2) * counts[:, :k].sum(axis=1).mean() / n
 

@@ -65,6 +65,7 @@ def _brackets(family: Tree | int, centers: Matrix, order: list[int]) -> Iterator
 
 
 def _say_there_are_no_families(ax: Axes, k: int) -> None:
+    """Write a note in place of the tree of k clusters."""
     reason = f"no set of the {k} clusters lies\nclose together and far from all the others"
     if k == 1:
         reason = "there is a single cluster"

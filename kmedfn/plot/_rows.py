@@ -62,6 +62,7 @@ def _centers_in_view(centers: Matrix, labels: Labels) -> Matrix:
 
 
 def _shortened(name: str) -> str:
+    """Return a column's name, cut off with "~" if it is too long for a tick."""
     return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "~"
 
 
@@ -99,6 +100,7 @@ def _new_panels(count: int, width: float) -> list[Axes]:
 
 
 def _tick_text(value: float) -> str:
+    """Return a number as a tick shows it: thousands in full, and otherwise four digits."""
     return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
@@ -114,7 +116,8 @@ def _tick_columns(ax: Axes, scaled: Matrix, raw: Matrix) -> None:
         values, firsts = np.unique(raw[:, column], return_index=True)
         heights = scaled[firsts, column]
         in_view = (bottom <= heights) & (heights <= top)
-        values, heights = values[in_view], heights[in_view]
+        values = values[in_view]
+        heights = heights[in_view]
         if not len(values) or (np.diff(heights) < 0).any():
             continue
         last = -np.inf

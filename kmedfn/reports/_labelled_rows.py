@@ -130,6 +130,7 @@ def _sign_of_other_rows(
 
 
 def check_result(result: object, name: str = "result") -> None:
+    """Refuse the argument `name` unless it is a Clustering, a Selection or Groups."""
     if not isinstance(result, (Clustering, Selection, Groups)):
         raise InputTypeError(
             f"{name} must be a Clustering, a Selection or Groups, not {type(result).__name__}."

@@ -119,6 +119,7 @@ class ClusterTable:
         return f"{name} {value:{style}} ({by:+.1f} sd)"
 
     def _mark_texts(self) -> list[str]:
+        """Return the text of the column "set apart by", for each cluster."""
         return [
             ", ".join(self._mark_text(j, *mark) for mark in marks)
             for j, marks in enumerate(self.marks)
