@@ -31,8 +31,9 @@ from ._kernels import nearest
 from ._kernels.weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
 from ._types import Matrix, NanPolicy, Points, Seed
 from .clustering.algorithms import Algorithm
-from .clustering.offline import best_offline_fit
+from .clustering.offline import as_offline_algorithm
 from .clustering.path import InitName
+from .clustering.restarts import best_of_restarts
 from .clustering.result import Clustering, as_clustering
 from .clustering.seeding import Init
 from .distortion import distortion_of_rows
@@ -188,8 +189,9 @@ def kmedians_offline(
         With `centers` of shape (k, d) and `labels` of shape (n,).
     """
     rows = DaskRows(X, weights, nan_policy)
+    algorithm = as_offline_algorithm(trim, max_iter, tol)
     with progress_bar("kmedians_offline", progress):
-        fit = best_offline_fit(rows, k, init, screen, trim, n_init, max_iter, tol, rng)
+        fit = best_of_restarts(rows, k, algorithm, init, screen, n_init, as_generator(rng))
     return as_clustering(rows, fit, trim)
 
 

@@ -43,6 +43,7 @@ class Partition(NamedTuple):
     labels: Any  # held in whatever way the Rows that made it likes
     tally: Tally
     may_tie: bool = True  # False if it is known that no row is as near to a second center
+    distances: Vector | None = None  # from each row to its center, where they were kept
 
 
 class Fit(NamedTuple):

@@ -66,6 +66,7 @@ class Rows(ABC):
     workers: int
     names: tuple[str, ...] | None = None  # of the columns
     weight_scale = 1.0  # the power of two by which the user's weights were multiplied
+    original_d: int | None = None  # the columns of X, if these are coordinates in its span
     whole_sample: Any = None  # see `draw_sample`. A copy with other rows or weights must drop it
 
     @abstractmethod

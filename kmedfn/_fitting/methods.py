@@ -14,6 +14,7 @@ import numpy as np
 
 from .._data.blocks import Fit, add_arrays, fit_of, sum_block_cells
 from .._data.rows import COLD_START_ROWS, ArrayRows, Rows
+from .._data.span import Span
 from .._kernels import alternate_medians
 from .._kernels.weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
 from .._types import Mask, Matrix
@@ -21,6 +22,7 @@ from ..median.stochastic import default_rate, start_walk, walk_rows
 from .assignment import FullAssignment, RowAssignment
 from .descent import descend
 from .empty import fill_empty
+from .lifting import lifted_fit
 from .line import settled_centers, sorted_column
 from .lloyd import MAX_ITER, alternate
 from .numbering import numbered_by_size
@@ -87,6 +89,16 @@ def _head_start(
     return Fit(centers, np.inf)
 
 
+def _settled(
+    rows: Rows, fit: Fit, max_iter: int, tol: float, trim: float, shortlists: bool = False
+) -> Fit:
+    """Return the fit that Algorithm 1 with exact medians ends at, if it goes on from this one."""
+    assignment = _assignment_to(fit.centers, rows, trim, shortlists=shortlists)
+    update = partial(_exact_medians, tol=tol)
+    n_iter, converged = alternate(assignment, update, max_iter, fit.n_iter)
+    return assignment.as_fit(n_iter, converged)
+
+
 def offline_fit(
     rows: Rows,
     centers: Matrix,
@@ -101,13 +113,7 @@ def offline_fit(
     To `accelerate` is to get near a fixed point by cheaper steps first, and to use shortlists at
     large k. That may end at another fixed point than the paper's steps do.
     """
-
-    def resume(fit: Fit, shortlists: bool = False) -> Fit:
-        assignment = _assignment_to(fit.centers, rows, trim, shortlists=shortlists)
-        update = partial(_exact_medians, tol=tol)
-        n_iter, converged = alternate(assignment, update, max_iter, fit.n_iter)
-        return assignment.as_fit(n_iter, converged)
-
+    resume = partial(_settled, rows, max_iter=max_iter, tol=tol, trim=trim)
     fit = _head_start(rows, centers, max_iter, tol, accelerate, trim)
     if fit.partition is None:
         fit = resume(fit, shortlists=accelerate and rows.gains_by_shortlists(len(centers)))
@@ -154,18 +160,40 @@ def _means(assignment: RowAssignment) -> tuple[Matrix, Mask]:
     return means, np.ones(len(centers), bool)
 
 
+def _settled_means(rows: Rows, fit: Fit, max_iter: int, trim: float) -> Fit:
+    """Return the fit that Lloyd's K-means ends at, if it goes on from this one."""
+    assignment = _assignment_to(fit.centers, rows, trim, squared=True)
+    n_iter, converged = alternate(assignment, _means, max_iter, fit.n_iter)
+    return assignment.as_fit(n_iter, converged)
+
+
 def kmeans_fit(
     rows: Rows, centers: Matrix, max_iter: int = MAX_ITER, by_size: bool = False, trim: float = 0.0
 ) -> Fit:
     """Return the fit of Lloyd's K-means."""
-
-    def resume(fit: Fit) -> Fit:
-        assignment = _assignment_to(fit.centers, rows, trim, squared=True)
-        n_iter, converged = alternate(assignment, _means, max_iter, fit.n_iter)
-        return assignment.as_fit(n_iter, converged)
-
+    resume = partial(_settled_means, rows, max_iter=max_iter, trim=trim)
     fit = resume(Fit(centers, np.inf))
     return numbered_by_size(rows, fit, resume, squared=True) if by_size else fit
+
+
+def finished_on_long_rows(
+    span: Span, fit: Fit, method: str, max_iter: int, tol: float, trim: float
+) -> Fit:
+    """Return a method's fit in a span as a fit of the long rows, numbered by size.
+
+    If those do not confirm a fixed point, Algorithm 1 goes on there, in place of its last step.
+    """
+    rows = span.long_rows
+    squared = method == "kmeans"
+    if method not in ("offline", "kmeans"):  # stochastic steps end at no fixed point
+        return numbered_by_size(rows, lifted_fit(span, fit, trim, squared, None))
+    resume: Callable[[Fit], Fit] = partial(_settled, rows, max_iter=max_iter, tol=tol, trim=trim)
+    if squared:
+        resume = partial(_settled_means, rows, max_iter=max_iter, trim=trim)
+    lifted = lifted_fit(span, fit, trim, squared, tol)
+    if not lifted.converged:
+        lifted = resume(lifted._replace(n_iter=fit.n_iter - 1 if fit.converged else fit.n_iter))
+    return numbered_by_size(rows, lifted, resume, squared)
 
 
 def online_fit(

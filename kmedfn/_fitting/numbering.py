@@ -19,9 +19,12 @@ def order_by_size(centers: Matrix, masses: Vector) -> Labels:
 
     This is the one rule by which every result numbers its clusters.
     """
-    by_center = np.array(sorted(range(len(centers)), key=lambda j: centers[j].tolist()), np.intp)
     shares = np.round(masses / masses.sum(), 10)  # so that a rounding error breaks no tie
-    return by_center[np.argsort(-shares[by_center], kind="stable")]
+    order = np.lexsort([centers[:, 0], -shares])
+    if not (np.diff(shares[order]) != 0)[np.diff(centers[order, 0]) == 0].all():
+        # The first column leaves a tie, so compare the whole centers.
+        return np.array(sorted(order, key=lambda j: (-shares[j], centers[j].tolist())), np.intp)
+    return order
 
 
 def centers_by_size(rows: ArrayRows, centers: Matrix) -> Matrix:
@@ -53,7 +56,8 @@ def in_order(rows: Rows, fit: Fit, order: Labels, squared: bool = False) -> Fit:
     if fit.partition is None or fit.partition.may_tie:
         partition = rows.partition(centers, fit.partition, squared)
     else:  # no row is on a border, so the labels need only be translated
-        labels, tally, _ = fit.partition
+        labels = fit.partition.labels
+        tally = fit.partition.tally
         tally = tally._replace(masses=tally.masses[order], sizes=tally.sizes[order])
         partition = fit.partition._replace(labels=order.argsort()[labels], tally=tally)
     distortion = partition.tally.distortion if fit.cutoff is None else fit.distortion

@@ -18,6 +18,9 @@ cdef enum:
     LEAST_FILTER_COLUMNS = 8
     LEAST_FILTER_CENTERS = 3
     LEAST_FILTER_ENTRIES_A_LANE = 100
+    # Such long rows would not stay in the cache as a tile, and so few centers repay no filter.
+    LEAST_UNTILED_COLUMNS = 2000
+    MOST_UNTILED_CENTERS = 8
 
 
 @cython.final
@@ -42,6 +45,11 @@ cdef class Finder:
         self.filtered |= with_all_labels
         if candidates is not None:
             self.candidates, self.n_candidates = &candidates[0, 0], candidates.shape[1]
+            self.candidates_step = self.n_candidates
+        elif depth <= 2 and not with_all_labels and d >= LEAST_UNTILED_COLUMNS and (
+            self.k <= MOST_UNTILED_CENTERS or not self.filtered
+        ):
+            self.list_all_centers()
         elif self.filtered:
             self.make_filter()
         else:
@@ -51,6 +59,18 @@ cdef class Finder:
         cdef bytearray buffer = bytearray(8 * (count + 8))
         self.buffers.append(buffer)
         return aligned(<double*><char*>buffer)
+
+    cdef int list_all_centers(self) except -1:
+        """Give all rows one list of candidates, so that each is measured where it lies."""
+        cdef int* every = <int*>self.zeros(self.k)
+        cdef int c
+        for c in range(self.k):
+            every[c] = c
+        self.candidates = every
+        self.n_candidates = self.k
+        self.candidates_step = 0
+        self.filtered = False
+        return 0
 
     cdef int make_filter(self) except -1:
         cdef Filter* f = &self.filter
@@ -139,7 +159,7 @@ cdef inline void find(Finder finder, const floating* rows, Py_ssize_t count) noe
             finder.loops.two_of_listed(
                 rows + i * d, floating is float, finder.centers, d, finder.candidates,
                 finder.n_candidates, pair, squares)
-            finder.candidates += finder.n_candidates
+            finder.candidates += finder.candidates_step
             for rank in range(depth):
                 labels[i * depth + rank] = pair[rank]
                 distances[i * depth + rank] = sqrt(squares[rank])
@@ -445,7 +465,7 @@ def lloyd_steps(
     cdef const double* masses = first_or_null(weights)
     cdef Sums sums = sums_in(finder.zeros(k * (d + 3)), k, d)
     # The rows are transposed only once, except for the last few, which cannot be read past.
-    cdef Py_ssize_t tiled = 0 if finder.filtered else max(n - SPARE_ENTRIES, 0) // TILE * TILE
+    cdef Py_ssize_t tiled = max(n - SPARE_ENTRIES, 0) // TILE * TILE if finder.tile else 0
     cdef double[::1] room = np.empty(tiled * d + 8)
     cdef double* tiles = aligned(&room[0])
     cdef double* pulls = finder.zeros(k * (d + SPARE_ENTRIES))

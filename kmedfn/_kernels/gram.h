@@ -3,35 +3,71 @@
  * BLAS would start threads of its own, which fight with ours and with those of other jobs.
  */
 
-/* Adds to `gram`, on and below the diagonal, the products of n rows of GRAM_COLUMNS. Both have
- * three rows to spare, and `gram` three columns. Twelve sums and four operands fill the registers. */
-static TARGET void AT(add_products)(const double *rows, ptrdiff_t n, double *gram)
+/* Rows in a panel. A panel is stored transposed, so that a column of it is three vectors. */
+#define PANEL (3 * LANES)
+
+/* Stores `count` columns of n rows, less the origin, as panels. The rows are `stride` apart. */
+static ALWAYS_INLINE TARGET void AT(pack_panels)(const void *rows, int single, ptrdiff_t n,
+                                                 ptrdiff_t stride, const double *origin,
+                                                 ptrdiff_t count, double *panels)
+{
+    for (ptrdiff_t i = 0; i < n; i += LANES) {
+        double *out = panels + i / PANEL * PANEL * GRAM_COLUMNS + i % PANEL;
+        if (i + LANES > n)
+            for (ptrdiff_t lane = 0; i + lane < n; lane++)
+                for (ptrdiff_t j = 0; j < count; j++)
+                    out[j * PANEL + lane] =
+                        ENTRY(rows, single, (i + lane) * stride + j) - origin[j];
+        else if (single)
+            for (ptrdiff_t j = 0; j < count; j++)
+                VEC_AT(out + j * PANEL) =
+                    GATHER((const float *)rows + i * stride + j, stride) - SPLAT(origin[j]);
+        else
+            for (ptrdiff_t j = 0; j < count; j++)
+                VEC_AT(out + j * PANEL) =
+                    GATHER((const double *)rows + i * stride + j, stride) - SPLAT(origin[j]);
+    }
+}
+
+/* Adds to `gram`, on and below the diagonal, the products of n rows less the origin, over at most
+ * GRAM_COLUMNS columns. `gram` has `padded` rows and columns, and `panels` as many rows; that is n,
+ * rounded up to GRAM_ROWS. Twelve sums and four operands fill the registers. */
+static TARGET void AT(add_products)(const void *rows, int single, ptrdiff_t n, ptrdiff_t stride,
+                                    const double *origin, ptrdiff_t count, double *panels,
+                                    ptrdiff_t padded, double *gram)
 {
     const double zero = 0.0;
-    for (ptrdiff_t a = 0; a < n; a += 3)
-        for (ptrdiff_t b = 0; b < a + 3 && b < n; b += 4) {
-            VEC sums[3][4];
-            for (int i = 0; i < 3; i++)
-                for (int v = 0; v < 4; v++)
+    if (single)
+        AT(pack_panels)(rows, 1, n, stride, origin, count, panels);
+    else
+        AT(pack_panels)(rows, 0, n, stride, origin, count, panels);
+    /* The next columns are fetched meanwhile, since so many short runs defeat the hardware. */
+    const size_t size = single ? sizeof(float) : sizeof(double);
+    const ptrdiff_t rows_a_tile = 1 + 8 * PANEL / (n + PANEL);
+    ptrdiff_t fetched = 0;
+    for (ptrdiff_t b = 0; b < n; b += PANEL)
+        for (ptrdiff_t a = b / 4 * 4; a < n; a += 4) {
+            const double *right = panels + b * GRAM_COLUMNS, *left[4];
+            VEC sums[4][3];
+            for (int i = 0; i < 4; i++) {
+                left[i] = panels + (a + i) / PANEL * PANEL * GRAM_COLUMNS + (a + i) % PANEL;
+                for (int v = 0; v < 3; v++)
                     sums[i][v] = SPLAT(zero);
-            for (ptrdiff_t j = 0; j < GRAM_COLUMNS; j += LANES) {
-                VEC left[3];
-                for (int i = 0; i < 3; i++) {
-                    left[i] = VEC_AT(rows + (a + i) * GRAM_COLUMNS + j);
-                    KEEP_IN_REGISTER(left[i]);
-                }
-                for (int v = 0; v < 4; v++) {
-                    VEC right = VEC_AT(rows + (b + v) * GRAM_COLUMNS + j);
-                    KEEP_IN_REGISTER(right);
-                    for (int i = 0; i < 3; i++)
-                        sums[i][v] += left[i] * right;
-                }
             }
-            for (int i = 0; i < 3; i++)
-                for (int v = 0; v < 4; v++)
-                    gram[(a + i) * (n + 3) + b + v] += ADD_LANES(sums[i][v]);
+            for (ptrdiff_t done = 0; done < rows_a_tile && fetched < n; done++, fetched++)
+                for (size_t at = 0; at < GRAM_COLUMNS * size; at += 64)
+                    PREFETCH((size_t)rows + (fetched * stride + GRAM_COLUMNS) * size + at);
+            UNROLL_TWICE
+            for (ptrdiff_t j = 0; j < count * PANEL; j += PANEL)
+                for (int i = 0; i < 4; i++)
+                    for (int v = 0; v < 3; v++)
+                        sums[i][v] += left[i][j] * VEC_AT(right + j + v * LANES);
+            for (int i = 0; i < 4; i++)
+                for (int v = 0; v < 3; v++)
+                    VEC_AT(gram + (a + i) * padded + b + v * LANES) += sums[i][v];
         }
 }
+#undef PANEL
 
 /* out += left @ right, where left[i, j] is at i * down + j * across. The rows of `right` and `out`
  * are `width` long, in whole vectors, and `out` has three rows to spare. */

@@ -1,5 +1,6 @@
-from .._types import Labels, Vector
+from .._types import Labels, Mask, Points, Vector
 
 def priced_intervals(
     level: int, values: Vector, below: Vector, moments: Vector, price: float
 ) -> Labels: ...
+def columns_with_triples(level: int, points: Points) -> Mask: ...

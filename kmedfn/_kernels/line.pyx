@@ -1,11 +1,13 @@
-"""The dynamic program for one column. twins.py documents it."""
+"""Work on single columns: the dynamic program, and repeated values. twins.py documents each."""
 
 import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.mem cimport PyMem_RawFree, PyMem_RawRealloc
+from cython cimport floating
 from libc.math cimport INFINITY
-from libc.string cimport memmove
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy, memmove, memset
 
 from .loops cimport check_size
 
@@ -116,3 +118,44 @@ def priced_intervals(
         end = last_starts[end - 1]
         borders.append(end)
     return np.flip(np.array(borders, np.intp))
+
+
+cdef inline Py_ssize_t slot_of(double value, int shift) noexcept nogil:
+    """The top bits of a hash of the value."""
+    cdef uint64_t bits
+    value += 0.0  # turns -0.0 into 0.0
+    memcpy(&bits, &value, sizeof(double))
+    return <Py_ssize_t>(((bits ^ (bits >> 32)) * <uint64_t>0x9E3779B97F4A7C15ULL) >> shift)
+
+
+cdef inline bint has_a_triple(
+    const floating* column, Py_ssize_t n, Py_ssize_t stride, unsigned char* seen, int shift
+) noexcept nogil:
+    """`seen` counts the values in each slot. Only a third one is compared with those before it."""
+    cdef Py_ssize_t i, j, slot, copies
+    for i in range(n):
+        slot = slot_of(column[i * stride], shift)
+        if seen[slot] < 2:
+            seen[slot] += 1
+            continue
+        copies = 0
+        for j in range(i):
+            copies += column[j * stride] == column[i * stride]
+        if copies >= 2:
+            return True
+    return False
+
+
+def columns_with_triples(int level, const floating[:, ::1] points):
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], slots = 64, j
+    cdef int shift = 58
+    while slots < 16 * n:
+        slots *= 2
+        shift -= 1
+    result = np.zeros(d, np.uint8)
+    cdef unsigned char[::1] found = result, seen = np.empty(slots, np.uint8)
+    with nogil:
+        for j in range(d if n else 0):
+            memset(&seen[0], 0, slots)
+            found[j] = has_a_triple(&points[0, j], n, d, &seen[0], shift)
+    return result.view(np.bool_)

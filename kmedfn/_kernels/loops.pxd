@@ -10,6 +10,7 @@ cdef extern from "shapes.h" nogil:
         FEW_COLUMNS
         MOST_FILTER_COLUMNS
         GRAM_COLUMNS
+        GRAM_ROWS
         NEWTON_COLUMNS
         LEAVES
         SPARE_ENTRIES
@@ -65,7 +66,9 @@ cdef extern from "shapes.h" nogil:
         void filtered_nearest(
             Filter*, const void*, int, ptrdiff_t, const double*, ptrdiff_t, ptrdiff_t*,
             double*) noexcept nogil
-        void add_products(const double*, ptrdiff_t, double*) noexcept nogil
+        void add_products(
+            const void*, int, ptrdiff_t, ptrdiff_t, const double*, ptrdiff_t, double*, ptrdiff_t,
+            double*) noexcept nogil
         void add_wide_product(
             const double*, ptrdiff_t, ptrdiff_t, ptrdiff_t, const double*, ptrdiff_t, ptrdiff_t,
             double*) noexcept nogil

@@ -3,12 +3,15 @@
 import numpy as np
 
 from cython cimport floating
+from libc.math cimport INFINITY, sqrt
 from libc.string cimport memset
 
-from .loops cimport GRAM_COLUMNS, TILE, Loops, aligned, check_size, loops_at
+from .loops cimport GRAM_COLUMNS, GRAM_ROWS, Loops, aligned, check_size, loops_at
 
 cdef enum:
     INNER_BLOCK = 128  # so many rows of `right` stay in the cache
+    MIXED_ROWS = 32
+    MIXED_COLUMNS = 480  # whole vectors at every level, in runs that the hardware fetches ahead
 
 
 def matrix_product(int level, const floating[:, :] left, const floating[:, :] right):
@@ -37,23 +40,30 @@ def matrix_product(int level, const floating[:, :] left, const floating[:, :] ri
     return np.ascontiguousarray(result[:n, :m])
 
 
-def gram_about(int level, const floating[:, ::1] points, const double[::1] origin):
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], start = 0, count, i, j
+cdef Py_ssize_t row_stride(const floating[:, :] points) except? -1:
+    """The entries from one row to the next. The rows themselves must be contiguous."""
+    cdef Py_ssize_t size = sizeof(floating)
+    if points.shape[1] > 1:
+        check_size("the stride of a row", points.strides[1], size)
+    check_size("the remainder of the stride between rows", points.strides[0] % size, 0)
+    return points.strides[0] // size
+
+
+def gram_about(int level, const floating[:, :] points, const double[::1] origin):
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], start = 0, i, j
     check_size("origin", origin.shape[0], d)
-    result = np.zeros((n + 3, n + 3))
+    cdef Py_ssize_t stride = row_stride(points)
+    cdef Py_ssize_t padded = (n + GRAM_ROWS - 1) // GRAM_ROWS * GRAM_ROWS
+    result = np.zeros((padded, padded))
     cdef double[:, ::1] gram = result
-    cdef double[::1] scratch = np.zeros((n + 3) * GRAM_COLUMNS + 8)
-    cdef double* rows = aligned(&scratch[0])
+    cdef double[::1] scratch = np.zeros(padded * GRAM_COLUMNS + 8)
+    cdef double* panels = aligned(&scratch[0])
     cdef const Loops* loops = loops_at(level)
     with nogil:
-        while start < d:
-            count = min(<Py_ssize_t>GRAM_COLUMNS, d - start)
-            memset(rows, 0, n * GRAM_COLUMNS * sizeof(double))
-            for i in range(n):
-                loops.add_difference(
-                    &points[i, start], floating is float, &origin[start], 1,
-                    rows + i * GRAM_COLUMNS, count)
-            loops.add_products(rows, n, &gram[0, 0])
+        while start < d and n:
+            loops.add_products(
+                &points[0, start], floating is float, n, stride, &origin[start],
+                min(<Py_ssize_t>GRAM_COLUMNS, d - start), panels, padded, &gram[0, 0])
             start += GRAM_COLUMNS
         for i in range(n):
             for j in range(i):
@@ -62,23 +72,70 @@ def gram_about(int level, const floating[:, ::1] points, const double[::1] origi
 
 
 def mix_rows(
-    int level, const floating[:, ::1] points, const double[::1] origin, const double[::1] shares
+    int level, const floating[:, :] points, const double[::1] origin, const double[:, ::1] shares,
+    double[:, :] mixtures,
 ):
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], i, first = 0
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], k = shares.shape[0]
+    cdef Py_ssize_t start = 0, first, width, count, i, j
     check_size("origin", origin.shape[0], d)
-    check_size("shares", shares.shape[0], n)
-    result = np.zeros(d), np.empty(n)
-    cdef double[::1] offset = result[0], squares = result[1]
+    check_size("shares", shares.shape[1], n)
+    check_size("the rows of mixtures", mixtures.shape[0], k)
+    check_size("the columns of mixtures", mixtures.shape[1], d)
+    row_stride(points)
+    row_stride[double](mixtures)
+    cdef double[::1] scratch = np.zeros((MIXED_ROWS + k + 3) * MIXED_COLUMNS + 8)
+    cdef double* block = aligned(&scratch[0])
+    cdef double* sums = block + MIXED_ROWS * MIXED_COLUMNS
+    cdef double* out
     cdef const Loops* loops = loops_at(level)
-    cdef double distances[TILE]
-    cdef double inverses[TILE]
     with nogil:
-        for i in range(n):
-            loops.add_difference(
-                &points[i, 0], floating is float, &origin[0], shares[i], &offset[0], d)
-        for i in range(n):
-            loops.row_distances(
-                &points[i, 0], floating is float, 1, d, <ptrdiff_t*>&first, &origin[0], &offset[0],
-                distances, inverses)
-            squares[i] = distances[0] * distances[0]
-    return result
+        while start < d and k:
+            width = min(<Py_ssize_t>MIXED_COLUMNS, d - start)
+            memset(sums, 0, (k + 3) * MIXED_COLUMNS * sizeof(double))
+            first = 0
+            while first < n:
+                count = min(<Py_ssize_t>MIXED_ROWS, n - first)
+                memset(block, 0, count * MIXED_COLUMNS * sizeof(double))
+                for i in range(count):
+                    loops.add_difference(
+                        &points[first + i, start], floating is float, &origin[start], 1,
+                        block + i * MIXED_COLUMNS, width)
+                loops.add_wide_product(
+                    &shares[0, first], k, n, 1, block, count, MIXED_COLUMNS, sums)
+                first += MIXED_ROWS
+            for i in range(k):
+                out = &mixtures[i, start]
+                for j in range(width):
+                    out[j] = origin[start + j] + sums[i * MIXED_COLUMNS + j]
+            start += MIXED_COLUMNS
+
+
+def pivoted_cholesky(int level, const double[:, ::1] gram, double tol):
+    cdef Py_ssize_t n = gram.shape[0], rank = 0, pivot, i
+    check_size("gram", gram.shape[1], n)
+    result = np.zeros((n, n)), np.empty(n, np.intp)
+    cdef double[:, ::1] factor = result[0]
+    cdef Py_ssize_t[::1] pivots = result[1]
+    cdef double[::1] residuals = np.diagonal(gram).copy(), zeros = np.zeros(n)
+    cdef const Loops* loops = loops_at(level)
+    cdef double height, known
+    with nogil:
+        while rank < n:
+            pivot = 0
+            for i in range(n):
+                if residuals[i] > residuals[pivot]:
+                    pivot = i
+            if not residuals[pivot] > max(tol, 0):
+                break
+            height = sqrt(residuals[pivot])
+            residuals[pivot] = -INFINITY
+            for i in range(n):
+                if residuals[i] > -INFINITY:
+                    known = loops.position_along(
+                        &factor[i, 0], False, &zeros[0], &factor[pivot, 0], rank)
+                    factor[i, rank] = (gram[pivot, i] - known) / height
+                    residuals[i] -= factor[i, rank] * factor[i, rank]
+            factor[pivot, rank] = height
+            pivots[rank] = pivot
+            rank += 1
+    return np.ascontiguousarray(result[0][:, :rank]), result[1][:rank]

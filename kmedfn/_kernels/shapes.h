@@ -13,8 +13,10 @@
 #define MOST_SAFE 1e150
 /* Beyond this, the rounding of a float32 product is too coarse for the bound in filter.h. */
 #define MOST_FILTER_COLUMNS 65536
-/* Whole cache lines, and no power of 2, which would put all rows in the same sets of the cache. */
-#define GRAM_COLUMNS 264
+/* So many columns of a panel in gram.h stay in the first cache. */
+#define GRAM_COLUMNS 128
+/* A multiple of the rows in a panel at every level, and of 4. */
+#define GRAM_ROWS 24
 /* Up to here, a Hessian costs less than the steps that it saves. */
 #define NEWTON_COLUMNS 5
 /* Others whose distances tile_total adds up in a binary tree. */
@@ -61,7 +63,8 @@ typedef struct {
     void (*add_difference)(const void *, int, const double *, double, double *, ptrdiff_t);
     void (*filtered_nearest)(Filter *, const void *, int, ptrdiff_t, const double *, ptrdiff_t,
                              ptrdiff_t *, double *);
-    void (*add_products)(const double *, ptrdiff_t, double *);
+    void (*add_products)(const void *, int, ptrdiff_t, ptrdiff_t, const double *, ptrdiff_t,
+                         double *, ptrdiff_t, double *);
     void (*add_wide_product)(const double *, ptrdiff_t, ptrdiff_t, ptrdiff_t, const double *,
                              ptrdiff_t, ptrdiff_t, double *);
     void (*add_narrow_product)(const float *, ptrdiff_t, ptrdiff_t, ptrdiff_t, const float *,

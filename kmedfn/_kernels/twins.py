@@ -245,17 +245,46 @@ def matrix_product(left: NDArray[_Float], right: NDArray[_Float]) -> NDArray[_Fl
 
 
 def gram_about(points: Points, origin: Vector) -> Matrix:
-    """Return the products of the rows' differences from the origin. They may overflow."""
+    """Return the products of the rows' differences from the origin. They may overflow.
+
+    Here and in `mix_rows`, the rows may be a strip of the columns of a wider array.
+    """
     differences = points - origin
     return differences @ differences.T
 
 
-def mix_rows(points: Points, origin: Vector, shares: Vector) -> tuple[Vector, Vector]:
-    """A mixture of the rows, as an offset from the origin, and each row's square distance to it."""
-    differences = points - origin
-    offset = np.einsum("i,ij->j", shares, differences)
-    differences -= offset
-    return offset, np.einsum("ij,ij->i", differences, differences)
+def mix_rows(points: Points, origin: Vector, shares: Matrix, mixtures: Matrix) -> None:
+    """Write origin + shares @ (points - origin) into `mixtures`."""
+    mixtures[:] = origin + np.einsum("ki,ij->kj", shares, points - origin)
+
+
+def pivoted_cholesky(gram: Matrix, tol: float) -> tuple[Matrix, Labels]:
+    """Return coordinates whose products are `gram`, and the row that each axis is made from.
+
+    Each axis points to the row that is farthest from the span of the earlier ones, until no
+    squared distance from that span exceeds `tol`. So coordinates[pivots] is lower triangular.
+    """
+    factor = np.zeros(gram.shape)
+    residuals = np.diagonal(gram).copy()
+    pivots: list[int] = []
+    while residuals.max(initial=0) > max(tol, 0):
+        pivot = int(residuals.argmax())
+        rank = len(pivots)
+        height = np.sqrt(residuals[pivot])
+        known = np.einsum("ij,j->i", factor[:, :rank], factor[pivot, :rank])
+        factor[:, rank] = (gram[pivot] - known) / height
+        factor[pivots, rank] = 0
+        factor[pivot, rank] = height
+        residuals -= factor[:, rank] ** 2
+        residuals[pivot] = -np.inf
+        pivots.append(pivot)
+    return np.ascontiguousarray(factor[:, : len(pivots)]), np.array(pivots, np.intp)
+
+
+def columns_with_triples(points: Points) -> Mask:
+    """Return which columns have some value three times or more."""
+    ordered = np.sort(points, axis=0)
+    return np.asarray((ordered[2:] == ordered[:-2]).any(axis=0))
 
 
 def held_out_positions(points: Points, rows: Labels, center: Vector, way: Vector) -> Vector:
@@ -317,7 +346,7 @@ def score_rows(
 
 
 def smallest_distances(points: Points, others: Matrix, depth: int) -> Matrix:
-    """Return each point's `depth` smallest distances to `others`, ascending, padded with infinity."""
+    """Return each point's `depth` smallest distances to `others`, ascending; then infinity."""
     smallest = np.full((len(points), depth), np.inf)
     for other in others:
         distances = row_norms(points - other)

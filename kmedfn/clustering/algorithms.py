@@ -8,10 +8,19 @@ import numpy as np
 
 from .._data.blocks import Fit
 from .._data.rows import ArrayRows, Rows
+from .._data.span import Span
 from .._fitting.lloyd import MAX_ITER
-from .._fitting.methods import kmeans_fit, offline_fit, online_fit, semi_online_fit
+from .._fitting.methods import (
+    finished_on_long_rows,
+    kmeans_fit,
+    offline_fit,
+    online_fit,
+    semi_online_fit,
+)
 from .._input.arguments import as_trim, check_option
+from .._kernels.weiszfeld import MEDIAN_TOL
 from .._types import Matrix
+from ..median.span import TOLERANCE_IN_SPAN
 from ..median.stochastic import as_step_rule
 
 Method: TypeAlias = Literal["offline", "semi_online", "online", "kmeans"]
@@ -20,12 +29,14 @@ _USUAL_ALPHA = 0.75
 
 
 class Algorithm(NamedTuple):
-    """A method with its step sizes and its trimmed share."""
+    """A method with its step sizes, its trimmed share and its rules for stopping."""
 
     method: str
     c_gamma: float | None = None
     alpha: float = _USUAL_ALPHA
     trim: float = 0.0
+    max_iter: int = MAX_ITER
+    tol: float = MEDIAN_TOL
 
     def fit(
         self,
@@ -37,9 +48,9 @@ class Algorithm(NamedTuple):
     ) -> Fit:
         """Return the fit from `start`. Unless `by_size`, the clusters keep the start's order."""
         if self.method == "offline":
-            return offline_fit(rows, start, accelerate=accelerate, by_size=by_size, trim=self.trim)
+            return offline_fit(rows, start, self.max_iter, self.tol, accelerate, by_size, self.trim)
         if self.method == "kmeans":
-            return kmeans_fit(rows, start, by_size=by_size, trim=self.trim)
+            return kmeans_fit(rows, start, self.max_iter, by_size, self.trim)
         if not isinstance(rows, ArrayRows):
             raise ValueError(
                 f'method="{self.method}" visits rows one by one. Use "offline" or "kmeans".'
@@ -47,8 +58,16 @@ class Algorithm(NamedTuple):
         if self.method == "online":
             return online_fit(rows, start, rng, 1, self.c_gamma, self.alpha, by_size)
         return semi_online_fit(
-            rows, start, rng, MAX_ITER, self.c_gamma, self.alpha, self.trim, by_size
+            rows, start, rng, self.max_iter, self.c_gamma, self.alpha, self.trim, by_size
         )
+
+    def in_span(self) -> Algorithm:
+        """Return this algorithm for the coordinates in a span, where medians must be more exact."""
+        return self._replace(tol=TOLERANCE_IN_SPAN * self.tol)
+
+    def lifted(self, span: Span, fit: Fit) -> Fit:
+        """Return a fit of `in_span()` as a fit of the span's long rows, numbered by size."""
+        return finished_on_long_rows(span, fit, self.method, self.max_iter, self.tol, self.trim)
 
 
 def as_algorithm(

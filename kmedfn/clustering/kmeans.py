@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike
 from .._data.progress import progress_bar
 from .._data.rows import as_rows
 from .._fitting.lloyd import MAX_ITER
-from .._fitting.methods import best_fit, kmeans_fit
 from .._input.arguments import as_count, as_generator, as_trim
 from .._types import NanPolicy, Seed
+from .algorithms import Algorithm
+from .restarts import best_of_restarts
 from .result import Clustering, as_clustering
-from .seeding import Init, is_given, starting_centers
+from .seeding import Init
 
 __all__ = ["kmeans"]
 
@@ -49,10 +50,7 @@ def kmeans(
     array([ 2., 21.])
     """
     rows = as_rows(X, weights, workers, nan_policy)
-    max_iter = as_count("max_iter", max_iter)
-    trim = as_trim(trim)
-    by_size = not is_given(init)
+    algorithm = Algorithm("kmeans", max_iter=as_count("max_iter", max_iter), trim=as_trim(trim))
     with progress_bar("kmeans", progress):
-        starts = starting_centers(rows, k, init, screen, n_init, as_generator(rng), trim)
-        fit = best_fit(starts, lambda start: kmeans_fit(rows, start, max_iter, by_size, trim))
+        fit = best_of_restarts(rows, k, algorithm, init, screen, n_init, as_generator(rng))
     return as_clustering(rows, fit, trim, squared=True)

@@ -9,17 +9,16 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
-from .._data.blocks import Fit
 from .._data.progress import progress_bar
-from .._data.rows import Rows, as_rows
+from .._data.rows import as_rows
 from .._fitting.lloyd import MAX_ITER
-from .._fitting.methods import best_fit, offline_fit, semi_online_fit
 from .._input.arguments import as_count, as_generator, as_number, as_trim
 from .._kernels.weiszfeld import MEDIAN_TOL
-from .._types import Matrix, NanPolicy, Seed
-from ..median.stochastic import as_step_rule
+from .._types import NanPolicy, Seed
+from .algorithms import Algorithm, as_algorithm
+from .restarts import best_of_restarts
 from .result import Clustering, as_clustering
-from .seeding import Init, is_given, starting_centers
+from .seeding import Init
 
 __all__ = ["kmedians_offline", "kmedians_semi_online"]
 
@@ -94,32 +93,19 @@ def kmedians_offline(
     (array([ 1. , 11.5]), array([0, 0, 0, 1, 1, 1, 1]))
     """
     rows = as_rows(X, weights, workers, nan_policy)
+    algorithm = as_offline_algorithm(trim, max_iter, tol)
     with progress_bar("kmedians_offline", progress):
-        fit = best_offline_fit(rows, k, init, screen, trim, n_init, max_iter, tol, rng)
+        fit = best_of_restarts(rows, k, algorithm, init, screen, n_init, as_generator(rng))
     return as_clustering(rows, fit, trim)
 
 
-def best_offline_fit(
-    rows: Rows,
-    k: int,
-    init: Init,
-    screen: bool,
-    trim: float,
-    n_init: int | None,
-    max_iter: int,
-    tol: float,
-    rng: Seed,
-) -> Fit:
-    """Check the arguments of `kmedians_offline`, and return the best fit among its restarts."""
-    max_iter = as_count("max_iter", max_iter)
-    tol = as_number("tol", tol)
-    trim = as_trim(trim)
-    starts = starting_centers(rows, k, init, screen, n_init, as_generator(rng), trim)
-    by_size = not is_given(init)
-    # Other starts follow Algorithm 1 to the letter, so that they end where the paper's do.
-    accelerate = by_size and init == "robust"
-    return best_fit(
-        starts, lambda start: offline_fit(rows, start, max_iter, tol, accelerate, by_size, trim)
+def as_offline_algorithm(trim: object, max_iter: object, tol: object) -> Algorithm:
+    """Check these arguments of `kmedians_offline`, and return them as an Algorithm."""
+    return Algorithm(
+        "offline",
+        max_iter=as_count("max_iter", max_iter),
+        tol=as_number("tol", tol),
+        trim=as_trim(trim),
     )
 
 
@@ -156,16 +142,8 @@ def kmedians_semi_online(
     array([0, 0, 0, 1, 1, 1])
     """
     rows = as_rows(X, weights, workers, nan_policy)
-    generator = as_generator(rng)
-    max_iter = as_count("max_iter", max_iter)
-    c_gamma, alpha = as_step_rule(c_gamma, alpha)
-    trim = as_trim(trim)
-    by_size = not is_given(init)
-
-    def fit_from(start: Matrix) -> Fit:
-        return semi_online_fit(rows, start, generator, max_iter, c_gamma, alpha, trim, by_size)
-
+    algorithm = as_algorithm("semi_online", c_gamma, alpha, trim)
+    algorithm = algorithm._replace(max_iter=as_count("max_iter", max_iter))
     with progress_bar("kmedians_semi_online", progress):
-        starts = starting_centers(rows, k, init, screen, n_init, generator, trim)
-        fit = best_fit(starts, fit_from)
+        fit = best_of_restarts(rows, k, algorithm, init, screen, n_init, as_generator(rng))
     return as_clustering(rows, fit, trim)

@@ -15,8 +15,9 @@ from .._fitting.methods import best_fit, online_fit
 from .._input.arguments import as_count, as_generator, check_flag
 from .._types import NanPolicy, Seed
 from ..median.stochastic import as_step_rule
+from .restarts import starts_for_one_pass
 from .result import Clustering, as_clustering
-from .seeding import Init, is_given, starting_centers
+from .seeding import Init, is_given
 
 __all__ = ["kmedians_online"]
 
@@ -74,7 +75,7 @@ def kmedians_online(
     order = generator if shuffle else None
     by_size = not is_given(init)
     with progress_bar("kmedians_online", progress):
-        starts = starting_centers(rows, k, init, screen, n_init, generator)
+        starts = starts_for_one_pass(rows, k, init, screen, n_init, generator)
         fit = best_fit(
             starts, lambda start: online_fit(rows, start, order, n_passes, c_gamma, alpha, by_size)
         )

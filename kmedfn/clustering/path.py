@@ -22,6 +22,7 @@ from .pool import rows_as_centers
 from .result import report_problems
 from .robust_start import RobustStarts
 from .seeding import PathInit, Starts, starts_at, starts_for, warn_of_screened_placeholders
+from .wide import span_to_fit_in
 
 __all__ = ["Path", "kmedians_path"]
 
@@ -194,9 +195,20 @@ def kmedians_path(
     rows = as_rows(X, weights, workers, nan_policy)
     generator = as_generator(rng)
     counts = as_ks(ks, rows.n)
-    with progress_bar("kmedians_path", progress):
-        check_flag("screen", screen)
+    check_flag("screen", screen)
+
+    def fits_on(rows: Rows, algorithm: Algorithm, inspect: Callable[[Fit], None]) -> list[Fit]:
         starts = path_starts(rows, counts, init, screen or trim > 0, generator)
         if screen:
             warn_of_screened_placeholders(rows, starts)
-        return path_of(converged_fits(rows, counts, algorithm, starts, generator, report_problems))
+        return converged_fits(rows, counts, algorithm, starts, generator, inspect)
+
+    with progress_bar("kmedians_path", progress):
+        span = span_to_fit_in(rows, counts[-1], init, screen or trim > 0)
+        if span is None:
+            return path_of(fits_on(rows, algorithm, report_problems))
+        short_fits = fits_on(span.rows, algorithm.in_span(), lambda fit: None)
+        fits = [algorithm.lifted(span, fit) for fit in short_fits]
+        for fit in fits:
+            report_problems(fit)
+        return path_of(fits)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._data.blocks import Fit
-from .._data.rows import Rows
+from .._data.rows import ArrayRows, Rows
 from .._types import Labels, Mask, Matrix, Points, Vector
 from ..exceptions import ConvergenceWarning, EmptyClusterWarning, warn
 from .radii import median_radii
@@ -104,6 +104,16 @@ def warn_if_too_few_rows(points: Points, k: int) -> None:
         warn(f"k={k} is more than the {distinct} distinct rows of X. Lower k.", EmptyClusterWarning)
 
 
+def _trimmed_rows(rows: Rows, fit: Fit) -> Any:
+    """Return which rows of the user's X lie beyond the fit's cutoff, or None if it has none."""
+    if fit.cutoff is None:
+        return None
+    distances = fit.partition.distances
+    if distances is not None and isinstance(rows, ArrayRows) and rows.index is None:
+        return distances > fit.cutoff.radius
+    return rows.map_source(fit.cutoff.outside, bool, len(fit.centers))
+
+
 def as_clustering(rows: Rows, fit: Fit, trim: float = 0.0, squared: bool = False) -> Clustering:
     """Report the problems of a fit, and return it as a result, for all rows of the user's X."""
     report_problems(fit)
@@ -115,8 +125,8 @@ def as_clustering(rows: Rows, fit: Fit, trim: float = 0.0, squared: bool = False
         n_iter=fit.n_iter,
         converged=fit.converged,
         columns=rows.names,
-        outliers=fit.cutoff and rows.map_source(fit.cutoff.outside, bool, len(fit.centers)),
-        radii=median_radii(rows, fit.centers, cutoff),
+        outliers=_trimmed_rows(rows, fit),
+        radii=median_radii(rows, fit.centers, cutoff, fit.partition),
         trim=float(trim),
         cutoff=cutoff,
         squared=squared,

@@ -20,8 +20,9 @@ from .._input.containers import check_columns
 from .._types import Matrix, Seed, Vector
 from ..exceptions import InputTypeError
 from ..median.stochastic import Walk, as_step_rule, default_rate, start_walk, walk_rows
+from .restarts import starts_for_one_pass
 from .result import warn_if_too_few_rows
-from .seeding import Init, is_given, starting_centers
+from .seeding import Init, is_given
 
 __all__ = ["OnlineState", "online_start", "online_update"]
 
@@ -165,7 +166,7 @@ def online_start(
     """
     rows = as_rows(X, weights, workers)
     c_gamma, alpha = as_step_rule(c_gamma, alpha)
-    centers = starting_centers(rows, k, init, screen, 1, as_generator(rng))[0]
+    centers = starts_for_one_pass(rows, k, init, screen, 1, as_generator(rng))[0]
     if not is_given(init):
         warn_if_too_few_rows(centers, len(centers))
     unit = rows.mass / rows.n / rows.weight_scale

@@ -86,7 +86,7 @@ class Prepared:
         self.usable = sample.counts > 0
         points = rows_where(self.usable, sample.points)
         counts = sample.counts[self.usable]
-        if screen:
+        if screen and sample.original_d is None:  # coordinates in a span are no columns
             self.placeholders = find_placeholders(points, counts, sample.size)
         else:
             self.placeholders = no_placeholders()

@@ -1,77 +1,68 @@
-"""The median of a few long rows. It lies in their span, so the solve is only n by n."""
+"""Medians of a few long rows: solved in their span, and then checked on the rows themselves."""
 
 from __future__ import annotations
-
-from collections.abc import Callable
-from functools import reduce
 
 import numpy as np
 
 from .._data.rows import ArrayRows
-from .._input.arrays import readable
-from .._kernels import gram_about, medians_of_runs, mix_rows, nearest, pair_sums
-from .._kernels.threads import map_in_order
-from .._types import Mask, Matrix, Points, Vector
+from .._data.span import span_of
+from .._kernels import medians_of_runs
+from .._types import Labels, Mask, Matrix, Vector
 
 _MOST_SPANNING = 300  # beyond this, the Gram matrix costs more than the passes that it saves
-_STRIP_ENTRIES = 1 << 17  # a strip of columns stays in the cache
-_STRIPS_A_TASK = 8
+TOLERANCE_IN_SPAN = 1 / 8  # of the usual one, which leaves room for the errors of lifting
 
 
 def is_wide(rows: ArrayRows) -> bool:
+    """Return whether a single median of these rows is found sooner in their span."""
     return 2 < rows.n <= _MOST_SPANNING and rows.d >= max(100 * rows.n, 10_000)
 
 
-def _over_strips(rows: ArrayRows, task: Callable[[Points, slice], Matrix]) -> Matrix:
-    """The sum of a task over strips of columns."""
-    width, kept = _STRIP_ENTRIES // rows.n, slice(None) if rows.index is None else rows.index
+def weiszfeld_factors(labels: Labels, distances: Vector, weights: Vector) -> Vector:
+    """Return each row's weight in a mixture of its cluster that is the cluster's median.
 
-    def run(starts: range) -> Matrix:
-        def one(start: int) -> Matrix:
-            columns = slice(start, start + width)
-            return task(readable(rows.source[kept, columns]), columns)
-
-        with np.errstate(all="ignore"):
-            return reduce(np.add, map(one, starts))
-
-    starts = range(0, rows.d, width)
-    tasks = [starts[at : at + _STRIPS_A_TASK] for at in range(0, len(starts), _STRIPS_A_TASK)]
-    return reduce(np.add, map_in_order(run, tasks, rows.workers))
+    The distances are those to the median. Where that is a row, just one such row has a factor.
+    """
+    factors = np.divide(weights, distances, out=np.zeros(len(labels)), where=distances > 0)
+    for row in np.flatnonzero((distances == 0) & (weights > 0)):
+        factors[labels == labels[row]] = 0
+        factors[row] = weights[row]
+    return factors
 
 
-def _typical_row(rows: ArrayRows, weights: Vector) -> int:
-    """The medoid, on some of the columns. Products about it lose little to cancellation."""
-    kept = slice(None) if rows.index is None else rows.index
-    some = rows.source[kept, :: rows.d // 1000].astype(np.float64, order="C")
-    one_cluster = np.zeros((rows.n, 1), np.intp)
-    borders = np.arange(2, dtype=np.intp)
-    return int(pair_sums(some, weights, one_cluster, borders, 0, rows.n, 0)[0].argmin())
+def cluster_shares(labels: Labels, factors: Vector, k: int) -> Matrix:
+    """Return the share of every row in each of k clusters, in proportion to its factor."""
+    shares = np.zeros((k, len(labels)))
+    shares[labels, np.arange(len(labels))] = factors / np.bincount(labels, factors, k)[labels]
+    return shares
+
+
+def are_medians(
+    labels: Labels, distances: Vector, weights: Vector, factors: Vector, tol: float
+) -> bool:
+    """Return whether the mixtures by `factors` are medians to `tol`, given the true distances.
+
+    The differences from a mixture cancel under its factors. So the weighted unit vectors add up to
+    no more than the amounts by which each weight differs from its factor times its distance.
+    """
+    is_held = distances == 0
+    imbalances = np.where(is_held, -weights, np.abs(weights - factors * distances))
+    return bool((np.bincount(labels, imbalances) <= tol * np.bincount(labels, weights)).all())
 
 
 def span_median(rows: ArrayRows, tol: float, max_iter: int) -> tuple[Matrix, Mask] | None:
-    """The median, and whether the rows themselves confirm it. None where products cannot serve."""
+    """Return the median, and whether the rows themselves confirm it; None, without a span."""
+    span = span_of(rows)
+    if span is None:
+        return None
     weights = np.ones(rows.n) if rows.weights is None else rows.weights
-    origin = _typical_row(rows, weights)
-    gram = _over_strips(rows, lambda strip, _: gram_about(strip, strip[origin].astype(np.float64)))
-    lengths = np.sqrt(np.diag(gram))
-    if not 1e-100 < lengths.max() < 1e100:
-        return None
-    units = np.where(lengths > 0, lengths, 1.0)  # so that far rows do not drown the near ones
-    values, vectors = np.linalg.eigh(gram / units / units[:, None])
-    if values[-2] < 1e-12 * values[-1]:  # on a line, the general solver picks among many medians
-        return None
-    points = np.ascontiguousarray(lengths[:, None] * vectors * np.sqrt(np.maximum(values, 0)))
-    borders, cold = np.array([0, rows.n], np.intp), np.full((1, rows.n), np.nan)
-    gaps = nearest(points, medians_of_runs(points, weights, borders, cold, tol / 8, max_iter)[0])[1]
-    shares = weights / gaps if gaps.all() else (gaps == 0) * 1.0
-    mixture, median = shares / shares.sum(), np.empty((1, rows.d))
-
-    def combine(strip: Points, columns: slice) -> Vector:
-        offset, squares = mix_rows(strip, strip[origin].astype(np.float64), mixture)
-        median[0, columns] = strip[origin] + offset
-        return squares
-
-    distances = np.sqrt(_over_strips(rows, combine))
-    # The rows' pulls cancel exactly under `shares`, so only the true distances can unbalance them.
-    imbalance = np.abs(weights - shares * distances).sum()
-    return median, np.array([gaps.all() and imbalance <= tol * rows.mass])
+    borders = np.array([0, rows.n], np.intp)
+    cold = np.full((1, span.rows.d), np.nan)
+    found = medians_of_runs(
+        span.rows.source, weights, borders, cold, TOLERANCE_IN_SPAN * tol, max_iter
+    )[0]
+    labels, distances = span.rows.nearest(found)
+    factors = weiszfeld_factors(labels, distances, weights)
+    median = span.mix(cluster_shares(labels, factors, 1))
+    true_distances = rows.nearest(median)[1]
+    return median, np.array([are_medians(labels, true_distances, weights, factors, tol)])

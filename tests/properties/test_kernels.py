@@ -21,7 +21,7 @@ pytestmark = pytest.mark.parametrize("level", BACKENDS[1:])
 
 # Around the 2, 4 and 8 lanes of a vector, the 16 rows of a tile, and the 256 columns of a block.
 ROWS = st.sampled_from([1, 2, 3, 7, 8, 9, 15, 16, 17, 31, 32, 33, 100])
-COLUMNS = st.sampled_from([1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17, 33, 256, 257])
+COLUMNS = st.sampled_from([1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17, 33, 256, 257, 2001])
 CENTERS = st.sampled_from([1, 2, 3, 4, 5, 7, 16, 17, 35])
 
 
@@ -173,9 +173,33 @@ def test_held_out_positions(level, problem):
 def test_gram_about_and_mix_rows(level, problem, repeats):
     points, _, centers, scale, rng = problem
     assume(1e-100 < scale < 1e100)
-    points, origin = np.tile(points, repeats), np.tile(centers[0], repeats)
-    compare(level, "gram_about", (points, origin), [scale**2])
-    compare(level, "mix_rows", (points, origin, rng.random(len(points))), (scale, scale**2))
+    origin = np.tile(centers[0], repeats)
+    strip = np.tile(points, repeats + 1)[:, : len(origin)]
+    compare(level, "gram_about", (strip, origin), [scale**2])
+    shares = rng.normal(size=(len(centers), len(points)))
+    found = np.full((len(centers), len(origin) + 1), np.nan)
+    expected = found.copy()
+    with use_backend(level):
+        _kernels.mix_rows(strip, origin, shares, found[:, :-1])
+    twins.mix_rows(strip, origin, shares, expected[:, :-1])
+    assert_allclose(found / scale, expected / scale, rtol=1e-11, atol=1e-11)
+
+
+@given(st.integers(0, 2**32 - 1), ROWS, st.integers(1, 40))
+def test_pivoted_cholesky(level, seed, n, rank):
+    points = np.random.default_rng(seed).normal(size=(n, rank))
+    gram = points @ points.T
+    compare(level, "pivoted_cholesky", (gram, 1e-9), (1e3, 1))
+    coordinates, pivots = twins.pivoted_cholesky(gram, 1e-9)
+    assert coordinates.shape == (n, min(n, rank))
+    assert not np.triu(coordinates[pivots], 1).any()
+    assert_allclose(coordinates @ coordinates.T, gram, atol=1e-8)
+
+
+@given(problems(), st.sampled_from([1, 30, 1000]))
+def test_columns_with_triples(level, problem, fineness):
+    points, _, _, scale, _ = problem
+    compare(level, "columns_with_triples", ((points / scale * fineness).round(),), [1])
 
 
 @given(st.integers(0, 2**32 - 1), st.integers(8, 300), st.integers(2, 20))
@@ -208,7 +232,8 @@ def test_every_kernel_checks_its_shapes(level):
         "lloyd_steps": (X, w, C, 2, 0.1),
         "merges_along": (np.c_[np.arange(5), np.arange(1, 6)].astype(np.intp), w, 0.3),
         "gram_about": (X, C[0]),
-        "mix_rows": (X, C[0], w),
+        "mix_rows": (X, C[0], np.ones((2, 6)), C),
+        "pivoted_cholesky": (np.eye(3), 0.0),
         "held_out_positions": (X, labels, C[0], C[1]),
         "trade_rows": (X, w, pairs, 0 * w, 1.0, C, two),
         "deepest_window": (np.arange(9.0), np.arange(4.0), 4),
@@ -216,7 +241,7 @@ def test_every_kernel_checks_its_shapes(level):
         "medians_of_runs": (X, w, np.array([0, 3, 6], np.intp), C, 1e-3, 5),
         "stochastic_steps": (X, w, labels, C, C, two, two, 0.7),
     }
-    assert {*calls, "spanning_tree"} == {  # which has one array, of any shape
+    assert {*calls, "spanning_tree", "columns_with_triples"} == {  # these take any one array
         name for name, kernel in vars(_kernels).items() if hasattr(kernel, "__wrapped__")
     }
     any_length = {("deepest_window", 0), ("matrix_product", 1), ("held_out_positions", 1)}
