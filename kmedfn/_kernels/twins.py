@@ -17,7 +17,7 @@ from .steps import alternate_steps
 from .weiszfeld import MedianSums, solve_medians
 
 _Float = TypeVar("_Float", np.float32, np.float64)
-_POWER_STEPS = 2  # the Lloyd steps that follow a cut mend a rough axis
+_CUT_POWER_STEPS = 2  # the Lloyd steps that follow a cut mend a rough axis
 _CUT_PLACES = 24
 
 
@@ -198,7 +198,7 @@ def _principal_positions(
     offsets: Matrix, factors: Vector, labels: Labels, turned: Matrix
 ) -> tuple[Matrix, Vector]:
     """Return each cell's principal axis, by the power method, and each row's position on it."""
-    for _ in range(_POWER_STEPS + 1):
+    for _ in range(_CUT_POWER_STEPS + 1):
         axes = turned / np.maximum(row_norms(turned), NEGLIGIBLE)[:, None]
         positions = np.einsum("ij,ij->i", offsets, axes[labels])
         turned = _add_rows_by_label(labels, (factors * positions)[:, None] * offsets, len(axes))

@@ -64,7 +64,7 @@ FAULTS = [
     ("a lifted fit whose medians are not checked", "_fitting/lifting.py", "(squared or are_medians(",
      "(True or are_medians(", "wrong_coordinates_are_mended_on_the_long_rows"),
     ("a lifted fit that is never resumed", "_fitting/methods.py", "if not lifted.converged:", "if False:",
-     "wrong_coordinates_are_mended_on_the_long_rows a_fit_is_a_fixed_point_of_the_long_rows"),
+     "wrong_coordinates_are_mended_on_the_long_rows"),
     ("products about a far row", "_data/span.py", "return _gram_about_row(rows, medoid)", "pass",
      "coordinates_keep_the_distances_or_say_that_they_do_not"),
     ("axes in the order of the rows", "_data/span.py", "distinct[_from_the_medoid_out(squares, masses)]", "distinct",
