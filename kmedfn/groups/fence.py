@@ -6,16 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import nearest, two_nearest
+from .._kernels import two_nearest
 from .._types import Labels, Mask, Matrix, Points, Vector
-from .copies import heavy_rows
-from .members import members_and_radii, tukey_radius
 from .placeholders import Placeholders, holds_any, no_placeholders
 from .prepare import Prepared
+from .fence_radii import ROUNDING_ROOM, fence_radii, radii_that_hold
 from .survey import Survey
 
 TAIL_RADII = 2.0  # 7 standard deviations of a Gaussian. Logs stretch a tail that far
-_ROUNDING_ROOM = 1.001  # so that a row which sets a radius stays inside it
 
 
 class Fence(NamedTuple):
@@ -60,26 +58,9 @@ def endless_fence(d: int) -> Fence:
     return Fence(np.zeros((1, d)), np.full(1, np.inf), *no_placeholders())
 
 
-def radii_that_hold(points: Matrix, centers: Matrix, radii: Vector) -> Vector:
-    """Return the radii, each widened until it holds the `points` that are nearest to its center."""
-    labels, distances = nearest(points, centers)
-    widened = radii.copy()
-    np.maximum.at(widened, labels, _ROUNDING_ROOM * distances)
-    return widened
-
-
 def fence_holding(points: Matrix, fence: Fence) -> Fence:
     """Return the fence, widened until it holds the `points`."""
     return fence.with_radii(radii_that_hold(points, fence.centers, fence.radii))
-
-
-def fence_radii(survey: Survey, centers: Matrix) -> Vector:
-    """Return the radius of the ball around each center, measured on the rows of a survey."""
-    dense = survey.dense_rows()
-    pooled = np.sort(nearest(dense.points, centers)[1])
-    least = max(tukey_radius(pooled, len(pooled))[0], dense.tolerance)
-    radii = np.maximum(members_and_radii(survey.rows.unrounded, survey.dense, centers)[1], least)
-    return radii_that_hold(dense.points[heavy_rows(dense.counts)], centers, radii)
 
 
 def _room_for_most(points: Matrix, weights: Vector, centers: Matrix, radii: Vector) -> float:
@@ -88,7 +69,7 @@ def _room_for_most(points: Matrix, weights: Vector, centers: Matrix, radii: Vect
     beyond = (distances - radii[pairs]).min(axis=1)
     order = beyond.argsort()
     median = order[np.cumsum(weights[order]).searchsorted(weights.sum() / 2, "right")]
-    return float(_ROUNDING_ROOM * max(beyond[median], 0))
+    return float(ROUNDING_ROOM * max(beyond[median], 0))
 
 
 def fence_around(

@@ -10,7 +10,8 @@ import numpy as np
 from .._kernels import nearest
 from .._types import Labels, Matrix, Vector
 from .copies import LEAST_CLUMP, LEAST_CLUSTER
-from .fence import TAIL_RADII, fence_radii
+from .fence import TAIL_RADII
+from .fence_radii import fence_radii
 from .gaps import GAP, MOST_PARTS, islands_of_balls, islands_of_points
 from .members import centers_of, members_and_radii, rows_by_label
 from .prepare import Prepared, PreparedRows
@@ -79,9 +80,13 @@ def merge_unclear_clusters(island: Survey, centers: Matrix) -> Matrix:
     return centers_of(points, [rows for rows in rows_by_label(unions[labels], k) if len(rows)])
 
 
-def _surveyed_islands(rows: PreparedRows, is_main: bool, trim: float, workers: int) -> list[Survey]:
-    """Split the rows into islands until none splits, and return a survey of each."""
-    labels = islands_of_rows(rows, is_main)
+def _surveyed_islands(
+    rows: PreparedRows, is_main: bool, trim: float, workers: int, labels: Labels | None
+) -> list[Survey]:
+    """Split the rows into islands until none splits, and return a survey of each.
+
+    `labels` is the rows' `islands_of_rows`.
+    """
     if labels is None:
         survey = survey_of(rows, is_main, trim, workers)
         labels = islands_of_groups(survey)
@@ -89,14 +94,17 @@ def _surveyed_islands(rows: PreparedRows, is_main: bool, trim: float, workers: i
             return [survey]
         if labels is None:
             return [replace(survey, centers=merge_unclear_clusters(survey, survey.centers))]
+    names = np.unique(labels[labels >= 0])
     main_weight = _MAIN_SHARE * rows.weights[labels >= 0].sum()
     share_left_out = rows.weights[labels < 0].sum() / rows.weights.sum()
     islands = []
-    for label in np.unique(labels[labels >= 0]):
-        part = rows.part(labels == label)
+    for name in names:
+        part = rows.island(labels == name)
         is_main_part = is_main and part.weights.sum() > main_weight
         part_trim = max(trim - share_left_out, 0.0) if is_main_part else 0.0
-        islands += _surveyed_islands(part, is_main_part, part_trim, workers)
+        # A lone island has only lost its strangers, and would lose its own tail next.
+        inner_labels = islands_of_rows(part, is_main_part) if len(names) > 1 else None
+        islands += _surveyed_islands(part, is_main_part, part_trim, workers, inner_labels)
     return islands
 
 
@@ -111,7 +119,7 @@ def find_islands(
     rows = prepared.rows
     least_weight = prepared.sample.share_of(min_size) * prepared.sample.weights.sum()
     while True:
-        islands = _surveyed_islands(rows, True, trim, workers)
+        islands = _surveyed_islands(rows, True, trim, workers, islands_of_rows(rows, True))
         if not least_weight:
             return islands
         whole = joined_surveys(islands)

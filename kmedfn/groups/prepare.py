@@ -11,9 +11,11 @@ from .._data.sample import Sample
 from .._data.thinning import evenly_by_weight, rows_where
 from .._data.units import in_unit, unit_of
 from .._types import Labels, Mask, Matrix, Vector
-from .copies import heavy_rows, originals_of
+from .copies import LEAST_CLUSTER, heavy_rows, originals_of
 from .placeholders import find_placeholders, holds_any, no_placeholders
-from .rounding import Grid, grid_of, is_a_few_values, neighbors_on_grid
+from .rounding import GRID_CHANGE, Grid, grid_of, is_a_few_values, neighbors_on_grid
+
+_LEAST_UNROUNDED_ROWS = 2000
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,13 @@ class PreparedRows:
     counts: Vector  # how many rows of the data each one is evidence of
     unrounded: Matrix  # it has repeats only where they fill a grid
     sources: Labels  # the distinct row that each of `unrounded` comes from
-    cell: float  # the width of a rounding cell
+    grid: Grid
     tolerance: float  # rows this close were merged as copies
+
+    @property
+    def cell(self) -> float:
+        """The width of a rounding cell."""
+        return self.grid.cell
 
     def part(self, kept: Mask) -> PreparedRows:
         """Return the distinct rows that are `kept`, with their unrounded rows."""
@@ -44,6 +51,23 @@ class PreparedRows:
             unrounded=points if is_unchanged else rows_where(is_own, self.unrounded),
             sources=np.cumsum(kept)[self.sources[is_own]] - 1,
         )
+
+    def island(self, kept: Mask) -> PreparedRows:
+        """Return the `kept` rows, on a grid of their own if they were not rounded like the rest.
+
+        Large amounts are often rounded more coarsely than small ones.
+        """
+        part = self.part(kept)
+        if kept.sum() < LEAST_CLUSTER:
+            return part
+        own_grid = grid_of(part.points, part.counts)
+        if own_grid.cell <= GRID_CHANGE * self.cell and not self.grid.is_too_coarse_for(
+            part.points
+        ):
+            return part
+        most_rows = max(len(self.unrounded), _LEAST_UNROUNDED_ROWS)
+        unrounded, sources = _unrounded_rows(part.points, part.counts, own_grid, most_rows)
+        return replace(part, unrounded=unrounded, sources=sources, grid=own_grid)
 
 
 def joined_rows(parts: list[PreparedRows]) -> PreparedRows:
@@ -120,6 +144,6 @@ class Prepared:
             counts=counts,
             unrounded=unrounded,
             sources=sources,
-            cell=grid.cell,
+            grid=grid,
             tolerance=tolerance,
         )

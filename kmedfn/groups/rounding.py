@@ -25,6 +25,7 @@ _LONGEST_GAP = 4.5  # in steps of the fine grid, since some of its values do not
 _TIED_SHARE = 0.1  # of a column's rows. With fewer, rounding leaves no gaps that matter
 _MOST_EVEN_VALUES = 10  # more values on a grid are a rounded group, however even their counts
 _GRID_ROWS = 500
+GRID_CHANGE = 4  # a step that is so many times wider or narrower belongs to another grid
 
 
 class Grid(NamedTuple):
@@ -33,6 +34,13 @@ class Grid(NamedTuple):
     steps: Vector  # the usual width of a cell in each column, or 0 if it is not rounded
     uneven: dict[int, Cells]  # by column, where the width varies
     cell: float  # the largest step that is also the usual gap to a column's next value
+
+    def is_too_coarse_for(self, points: Matrix) -> bool:
+        """Return whether the values of some evenly rounded column are far closer than its step."""
+        even = [j for j in np.flatnonzero(self.steps).tolist() if j not in self.uneven]
+        gaps = np.diff(np.sort(thinned(points, _GRID_ROWS)[:, even], axis=0), axis=0)
+        n_close = ((gaps > 0) & (GRID_CHANGE * gaps < self.steps[even])).sum(axis=0)
+        return bool((2 * n_close > (gaps > 0).sum(axis=0)).any())
 
     def unrounded(self, points: Matrix, sources: Labels) -> Matrix:
         """Return points[sources], with each rounded value moved to a random place in its cell."""

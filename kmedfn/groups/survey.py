@@ -18,6 +18,7 @@ from .noise import background_patches, contamination_core
 from .prepare import PreparedRows, joined_rows
 from .screen import isolated_rows, isolation
 from .search import confirmed_centers, groups_between_valleys
+from .strangers import strangers_among
 from .valleys import LEAST_PEAK
 
 _LEAST_GROUP = LEAST_PEAK + 2  # rows. A smaller group counts only if it has an empty ring
@@ -96,7 +97,7 @@ def _dense_rows_and_centers(
 ) -> tuple[Mask, Matrix]:
     """Mark the rows that are neither isolated nor contamination, and find the groups' centers."""
     distances = isolation(points, workers)
-    dense = ~isolated_rows(distances, cell)
+    dense = ~isolated_rows(distances, cell) & ~strangers_among(points, distances)
     if trim:
         dense &= ~_most_isolated(distances, trim)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._types import Labels, Matrix
 from .copies import LEAST_CLUSTER
-from .gaps import splits_of_balls
+from .gaps import levels_of_balls
 
 Tree: TypeAlias = "tuple[int | Tree, ...]"
 
@@ -20,8 +20,8 @@ def family_levels(centers: Matrix) -> list[Labels]:
     """
     k = len(centers)
     counts = np.full(k, float(LEAST_CLUSTER))  # so that one center alone can be a family
-    splits = splits_of_balls(centers, np.zeros(k), counts, 0.0)
-    return [split.labels for split in splits if split.labels.max() + 1 < k]
+    levels = levels_of_balls(centers, np.zeros(k), counts, 0.0)
+    return [level.labels for level in levels if level.n_parts < k]
 
 
 def family_tree(centers: Matrix, numbers: Labels) -> Tree:
