@@ -12,7 +12,7 @@ from .axes import on_signal_axes
 
 # In nats a row. Any symmetric group has 0, and one as skewed as a gamma law of shape 4 under 0.2.
 LOPSIDED = 0.35
-_LOPSIDED_ALONE = 0.1  # a lone group that shows more is usually classes that overlap
+_LOPSIDED_ALONE = 0.2  # a lone group that shows more is usually classes that overlap
 _STANDARD_ERRORS = 3.0  # of Box's M, a level of about 1%
 _FLATTER_THAN_FLAT = 1.645  # standard errors: a level of 5% for a uniform law, and less for others
 _LEAST_FOR_A_SHAPE = 24  # rows
@@ -74,11 +74,13 @@ def has_two_humps(points: Matrix) -> bool:
     return bool(between.max() > (3 / 4 + _FLATTER_THAN_FLAT * error) * np.square(positions).sum())
 
 
-def is_one_smooth_group(points: Matrix) -> bool:
-    """Return whether the rows have one hump, and are not lopsided.
+def unlikeness_to_one_group(points: Matrix) -> float:
+    """Return 0 for rows that look like one smooth group, and up to 1 for two humps or lopsidedness.
 
     On a line no group can hide behind another, so there skewness does not count.
     """
     if has_two_humps(points):
-        return False
-    return points.shape[1] == 1 or lopsidedness(points) < _LOPSIDED_ALONE
+        return 1.0
+    if points.shape[1] == 1:
+        return 0.0
+    return min(lopsidedness(points) / _LOPSIDED_ALONE, 1.0)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,51 +53,77 @@ def valley_depth(
     """
     if min(len(a), len(b)) < LEAST_PEAK:
         return NO_VALLEY
+    low, high = _positions_across(points, a, b, center_a, center_b)
     direction = center_b - center_a
-    from_a = held_out_positions(points, a, center_a, direction)
-    from_b = held_out_positions(points, b, center_b, -direction)
-    from_a.sort()
-    from_b.sort()
-    position_of_b = float(np.einsum("i,i", direction, direction))
-    peak_a = [from_a[round(level * (len(a) - 1))] for level in _PEAK]
-    peak_b = [position_of_b - from_b[round(level * (len(b) - 1))] for level in _PEAK]
-    if clearance:
-        peak_b[1] = min(peak_b[1], position_of_b - clearance * position_of_b**0.5)
-    peaks = peak_a + peak_b[::-1]
-    if not peaks[0] < peaks[1] < peaks[2] < peaks[3]:
-        return NO_VALLEY
-    parts = [from_a, position_of_b - from_b]
+    between = None
     if outliers is not None:
-        parts.append(np.einsum("ij,j", points[outliers] - center_a, direction))
-    positions = np.concatenate(parts)
+        between = np.einsum("ij,j", points[outliers] - center_a, direction)
+    limit = np.inf
+    if clearance:
+        position_of_b = float(np.einsum("i,i", direction, direction))
+        limit = position_of_b - clearance * position_of_b**0.5
+    return _depth_between(low, high, between, limit)
+
+
+def _depth_between(
+    low: Vector, high: Vector, between: Vector | None = None, limit: float = np.inf
+) -> float:
+    """Return the depth of the valley between two sorted sets of positions, below a `limit`.
+
+    `between` has the positions of other rows that may fill it.
+    """
+    if min(len(low), len(high)) < LEAST_PEAK:
+        return NO_VALLEY
+    low_start, low_end = (low[round(level * (len(low) - 1))] for level in _PEAK)
+    high_end, high_start = (high[-1 - round(level * (len(high) - 1))] for level in _PEAK)
+    high_start = min(high_start, limit)
+    if not low_start < low_end < high_start < high_end:
+        return NO_VALLEY
+    positions = np.concatenate([low, high] if between is None else [low, high, between])
     positions.sort()
-    return deepest_window(positions, np.array(peaks), _WINDOW_STEPS)
+    peaks = np.array([low_start, low_end, high_start, high_end])
+    return deepest_window(positions, peaks, _WINDOW_STEPS)
 
 
 def _positions_across(
     points: Matrix, a: Labels, b: Labels, center_a: Vector, center_b: Vector
 ) -> tuple[Vector, Vector]:
-    """Return the positions of the rows `a`, and of the rows `b`, on the line from a to b."""
+    """Return the sorted positions of the rows `a`, and of the rows `b`, on the line from a to b."""
     direction = center_b - center_a
-    from_a = held_out_positions(points, a, center_a, direction)
+    low = held_out_positions(points, a, center_a, direction)
     from_b = held_out_positions(points, b, center_b, -direction)
-    return from_a, np.einsum("i,i", direction, direction) - from_b
+    high = np.einsum("i,i", direction, direction) - from_b
+    low.sort()
+    high.sort()
+    return low, high
+
+
+def _mean_and_variance(positions: Vector) -> tuple[float, float]:
+    """Return the mean and the variance of some positions, faster than NumPy's methods do."""
+    mean = float(positions.sum()) / len(positions)
+    offsets = positions - mean
+    return mean, float(np.einsum("i,i", offsets, offsets)) / len(positions)
+
+
+def _deviations_apart(low: Vector, high: Vector) -> float:
+    """Return the distance between the means of two sets of positions, in their deviations."""
+    low_mean, low_variance = _mean_and_variance(low)
+    high_mean, high_variance = _mean_and_variance(high)
+    deviation = math.sqrt((low_variance + high_variance) / 2)
+    return (high_mean - low_mean) / deviation if deviation else math.inf
 
 
 def _lie_well_apart(low: Vector, high: Vector) -> bool:
     """Return whether two sets of positions are farther apart than the halves of one group are."""
-    deviation = np.sqrt((low.var() + high.var()) / 2)
-    return bool(high.mean() - low.mean() >= _CLEAR_DISTANCE * deviation)
+    return _deviations_apart(low, high) >= _CLEAR_DISTANCE
 
 
 def _has_clear_gap(low: Vector, high: Vector) -> bool:
-    """Return whether two sets of positions have a gap that evenly scattered rows seldom leave."""
-    if not (len(low) and len(high)):
-        return False
-    gap = high.min() - low.max()
+    """Return whether two sorted sets of positions have a gap that chance seldom leaves."""
+    gap = high[0] - low[-1]
     if gap <= 0:
         return False
-    span = high.max() - low.min()
+    span = high[-1] - low[0]
     n = len(low) + len(high)
     places = max(n - 1 - 2 * (min(len(low), len(high), LEAST_CLUSTER) - 1), 1)
     return bool(places * (1 - gap / span) ** (n - 2) <= _GAP_LEVEL and _lie_well_apart(low, high))
@@ -115,7 +143,7 @@ def is_clear_border(
         return True
     if not _lie_well_apart(low, high):
         return False
-    return valley_depth(points, a, b, center_a, center_b) >= CLEAR_DEPTH
+    return _depth_between(low, high) >= CLEAR_DEPTH
 
 
 def nearest_centers(centers: Matrix, place: Vector, count: int) -> dict[int, float]:
@@ -125,7 +153,7 @@ def nearest_centers(centers: Matrix, place: Vector, count: int) -> dict[int, flo
     return {at: math.sqrt(squares[at]) for at in squares.argsort(kind="stable")[:count].tolist()}
 
 
-def neighbor_pairs(centers: Matrix) -> list[tuple[int, int]]:
+def neighbor_pairs(centers: Matrix, closest_first: bool = False) -> list[tuple[int, int]]:
     """Return the pairs of each center with its nearest few, unless a third lies between them."""
     k = len(centers)
     distances = np.array([nearest(centers, center[None])[1] for center in centers])
@@ -136,7 +164,8 @@ def neighbor_pairs(centers: Matrix) -> list[tuple[int, int]]:
     # Gabriel's graph: no third center lies in the ball that has the pair as its diameter.
     is_free = (np.hypot(distances[a], distances[b]) >= 0.999 * distances[a, b][:, None]).all(axis=1)
     low, high = np.sort([a[is_free], b[is_free]], axis=0).tolist()
-    return sorted({*zip(low, high, strict=True)})
+    pairs = sorted({*zip(low, high, strict=True)})
+    return sorted(pairs, key=lambda pair: distances[pair]) if closest_first else pairs
 
 
 def _squares_off_line(points: Matrix, center: Vector, toward: Vector) -> Vector:
@@ -172,19 +201,35 @@ def has_valleys_toward_neighbors(
     return True
 
 
-def least_valley(points: Matrix, centers: Matrix) -> float:
-    """Return the depth of the shallowest valley between neighboring clusters, or 0 for none.
+class Border(NamedTuple):
+    """How distinct two neighboring clusters are, on the line through their centers."""
+
+    depth: float  # of the valley, in standard errors. It is at least 0
+    distance: float  # between their means, in standard deviations
+
+
+def borders_between(points: Matrix, centers: Matrix) -> Iterator[Border]:
+    """Yield the border of each pair of neighboring clusters, the closest pair first.
 
     A clear gap counts as a clear valley, since a few rows show no valley however far out they lie.
     """
     members = rows_by_label(nearest(points, centers)[0], len(centers))
-    depths = []
-    for a, b in neighbor_pairs(centers):
-        border = points, members[a], members[b], centers[a], centers[b]
-        depth = valley_depth(*border)
-        if depth < CLEAR_DEPTH and _has_clear_gap(*_positions_across(*border)):
+    for a, b in neighbor_pairs(centers, closest_first=True):
+        if not (len(members[a]) and len(members[b])):
+            yield Border(0.0, 0.0)
+            continue
+        low, high = _positions_across(points, members[a], members[b], centers[a], centers[b])
+        depth = max(_depth_between(low, high), 0.0)
+        if depth < CLEAR_DEPTH and _has_clear_gap(low, high):
             depth = CLEAR_DEPTH
-        if depth <= 0:
+        yield Border(depth, _deviations_apart(low, high))
+
+
+def least_valley(points: Matrix, centers: Matrix) -> float:
+    """Return the depth of the shallowest valley between neighboring clusters, or 0 for none."""
+    depths = []
+    for border in borders_between(points, centers):
+        if not border.depth:
             return 0.0
-        depths.append(depth)
+        depths.append(border.depth)
     return min(depths, default=0.0)

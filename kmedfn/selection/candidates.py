@@ -10,23 +10,26 @@ import numpy as np
 
 from .._data.rows import ArrayRows
 from .._data.thinning import evenly_by_weight, in_parts, thinned
-from .._fitting.quick import ks_up_to
-from .._kernels import matrix_product, nearest
+from .._fitting.quick import grow, ks_up_to
+from .._kernels import matrix_product
+from .._kernels.norms import NEGLIGIBLE
 from .._types import Matrix, Vector
 from ..clustering.path import Path, quick_path
 from ..groups.axes import axes_with_directions, signal_axes
 from ..groups.copies import LEAST_CLUSTER
 from ..groups.survey import Survey
-from .mixtures import round_mixture_criterion
+from ..groups.valleys import CLEAR_DEPTH, Border
+from .mixtures import GaussianMixtures, round_mixture_criterion
 from .silhouette import silhouettes_and_qualities
 from .slope import Curve
 
 _LEAST_TOP = 40
 _LAST_BEND = 0.9  # of the path: a bend shows only against the fits beyond it
-_FAINT_BEND = 1.3  # is worth a closer look
+_CUTS_OF_GROUPS = 2
 _PATH_ROWS = 3000
 _PATH_ROWS_A_CLUSTER = 30
 _SCORED_ROWS = 1500
+_ROWS_FOR_A_SHARE = 200
 
 
 class SignalSpace:
@@ -61,6 +64,20 @@ class SignalSpace:
             return np.asarray(self.rows.source)
         return self.project(self.survey.dense_unrounded)
 
+    @cached_property
+    def scored_rows(self) -> ArrayRows:
+        """At most 1,500 rows that stand for all, with how often each was taken as its weight."""
+        size = int(min(_SCORED_ROWS, self.dense.counts.sum()))
+        taken, repeats = np.unique(evenly_by_weight(self.dense.weights, size), return_counts=True)
+        return ArrayRows(self.rows.source[taken], repeats.astype(np.float64), self.rows.workers)
+
+    @cached_property
+    def signal_share(self) -> float:
+        """The share of the dense rows' variance that lies on the axes."""
+        offsets = thinned(self.dense.points, _ROWS_FOR_A_SHARE) - self.origin
+        coordinates = thinned(self.rows.source, _ROWS_FOR_A_SHARE)
+        return float(np.square(coordinates).sum() / max(np.square(offsets).sum(), NEGLIGIBLE))
+
 
 @dataclass(frozen=True)
 class Candidate:
@@ -71,8 +88,10 @@ class Candidate:
     space: SignalSpace | None = None
     bend: float = 0.0  # the stability of its k, in times that of one round group
     quality: float = 0.0
-    is_round: bool = False  # as a mixture of round Gaussians, it beats the fits beside it
-    valley: float = 0.0  # the depth of its shallowest valley
+    is_round: bool = False  # of all contenders, it is the best mixture of round Gaussians
+    mixture: float = 0.0  # Schwarz's criterion a row, less that of the best contender
+    smallest_size: float = math.inf  # the rows of its smallest cluster
+    borders: tuple[Border, ...] = ()
     terms: dict[str, float] = field(default_factory=dict)  # of its score, times their weights
 
     @property
@@ -84,6 +103,11 @@ class Candidate:
     def centers(self) -> Matrix:
         """The centers in all columns of the prepared rows."""
         return self.coordinates if self.space is None else self.space.lift(self.coordinates)
+
+    @property
+    def valley(self) -> float:
+        """The depth of its shallowest valley. Clusters without a border between them are clear."""
+        return min((border.depth for border in self.borders), default=CLEAR_DEPTH)
 
     @property
     def score(self) -> float:
@@ -119,16 +143,37 @@ def _bends(path: Path, n: int, d: int) -> Vector:
     return bends ** np.where(can_tell, 1 - 2 / freedom, 1)
 
 
-def path_candidates(space: SignalSpace, ks: list[int]) -> list[Candidate]:
+def _with_fits_from(groups: Matrix, path: Path, rows: ArrayRows) -> Path:
+    """Return the path, with a fit from the groups, or from a cut or two of them, where it is lower.
+
+    A quick path can miss some of many groups, and its curve would then not bend at their number.
+    """
+    ks = path.ks.tolist()
+    centers = list(path.centers)
+    distortions = path.distortions.copy()
+    for k in range(len(groups), len(groups) + _CUTS_OF_GROUPS + 1):
+        if k not in ks:
+            break
+        fit = grow(rows, groups, k)
+        groups = fit.centers
+        if fit.distortion < distortions[ks.index(k)]:
+            centers[ks.index(k)] = fit.centers
+            distortions[ks.index(k)] = fit.distortion
+    return Path(path.ks, distortions, tuple(centers))
+
+
+def path_candidates(space: SignalSpace, ks: list[int], groups: Matrix) -> list[Candidate]:
     """Return a quick K-medians fit at each of `ks`, with its bend.
 
-    Their starts owe nothing to the search for groups, so they are a second opinion.
+    `groups` has the centers that the search found. They are tried as one more start.
     """
     rows = space.rows
     if rows.weights is None:
         size = max(_PATH_ROWS, _PATH_ROWS_A_CLUSTER * ks[-1])
         rows = ArrayRows(thinned(rows.source, size), None, rows.workers)
     path = quick_path(rows, ks)
+    if len(groups) > 1:
+        path = _with_fits_from(space.project(groups), path, rows)
     bends = _bends(path, space.rows.n, rows.d)
     return [
         Candidate(coordinates=centers, space=space, bend=bend)
@@ -142,31 +187,35 @@ def given_candidate(centers: Matrix, path: list[Candidate]) -> Candidate:
     return Candidate(coordinates=centers, bend=nearest_fit.bend)
 
 
-def _scored_rows(space: SignalSpace, finest: Matrix) -> ArrayRows:
-    """Return at most 1,500 rows that stand for the space's. Their order speeds up the qualities."""
-    size = int(min(_SCORED_ROWS, space.dense.counts.sum()))
-    taken, repeats = np.unique(evenly_by_weight(space.dense.weights, size), return_counts=True)
-    points = space.rows.source[taken]
-    order = nearest(points, finest)[0].argsort(kind="stable")
-    return ArrayRows(points[order], repeats[order].astype(np.float64), space.rows.workers)
-
-
-def _is_round(rows: ArrayRows, path: list[Candidate], at: int) -> bool:
-    """Return whether a fit beats both of its neighbors as a mixture of round Gaussians."""
-    if rows.d == 1 or path[at].bend < _FAINT_BEND:
-        return False
-    three_fits = path[at - 1 : at + 2]
-    before, own, after = (round_mixture_criterion(rows, fit.coordinates) for fit in three_fits)
-    return own > max(before, after)
-
-
-def measured(space: SignalSpace, path: list[Candidate], given: list[Candidate]) -> list[Candidate]:
-    """Return the fits of a path and then the given candidates, with their qualities and shapes."""
-    rows = _scored_rows(space, path[-1].coordinates)
-    candidates = path + given
+def with_qualities(candidates: list[Candidate], space: SignalSpace) -> list[Candidate]:
+    """Return the candidates with their qualities."""
+    rows = space.scored_rows
     labelings = [rows.nearest(each.coordinates_in(space))[0] for each in candidates]
-    qualities = silhouettes_and_qualities(rows, labelings)[1].tolist()
-    return [
-        replace(each, quality=qualities[at], is_round=at < len(path) and _is_round(rows, path, at))
-        for at, each in enumerate(candidates)
-    ]
+    # The kernel is faster if the rows of a cluster come together.
+    order = max(labelings, key=np.max).argsort(kind="stable")
+    ordered = ArrayRows(*rows.take(order), rows.workers)
+    qualities = silhouettes_and_qualities(ordered, [labels[order] for labels in labelings])[1]
+    pairs = zip(candidates, qualities.tolist(), strict=True)
+    return [replace(each, quality=quality) for each, quality in pairs]
+
+
+def with_mixtures_and_sizes(contenders: list[Candidate], space: SignalSpace) -> list[Candidate]:
+    """Return the contenders with their criteria as mixtures, and their smallest clusters' sizes."""
+    rows = space.scored_rows
+    mixtures = GaussianMixtures(rows)
+    coordinates = [each.coordinates_in(space) for each in contenders]
+    criteria = [mixtures.criterion(rows.nearest(centers)[0]) for centers in coordinates]
+    as_round = [round_mixture_criterion(rows, centers) for centers in coordinates]
+    best_round_k = contenders[int(np.argmax(as_round))].k
+    measured = []
+    for each, centers, criterion in zip(contenders, coordinates, criteria, strict=True):
+        sizes = np.bincount(space.rows.nearest(centers)[0], space.dense.counts, each.k)
+        measured.append(
+            replace(
+                each,
+                is_round=each.k == best_round_k,
+                mixture=criterion - max(criteria),
+                smallest_size=float(sizes.min()),
+            )
+        )
+    return measured

@@ -5,17 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from .._data.rows import ArrayRows
-from .._kernels import two_nearest
+from .._kernels import order_by_label, two_nearest
 from .._kernels.norms import NEGLIGIBLE
-from .._types import Matrix
+from .._types import Labels, Matrix, Vector
+
+_LEADING_AXES = 6
+_LEAST_VARIANCE = 1e-6  # of the rows' own, for axes on which the clusters have no spread
 
 
 def round_mixture_criterion(rows: ArrayRows, centers: Matrix) -> float:
     """Return Schwarz's criterion for round Gaussians of one spread at the centers. More is better.
 
-    Each row's likelihood comes from its two nearest centers.
+    Each row's likelihood comes from its two nearest centers. One center gets minus infinity.
     """
     k = len(centers)
+    if k == 1:
+        return -np.inf
     n = rows.mass
     pairs, distances = two_nearest(rows.source, centers)
     shares = np.bincount(pairs[:, 0], rows.weights, k) / n + NEGLIGIBLE
@@ -24,3 +29,46 @@ def round_mixture_criterion(rows: ArrayRows, centers: Matrix) -> float:
     of_each_row = np.logaddexp(*of_each_center.T) - rows.d / 2 * np.log(variance)
     log_likelihood = n * np.average(of_each_row, weights=rows.weights)
     return float(log_likelihood - k * (rows.d + 1) / 2 * np.log(n))
+
+
+class GaussianMixtures:
+    """Schwarz's criterion for any labeling of some rows, on their leading axes."""
+
+    def __init__(self, rows: ArrayRows) -> None:
+        self.weights = np.ones(rows.n) if rows.weights is None else rows.weights
+        self.n = float(self.weights.sum())
+        points = np.asarray(rows.source[:, :_LEADING_AXES])
+        self.d = points.shape[1]
+        points = points - np.average(points, axis=0, weights=self.weights)
+        variance = np.einsum("i,ij,ij", self.weights, points, points) / (self.n * self.d)
+        # With a leading 1, the products of a row's entries hold its moments of order 0, 1 and 2.
+        entries = np.column_stack([np.ones(rows.n), points / np.sqrt(variance or 1.0)])
+        self.moments = np.einsum("i,ij,ik->ijk", self.weights, entries, entries)
+
+    def _sizes_and_scatters(self, labels: Labels) -> tuple[Vector, Matrix]:
+        """Return the weight of each cluster that has rows, and its scatter about its mean."""
+        order, borders = order_by_label(labels, int(labels.max()) + 1)
+        sums = np.add.reduceat(self.moments.take(order, axis=0), np.unique(borders[:-1]))
+        sizes = sums[:, 0, 0]
+        totals = sums[:, 0, 1:]
+        return sizes, sums[:, 1:, 1:] - np.einsum("ij,ik,i->ijk", totals, totals, 1 / sizes)
+
+    def criterion(self, labels: Labels) -> float:
+        """Return Schwarz's criterion in nats a row, as the mean of three models. More is better.
+
+        In these, the clusters are round with one variance, share one covariance, or each have their
+        own. An own covariance is drawn toward the shared one, as if by d + 1 more rows.
+        """
+        n = self.n
+        d = self.d
+        sizes, scatters = self._sizes_and_scatters(labels)
+        shared = scatters.sum(axis=0) / n + _LEAST_VARIANCE * np.eye(d)
+        own = (scatters + (d + 1) * shared) / (sizes + d + 1)[:, None, None]
+        log_volumes = np.linalg.slogdet(np.concatenate([shared[None], own]))[1]
+        shares = sizes / n
+        round_volume = d * np.log(np.trace(shared) / d)
+        mean_volume = (round_volume + log_volumes[0] + (shares * log_volumes[1:]).sum()) / 3
+        log_likelihood = (shares * np.log(shares)).sum() - mean_volume / 2
+        covariance_entries = d * (d + 1) / 2
+        mean_parameters = len(sizes) * (1 + d + covariance_entries / 3)
+        return float(log_likelihood - mean_parameters / 2 * np.log(n) / n)

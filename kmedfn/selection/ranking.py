@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,17 +14,16 @@ from ..groups.gaps import MOST_PARTS
 from ..groups.members import centers_of, rows_by_label
 from ..groups.survey import Survey
 from ..groups.tree import family_levels
-from ..groups.valleys import CLEAR_DEPTH
 from .candidates import (
     Candidate,
     SignalSpace,
     given_candidate,
     ks_to_try,
-    measured,
     path_candidates,
+    with_qualities,
 )
 from .choice import RUNNERS_UP
-from .score import ranked
+from .contest import ranked, shortlist
 
 _CLEAR_BEND = 5.0
 _LEAST_MINOR_BEND = 3.0  # there may be many minor islands, and so many chances of a false bend
@@ -35,6 +35,7 @@ class Ranking(NamedTuple):
 
     scored: list[Candidate]  # those that competed, the winner first
     fits: dict[int, Candidate]  # by k: the best that competed, or else the path's fit
+    space: SignalSpace  # in which they were measured
 
     @property
     def winner(self) -> Candidate:
@@ -50,9 +51,9 @@ class Ranking(NamedTuple):
         return [each.k for each in self.best_at_each_k()[1 : 1 + RUNNERS_UP]]
 
 
-def _ranking_of(scored: list[Candidate], others: list[Candidate]) -> Ranking:
+def _ranking_of(scored: list[Candidate], others: list[Candidate], space: SignalSpace) -> Ranking:
     """Return the ranking of the scored candidates. The `others` fill in the ks that they lack."""
-    return Ranking(scored, {each.k: each for each in [*others, *reversed(scored)]})
+    return Ranking(scored, {each.k: each for each in [*others, *reversed(scored)]}, space)
 
 
 def _can_compete(fit: Candidate, space: SignalSpace, least_weight: float) -> bool:
@@ -69,34 +70,36 @@ def _can_compete(fit: Candidate, space: SignalSpace, least_weight: float) -> boo
 
 
 def island_candidates(
-    island: Survey, asked: list[int], least_weight: float, workers: int
+    space: SignalSpace, asked: list[int], least_weight: float
 ) -> tuple[list[Candidate], list[Candidate]]:
     """Return the candidates that compete for an island, with its groups first; and its path.
 
     In a minor island only a fit at a sharp bend competes, so that no such island is segmented.
     """
-    space = SignalSpace(island, workers)
+    island = space.survey
     n_groups = len(island.centers)
     if island.is_main:
         ks = ks_to_try(space.rows.n, n_groups, asked)
     else:
         ks = ks_to_try(space.rows.n, n_groups, [], MOST_PARTS + 2)
-    path = path_candidates(space, ks)
+    path = path_candidates(space, ks, island.centers)
     groups = given_candidate(island.centers, path)
     least_bend = 0.0 if island.is_main else _LEAST_MINOR_BEND
     if not any(fit.bend >= least_bend for fit in path):
         return [groups], path
-    *path, groups = measured(space, path, [groups])
+    *path, groups = with_qualities([*path, groups], space)
     if len(island.dense_unrounded) <= max(n_groups, 2):  # each group is one repeated row
         return [groups], path
     fits = [fit for fit in path if fit.bend >= least_bend]
-    return [groups, *(fit for fit in fits if _can_compete(fit, space, least_weight))], path
+    competing = [fit for fit in fits if _can_compete(fit, space, least_weight)]
+    return [groups, *shortlist(competing)], path
 
 
 def rank_island(island: Survey, asked: list[int], least_weight: float, workers: int) -> Ranking:
     """Score the groups of an island and the fits of a path on it."""
-    competing, path = island_candidates(island, asked, least_weight, workers)
-    return _ranking_of(ranked(competing, island), path)
+    space = SignalSpace(island, workers)
+    competing, path = island_candidates(space, asked, least_weight)
+    return _ranking_of(ranked(competing, space), path, space)
 
 
 def winners_centers(rankings: list[Ranking]) -> Matrix:
@@ -104,14 +107,14 @@ def winners_centers(rankings: list[Ranking]) -> Matrix:
     return np.concatenate([ranking.winner.centers for ranking in rankings])
 
 
-def _best_combinations(rankings: list[Ranking]) -> list[tuple[Candidate, ...]]:
-    """Return the best choice of one candidate for each island at each total k, the best first."""
+def _best_combinations(options: list[list[Candidate]]) -> list[tuple[Candidate, ...]]:
+    """Return the best choice of one of each island's `options` at each total k, the best first."""
     combinations: list[tuple[float, int, tuple[Candidate, ...]]] = [(0.0, 0, ())]
-    for ranking in rankings:
+    for candidates in options:
         extended = [
             (score + each.score, k + each.k, (*parts, each))
             for score, k, parts in combinations
-            for each in ranking.scored
+            for each in candidates
         ]
         extended.sort(key=lambda combination: -combination[0])
         best_at_each_k: dict[int, tuple[float, int, tuple[Candidate, ...]]] = {}
@@ -124,7 +127,7 @@ def _best_combinations(rankings: list[Ranking]) -> list[tuple[Candidate, ...]]:
 def _joined(parts: tuple[Candidate, ...]) -> Candidate:
     """Return one candidate with the clusters of several islands, and the sums of their terms.
 
-    Its valley, bend and roundness are those of the island with the shallowest valley.
+    Its borders, bend and roundness are those of the island with the shallowest valley.
     """
     terms: Counter[str] = Counter()
     for part in parts:
@@ -132,13 +135,13 @@ def _joined(parts: tuple[Candidate, ...]) -> Candidate:
     centers = np.concatenate([part.centers for part in parts])
     divided = [part for part in parts if part.k > 1]
     if not divided:
-        return Candidate(coordinates=centers, valley=CLEAR_DEPTH, terms=dict(terms))
+        return Candidate(coordinates=centers, terms=dict(terms))
     weakest = min(divided, key=lambda part: part.valley)
     return Candidate(
         coordinates=centers,
         bend=weakest.bend,
         is_round=weakest.is_round,
-        valley=weakest.valley,
+        borders=weakest.borders,
         terms=dict(terms),
     )
 
@@ -160,17 +163,18 @@ def rank_whole(
     """
     if len(rankings) == 1 and not missed and not family_levels(rankings[0].winner.centers):
         return rankings[0]
-    rankings = rankings + [_ranking_of([Candidate(group.centers)], []) for group in missed]
-    combined = [_joined(parts) for parts in _best_combinations(rankings)]
+    options = [ranking.scored for ranking in rankings]
+    options += [[Candidate(coordinates=group.centers)] for group in missed]
+    combined = [_joined(parts) for parts in _best_combinations(options)]
     centers = combined[0].centers
     space = SignalSpace(whole, workers, centers)
-    path = path_candidates(space, ks_to_try(space.rows.n, len(centers), asked))
+    path = path_candidates(space, ks_to_try(space.rows.n, len(centers), asked), centers)
     families = [
         given_candidate(_centers_of_families(whole, centers, level), path)
         for level in family_levels(centers)
     ]
-    candidates = measured(space, path, families + combined)
-    return _ranking_of(candidates[-len(combined) :], candidates[: -len(combined)])
+    candidates = with_qualities(path + families + combined, space)
+    return _ranking_of(candidates[-len(combined) :], candidates[: -len(combined)], space)
 
 
 def rank_within(ks: list[int], ranking: Ranking, whole: Survey) -> Ranking:
@@ -184,4 +188,7 @@ def rank_within(ks: list[int], ranking: Ranking, whole: Survey) -> Ranking:
     competing = [fit for fit in divided if fit.k**2 <= n or fit.bend >= _CLEAR_BEND] or divided[:1]
     if not competing:  # every k is above the number of distinct rows
         return ranking._replace()
-    return _ranking_of(ranked(competing, whole), list(ranking.fits.values()))
+    single = [fit for fit in competing if fit.k == 1]
+    several = shortlist([fit for fit in competing if fit.k > 1])
+    fresh = [replace(fit, borders=()) for fit in single + several]
+    return _ranking_of(ranked(fresh, ranking.space), list(ranking.fits.values()), ranking.space)

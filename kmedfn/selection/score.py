@@ -8,123 +8,127 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels import two_nearest
 from .._types import Vector
-from ..groups.smooth import is_one_smooth_group
-from ..groups.survey import Survey
-from ..groups.valleys import CLEAR_DEPTH, least_valley
-from .candidates import Candidate
+from ..groups.smooth import unlikeness_to_one_group
+from .candidates import Candidate, SignalSpace
 
-CHANCE_DEPTH = 1.0  # standard errors. A cut through a flat density shows about this valley
-_TEMPERATURE = 3.0  # a lead of so many points is a factor e in support
-_HOPELESS = 6.0  # points behind the leader. Such a candidate's valley is not measured
-_LEAST_QUALITY = 1e-3
+LEAST_QUALITY = 1e-3
+SHARPEST_BEND = 3.0  # a sharper bend counts as this
+_SOME_VALLEY = 2.0  # standard errors. A cut through a flat density seldom shows as much
+_NEAR, _FAR = 2.0, 12.0  # standard deviations between two clusters
+_ENOUGH_ROWS = 30
+_WORST_MIXTURE = -0.4  # nats a row
+_MOST_UNEVEN = 10.0
 
 
-@dataclass(frozen=True)
-class Contest:
+class Contest(NamedTuple):
     """What the candidates for one island are compared against."""
 
-    island: Survey
+    space: SignalSpace
     best_quality: float
 
 
+def _clipped(value: float, low: float, high: float) -> float:
+    """Return the nearest number to `value` from `low` to `high`."""
+    return min(max(value, low), high)
+
+
 def quality_term(candidate: Candidate, contest: Contest) -> float:
-    """Return the log of its quality over the best quality, but at least -1."""
+    """Return the log of its quality over the best quality, but at least -1; 0 for one cluster."""
     if candidate.k == 1:
         return 0.0
-    return max(math.log(max(candidate.quality, _LEAST_QUALITY) / contest.best_quality), -1.0)
-
-
-def valley_term(candidate: Candidate, contest: Contest) -> float:
-    """Return the depth of its shallowest valley, as a share of a clear one."""
-    return min(candidate.valley / CLEAR_DEPTH, 1.0)
+    return max(math.log(max(candidate.quality, LEAST_QUALITY) / contest.best_quality), -1.0)
 
 
 def bend_term(candidate: Candidate, contest: Contest) -> float:
-    """Return the log of its bend, from 1 to 10. It counts in full from half of a clear valley."""
-    return math.log(min(max(candidate.bend, 1.0), 10.0)) * min(
-        2 * candidate.valley / CLEAR_DEPTH, 1
-    )
+    """Return the log of the distortion curve's bend at its k, which counts from 1 to 3."""
+    return math.log(_clipped(candidate.bend, 1.0, SHARPEST_BEND))
+
+
+def weak_borders_term(candidate: Candidate, contest: Contest) -> float:
+    """Return log(1 + the number of borders without a valley). A shallow valley counts in part."""
+    return math.log1p(sum(max(1 - each.depth / _SOME_VALLEY, 0.0) for each in candidate.borders))
+
+
+def closeness_term(candidate: Candidate, contest: Contest) -> float:
+    """Return log(12 / the distance between its two closest clusters), from 2 to 12 deviations."""
+    distance = min((border.distance for border in candidate.borders), default=_FAR)
+    return math.log(_FAR / _clipped(distance, _NEAR, _FAR))
+
+
+def uneven_spacing_term(candidate: Candidate, contest: Contest) -> float:
+    """Return the log ratio of the longest and the shortest distance from a center to the next.
+
+    The pieces of one cloud are evenly spaced, and true groups seldom are. Groups that each have
+    directions of their own are, so the term is scaled by the share of variance on the signal axes.
+    """
+    if candidate.k < 3:
+        return 0.0
+    spacings = two_nearest(candidate.coordinates, candidate.coordinates)[1][:, 1]
+    shortest = max(spacings.min(), spacings.max() / _MOST_UNEVEN)
+    return contest.space.signal_share * math.log(spacings.max() / shortest) if shortest else 0.0
+
+
+def small_cluster_term(candidate: Candidate, contest: Contest) -> float:
+    """Return log(30 / the rows of its smallest cluster), if those are fewer; 0 for one cluster."""
+    if candidate.k == 1:
+        return 0.0
+    return math.log(_ENOUGH_ROWS / _clipped(candidate.smallest_size, 1, _ENOUGH_ROWS))
 
 
 def round_term(candidate: Candidate, contest: Contest) -> float:
-    """Return 1 if it is a better mixture of round Gaussians than the fits beside it."""
-    return float(candidate.is_round)
+    """Return 1 if the best mixture of several round Gaussians has its number of clusters."""
+    return float(candidate.is_round and candidate.k > 1)
+
+
+def mixture_term(candidate: Candidate, contest: Contest) -> float:
+    """Return its Schwarz criterion a row less the best one, but at least -0.4."""
+    return max(candidate.mixture, _WORST_MIXTURE)
 
 
 def joins_groups_term(candidate: Candidate, contest: Contest) -> float:
     """Return 1 if it has fewer clusters than the search found groups."""
-    return float(candidate.k < len(contest.island.centers))
-
-
-def one_group_term(candidate: Candidate, contest: Contest) -> float:
-    """Return 1 for a single cluster."""
-    return float(candidate.k == 1)
+    return float(candidate.k < len(contest.space.survey.centers))
 
 
 def lopsided_term(candidate: Candidate, contest: Contest) -> float:
-    """Return 1 for a single cluster of nearly all rows, if it is lopsided or has two humps."""
-    island = contest.island
+    """Return up to 1 for one cluster of nearly all rows, if it is lopsided or has two humps."""
+    island = contest.space.survey
     if candidate.k > 1 or not island.is_main:
         return 0.0
-    return float(not is_one_smooth_group(island.dense_unrounded))
+    return unlikeness_to_one_group(island.dense_unrounded)
 
 
 # The name of each term, its function, and its weight.
 TERMS: dict[str, tuple[Callable[[Candidate, Contest], float], float]] = {
-    "quality": (quality_term, 14.5),
-    "valley": (valley_term, 4.8),
-    "bend": (bend_term, 8.3),
-    "round": (round_term, 3.7),
-    "joins groups": (joins_groups_term, -8.7),
-    "one group": (one_group_term, 8.9),
-    "lopsided": (lopsided_term, -12.2),
+    "quality": (quality_term, 10.5),
+    "bend": (bend_term, 5.5),
+    "weak borders": (weak_borders_term, -5.2),
+    "closeness": (closeness_term, -5.2),
+    "uneven spacing": (uneven_spacing_term, 2.8),
+    "small cluster": (small_cluster_term, -3.0),
+    "round": (round_term, 3.5),
+    "mixture": (mixture_term, 6.5),
+    "joins groups": (joins_groups_term, -2.2),
+    "lopsided": (lopsided_term, -13.0),
 }
+BORDER_TERMS = ("weak borders", "closeness")  # they can only fall as more borders are measured
+TEMPERATURE = 2.4  # a lead of so many points is a factor e in support
 
 
-def contest_of(candidates: list[Candidate], island: Survey) -> Contest:
-    """Return what these candidates for an island are compared against."""
-    best_quality = max(_LEAST_QUALITY, *(each.quality for each in candidates))
-    return Contest(island=island, best_quality=best_quality)
-
-
-def shallowest_valley(candidate: Candidate, island: Survey) -> float:
-    """Return the depth of the shallowest valley between a candidate's clusters."""
-    points = island.dense_unrounded if candidate.space is None else candidate.space.unrounded
-    if len(points) <= candidate.k:  # each cluster is one repeated row
-        return CLEAR_DEPTH
-    return least_valley(points, candidate.coordinates)
-
-
-def _scored(candidate: Candidate, valley: float, contest: Contest) -> Candidate:
-    """Return the candidate with this valley, and with the weighted terms of its score."""
-    candidate = replace(candidate, valley=valley)
-    terms = {name: weight * term(candidate, contest) for name, (term, weight) in TERMS.items()}
-    return replace(candidate, terms=terms)
-
-
-def ranked(candidates: list[Candidate], island: Survey) -> list[Candidate]:
-    """Return the candidates for an island with their scores, the highest first.
-
-    Valleys are slow to measure. So a candidate that would be far behind even with a clear valley
-    is scored as having none. That never changes the winner.
-    """
-    contest = contest_of(candidates, island)
-    scored = [_scored(each, 0.0, contest) for each in candidates if each.k == 1]
-    at_best = [_scored(each, CLEAR_DEPTH, contest) for each in candidates if each.k > 1]
-    for hopeful in sorted(at_best, key=lambda each: -each.score):
-        lead = max((each.score for each in scored), default=-math.inf)
-        has_a_chance = hopeful.score > lead - _HOPELESS
-        valley = shallowest_valley(hopeful, island) if has_a_chance else 0.0
-        scored.append(_scored(hopeful, valley, contest))
-    return sorted(scored, key=lambda each: (-each.score, each.k))
+def weighted_terms(
+    candidate: Candidate, contest: Contest, names: tuple[str, ...] = tuple(TERMS)
+) -> dict[str, float]:
+    """Return the named terms of a candidate's score, each times its weight."""
+    return {name: TERMS[name][1] * TERMS[name][0](candidate, contest) for name in names}
 
 
 def log_support(scores: Vector) -> Vector:
-    """Return the log of each score's share of the support: a softmax of a third of the scores."""
-    leads = (scores - scores.max()) / _TEMPERATURE
+    """Return the log of each score's share of the support: a softmax of the tempered scores."""
+    leads = (scores - scores.max()) / TEMPERATURE
     return np.asarray(leads - np.log(np.exp(leads).sum()))

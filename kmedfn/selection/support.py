@@ -27,7 +27,7 @@ def _evidence_of(winner: Candidate, separation: float) -> str:
         return "one group"
     if separation >= SEPARATED_DEPTH:
         return "gaps"
-    if winner.bend >= _SHARP_BEND and (winner.terms["bend"] > 0 or winner.is_round):
+    if winner.bend >= _SHARP_BEND and (winner.valley > 0 or winner.is_round):
         return "bend"
     return "segmentation"
 
@@ -60,7 +60,8 @@ def choice_by_score(
     evidence = "segmentation"
     if has_the_best:
         # Gaps between islands, or between repeated rows, are clear even where no valley can show.
-        separation = max(separation, min(winner.valley, CLEAR_DEPTH))
+        if winner.k > 1:
+            separation = max(separation, min(winner.valley, CLEAR_DEPTH))
         evidence = _evidence_of(winner, separation)
     return replace(
         choice_by_slope(path, n, "stable"),

@@ -1,4 +1,4 @@
-"""The problems that accuracy.py and ablation.py score, and a pool of processes to run them in."""
+"""The problems that the benchmarks score and train on, and a pool of processes to run them in."""
 
 import multiprocessing
 import os
@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..draws import adjusted_rand, plain, single, wild, with_cauchy_rows
+from ..embeddings import one_person, people, topics
 from ..families import heavy, nested, one_short, short
 from ..kinds import KINDS, LIMITS
+from ..layouts import few_rows_each, many_groups, papers_scenario, side_by_side, small_beside_large
 from ..tables import one_table, table
 
 GENERATORS = {
@@ -22,45 +24,99 @@ GENERATORS = {
     "short": short,
     "one short": one_short,
     "heavy": heavy,
+    "people": people,
+    "one person": one_person,
+    "paper": papers_scenario,
+    "side by side": side_by_side,
+    "small beside large": small_beside_large,
+    "many groups": many_groups,
+    "few rows each": few_rows_each,
 }
+TEXTS = "text_clinc20_oos", "text_banking77", "text_tweets"
+
+
+def labelled_rows(file, prefix=""):
+    with np.load(file) as data:
+        return data[f"{prefix}X"].astype(np.float64), data[f"{prefix}y"].astype(int)
+
+
+def some_classes(X, y, rng):
+    """Return a random half or more of the rows, from a random choice of two or more classes."""
+    classes = np.unique(y[y >= 0])
+    chosen = rng.choice(classes, rng.integers(2, min(len(classes), 15) + 1), replace=False)
+    rows = rng.permutation(np.flatnonzero(np.isin(y, chosen)))
+    size = min(round(rng.uniform(0.5, 1) * len(rows)), 3000)
+    rows = rows[: max(size, 30)]
+    return X[rows], y[rows]
 
 
 class Problem(NamedTuple):
-    board: str  # "real", "dirty", "kinds", or one of GENERATORS
-    source: object  # a file, the name of a kind, or None
+    board: str  # "real", "dirty", "classes", "topics", "outside", "kinds", or one of GENERATORS
+    source: object  # a file, a file and a name in it, the name of a kind, or None
     seed: tuple[int, ...]
 
     def draw(self):
-        """The rows, their labels if there are any, and the true k."""
+        """Return the rows, their labels if there are any, and the true k."""
         rng = np.random.default_rng(self.seed)
         if self.board == "kinds":
             k, draw = (KINDS | LIMITS)[self.source]
             return draw(rng), None, k
         if self.board in GENERATORS:
-            X, y, _ = GENERATORS[self.board](rng)
+            X, y = GENERATORS[self.board](rng)[:2]
+        elif self.board == "outside":
+            X, y = labelled_rows(*self.source)
+        elif self.board == "topics":
+            X, y = topics(rng, *labelled_rows(self.source))[:2]
         else:
-            with np.load(self.source) as data:
-                X, y = data["X"].astype(np.float64), data["y"]
-            if self.board == "dirty":
-                X, y = with_cauchy_rows(X, y, rng)
+            X, y = labelled_rows(self.source)
+        if self.board == "dirty":
+            X, y = with_cauchy_rows(X, y, rng)
+        if self.board == "classes":
+            X, y = some_classes(X, y, rng)
         return X, y, len(set(y[y >= 0]))
 
     def excuses(self, result):
         """A skewed cloud may be called a segmentation: classes that overlap look the same."""
-        if self.board != "single" or result.evidence != "segmentation":
+        return self.is_a_skewed_cloud() and result.evidence == "segmentation"
+
+    def is_a_skewed_cloud(self):
+        if self.board != "single":
             return False
         return single(np.random.default_rng(self.seed)).traits["tails"] == "skewed"
 
 
-def problems(seed, draws, trials, real):
-    """By board. `real` is a folder of NAME.npz files, or None."""
+def outside_problems(file, half):
+    """Return every other problem of the file. The score is fitted to half 0, and never to 1."""
+    if file is None:
+        return []
+    with np.load(file) as data:
+        names = data["names"].tolist()
+    return [Problem("outside", (file, f"{name}_"), (0,)) for name in names[half::2]]
+
+
+def problems(seed, draws, trials, real, outside=None):
+    """Return the problems by board. `real` is a folder of NAME.npz files, or None.
+
+    `outside` is a file of problems from other people's generators, or None.
+    """
     files = list(enumerate(sorted(real.glob("*.npz")))) if real else []
+    texts = [file for _, file in files if file.stem in TEXTS]
     boards = {
         name: [Problem(name, None, (seed, stream, index)) for index in range(draws)]
         for stream, name in enumerate(GENERATORS)
     }
     boards["real"] = [Problem("real", file, (seed,)) for _, file in files]
     boards["dirty"] = [Problem("dirty", file, (seed, 3, index)) for index, file in files]
+    boards["classes"] = [
+        Problem("classes", file, (seed, trial, index))
+        for index, file in files
+        for trial in range(trials)
+    ]
+    boards["topics"] = [
+        Problem("topics", texts[index % len(texts)], (seed, 20, index))
+        for index in range(draws if texts else 0)
+    ]
+    boards["outside"] = outside_problems(outside, half=1)
     boards["kinds"] = [
         Problem("kinds", name, (seed, 3, trial))
         for name in KINDS | LIMITS
