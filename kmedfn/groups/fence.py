@@ -8,6 +8,7 @@ import numpy as np
 
 from .._kernels import two_nearest
 from .._types import Labels, Mask, Matrix, Points, Vector
+from .members import recentered
 from .placeholders import Placeholders, holds_any, no_placeholders
 from .prepare import Prepared
 from .fence_radii import ROUNDING_ROOM, fence_radii, radii_that_hold
@@ -79,6 +80,8 @@ def fence_around(
 
     It holds over half of the sample's weight, unless most rows were left out of the survey.
     """
+    # A fit on the signal axes has no part in the other directions, so its centers are found anew.
+    centers = recentered(survey.rows.unrounded, survey.dense, centers)
     radii = fence_radii(survey, centers)
     has_most_rows = 2 * survey.rows.counts.sum() > prepared.rows.counts.sum()
     rows = prepared.rows if has_most_rows else survey.rows

@@ -92,7 +92,7 @@ def _may_leave_rows_out(level: Level, points: Matrix, counts: Vector) -> bool:
         return True
     if counts[left_out].sum() > _MOST_STRANGERS * counts.sum():
         return False
-    return are_mostly_strangers(points[left_out], points[~left_out])
+    return are_mostly_strangers(points[left_out], points[~left_out], _spread_inside(points, level))
 
 
 def _finest(levels: Iterable[Level], is_main: bool) -> Level | None:

@@ -57,6 +57,11 @@ class SignalSpace:
         """Return the prepared rows that lie at these coordinates on the axes."""
         return np.asarray(self.origin + matrix_product(coordinates, self.axes.T))
 
+    def smallest_size(self, coordinates: Matrix) -> float:
+        """Return the number of rows in the smallest cluster of centers at these coordinates."""
+        labels = self.rows.nearest(coordinates)[0]
+        return float(np.bincount(labels, self.dense.counts, len(coordinates)).min())
+
     @cached_property
     def unrounded(self) -> Matrix:
         """The coordinates of the dense rows with their rounding undone."""
@@ -89,7 +94,7 @@ class Candidate:
     bend: float = 0.0  # the stability of its k, in times that of one round group
     quality: float = 0.0
     is_round: bool = False  # of all contenders, it is the best mixture of round Gaussians
-    mixture: float = 0.0  # Schwarz's criterion a row, less that of the best contender
+    mixture_lag: float = 0.0  # the best contender's Schwarz criterion less its own, in nats a row
     smallest_size: float = math.inf  # the rows of its smallest cluster
     borders: tuple[Border, ...] = ()
     terms: dict[str, float] = field(default_factory=dict)  # of its score, times their weights
@@ -209,13 +214,12 @@ def with_mixtures_and_sizes(contenders: list[Candidate], space: SignalSpace) -> 
     best_round_k = contenders[int(np.argmax(as_round))].k
     measured = []
     for each, centers, criterion in zip(contenders, coordinates, criteria, strict=True):
-        sizes = np.bincount(space.rows.nearest(centers)[0], space.dense.counts, each.k)
         measured.append(
             replace(
                 each,
                 is_round=each.k == best_round_k,
-                mixture=criterion - max(criteria),
-                smallest_size=float(sizes.min()),
+                mixture_lag=max(criteria) - criterion,
+                smallest_size=space.smallest_size(centers),
             )
         )
     return measured

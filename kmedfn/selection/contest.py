@@ -33,7 +33,8 @@ def shortlist(fits: list[Candidate]) -> list[Candidate]:
 def contest_of(contenders: list[Candidate], space: SignalSpace) -> Contest:
     """Return what these contenders are compared against."""
     best_quality = max(LEAST_QUALITY, *(each.quality for each in contenders))
-    return Contest(space=space, best_quality=best_quality)
+    smallest_group = space.smallest_size(space.project(space.survey.centers))
+    return Contest(space=space, best_quality=best_quality, smallest_group=smallest_group)
 
 
 def borders_of(candidate: Candidate, space: SignalSpace) -> Iterator[Border]:

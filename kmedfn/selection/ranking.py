@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from .._kernels import nearest
 from .._types import Labels, Matrix
 from ..groups.gaps import MOST_PARTS
+from ..groups.islands import merge_unclear_clusters
 from ..groups.members import centers_of, rows_by_label
 from ..groups.survey import Survey
 from ..groups.tree import family_levels
@@ -63,6 +65,11 @@ def _can_compete(fit: Candidate, space: SignalSpace, least_weight: float) -> boo
     """
     if fit.k == 1 or (fit.k**2 > space.rows.n and fit.bend < _CLEAR_BEND):
         return False
+    island = space.survey
+    if not island.is_main and (
+        fit.bend < _LEAST_MINOR_BEND or len(merge_unclear_clusters(island, fit.centers)) < fit.k
+    ):
+        return False
     if not least_weight:
         return True
     labels = space.rows.nearest(fit.coordinates_in(space))[0]
@@ -74,7 +81,8 @@ def island_candidates(
 ) -> tuple[list[Candidate], list[Candidate]]:
     """Return the candidates that compete for an island, with its groups first; and its path.
 
-    In a minor island only a fit at a sharp bend competes, so that no such island is segmented.
+    In a minor island a fit competes only at a sharp bend and with clear borders, so that no such
+    island is segmented.
     """
     island = space.survey
     n_groups = len(island.centers)
@@ -84,15 +92,13 @@ def island_candidates(
         ks = ks_to_try(space.rows.n, n_groups, [], MOST_PARTS + 2)
     path = path_candidates(space, ks, island.centers)
     groups = given_candidate(island.centers, path)
-    least_bend = 0.0 if island.is_main else _LEAST_MINOR_BEND
-    if not any(fit.bend >= least_bend for fit in path):
+    # Where each group is one repeated row, there is nothing to cut or to join.
+    has_shapes = len(island.dense_unrounded) > max(n_groups, 2)
+    competes = [has_shapes and _can_compete(fit, space, least_weight) for fit in path]
+    if not (island.is_main or any(competes)):
         return [groups], path
     *path, groups = with_qualities([*path, groups], space)
-    if len(island.dense_unrounded) <= max(n_groups, 2):  # each group is one repeated row
-        return [groups], path
-    fits = [fit for fit in path if fit.bend >= least_bend]
-    competing = [fit for fit in fits if _can_compete(fit, space, least_weight)]
-    return [groups, *shortlist(competing)], path
+    return [groups, *shortlist(list(compress(path, competes)))], path
 
 
 def rank_island(island: Survey, asked: list[int], least_weight: float, workers: int) -> Ranking:

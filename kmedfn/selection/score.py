@@ -20,9 +20,10 @@ from .candidates import Candidate, SignalSpace
 LEAST_QUALITY = 1e-3
 SHARPEST_BEND = 3.0  # a sharper bend counts as this
 _SOME_VALLEY = 2.0  # standard errors. A cut through a flat density seldom shows as much
+_DEEP_VALLEY = 3.0  # about what the search asks of a border
 _NEAR, _FAR = 2.0, 12.0  # standard deviations between two clusters
 _ENOUGH_ROWS = 30
-_WORST_MIXTURE = -0.4  # nats a row
+_MIXTURE_UNIT = 0.2  # nats a row
 _MOST_UNEVEN = 10.0
 
 
@@ -31,11 +32,17 @@ class Contest(NamedTuple):
 
     space: SignalSpace
     best_quality: float
+    smallest_group: float  # the rows of the smallest group that the search found
 
 
 def _clipped(value: float, low: float, high: float) -> float:
     """Return the nearest number to `value` from `low` to `high`."""
     return min(max(value, low), high)
+
+
+def _credit_for_valleys(candidate: Candidate) -> float:
+    """Return 1 if every border of a candidate has some valley, and less if one is shallower."""
+    return min(candidate.valley / _SOME_VALLEY, 1.0)
 
 
 def quality_term(candidate: Candidate, contest: Contest) -> float:
@@ -52,7 +59,7 @@ def bend_term(candidate: Candidate, contest: Contest) -> float:
 
 def weak_borders_term(candidate: Candidate, contest: Contest) -> float:
     """Return log(1 + the number of borders without a valley). A shallow valley counts in part."""
-    return math.log1p(sum(max(1 - each.depth / _SOME_VALLEY, 0.0) for each in candidate.borders))
+    return math.log1p(sum(max(1 - each.depth / _DEEP_VALLEY, 0.0) for each in candidate.borders))
 
 
 def closeness_term(candidate: Candidate, contest: Contest) -> float:
@@ -64,14 +71,17 @@ def closeness_term(candidate: Candidate, contest: Contest) -> float:
 def uneven_spacing_term(candidate: Candidate, contest: Contest) -> float:
     """Return the log ratio of the longest and the shortest distance from a center to the next.
 
-    The pieces of one cloud are evenly spaced, and true groups seldom are. Groups that each have
-    directions of their own are, so the term is scaled by the share of variance on the signal axes.
+    The pieces of one cloud are evenly spaced, and groups with valleys between them seldom are. In
+    many columns groups are evenly spaced too, so it is scaled by the variance on the signal axes.
     """
     if candidate.k < 3:
         return 0.0
     spacings = two_nearest(candidate.coordinates, candidate.coordinates)[1][:, 1]
     shortest = max(spacings.min(), spacings.max() / _MOST_UNEVEN)
-    return contest.space.signal_share * math.log(spacings.max() / shortest) if shortest else 0.0
+    if not shortest:
+        return 0.0
+    credit = contest.space.signal_share * _credit_for_valleys(candidate)
+    return credit * math.log(spacings.max() / shortest)
 
 
 def small_cluster_term(candidate: Candidate, contest: Contest) -> float:
@@ -82,18 +92,23 @@ def small_cluster_term(candidate: Candidate, contest: Contest) -> float:
 
 
 def round_term(candidate: Candidate, contest: Contest) -> float:
-    """Return 1 if the best mixture of several round Gaussians has its number of clusters."""
-    return float(candidate.is_round and candidate.k > 1)
+    """Return 1 if the best mixture of several round Gaussians has its k, and it has valleys."""
+    return _credit_for_valleys(candidate) if candidate.is_round and candidate.k > 1 else 0.0
 
 
-def mixture_term(candidate: Candidate, contest: Contest) -> float:
-    """Return its Schwarz criterion a row less the best one, but at least -0.4."""
-    return max(candidate.mixture, _WORST_MIXTURE)
+def poor_mixture_term(candidate: Candidate, contest: Contest) -> float:
+    """Return log(1 + how far its Schwarz criterion is behind the best, in 0.2 nats a row)."""
+    return math.log1p(candidate.mixture_lag / _MIXTURE_UNIT)
 
 
 def joins_groups_term(candidate: Candidate, contest: Contest) -> float:
-    """Return 1 if it has fewer clusters than the search found groups."""
-    return float(candidate.k < len(contest.space.survey.centers))
+    """Return 1 if it has fewer clusters than the search found groups, of 30 rows or more each.
+
+    It is less if the smallest group has fewer rows.
+    """
+    if candidate.k >= len(contest.space.survey.centers):
+        return 0.0
+    return min(contest.smallest_group / _ENOUGH_ROWS, 1.0)
 
 
 def lopsided_term(candidate: Candidate, contest: Contest) -> float:
@@ -106,19 +121,20 @@ def lopsided_term(candidate: Candidate, contest: Contest) -> float:
 
 # The name of each term, its function, and its weight.
 TERMS: dict[str, tuple[Callable[[Candidate, Contest], float], float]] = {
-    "quality": (quality_term, 10.5),
-    "bend": (bend_term, 5.5),
-    "weak borders": (weak_borders_term, -5.2),
-    "closeness": (closeness_term, -5.2),
-    "uneven spacing": (uneven_spacing_term, 2.8),
-    "small cluster": (small_cluster_term, -3.0),
-    "round": (round_term, 3.5),
-    "mixture": (mixture_term, 6.5),
-    "joins groups": (joins_groups_term, -2.2),
-    "lopsided": (lopsided_term, -13.0),
+    "quality": (quality_term, 8.6),
+    "bend": (bend_term, 6.5),
+    "weak borders": (weak_borders_term, -2.2),
+    "closeness": (closeness_term, -5.9),
+    "uneven spacing": (uneven_spacing_term, 3.2),
+    "small cluster": (small_cluster_term, -2.6),
+    "round": (round_term, 4.5),
+    "poor mixture": (poor_mixture_term, -2.0),
+    "joins groups": (joins_groups_term, -3.3),
+    "lopsided": (lopsided_term, -12.3),
 }
-BORDER_TERMS = ("weak borders", "closeness")  # they can only fall as more borders are measured
-TEMPERATURE = 2.4  # a lead of so many points is a factor e in support
+# With their weights, these can only fall as more of a candidate's borders are measured.
+BORDER_TERMS = ("weak borders", "closeness", "uneven spacing", "round")
+TEMPERATURE = 3.1  # a lead of so many points is a factor e in support
 
 
 def weighted_terms(

@@ -39,7 +39,7 @@ BOARDS = {
     "classes": (None, 3.0),
     "dirty": (None, 2.0),
     "kinds": (None, 2.0),
-    "wild": (500, 4.0),
+    "wild": (500, 6.0),
     "tables": (500, 3.0),
     "one short": (500, 2.0),
     "single": (300, 2.0),
