@@ -4,7 +4,7 @@ import numpy as np
 
 from kmedfn import datasets
 
-from .draws import Draw, _far_apart, _log_uniform
+from .draws import Draw, _centers, _far_apart, _log_uniform, _noise, _shape
 
 
 def papers_scenario(rng):
@@ -52,3 +52,17 @@ def few_rows_each(rng):
     y = np.repeat(np.arange(k), round(_log_uniform(rng, 4, 15)))
     centers = _far_apart(rng, k, d, rng.uniform(7, 12))
     return Draw(centers[y] + rng.normal(size=(len(y), d)), y, {"d": d})
+
+
+def long_tail_of_groups(rng):
+    """One or two groups with most rows, and many smaller ones. All are 5.5 to 8 deviations apart."""
+    k = int(rng.integers(4, 20))
+    d = int(rng.choice([1, 2, 3, 5, 10, 30]))
+    shares = rng.permutation(1 / np.arange(1, k + 1) ** 1.5)
+    sizes = np.maximum(50, _log_uniform(rng, 1000, 4000) * shares / shares.sum()).astype(int)
+    tails = str(rng.choice(["normal", "flat", "skewed"]))
+    shapes = [_shape(rng, d, str(rng.choice(["round", "spreads"]))) for _ in range(k)]
+    centers = _centers(rng, shapes, sizes, rng.uniform(5.5, 8))
+    groups = zip(centers, sizes, shapes, strict=True)
+    X = np.vstack([center + _noise(rng, size, d, tails) @ shape for center, size, shape in groups])
+    return Draw(X, np.repeat(np.arange(k), sizes), {"d": d})

@@ -6,16 +6,16 @@ import math
 
 import numpy as np
 
-from .._data.thinning import evenly_by_weight, evenly_spaced
+from .._data.thinning import evenly_by_weight, thinned
 from .._kernels import nearest, two_nearest
-from .._types import Labels, Mask, Matrix, Vector
-from .copies import heavy_rows
+from .._types import Labels, Matrix, Vector
+from .copies import LEAST_CLUSTER, heavy_rows
 from .members import OUTER_FENCE, members_and_radii, rows_by_label, tukey_radius
 from .prepare import PreparedRows
 from .survey import Survey
 
 ROUNDING_ROOM = 1.001  # so that a row which sets a radius stays inside it
-_POOLED_ENTRIES = 10  # the median distance of all clusters counts as so many entries of each
+_POOLED_ENTRIES = 20  # the distances of all clusters count as so many entries of each
 _INNER_FENCE = 1.5  # Tukey's, in interquartile ranges
 _FEW_COLUMNS = 40  # at a quarter of this and below, every ball keeps its outer fence
 _FOREIGN_ROWS = 400
@@ -36,38 +36,36 @@ def _quartiles(values: Vector) -> Vector:
     return np.sort(values)[[(n - 1) // 4, n // 2, 3 * n // 4]] if n else np.zeros(3)
 
 
-def _are_mostly_ties(rows: PreparedRows, centers: Matrix) -> Mask:
-    """Mark the clusters in which a quarter of the rows share one value in some column.
-
-    That is so at a cap or a floor. Their median distance then says little about their tail.
-    """
-    labels = nearest(rows.points, centers)[0]
-    tied = np.zeros(len(centers), bool)
-    for j, members in enumerate(rows_by_label(labels, len(centers))):
-        if len(members):
-            size = int(min(rows.counts[members].sum(), _ROWS_FOR_TIES))
-            ordered = np.sort(rows.points[members[evenly_by_weight(rows.counts[members], size)]], 0)
-            run = max(size // 4, 1)
-            tied[j] = (ordered[run:] == ordered[:-run]).any()
-    return tied
+def _has_many_ties(points: Matrix, counts: Vector) -> bool:
+    """Return whether a quarter of some rows share one value in a column, as at a cap or a floor."""
+    size = int(min(counts.sum(), _ROWS_FOR_TIES))
+    ordered = np.sort(points[evenly_by_weight(counts, size)], axis=0)
+    run = max(size // 4, 1)
+    return bool((ordered[run:] == ordered[:-run]).any())
 
 
-def _pooled_radii(distances: Vector, labels: Labels, medians: Vector, d: int) -> Vector:
+def _tukey_fence(values: Vector) -> float:
+    """Return Tukey's outer fence on some distances."""
+    return tukey_radius(np.sort(values), len(values))[0]
+
+
+def _pooled_radii(rows: PreparedRows, members: list[Labels], distances: Vector) -> Vector:
     """Return Tukey's fence on the distances of all clusters, each in units of its own median.
 
-    The median of a few rows is drawn toward that of all. A cluster that is mostly one repeated row
-    has no scale of its own, and takes that of all.
+    A median of few rows is rough, and one of many ties says little about the tail. The radius of
+    such a cluster is drawn toward the fence on all distances as they are.
     """
-    has_a_scale = medians > 0
-    if not has_a_scale.any():
-        return np.full(len(medians), tukey_radius(np.sort(distances), len(distances))[0])
-    scaled = has_a_scale[labels]
-    pooled_median = _quartiles(distances[scaled])[1]
-    entries = np.bincount(labels[scaled], minlength=len(medians)) * d
-    own_share = entries / (entries + _POOLED_ENTRIES)
-    units = medians**own_share * pooled_median ** (1 - own_share)
-    ratios = np.sort(distances[scaled] / units[labels[scaled]])
-    return np.asarray(units * tukey_radius(ratios, len(ratios))[0])
+    d = rows.points.shape[1]
+    medians = np.array([_quartiles(distances[own])[1] for own in members])
+    ratios = []
+    own_shares = np.zeros(len(members))
+    for j in np.flatnonzero(medians):
+        own = members[j]
+        if not _has_many_ties(rows.points[thinned(own, 200)], rows.counts[thinned(own, 200)]):
+            ratios.append(distances[own] / medians[j])
+            own_shares[j] = len(own) * d / (len(own) * d + _POOLED_ENTRIES)
+    in_own_units = medians * (_tukey_fence(np.concatenate(ratios)) if ratios else 1.0)
+    return np.asarray(in_own_units**own_shares * _tukey_fence(distances) ** (1 - own_shares))
 
 
 def _where_others_begin(center: Vector, others: Matrix) -> float:
@@ -76,36 +74,42 @@ def _where_others_begin(center: Vector, others: Matrix) -> float:
     return float(low - OUTER_FENCE * (high - low))
 
 
+def _least_radius(distances: Vector, to_next_center: Vector, d: int) -> float:
+    """Return how far in the ball of a cluster may be drawn, given its rows' distances.
+
+    That is their inner fence, with the spread of their distances to the next center in place of
+    their own. Among unit vectors that is smaller. In few columns the ball is never drawn in.
+    """
+    low, _, high = _quartiles(distances)
+    least_spread = (high - low) * math.sqrt(_FEW_COLUMNS / d)
+    return float(high + _INNER_FENCE * max(np.ptp(_quartiles(to_next_center)), least_spread))
+
+
 def fence_radii(survey: Survey, centers: Matrix) -> Vector:
     """Return the radius of the ball around each center, measured on the rows of a survey.
 
     A ball ends at Tukey's outer fence. Among unit vectors that can lie beyond every possible row,
     so it also ends where the rows of other clusters begin, if that is clear of its own rows.
     """
-    dense = survey.dense_rows()
-    points = survey.dense_unrounded
+    rows = survey.dense_rows()
     k, d = centers.shape
-    pairs, both = two_nearest(points, centers)
+    pairs, to_two_nearest = two_nearest(rows.points, centers)
     labels = pairs[:, 0].copy()
     members = rows_by_label(labels, k)
-    # A row draws its center in. A fresh row does not, and lies so much farther out.
+    # A row draws its center in. A fresh row does not, and lies farther out by this factor.
     sizes = np.bincount(labels, minlength=k)
     held_out = sizes / np.maximum(sizes - 1, 1)
-    distances = both[:, 0] * held_out[labels]
-    low, medians, high = np.transpose([_quartiles(distances[rows]) for rows in members])
-
+    distances = to_two_nearest[:, 0] * held_out[labels]
     own_radii = members_and_radii(survey.rows.unrounded, survey.dense, centers)[1] * held_out
-    medians[_are_mostly_ties(dense, centers)] = 0
-    radii = np.maximum(own_radii, _pooled_radii(distances, labels, medians, d))
+    radii = np.maximum(own_radii, _pooled_radii(rows, members, distances))
 
-    least_spreads = (high - low) * math.sqrt(_FEW_COLUMNS / d)
-    some = evenly_spaced(min(_FOREIGN_ROWS, len(points)), len(points))
-    for j in np.flatnonzero((high + _INNER_FENCE * least_spreads < radii) & (sizes > 0)):
+    some = thinned(np.arange(len(labels)), _FOREIGN_ROWS)
+    for j in np.flatnonzero(sizes >= LEAST_CLUSTER) if k > 1 else ():
+        least = _least_radius(distances[members[j]], to_two_nearest[members[j], 1], d)
         others = some[labels[some] != j]
-        if len(others) < 4:
-            continue
-        spread = max(np.ptp(_quartiles(both[members[j], 1])), least_spreads[j])
-        start = _where_others_begin(centers[j], points[others])
-        radii[j] = min(radii[j], max(start, high[j] + _INNER_FENCE * spread))
-    radii = np.maximum(radii, dense.tolerance)
-    return radii_that_hold(dense.points[heavy_rows(dense.counts)], centers, radii)
+        if least < radii[j] and len(others) > LEAST_CLUSTER:
+            radii[j] = np.clip(
+                _where_others_begin(centers[j], rows.points[others]), least, radii[j]
+            )
+    radii = np.maximum(radii, rows.tolerance)
+    return radii_that_hold(rows.points[heavy_rows(rows.counts)], centers, radii)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,11 @@ from .._kernels import smallest_distances
 from .._types import Labels, Mask, Matrix, Vector
 from .copies import are_a_few_repeated
 
-Cells: TypeAlias = tuple[Vector, Vector]  # ascending places, and the width of a cell at each
-
 _REGULAR_SHARE = 0.8  # of the gaps between repeated values, on an even grid
 _LARGEST_MULTIPLE = 1e100  # of a step, so that a huge gap does not overflow
 _LEAST_UNEVEN_VALUES = 5
 _SMOOTH_SHARE = 0.4  # of the runs of three gaps. Missing values break the others
+_STEP_GROWTH = 1.75  # the most from one gap to the next: that of log 1, log 2 and log 3
 _HEAP = 2.5  # times the count of either neighboring value
 _FEWEST_STEPS = 4  # of the fine grid in one step of the coarse grid, as 1 in 5
 _MOST_STEPS = 25
@@ -26,6 +25,14 @@ _TIED_SHARE = 0.1  # of a column's rows. With fewer, rounding leaves no gaps tha
 _MOST_EVEN_VALUES = 10  # more values on a grid are a rounded group, however even their counts
 _GRID_ROWS = 500
 GRID_CHANGE = 4  # a step that is so many times wider or narrower belongs to another grid
+
+
+class Cells(NamedTuple):
+    """The rounding cells of a column in which their width varies."""
+
+    values: Vector  # ascending
+    widths: Vector
+    shifts: Vector  # from each value to the middle of its cell
 
 
 class Grid(NamedTuple):
@@ -49,8 +56,9 @@ class Grid(NamedTuple):
         rng = np.random.default_rng(0)
         for rows in in_parts(moved, points.shape[1]):
             widths = np.tile(self.steps, (len(rows), 1))
-            for column, (values, cells) in self.uneven.items():
-                widths[:, column] = np.interp(rows[:, column], values, cells)
+            for column, cells in self.uneven.items():
+                widths[:, column] = np.interp(rows[:, column], cells.values, cells.widths)
+                rows[:, column] += np.interp(rows[:, column], cells.values, cells.shifts)
             noise = rng.random((len(rows), len(rounded)), np.float32) - 0.5
             rows[:, rounded] += widths[:, rounded] * noise
         return moved
@@ -68,7 +76,8 @@ def _even_steps(ordered: Matrix, is_digit: Mask) -> Vector:
     steps = gaps.min(axis=1, where=is_gap, initial=np.inf)
     multiples = gaps / np.maximum(steps[:, None], gaps / _LARGEST_MULTIPLE)
     n_regular = (is_gap & (np.abs(multiples - multiples.round()) < 0.01)).sum(axis=1)
-    recurs = (is_gap & (multiples < 1.01)).sum(axis=1) >= 2
+    is_one_step = np.abs(np.diff(ordered, axis=1) - steps[:, None]) < 0.01 * steps[:, None]
+    recurs = (is_one_step.sum(axis=1) >= 2) | ((is_gap & (multiples < 1.01)).sum(axis=1) >= 2)
     is_rounded = (recurs & (n_regular >= _REGULAR_SHARE * n_gaps)) | is_digit
     return np.where(is_rounded & (n_gaps > 0), steps, 0.0)
 
@@ -89,7 +98,13 @@ def _uneven_cells(values: Vector, counts: Labels) -> Cells | None:
     squares = np.minimum(np.abs(changes[1:] * changes[:-1]), 0.2)
     smooth = np.abs(np.diff(changes)) <= 0.01 + 1.2 * squares
     is_a_grid = smooth.sum() - 1 >= _SMOOTH_SHARE * len(smooth)  # one is often smooth by chance
-    return (values[repeated], _narrower_gaps(gaps)) if is_a_grid else None
+    if not is_a_grid:
+        return None
+    # Cells meet halfway between values, unless the gap is so wide that values are missing in it.
+    widest = _STEP_GROWTH * _narrower_gaps(gaps)
+    below = np.minimum(np.append(gaps[0], gaps), widest) / 2
+    above = np.minimum(np.append(gaps, gaps[-1]), widest) / 2
+    return Cells(values[repeated], below + above, (above - below) / 2)
 
 
 def _fills_a_cell(values: Vector, counts: Labels) -> bool:
@@ -117,7 +132,7 @@ def _coarser_cells(values: Vector, counts: Labels) -> Cells | None:
     if len(cells) <= len(spans) / 4:  # a few can be chance
         return None
     ends = np.array([cell[[0, -1]] for cell in cells])
-    return ends.mean(axis=1), ends[:, 1] - ends[:, 0]
+    return Cells(ends.mean(axis=1), ends[:, 1] - ends[:, 0], np.zeros(len(ends)))
 
 
 def _typical_rows(points: Matrix, counts: Vector) -> Matrix:
@@ -157,7 +172,9 @@ def grid_of(points: Matrix, counts: Vector) -> Grid:
             cells = _uneven_cells(values, repeats)
         if cells is not None:
             uneven[column] = cells
-            steps[column] = np.quantile(np.interp(ordered[column], *cells), 0.75)
+            steps[column] = np.quantile(
+                np.interp(ordered[column], cells.values, cells.widths), 0.75
+            )
     return Grid(steps, uneven, _widest_cell(ordered, steps))
 
 

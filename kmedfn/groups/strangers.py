@@ -4,48 +4,62 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._data.thinning import evenly_spaced, thinned
+from .._data.thinning import thinned
 from .._kernels import smallest_distances
 from .._types import Mask, Matrix, Vector
 from .copies import LEAST_CLUSTER
 
-_ALIKE = 1.3  # distances within this factor are about the same
-_UNUSUAL = 1.15  # times the median distance to a neighbor. Among mere noise, all rows are alike
-_MOST_ALIKE = 2.0
+# These are factors between two distances.
+_NEAR_AS_FAR = 1.3  # from a stranger's nearest neighbors to its farther rows
+_MOST_NEAR_AS_FAR = 2.0
+_EQUALLY_FAR = 1.1
+_UNUSUAL = 1.15  # over the median distance to a neighbor. Among mere noise, all rows are alike
 _REFERENCE_ROWS = 64
 _JUDGED_ROWS = 100
 
 
-def _far_distances(points: Matrix, references: Matrix) -> Vector:
-    """Return the upper quartile of each point's distances to the references."""
+def _usual_and_far_distances(points: Matrix, references: Matrix) -> tuple[Vector, Vector]:
+    """Return the median and the upper quartile of each point's distances to the references."""
     some = thinned(references, _REFERENCE_ROWS)
-    return smallest_distances(points, some, 3 * len(some) // 4 + 1)[:, -1]
+    distances = smallest_distances(points, some, 3 * len(some) // 4 + 1)
+    return distances[:, len(some) // 2], distances[:, -1]
+
+
+def _are_strangers(
+    points: Matrix, to_neighbors: Vector, loose: Matrix, others: Matrix, near_as_far: float
+) -> Mask:
+    """Mark those of some `loose` rows that are as far from each other as from the `others`.
+
+    A row that has near neighbors is in a group. One that is farther from the loose rows than from
+    the others is in a tail, or in a wide group around them.
+    """
+    usual, far = _usual_and_far_distances(points, others)
+    strangers = far <= near_as_far * to_neighbors
+    if len(loose) > LEAST_CLUSTER:
+        strangers &= _usual_and_far_distances(points, loose)[0] <= _EQUALLY_FAR * usual
+    return strangers
 
 
 def strangers_among(points: Matrix, to_neighbors: Vector) -> Mask:
-    """Mark the rows whose neighbors are as far away as most rows are, and farther than is usual.
-
-    `to_neighbors` has each row's distance to a near neighbor.
-    """
+    """Mark the strangers among some rows, given each row's distance to a near neighbor."""
     usual = np.partition(to_neighbors, len(points) // 2)[len(points) // 2]
-    strangers = to_neighbors > _UNUSUAL * usual
-    far = _far_distances(points[strangers], points)
-    strangers[strangers] = far <= _ALIKE * to_neighbors[strangers]
+    is_loose = to_neighbors > _UNUSUAL * usual
+    loose = np.flatnonzero(is_loose)
+    strangers = np.zeros(len(points), bool)
+    if len(loose):
+        others = points[thinned(np.flatnonzero(~is_loose), _REFERENCE_ROWS)]
+        judged = points[loose]
+        strangers[loose] = _are_strangers(judged, to_neighbors[loose], judged, others, _NEAR_AS_FAR)
     return strangers
 
 
 def are_mostly_strangers(loose: Matrix, grouped: Matrix, spread: float) -> bool:
-    """Return whether most `loose` rows are as far from their neighbors as from the farther rows.
+    """Return whether most of the `loose` rows are strangers to each other and to the `grouped`.
 
-    The `grouped` rows are the others. If the loose rows are nearer to each other than to those,
-    they are a wide group. If they are nearer to those than to each other, they are a tail.
     `spread` is the interquartile range of log distances, by which neighbors are nearer by chance.
     """
-    judged = loose[evenly_spaced(min(_JUDGED_ROWS, len(loose)), len(loose))]
+    judged = thinned(loose, _JUDGED_ROWS)
     everyone = np.concatenate([loose, grouped])
     to_neighbors = smallest_distances(judged, everyone, LEAST_CLUSTER)[:, -1]
-    far = _far_distances(judged, grouped)
-    if len(loose) > LEAST_CLUSTER:
-        far = np.maximum(far, _far_distances(judged, loose))
-    alike = np.clip(np.exp(2 * spread), _ALIKE, _MOST_ALIKE)
-    return bool(np.mean(far <= alike * to_neighbors) > 0.5)
+    near_as_far = float(np.clip(np.exp(2 * spread), _NEAR_AS_FAR, _MOST_NEAR_AS_FAR))
+    return bool(_are_strangers(judged, to_neighbors, loose, grouped, near_as_far).mean() > 0.5)

@@ -11,7 +11,14 @@ from ..draws import adjusted_rand, plain, single, wild, with_cauchy_rows
 from ..embeddings import one_person, people, topics
 from ..families import heavy, nested, one_short, short
 from ..kinds import KINDS, LIMITS
-from ..layouts import few_rows_each, many_groups, papers_scenario, side_by_side, small_beside_large
+from ..layouts import (
+    few_rows_each,
+    long_tail_of_groups,
+    many_groups,
+    papers_scenario,
+    side_by_side,
+    small_beside_large,
+)
 from ..tables import one_table, table
 
 GENERATORS = {
@@ -31,6 +38,7 @@ GENERATORS = {
     "small beside large": small_beside_large,
     "many groups": many_groups,
     "few rows each": few_rows_each,
+    "long tail of groups": long_tail_of_groups,
 }
 TEXTS = "text_clinc20_oos", "text_banking77", "text_tweets"
 

@@ -52,6 +52,7 @@ BOARDS = {
     "few rows each": (200, 1.0),
     "side by side": (80, 0.5),
     "small beside large": (100, 0.5),
+    "long tail of groups": (200, 2.0),
     "many groups": (40, 0.3),
 }
 REAL_BOARDS = "real", "classes", "dirty"  # classes are not always clusters, so their k is moot
