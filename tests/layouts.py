@@ -1,4 +1,4 @@
-"""Layouts of groups on which one measure alone misleads. They teach the score to weigh the others."""
+"""Layouts of groups on which one measure alone misleads. They train the score to weigh others."""
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def few_rows_each(rng):
 
 
 def long_tail_of_groups(rng):
-    """One or two groups with most rows, and many smaller ones. All are 5.5 to 8 deviations apart."""
+    """One or two groups with most rows, and many smaller ones, all 5.5 to 8 deviations apart."""
     k = int(rng.integers(4, 20))
     d = int(rng.choice([1, 2, 3, 5, 10, 30]))
     shares = rng.permutation(1 / np.arange(1, k + 1) ** 1.5)

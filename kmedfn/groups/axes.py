@@ -75,12 +75,16 @@ def leading_axes(points: Matrix, count: int) -> tuple[Vector, Matrix]:
     return variances[:count] / max(total, NEGLIGIBLE), axes
 
 
-def signal_axes(points: Matrix) -> Matrix:
-    """Return, as columns, the principal axes whose variance is above the Marchenko-Pastur edge."""
+def signal_axes(points: Matrix, original_d: int | None = None) -> Matrix:
+    """Return, as columns, the principal axes whose variance is above the Marchenko-Pastur edge.
+
+    If the points are coordinates in the span of longer rows, the edge is that of `original_d`.
+    """
     n, d = points.shape
     if d <= _FEW_AXES:
         return np.eye(d)
     shares, axes = leading_axes(points, min(d, MOST_AXES, max(2, n // _ROWS_AN_AXIS)))
+    d = original_d or d
     if d <= _ALL_AXES:
         return axes
     remaining_share = 1 - np.cumsum(shares) + shares
@@ -90,9 +94,9 @@ def signal_axes(points: Matrix) -> Matrix:
     return axes[:, : max(n_signals + 1, _FEW_AXES)]
 
 
-def on_signal_axes(points: Matrix) -> Matrix:
+def on_signal_axes(points: Matrix, original_d: int | None = None) -> Matrix:
     """Return the coordinates of the rows on their own `signal_axes`."""
-    return matrix_product(points, signal_axes(points))
+    return matrix_product(points, signal_axes(points, original_d))
 
 
 def axes_with_directions(axes: Matrix, directions: Matrix) -> Matrix:

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._kernels import two_nearest
 from .._types import Labels, Mask, Matrix, Points, Vector
+from .fence_radii import ROUNDING_ROOM, fence_radii, radii_that_hold
 from .members import recentered
 from .placeholders import Placeholders, holds_any, no_placeholders
 from .prepare import Prepared
-from .fence_radii import ROUNDING_ROOM, fence_radii, radii_that_hold
 from .survey import Survey
 
 TAIL_RADII = 2.0  # 7 standard deviations of a Gaussian. Logs stretch a tail that far

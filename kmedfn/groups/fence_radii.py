@@ -36,10 +36,13 @@ def _quartiles(values: Vector) -> Vector:
     return np.sort(values)[[(n - 1) // 4, n // 2, 3 * n // 4]] if n else np.zeros(3)
 
 
-def _has_many_ties(points: Matrix, counts: Vector) -> bool:
+def _has_many_ties(rows: PreparedRows, members: Labels) -> bool:
     """Return whether a quarter of some rows share one value in a column, as at a cap or a floor."""
+    counts = rows.counts[members]
     size = int(min(counts.sum(), _ROWS_FOR_TIES))
-    ordered = np.sort(points[evenly_by_weight(counts, size)], axis=0)
+    some = members[evenly_by_weight(counts, size)]
+    # Coordinates in a span are no columns, and there only whole rows can tie.
+    ordered = np.sort(some if rows.original_d else rows.points[some], axis=0)
     run = max(size // 4, 1)
     return bool((ordered[run:] == ordered[:-run]).any())
 
@@ -55,13 +58,13 @@ def _pooled_radii(rows: PreparedRows, members: list[Labels], distances: Vector) 
     A median of few rows is rough, and one of many ties says little about the tail. The radius of
     such a cluster is drawn toward the fence on all distances as they are.
     """
-    d = rows.points.shape[1]
+    d = rows.original_d or rows.points.shape[1]
     medians = np.array([_quartiles(distances[own])[1] for own in members])
     ratios = []
     own_shares = np.zeros(len(members))
     for j in np.flatnonzero(medians):
         own = members[j]
-        if not _has_many_ties(rows.points[thinned(own, 200)], rows.counts[thinned(own, 200)]):
+        if not _has_many_ties(rows, own):
             ratios.append(distances[own] / medians[j])
             own_shares[j] = len(own) * d / (len(own) * d + _POOLED_ENTRIES)
     in_own_units = medians * (_tukey_fence(np.concatenate(ratios)) if ratios else 1.0)
@@ -92,7 +95,8 @@ def fence_radii(survey: Survey, centers: Matrix) -> Vector:
     so it also ends where the rows of other clusters begin, if that is clear of its own rows.
     """
     rows = survey.dense_rows()
-    k, d = centers.shape
+    k = len(centers)
+    d = rows.original_d or centers.shape[1]
     pairs, to_two_nearest = two_nearest(rows.points, centers)
     labels = pairs[:, 0].copy()
     members = rows_by_label(labels, k)

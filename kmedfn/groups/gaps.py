@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,14 @@ _MOST_STRANGERS = 0.9  # with more, the parts are only near copies among ordinar
 _LINKED_ROWS = 300
 _MOST_LOOSE_ROWS = 2000
 _SPREAD_ROWS = 20  # of each part
+
+
+class Setting(NamedTuple):
+    """What the gap rule needs to know of the rows, besides their distances."""
+
+    cell: float  # the width of a rounding cell
+    is_main: bool  # whether they are nearly all rows, and not a minor island
+    original_d: int | None = None  # the columns of X, if the points are coordinates in its span
 
 
 def gap_factor(spread: float, n: float) -> float:
@@ -59,10 +68,11 @@ def _spread_inside(points: Matrix, level: Level) -> float:
     return float(ordered[3 * len(ordered) // 4] - ordered[len(ordered) // 4])
 
 
-def _clear_levels(points: Matrix, counts: Vector, cell: float, is_main: bool) -> list[Level]:
+def _clear_levels(points: Matrix, counts: Vector, setting: Setting) -> list[Level]:
     """Return the levels of these rows that have clear gaps, the coarsest first."""
-    power = 1.0 if is_main else _STRICTER_INSIDE
-    n_varying = np.count_nonzero((points != points[0]).any(axis=0))
+    cell = setting.cell
+    power = 1.0 if setting.is_main else _STRICTER_INSIDE
+    n_varying = setting.original_d or np.count_nonzero((points != points[0]).any(axis=0))
     least_spread = _SPREAD_ON_A_LINE / math.sqrt(max(n_varying, 1))
     least_factor = gap_factor(least_spread, len(points)) ** power
 
@@ -72,7 +82,7 @@ def _clear_levels(points: Matrix, counts: Vector, cell: float, is_main: bool) ->
         if level.gap < GAP**power * cell:
             return False
         spread = max(_spread_inside(points, level), least_spread)
-        n = np.count_nonzero(level.labels >= 0)
+        n = int(np.count_nonzero(level.labels >= 0))
         return level.gap >= gap_factor(spread, n) ** power * level.width
 
     return list(filter(is_clear, levels_with_gaps(points, counts, least_factor, cell)))
@@ -136,15 +146,15 @@ def islands_of_balls(
 
 
 def _islands_of_few_points(
-    points: Matrix, counts: Vector, represented: Vector, cell: float, is_main: bool
+    points: Matrix, counts: Vector, represented: Vector, setting: Setting
 ) -> Labels | None:
     """Return the island of each point, from the tree of all of them; or None if there are none.
 
     Each point occurs `counts` times, and stands for `represented` rows in all.
     """
-    clear = _clear_levels(points, counts, cell, is_main)
+    clear = _clear_levels(points, counts, setting)
     allowed = (level for level in clear if _may_leave_rows_out(level, points, represented))
-    finest = _finest(allowed, is_main)
+    finest = _finest(allowed, setting.is_main)
     return None if finest is None else finest.labels
 
 
@@ -161,14 +171,14 @@ def _probe_rows(points: Matrix) -> Labels:
     return np.union1d(evenly_spaced(_LINKED_ROWS, len(points)), farthest)
 
 
-def _representatives(points: Matrix, counts: Vector, cell: float, is_main: bool) -> Labels | None:
+def _representatives(points: Matrix, counts: Vector, setting: Setting) -> Labels | None:
     """Return the row that stands for each of many rows, or None if a probe shows no clear gap.
 
     A row that is within one width of an island of the probe is represented by its nearest row
     there. Every other row stands for itself.
     """
     probe = _probe_rows(points)
-    for level in reversed(_clear_levels(points[probe], counts[probe], cell, is_main)):
+    for level in reversed(_clear_levels(points[probe], counts[probe], setting)):
         if np.mean(level.labels < 0) * len(points) > _MOST_LOOSE_ROWS:
             continue
         on_islands = probe[level.labels >= 0]
@@ -177,17 +187,17 @@ def _representatives(points: Matrix, counts: Vector, cell: float, is_main: bool)
     return None
 
 
-def islands_of_points(points: Matrix, counts: Vector, cell: float, is_main: bool) -> Labels | None:
+def islands_of_points(points: Matrix, counts: Vector, setting: Setting) -> Labels | None:
     """Return the island of each distinct row, or -1 for a row in none; None if there is no gap.
 
     There may be just one island, among strangers.
     """
     if len(points) <= _LINKED_ROWS:
-        return _islands_of_few_points(points, counts, counts, cell, is_main)
-    representatives = _representatives(points, counts, cell, is_main)
+        return _islands_of_few_points(points, counts, counts, setting)
+    representatives = _representatives(points, counts, setting)
     if representatives is None:
         return None
     kept, slots = np.unique(representatives, return_inverse=True)
     represented = np.bincount(slots, counts).astype(np.float64)
-    labels = _islands_of_few_points(points[kept], counts[kept], represented, cell, is_main)
+    labels = _islands_of_few_points(points[kept], counts[kept], represented, setting)
     return None if labels is None else labels[slots]

@@ -12,7 +12,7 @@ from .._types import Labels, Matrix, Vector
 from .copies import LEAST_CLUMP, LEAST_CLUSTER
 from .fence import TAIL_RADII
 from .fence_radii import fence_radii
-from .gaps import GAP, MOST_PARTS, islands_of_balls, islands_of_points
+from .gaps import GAP, MOST_PARTS, Setting, islands_of_balls, islands_of_points
 from .members import centers_of, members_and_radii, rows_by_label
 from .prepare import Prepared, PreparedRows
 from .survey import Survey, joined_surveys, survey_of
@@ -28,7 +28,8 @@ def _evidence_counts(rows: PreparedRows, is_main: bool) -> Vector:
 
 def islands_of_rows(rows: PreparedRows, is_main: bool) -> Labels | None:
     """Return the island of each distinct row, or -1 for a row in none. None means no split."""
-    labels = islands_of_points(rows.points, _evidence_counts(rows, is_main), rows.cell, is_main)
+    setting = Setting(cell=rows.cell, is_main=is_main, original_d=rows.original_d)
+    labels = islands_of_points(rows.points, _evidence_counts(rows, is_main), setting)
     if labels is None:
         return None
     # Many single rows that repeat are left to the search, since they may form groups.

@@ -13,7 +13,7 @@ from .._data.units import in_unit, unit_of
 from .._types import Labels, Mask, Matrix, Vector
 from .copies import LEAST_CLUSTER, heavy_rows, originals_of
 from .placeholders import find_placeholders, holds_any, no_placeholders
-from .rounding import GRID_CHANGE, Grid, grid_of, is_a_few_values, neighbors_on_grid
+from .rounding import GRID_CHANGE, Grid, grid_of, is_a_few_values, neighbors_on_grid, no_grid
 
 _LEAST_UNROUNDED_ROWS = 2000
 
@@ -32,6 +32,7 @@ class PreparedRows:
     sources: Labels  # the distinct row that each of `unrounded` comes from
     grid: Grid
     tolerance: float  # rows this close were merged as copies
+    original_d: int | None  # the columns of X, if the points are coordinates in its span
 
     @property
     def cell(self) -> float:
@@ -58,7 +59,7 @@ class PreparedRows:
         Large amounts are often rounded more coarsely than small ones.
         """
         part = self.part(kept)
-        if kept.sum() < LEAST_CLUSTER:
+        if kept.sum() < LEAST_CLUSTER or self.original_d:
             return part
         own_grid = grid_of(part.points, part.counts)
         if own_grid.cell <= GRID_CHANGE * self.cell and not self.grid.is_too_coarse_for(
@@ -136,7 +137,7 @@ class Prepared:
         weights = np.bincount(originals, sample.weights[self.usable], len(kept))[kept]
         counts = np.bincount(originals, sample.counts[self.usable], len(kept))[kept]
         points = rows_where(kept, points)
-        grid = grid_of(points, counts)
+        grid = no_grid(points.shape[1]) if sample.original_d else grid_of(points, counts)
         unrounded, sources = _unrounded_rows(points, counts, grid, sample.size)
         return PreparedRows(
             points=points,
@@ -146,4 +147,5 @@ class Prepared:
             sources=sources,
             grid=grid,
             tolerance=tolerance,
+            original_d=sample.original_d,
         )

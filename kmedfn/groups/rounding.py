@@ -64,6 +64,11 @@ class Grid(NamedTuple):
         return moved
 
 
+def no_grid(d: int) -> Grid:
+    """Return the grid of d columns that are not rounded."""
+    return Grid(np.zeros(d), {}, 0.0)
+
+
 def _even_steps(ordered: Matrix, is_digit: Mask) -> Vector:
     """Return the step of which the gaps between a column's repeated values are multiples, or 0.
 

@@ -66,16 +66,19 @@ def merge_cells_without_valleys(
     return list(groups.values())
 
 
-def groups_between_valleys(points: Matrix, depth: int = 0) -> list[Labels]:
+def groups_between_valleys(
+    points: Matrix, depth: int = 0, original_d: int | None = None
+) -> list[Labels]:
     """Return the rows of each group that has valleys toward its neighbors.
 
     It cuts the rows into many cells on their signal axes, joins the cells with no valley between
     them, and searches again inside each group. `depth` counts the searches around this one.
+    `original_d` is as in `signal_axes`.
     """
     n = len(points)
     if n < 4 * LEAST_PEAK or depth == MOST_DEPTH:
         return [np.arange(n)]
-    projected = on_signal_axes(points)
+    projected = on_signal_axes(points, original_d)
     rows = ArrayRows(projected)
     n_cells = cell_count(n)
     if depth == 0:  # cells that each hold several groups would all be joined, so cut finely first
@@ -94,7 +97,8 @@ def groups_between_valleys(points: Matrix, depth: int = 0) -> list[Labels]:
         if rows.d == points.shape[1] and n_own_cells >= cell_count(len(group)):
             found.append(group)  # a search inside would have the same axes, and no finer cells
         else:
-            found += [group[part] for part in groups_between_valleys(points[group], depth + 1)]
+            parts = groups_between_valleys(points[group], depth + 1, original_d)
+            found += [group[part] for part in parts]
     return [group for group in found if len(group)]
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from .._data.thinning import thinned
 from .._kernels import matrix_product
 from .._kernels.norms import NEGLIGIBLE, row_norms
-from .._types import Matrix
+from .._types import Matrix, Vector
 from .axes import on_signal_axes
 
 # In nats a row. Any symmetric group has 0, and one as skewed as a gamma law of shape 4 under 0.2.
 LOPSIDED = 0.35
-_LOPSIDED_ALONE = 0.2  # a lone group that shows more is usually classes that overlap
+_LOPSIDED_ALONE = 0.1  # a lone group that shows more is usually classes that overlap
 _STANDARD_ERRORS = 3.0  # of Box's M, a level of about 1%
 _FLATTER_THAN_FLAT = 1.645  # standard errors: a level of 5% for a uniform law, and less for others
 _LEAST_FOR_A_SHAPE = 24  # rows
@@ -43,14 +43,8 @@ def _covariance_difference(first: Matrix, second: Matrix) -> float:
     return float(excess / (2 * n)) if excess > _STANDARD_ERRORS * np.sqrt(2 * freedom) else 0.0
 
 
-def lopsidedness(points: Matrix) -> float:
-    """Return how unlike the covariances of the two halves of the rows are. It is 0 for mirrors.
-
-    The rows are halved along the first and the second principal axis, and the larger value counts.
-    """
-    if len(points) < _LEAST_FOR_A_SHAPE:
-        return 0.0
-    projected = on_signal_axes(points)
+def _lopsidedness_on(projected: Matrix) -> float:
+    """Return the `lopsidedness` of rows that are given on their signal axes."""
     differences = []
     for positions in projected.T[:2]:
         lower, upper = np.array_split(projected[positions.argsort()], 2)
@@ -58,15 +52,21 @@ def lopsidedness(points: Matrix) -> float:
     return max(differences)
 
 
-def has_two_humps(points: Matrix) -> bool:
-    """Return whether a cut of the first principal axis explains more variance than one peak allows.
+def lopsidedness(points: Matrix) -> float:
+    """Return how unlike the covariances of the two halves of the rows are. It is 0 for mirrors.
+
+    The rows are halved along the first and the second principal axis, and the larger value counts.
+    """
+    return _lopsidedness_on(on_signal_axes(points)) if len(points) >= _LEAST_FOR_A_SHAPE else 0.0
+
+
+def has_two_humps(values: Vector) -> bool:
+    """Return whether a cut of some values in two explains more variance than one peak allows.
 
     A uniform law sets the limit, 3/4 (Gauss-Winckler). This needs fewer rows than a valley does.
     """
-    n = len(points)
-    if n < _LEAST_FOR_A_SHAPE:
-        return False
-    positions = np.sort(on_signal_axes(points)[:, 0])
+    n = len(values)
+    positions = np.sort(values)
     positions -= positions.mean()
     left = np.arange(1, n)
     between = np.cumsum(positions)[:-1] ** 2 * n / (left * (n - left))
@@ -74,13 +74,16 @@ def has_two_humps(points: Matrix) -> bool:
     return bool(between.max() > (3 / 4 + _FLATTER_THAN_FLAT * error) * np.square(positions).sum())
 
 
-def unlikeness_to_one_group(points: Matrix) -> float:
+def unlikeness_to_one_group(points: Matrix, original_d: int | None = None) -> float:
     """Return 0 for rows that look like one smooth group, and up to 1 for two humps or lopsidedness.
 
     On a line no group can hide behind another, so there skewness does not count.
     """
-    if has_two_humps(points):
+    if len(points) < _LEAST_FOR_A_SHAPE:
+        return 0.0
+    projected = on_signal_axes(points, original_d)
+    if has_two_humps(projected[:, 0]):
         return 1.0
     if points.shape[1] == 1:
         return 0.0
-    return min(lopsidedness(points) / _LOPSIDED_ALONE, 1.0)
+    return min(_lopsidedness_on(projected) / _LOPSIDED_ALONE, 1.0)

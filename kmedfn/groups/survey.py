@@ -92,17 +92,17 @@ def _most_isolated(distances: Vector, share: float) -> Mask:
     return marked
 
 
-def _dense_rows_and_centers(
-    points: Matrix, cell: float, trim: float, workers: int
-) -> tuple[Mask, Matrix]:
+def _dense_rows_and_centers(rows: PreparedRows, trim: float, workers: int) -> tuple[Mask, Matrix]:
     """Mark the rows that are neither isolated nor contamination, and find the groups' centers."""
+    points = rows.unrounded
     distances = isolation(points, workers)
-    dense = ~isolated_rows(distances, cell) & ~strangers_among(points, distances)
+    dense = ~isolated_rows(distances, rows.cell) & ~strangers_among(points, distances)
     if trim:
         dense &= ~_most_isolated(distances, trim)
 
     kept = np.flatnonzero(dense)
-    groups = [kept[part] for part in groups_between_valleys(rows_where(dense, points))]
+    parts = groups_between_valleys(rows_where(dense, points), original_d=rows.original_d)
+    groups = [kept[part] for part in parts]
     centers = centers_of(points, groups)
     for clump in sparse_groups(points, dense, centers):
         dense[clump] = True
@@ -153,7 +153,7 @@ def _with_repeated_rows(
 
 def survey_of(rows: PreparedRows, is_main: bool, trim: float, workers: int) -> Survey:
     """Screen the rows, and search them for groups. The screen leaves out at least `trim`."""
-    dense, centers = _dense_rows_and_centers(rows.unrounded, rows.cell, trim, workers)
+    dense, centers = _dense_rows_and_centers(rows, trim, workers)
     dense, centers = _with_tiny_groups(rows.unrounded, dense, centers)
     dense, centers = _with_repeated_rows(rows, dense, centers, is_main)
     return Survey(rows=rows, dense=dense, centers=centers, is_main=is_main)

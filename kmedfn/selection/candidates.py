@@ -42,7 +42,7 @@ class SignalSpace:
         self.survey = survey
         self.dense = survey.dense_rows()
         self.origin = self.dense.points.mean(axis=0)
-        self.axes = signal_axes(self.dense.points)
+        self.axes = signal_axes(self.dense.points, self.dense.original_d)
         if spanned is not None:
             self.axes = axes_with_directions(self.axes, spanned - self.origin)
         weights = self.dense.weights if np.ptp(self.dense.weights) else None

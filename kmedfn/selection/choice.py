@@ -43,6 +43,7 @@ class Choice:
     qualities: Vector | None = None
     levels: tuple[int, ...] = ()
     supported: Matrix | None = None  # the centers with the highest score, even if `ks` lacks them
+    dominant_column: int | None = None
     thin_sample: int = 0  # the size of the sample, if it has too few rows in each group
 
 

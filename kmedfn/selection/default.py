@@ -19,7 +19,7 @@ from ..groups.survey import Survey, joined_surveys
 from ..groups.tree import family_levels
 from ..groups.trimmed_fence import fence_that_trims
 from ..groups.valleys import least_valley
-from .caveats import is_too_thin
+from .caveats import dominant_column, is_too_thin
 from .choice import Choice
 from .criteria import choice_by_rival, choice_by_rival_in_growing_range, choice_by_slope
 from .curve import path_on_inliers, usual_top
@@ -65,6 +65,7 @@ def choose_by_default(rows: Rows, ks: list[int], plan: Plan, rng: np.random.Gene
         top = usual_top(best, levels)
         choice = choice_by_rival_in_growing_range(path, top, inliers, n, plan, rng)
     choice = replace(choice, fence=fence, inliers=inliers, curve_rows=curve_rows, levels=levels)
+    choice = replace(choice, dominant_column=dominant_column(inliers))
     return _with_description(choice, rows, prepared, whole, best, allowed)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._data.blocks import Partition
+from .._data.blocks import Fit, Partition
 from .._data.placeholder_warning import warn_of_placeholders
 from .._data.progress import progress_bar
 from .._data.rows import ArrayRows, as_rows
@@ -21,21 +21,30 @@ from ..groups.find import Groups
 from ..groups.islands import find_islands
 from ..groups.missed import missed_groups
 from ..groups.prepare import Prepared
-from ..groups.survey import joined_surveys
+from ..groups.survey import Survey, joined_surveys
 from ..groups.valleys import least_valley
 from .finish import final_fit
+from .options import Plan
+from .wide import lifted_fence, span_to_select_in
 
 __all__ = ["find_groups"]
 
 
-def _numbered_clusters(rows: ArrayRows, fence: Fence) -> tuple[Matrix, Partition]:
+def _survey_and_fence(rows: ArrayRows, prepared: Prepared, min_size: float) -> tuple[Survey, Fence]:
+    """Return the groups of a prepared sample with any that it missed, and the fence around them."""
+    islands = find_islands(prepared, rows.workers, min_size)
+    centers = np.concatenate([island.centers for island in islands])
+    missed, placeholders = missed_groups(rows, prepared, islands, centers, min_size)
+    survey = joined_surveys(islands + missed)
+    return survey, fence_around(survey.centers, survey, prepared, placeholders)
+
+
+def _numbered_clusters(rows: ArrayRows, fit: Fit, fence: Fence) -> tuple[Matrix, Partition]:
     """Return the centers and the partition of the fence's groups, numbered by size.
 
-    They come from select_k's last fit, so that groups of about equal size get the same numbers in
-    both. If that fit leaves a group, the fence's own centers are kept.
+    They are those of select_k's last `fit`, so that groups of about equal size get the same numbers
+    in both. If that fit has left a group, the fence's own centers are kept.
     """
-    offline = Algorithm("offline")
-    fit = final_fit(rows, fence.centers, fence, offline, "robust", False, as_generator(0))
     moves = row_norms(fit.centers[order_like(fit.centers, fence.centers)] - fence.centers)
     if (moves <= fence.radii / 2).all():
         return fit.centers, fit.partition
@@ -76,17 +85,20 @@ def find_groups(
     generator = as_generator(rng)
     least_size = as_min_size(min_size)
     with progress_bar("find_groups", progress):
-        sample = draw_sample(rows, as_sample_size(sample_size, rows), generator)
+        span = span_to_select_in(rows, Plan())
+        searched = rows if span is None else span.rows
+        sample = draw_sample(searched, as_sample_size(sample_size, searched), generator)
         prepared = Prepared(sample, True)
-        islands = find_islands(prepared, rows.workers, least_size)
-        centers = np.concatenate([island.centers for island in islands])
-        missed, placeholders = missed_groups(rows, prepared, islands, centers, least_size)
-        survey = joined_surveys(islands + missed)
-        fence = fence_around(survey.centers, survey, prepared, placeholders)
-        centers, partition = _numbered_clusters(rows, fence)
+        survey, fence = _survey_and_fence(searched, prepared, least_size)
+        separation = least_valley(survey.dense_unrounded, prepared.from_data(fence.centers))
+        inliers = rows.subset(np.sort(sample.drawn[~fence.outside(sample.points)[sample.slots]]))
+
+        offline = Algorithm("offline")
+        fit = final_fit(rows, fence.centers, fence, offline, "robust", False, generator, span)
+        if span is not None:
+            fence = lifted_fence(fence, span)
+        centers, partition = _numbered_clusters(rows, fit, fence)
         labels = rows.source_labels(partition, centers)
         labels[rows.map_source(fence.outside, bool, len(centers))] = -1
     warn_of_placeholders(rows, fence.columns, fence.values, "give its rows labels with assign")
-    separation = least_valley(survey.dense_unrounded, prepared.from_data(centers))
-    radii = median_radii(sample.rows(rows.workers, ~fence.outside(sample.points)), centers)
-    return Groups(centers, labels, separation, rows.names, radii, fence)
+    return Groups(centers, labels, separation, rows.names, median_radii(inliers, centers), fence)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._data.blocks import Block, Fit, add_arrays
 from .._data.rows import Rows
+from .._data.span import Span
 from .._fitting.numbering import numbered_by_size, order_by_size
 from .._kernels import nearest
 from .._types import Mask, Matrix, Points
@@ -44,6 +45,30 @@ def rows_to_finish_on(
     return rows
 
 
+def _fit_without_harmful_outliers(
+    rows: Rows,
+    start: Matrix,
+    fence: Fence | None,
+    algorithm: Algorithm,
+    init: str,
+    is_trimmed: bool,
+    rng: np.random.Generator,
+) -> tuple[Fit, bool]:
+    """Return the fit from `start`, and whether it used all rows. No outlier holds a center.
+
+    Outliers are left out of the fit if they could draw a center away: if they are many, if the
+    centers are means, or if the user asked to trim.
+    """
+    start = start[order_by_size(start, np.ones(len(start)))]  # so that its order is moot
+    harmless_share = 0.0 if algorithm.method == "kmeans" or is_trimmed else _HARMLESS_SHARE
+    fitted = rows_to_finish_on(rows, start, fence, harmless_share)
+    fit = algorithm.fit(fitted, start, rng, accelerate=init == "robust")
+    if fitted is rows and _has_left_the_fence(fit.centers, start, fence):
+        fitted = rows_to_finish_on(rows, start, fence, 0.0)
+        fit = algorithm.fit(fitted, start, rng, accelerate=init == "robust")
+    return fit, fitted is rows
+
+
 def final_fit(
     rows: Rows,
     start: Matrix,
@@ -52,22 +77,26 @@ def final_fit(
     init: str,
     is_trimmed: bool,
     rng: np.random.Generator,
+    span: Span | None = None,
 ) -> Fit:
-    """Return the fit on all rows from `start`, numbered by size. No outlier holds a center.
+    """Return the fit of all rows from `start`, numbered by size. Outliers get labels too.
 
-    Outliers are left out of the fit if they could draw a center away: if they are many, if the
-    centers are means, or if the user asked to trim. They still get labels.
+    With the rows' `span`, the start and the fence are in its coordinates, and the fit is not.
     """
-    start = start[order_by_size(start, np.ones(len(start)))]  # so that its order is moot
+    if span is None:
+        fit, used_all = _fit_without_harmful_outliers(
+            rows, start, fence, algorithm, init, is_trimmed, rng
+        )
+        if used_all:
+            return fit
+    else:
+        fit, used_all = _fit_without_harmful_outliers(
+            span.rows, start, fence, algorithm.in_span(), init, is_trimmed, rng
+        )
+        if used_all:
+            return algorithm.lifted(span, fit)
+        fit = fit._replace(centers=span.lift(fit.centers))
     squared = algorithm.method == "kmeans"
-    harmless_share = 0.0 if squared or is_trimmed else _HARMLESS_SHARE
-    fitted = rows_to_finish_on(rows, start, fence, harmless_share)
-    fit = algorithm.fit(fitted, start, rng, accelerate=init == "robust")
-    if fitted is rows and _has_left_the_fence(fit.centers, start, fence):
-        fitted = rows_to_finish_on(rows, start, fence, 0.0)
-        fit = algorithm.fit(fitted, start, rng, accelerate=init == "robust")
-    if fitted is rows:
-        return fit
     partition = rows.partition(fit.centers, None, squared)
     fit = fit._replace(partition=partition, distortion=partition.tally.distortion)
     return numbered_by_size(rows, fit, squared=squared)

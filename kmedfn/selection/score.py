@@ -116,7 +116,7 @@ def lopsided_term(candidate: Candidate, contest: Contest) -> float:
     island = contest.space.survey
     if candidate.k > 1 or not island.is_main:
         return 0.0
-    return unlikeness_to_one_group(island.dense_unrounded)
+    return unlikeness_to_one_group(island.dense_unrounded, island.rows.original_d)
 
 
 # The name of each term, its function, and its weight.

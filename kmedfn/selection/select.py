@@ -37,6 +37,7 @@ from .options import Criterion, Plan, Procedure, with_the_papers_options
 from .paper import choose_by_the_paper
 from .result import Selection
 from .slope import CalibrationName
+from .wide import lifted_choice, span_to_select_in
 
 __all__ = ["select_k"]
 
@@ -178,15 +179,18 @@ def select_on_rows(
     An empty `ks` allows any k.
     """
     choose = choose_by_the_paper if plan.mode == "paper" else choose_by_default
-    choice = choose(rows, ks, plan, rng)
+    span = span_to_select_in(rows, plan)
+    choice = choose(rows if span is None else span.rows, ks, plan, rng)
     fit = choice.fit
     if fit is None:
         start = choice.path.centers_at(choice.k)
         steps = as_generator(0)  # `fit_at` gives the same centers
         is_trimmed = plan.trim > 0
         fit = final_fit(
-            rows, start, choice.fence, plan.algorithm, plan.init_name, is_trimmed, steps
+            rows, start, choice.fence, plan.algorithm, plan.init_name, is_trimmed, steps, span
         )
+    if span is not None:
+        choice = lifted_choice(choice, span)
     return _selection_of(rows, choice, fit, plan, rng), fit, sign_of_a_larger_k(choice)
 
 
@@ -252,5 +256,7 @@ def _selection_of(
         columns=rows.names,
         n_iter=fit.n_iter,
         radii=median_radii(inliers, fit.centers),
-        dominant_column=dominant_column(inliers),
+        dominant_column=dominant_column(inliers)
+        if plan.mode == "paper"
+        else choice.dominant_column,
     )

@@ -1,0 +1,56 @@
+"""A selection on a few long rows is made in their span, and then lifted to their columns."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._data.rows import Rows
+from .._data.span import Span
+from ..clustering.path import Path
+from ..clustering.wide import span_to_fit_in
+from ..groups.axes import leading_axes
+from ..groups.fence import Fence, endless_fence
+from .caveats import dominant_column
+from .choice import Choice
+from .options import Plan
+
+_LEAST_DOMINANT_AXIS = 0.5  # of the variance. A column that decides alone makes such an axis
+
+
+def span_to_select_in(rows: Rows, plan: Plan) -> Span | None:
+    """Return the span of wide rows, or None if the plan has to work on their columns.
+
+    The paper's procedure stays as it is. The gap and SigClust simulate data in the columns.
+    """
+    if plan.mode == "paper" or plan.criterion in ("gap", "sigclust"):
+        return None
+    return span_to_fit_in(rows, rows.n, plan.init, plan.screen)
+
+
+def lifted_fence(fence: Fence, span: Span) -> Fence:
+    """Return a fence around coordinates in a span as the same fence around its long rows."""
+    if np.isinf(fence.radii).all():
+        return endless_fence(span.long_rows.d)
+    return Fence(span.lift(fence.centers), fence.radii, fence.columns, fence.values)
+
+
+def lifted_choice(choice: Choice, span: Span) -> Choice:
+    """Return a choice of the default that was made in a span as a choice on its long rows."""
+    assert choice.fence is not None
+    assert choice.supported is not None
+    assert choice.curve_rows is not None
+    path = choice.path
+    together = span.lift(np.concatenate([*path.centers, choice.supported]))
+    *centers, supported = np.split(together, np.cumsum(path.ks))
+    inliers = span.long_rows.subset(np.sort(choice.curve_rows))
+    first_share = leading_axes(np.asarray(span.rows.source, np.float64), 1)[0][0]
+    return replace(
+        choice,
+        path=Path(path.ks, path.distortions, tuple(centers)),
+        fence=lifted_fence(choice.fence, span),
+        supported=supported,
+        inliers=inliers,
+        dominant_column=dominant_column(inliers) if first_share > _LEAST_DOMINANT_AXIS else None,
+    )
