@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from .._data.blocks import Fit, partition_of
+from .._data.blocks import Fit
 from .._data.rows import ArrayRows, Rows
 from .._kernels import nearest
 from .._types import Labels, Matrix, Vector
@@ -19,18 +20,19 @@ def order_by_size(centers: Matrix, masses: Vector) -> Labels:
 
     This is the one rule by which every result numbers its clusters.
     """
-    shares = np.round(masses / masses.sum(), 10)  # so that a rounding error breaks no tie
-    order = np.lexsort([centers[:, 0], -shares])
-    if not (np.diff(shares[order]) != 0)[np.diff(centers[order, 0]) == 0].all():
-        # The first column leaves a tie, so compare the whole centers.
-        return np.array(sorted(order, key=lambda j: (-shares[j], centers[j].tolist())), np.intp)
-    return order
+    shares = (masses / masses.sum()).round(10).tolist()  # so that a rounding error breaks no tie
+    order = sorted(range(len(shares)), key=shares.__getitem__, reverse=True)
+    if len(set(shares)) < len(shares):
+        firsts = centers[:, 0].tolist()
+        keys: list[Any] = firsts if len(set(firsts)) == len(firsts) else centers.tolist()
+        order.sort(key=lambda j: (-shares[j], keys[j]))
+    return np.array(order, np.intp)
 
 
 def centers_by_size(rows: ArrayRows, centers: Matrix) -> Matrix:
     """Return the centers, ordered by the weight of the rows that are nearest to each."""
-    partition = partition_of(rows.nearest(centers)[0], rows.weights, len(centers), np.nan)
-    return centers[order_by_size(centers, partition.tally.masses)]
+    masses = np.bincount(rows.nearest(centers)[0], rows.weights, len(centers))
+    return centers[order_by_size(centers, masses.astype(np.float64))]
 
 
 def order_like(centers: Matrix, model: Matrix) -> Labels:

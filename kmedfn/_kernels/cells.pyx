@@ -204,7 +204,7 @@ def deepest_window(int level, const double[::1] ordered, const double[::1] peaks
     check_size("peaks", peaks.shape[0], 4)
     cdef Py_ssize_t i, j
     cdef double[:, ::1] counts = np.empty((steps + 1, 2))
-    cdef double step = (peaks[2] - peaks[1]) / steps, edge, inside, deepest = -INFINITY
+    cdef double step = (peaks[2] - peaks[1]) / steps, edge, inside, depth, deepest = -INFINITY
     cdef double left = count_below(ordered, peaks[1], True) - count_below(ordered, peaks[0], True)
     cdef double right = (
         count_below(ordered, peaks[3], False) - count_below(ordered, peaks[2], False))
@@ -215,8 +215,8 @@ def deepest_window(int level, const double[::1] ordered, const double[::1] peaks
     for i in range(steps):
         for j in range(i + 2, steps + 1):
             inside = max(counts[j, 1] - counts[i, 0], 0)
-            deepest = max(deepest, min(
-                rate_score(left, peaks[1] - peaks[0], inside, (j - i) * step),
-                rate_score(right, peaks[3] - peaks[2], inside, (j - i) * step),
-            ))
+            depth = rate_score(left, peaks[1] - peaks[0], inside, (j - i) * step)
+            if depth > deepest:  # otherwise the other peak cannot matter
+                depth = min(depth, rate_score(right, peaks[3] - peaks[2], inside, (j - i) * step))
+                deepest = max(deepest, depth)
     return deepest

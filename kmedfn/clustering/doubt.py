@@ -10,7 +10,7 @@ import numpy as np
 from .._data.rows import ArrayRows
 from .._data.units import in_unit, unit_of
 from .._kernels import nearest, smallest_distances, two_nearest
-from .._types import Matrix
+from .._types import Labels, Matrix, Vector
 from ..groups.copies import LEAST_CLUSTER
 from ..groups.members import rows_by_label
 from ..groups.smooth import LOPSIDED, lopsidedness
@@ -34,6 +34,16 @@ class Borders(Enum):
     CODEBOOK = auto()  # nearly all of many are crowded, so there are far fewer groups than centers
 
 
+def _squares_between(centers: Matrix, firsts: Labels, seconds: Labels) -> Vector:
+    """Return the squared distance from each of the `firsts` to its center among the `seconds`."""
+    if len(centers) ** 2 < len(firsts):  # then a table of all pairs is less work
+        between = centers[:, None] - centers
+        table = np.einsum("ijk,ijk->ij", between, between)
+        return np.asarray(table.take(firsts * len(centers) + seconds))
+    between = centers.take(firsts, axis=0) - centers.take(seconds, axis=0)
+    return np.asarray(np.einsum("ij,ij->i", between, between))
+
+
 def judge_borders(rows: ArrayRows, centers: Matrix) -> Borders:
     """Return whether the borders between these centers' clusters may cut through a group.
 
@@ -49,14 +59,15 @@ def judge_borders(rows: ArrayRows, centers: Matrix) -> Borders:
     centers = in_unit(centers, unit)
     pairs, distances = two_nearest(points, centers)
     labels, second_labels = pairs.T.copy()
-    members = rows_by_label(labels, k)
     sizes = np.bincount(labels, minlength=k)
-    between = centers.take(labels, axis=0) - centers.take(second_labels, axis=0)
     leads = distances[:, 1] ** 2 - distances[:, 0] ** 2
-    is_near_border = leads < 2 * _BORDER_WIDTH * np.einsum("ij,ij->i", between, between)
+    is_near_border = leads < 2 * _BORDER_WIDTH * _squares_between(centers, labels, second_labels)
     is_crowded = np.bincount(labels, is_near_border, k) > _MOST_OVERLAP * sizes
+    if not is_crowded.any():
+        return Borders.SOUND
     crowded_pairs = np.sort(pairs[is_near_border & is_crowded[labels]])
     borders = Counter(map(tuple, crowded_pairs.tolist())).most_common(k)
+    members = rows_by_label(labels, k)
     lacks_a_valley = any(
         valley_depth(points, members[a], members[b], centers[a], centers[b]) < _CLEAR_VALLEY
         for (a, b), _ in borders

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -43,19 +42,23 @@ def _distances_from_ends(points: Matrix, roots: Labels) -> Vector:
 
 def levels_with_gaps(
     points: Matrix, counts: Vector, factor: float, cell: float = 0.0, radii: Vector | None = None
-) -> Iterator[Level]:
-    """Yield the levels whose gap is at least `factor` times their width, the coarsest first.
+) -> list[Level]:
+    """Return the levels whose gap is at least `factor` times their width, the coarsest first.
 
     Each point stands for `counts` rows, which lie within `radii` of it if those are given.
     """
     parents, lengths = spanning_tree(points)
     gaps = np.sort(lengths[1:])
     longest_kept_links = np.append(0, gaps)[:-1]
-    for gap in gaps[gaps >= factor * np.maximum(longest_kept_links, cell)][::-1].tolist():
+    levels = []
+    width = cell
+    for gap in gaps[gaps >= factor * np.maximum(longest_kept_links, cell)].tolist():
+        if gap < factor * width:  # parts only grow from one level to the next
+            continue
         roots = _roots_of(parents, lengths < gap)
         in_a_part = np.bincount(roots, counts)[roots] >= LEAST_CLUSTER
         if not in_a_part.any():
-            return
+            continue
         widths = _distances_from_ends(points, roots)
         if radii is not None:
             widths = np.maximum(widths, 2 * radii)
@@ -63,4 +66,5 @@ def levels_with_gaps(
         if gap >= factor * width:
             labels = np.full(len(points), -1, np.intp)
             labels[in_a_part] = np.unique(roots[in_a_part], return_inverse=True)[1]
-            yield Level(labels, gap, width)
+            levels.append(Level(labels, gap, width))
+    return levels[::-1]

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._data.thinning import evenly_by_weight, thinned
-from .._kernels import smallest_distances
+from .._kernels import columns_with_triples, smallest_distances
 from .._kernels.norms import row_norms
 from .._types import Labels, Mask, Matrix, Points, Vector
 from .copies import HEAVY_SHARE, LEAST_CLUSTER, heavy_rows
@@ -98,13 +98,6 @@ def _have_ordinary_rows(points: Matrix, columns: Labels, values: Vector, shares:
     return ordinary
 
 
-def _has_a_triple(points: Matrix) -> bool:
-    """Return whether some value occurs three times in one column."""
-    table = points.T.copy()
-    table.sort()
-    return bool((table[:, 2:] == table[:, :-2]).any())
-
-
 def _counts_as_evidence(points: Matrix, counts: Vector, are_few_values: bool) -> Vector:
     """Return how often each distinct row counts in the search for repeated values."""
     if are_few_values:
@@ -122,7 +115,7 @@ def find_placeholders(points: Matrix, counts: Vector, most_rows: int) -> Placeho
     At most `most_rows` rows are looked at. A row that repeats enough to be a cluster holds no
     placeholder. If the data is a few repeated rows, a value must occur in several of them.
     """
-    if counts.max() == 1 and not _has_a_triple(points):
+    if counts.max() == 1 and not columns_with_triples(points).any():
         return no_placeholders()
     are_few_values = is_a_few_values(points, counts)
     evidence = _counts_as_evidence(points, counts, are_few_values)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._data.thinning import thinned
-from .._kernels import smallest_distances
+from .._kernels import nearest, smallest_distances
 from .._types import Mask, Matrix, Vector
 from .copies import LEAST_CLUSTER
 
@@ -14,7 +14,7 @@ _NEAR_AS_FAR = 1.3  # from a stranger's nearest neighbors to its farther rows
 _MOST_NEAR_AS_FAR = 2.0
 _EQUALLY_FAR = 1.1
 _UNUSUAL = 1.15  # over the median distance to a neighbor. Among mere noise, all rows are alike
-_REFERENCE_ROWS = 64
+_REFERENCE_ROWS = 32
 _JUDGED_ROWS = 100
 
 
@@ -35,8 +35,9 @@ def _are_strangers(
     """
     usual, far = _usual_and_far_distances(points, others)
     strangers = far <= near_as_far * to_neighbors
-    if len(loose) > LEAST_CLUSTER:
-        strangers &= _usual_and_far_distances(points, loose)[0] <= _EQUALLY_FAR * usual
+    if len(loose) > LEAST_CLUSTER and strangers.any():
+        to_loose = _usual_and_far_distances(points[strangers], loose)[0]
+        strangers[strangers] = to_loose <= _EQUALLY_FAR * usual[strangers]
     return strangers
 
 
@@ -44,12 +45,16 @@ def strangers_among(points: Matrix, to_neighbors: Vector) -> Mask:
     """Mark the strangers among some rows, given each row's distance to a near neighbor."""
     usual = np.partition(to_neighbors, len(points) // 2)[len(points) // 2]
     is_loose = to_neighbors > _UNUSUAL * usual
-    loose = np.flatnonzero(is_loose)
+    loose = points[thinned(np.flatnonzero(is_loose), _REFERENCE_ROWS)]
+    others = points[thinned(np.flatnonzero(~is_loose), _REFERENCE_ROWS)]
+    # A quick look first: if even the nearest of the others is much farther, so are the far ones.
+    suspects = np.flatnonzero(is_loose)
+    to_others = nearest(points[suspects], others)[1]
+    suspects = suspects[to_others <= _NEAR_AS_FAR * to_neighbors[suspects]]
     strangers = np.zeros(len(points), bool)
-    if len(loose):
-        others = points[thinned(np.flatnonzero(~is_loose), _REFERENCE_ROWS)]
-        judged = points[loose]
-        strangers[loose] = _are_strangers(judged, to_neighbors[loose], judged, others, _NEAR_AS_FAR)
+    if len(suspects):
+        near = to_neighbors[suspects]
+        strangers[suspects] = _are_strangers(points[suspects], near, loose, others, _NEAR_AS_FAR)
     return strangers
 
 

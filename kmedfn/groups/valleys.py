@@ -22,7 +22,7 @@ _GAP_LEVEL = 0.001  # the chance that evenly scattered rows leave a clear gap
 NO_VALLEY = -1.0
 LEAST_PEAK = 4  # rows
 # A group's peak lies between these quantiles, counted from its far side: clear of its own tail.
-_PEAK = 0.15, 0.8
+_PEAK_START, _PEAK_END = 0.15, 0.8
 _WINDOW_STEPS = 14
 NEIGHBORING_GROUPS = 3  # each group is tested against so many of the nearest ones
 
@@ -54,6 +54,8 @@ def valley_depth(
     if min(len(a), len(b)) < LEAST_PEAK:
         return NO_VALLEY
     low, high = _positions_across(points, a, b, center_a, center_b)
+    if outliers is None and not clearance:
+        return _depth_between(low, high)
     direction = center_b - center_a
     between = None
     if outliers is not None:
@@ -74,9 +76,10 @@ def _depth_between(
     """
     if min(len(low), len(high)) < LEAST_PEAK:
         return NO_VALLEY
-    low_start, low_end = (low[round(level * (len(low) - 1))] for level in _PEAK)
-    high_end, high_start = (high[-1 - round(level * (len(high) - 1))] for level in _PEAK)
-    high_start = min(high_start, limit)
+    low_start = low.item(round(_PEAK_START * (len(low) - 1)))
+    low_end = low.item(round(_PEAK_END * (len(low) - 1)))
+    high_start = min(high.item(-1 - round(_PEAK_END * (len(high) - 1))), limit)
+    high_end = high.item(-1 - round(_PEAK_START * (len(high) - 1)))
     if not low_start < low_end < high_start < high_end:
         return NO_VALLEY
     positions = np.concatenate([low, high] if between is None else [low, high, between])
@@ -156,15 +159,19 @@ def nearest_centers(centers: Matrix, place: Vector, count: int) -> dict[int, flo
 def neighbor_pairs(centers: Matrix, closest_first: bool = False) -> list[tuple[int, int]]:
     """Return the pairs of each center with its nearest few, unless a third lies between them."""
     k = len(centers)
-    distances = np.array([nearest(centers, center[None])[1] for center in centers])
+    if k < 3:
+        return [(0, 1)] if k == 2 else []
+    distances = np.array([nearest(centers, centers[j : j + 1])[1] for j in range(k)])
+    to_others = distances.copy()
+    np.fill_diagonal(to_others, np.inf)
     count = min(NEIGHBORING_GROUPS, k - 1)
-    to_others = distances + np.diag(np.full(k, np.inf))
-    a = np.repeat(np.arange(k), count)
-    b = np.argsort(to_others, axis=1, kind="stable")[:, :count].ravel()
+    a = np.arange(k).repeat(count)
+    b = to_others.argsort(axis=1, kind="stable")[:, :count].ravel()
     # Gabriel's graph: no third center lies in the ball that has the pair as its diameter.
-    is_free = (np.hypot(distances[a], distances[b]) >= 0.999 * distances[a, b][:, None]).all(axis=1)
-    low, high = np.sort([a[is_free], b[is_free]], axis=0).tolist()
-    pairs = sorted({*zip(low, high, strict=True)})
+    is_free = np.hypot(distances[a], distances[b]).min(axis=1) >= 0.999 * distances[a, b]
+    low = np.minimum(a, b)[is_free].tolist()
+    high = np.maximum(a, b)[is_free].tolist()
+    pairs = sorted(set(zip(low, high, strict=True)))
     return sorted(pairs, key=lambda pair: distances[pair]) if closest_first else pairs
 
 

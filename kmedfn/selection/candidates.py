@@ -23,12 +23,12 @@ from .mixtures import GaussianMixtures, round_mixture_criterion
 from .silhouette import silhouettes_and_qualities
 from .slope import Curve
 
-_LEAST_TOP = 40
+_LEAST_TOP = 24
 _LAST_BEND = 0.9  # of the path: a bend shows only against the fits beyond it
 _CUTS_OF_GROUPS = 2
-_PATH_ROWS = 3000
+_PATH_ROWS = 2000
 _PATH_ROWS_A_CLUSTER = 30
-_SCORED_ROWS = 1500
+_SCORED_ROWS = 1200
 _ROWS_FOR_A_SHARE = 200
 
 
@@ -71,14 +71,17 @@ class SignalSpace:
 
     @cached_property
     def scored_rows(self) -> ArrayRows:
-        """At most 1,500 rows that stand for all, with how often each was taken as its weight."""
+        """At most 1,200 rows that stand for all, with how often each was taken as its weight."""
         size = int(min(_SCORED_ROWS, self.dense.counts.sum()))
-        taken, repeats = np.unique(evenly_by_weight(self.dense.weights, size), return_counts=True)
-        return ArrayRows(self.rows.source[taken], repeats.astype(np.float64), self.rows.workers)
+        repeats = np.bincount(evenly_by_weight(self.dense.weights, size)).astype(np.float64)
+        taken = np.flatnonzero(repeats)
+        return ArrayRows(self.rows.source.take(taken, axis=0), repeats[taken], self.rows.workers)
 
     @cached_property
     def signal_share(self) -> float:
         """The share of the dense rows' variance that lies on the axes."""
+        if self.rows.d == len(self.origin):
+            return 1.0
         offsets = thinned(self.dense.points, _ROWS_FOR_A_SHARE) - self.origin
         coordinates = thinned(self.rows.source, _ROWS_FOR_A_SHARE)
         return float(np.square(coordinates).sum() / max(np.square(offsets).sum(), NEGLIGIBLE))
@@ -127,9 +130,9 @@ class Candidate:
 def ks_to_try(n: int, n_groups: int, asked: list[int], least_top: int | None = None) -> list[int]:
     """Return the ks of a path on n rows. They include the asked ones, and all near `n_groups`.
 
-    They run to 1.5 times `n_groups`, and to `least_top`: by default 40, or sqrt(n) if that is more.
+    They run to 1.5 times `n_groups`, and to `least_top`: by default 24, or sqrt(n) / 2 if larger.
     """
-    top = max(least_top or max(_LEAST_TOP, math.isqrt(n)), 3 * n_groups // 2)
+    top = max(least_top or max(_LEAST_TOP, math.isqrt(n) // 2), 3 * n_groups // 2)
     near_groups = range(max(1, n_groups - 10), min(n_groups + 10, top))
     return [k for k in ks_up_to(max([top, *asked]), [*near_groups, *asked]) if k <= n]
 

@@ -17,12 +17,12 @@ from .score import (
     weighted_terms,
 )
 
-_MOST_FITS = 12
+_MOST_FITS = 8
 _HOPELESS = 3 * TEMPERATURE  # points. A candidate so far behind has under 5% of the lead's support
 
 
 def shortlist(fits: list[Candidate]) -> list[Candidate]:
-    """Return the 12 fits that promise most by their quality and their bend."""
+    """Return the 8 fits that promise most by their quality and their bend."""
 
     def promise(fit: Candidate) -> float:
         return fit.quality * math.sqrt(min(max(fit.bend, 1.0), SHARPEST_BEND))

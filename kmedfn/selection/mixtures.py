@@ -22,12 +22,14 @@ def round_mixture_criterion(rows: ArrayRows, centers: Matrix) -> float:
     if k == 1:
         return -np.inf
     n = rows.mass
+    weights = np.ones(rows.n) if rows.weights is None else rows.weights
     pairs, distances = two_nearest(rows.source, centers)
-    shares = np.bincount(pairs[:, 0], rows.weights, k) / n + NEGLIGIBLE
-    variance = np.average(distances[:, 0] ** 2, weights=rows.weights) / rows.d + 1e-100
-    of_each_center = np.log(shares[pairs]) - distances**2 / (2 * variance)
-    of_each_row = np.logaddexp(*of_each_center.T) - rows.d / 2 * np.log(variance)
-    log_likelihood = n * np.average(of_each_row, weights=rows.weights)
+    shares = np.bincount(pairs[:, 0], weights, k) / n + NEGLIGIBLE
+    squares = np.square(distances)
+    variance = np.einsum("i,i", weights, squares[:, 0]) / (n * rows.d) + 1e-100
+    first, second = (np.log(shares).take(pairs) - squares / (2 * variance)).T
+    of_each_row = np.maximum(first, second) + np.log1p(np.exp(-np.abs(first - second)))
+    log_likelihood = np.einsum("i,i", weights, of_each_row) - n * rows.d / 2 * np.log(variance)
     return float(log_likelihood - k * (rows.d + 1) / 2 * np.log(n))
 
 
@@ -43,12 +45,13 @@ class GaussianMixtures:
         variance = np.einsum("i,ij,ij", self.weights, points, points) / (self.n * self.d)
         # With a leading 1, the products of a row's entries hold its moments of order 0, 1 and 2.
         entries = np.column_stack([np.ones(rows.n), points / np.sqrt(variance or 1.0)])
-        self.moments = np.einsum("i,ij,ik->ijk", self.weights, entries, entries)
+        self.moments = (self.weights[:, None] * entries)[:, :, None] * entries[:, None, :]
 
     def _sizes_and_scatters(self, labels: Labels) -> tuple[Vector, Matrix]:
         """Return the weight of each cluster that has rows, and its scatter about its mean."""
         order, borders = order_by_label(labels, int(labels.max()) + 1)
-        sums = np.add.reduceat(self.moments.take(order, axis=0), np.unique(borders[:-1]))
+        firsts = borders[:-1][borders[1:] > borders[:-1]]
+        sums = np.add.reduceat(self.moments.take(order, axis=0), firsts)
         sizes = sums[:, 0, 0]
         totals = sums[:, 0, 1:]
         return sizes, sums[:, 1:, 1:] - np.einsum("ij,ik,i->ijk", totals, totals, 1 / sizes)
