@@ -121,20 +121,20 @@ def lopsided_term(candidate: Candidate, contest: Contest) -> float:
 
 # The name of each term, its function, and its weight.
 TERMS: dict[str, tuple[Callable[[Candidate, Contest], float], float]] = {
-    "quality": (quality_term, 8.6),
-    "bend": (bend_term, 6.5),
-    "weak borders": (weak_borders_term, -2.2),
-    "closeness": (closeness_term, -5.9),
-    "uneven spacing": (uneven_spacing_term, 3.2),
-    "small cluster": (small_cluster_term, -2.6),
-    "round": (round_term, 4.5),
-    "poor mixture": (poor_mixture_term, -2.0),
-    "joins groups": (joins_groups_term, -3.3),
-    "lopsided": (lopsided_term, -12.3),
+    "quality": (quality_term, 7.9),
+    "bend": (bend_term, 5.8),
+    "weak borders": (weak_borders_term, -3.3),
+    "closeness": (closeness_term, -5.7),
+    "uneven spacing": (uneven_spacing_term, 2.9),
+    "small cluster": (small_cluster_term, -2.3),
+    "round": (round_term, 4.1),
+    "poor mixture": (poor_mixture_term, -2.7),
+    "joins groups": (joins_groups_term, -2.8),
+    "lopsided": (lopsided_term, -11.5),
 }
 # With their weights, these can only fall as more of a candidate's borders are measured.
 BORDER_TERMS = ("weak borders", "closeness", "uneven spacing", "round")
-TEMPERATURE = 3.1  # a lead of so many points is a factor e in support
+TEMPERATURE = 3.2  # a lead of so many points is a factor e in support
 
 
 def weighted_terms(
