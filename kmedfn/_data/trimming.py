@@ -36,7 +36,7 @@ class Cutoff(NamedTuple):
         return inside if self.share == 1 else np.where(distances == self.radius, self.share, inside)
 
     def factors_of(self, points: Points) -> Vector | Mask:
-        """Return `factors` for rows whose distances are not yet known."""
+        """Measure the rows against the centers, and return the kept share of each one's weight."""
         return self.factors(nearest(points, self.centers)[1])
 
     def outside(self, points: Points) -> Mask:
@@ -161,7 +161,10 @@ class TrimmingRadius:
         return self.radius
 
     def correct(self, left_out: float) -> float:
-        """Learn from the weight that a pass left out. Return what its excess would have cost."""
+        """Correct the next estimate, given the weight that a pass at the last radius left out.
+
+        Return what to add to that pass's cost, so that it stands for exactly the share `trim`.
+        """
         excess = left_out - self.trim * self.rows.mass
         self.level_error += excess / self.rows.mass
         return excess * self.radius if self.trim else 0.0

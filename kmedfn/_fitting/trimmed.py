@@ -34,7 +34,7 @@ class TrimmedAssignment(RowAssignment):
 
     @abstractmethod
     def _changed_members(self) -> tuple[Rows, Partition]:
-        """Return the kept rows of the changed clusters, and their partition."""
+        """Return the kept rows and their partition. Those of unchanged clusters may be omitted."""
 
     @abstractmethod
     def _refill_among_kept_rows(self) -> tuple[Rows, Partition]:

@@ -253,7 +253,7 @@ def refuse_missing(codes: Labels, name: str, remedy: str) -> None:
 
 
 def as_labels(data: object, n: int) -> Labels:
-    """Return the labels of n rows as numbers from 0, in their sorted order. None may be missing."""
+    """Return the labels of n rows as numbers from 0, in sorted order. Refuse a missing label."""
     codes = keys_and_codes(data, n)[1]
     refuse_missing(codes, "labels", "Drop those rows.")
     return codes

@@ -128,7 +128,10 @@ def _sums_by_label(
 def lloyd_steps(
     points: Points, weights: Vector | None, starts: Matrix, max_steps: int, tol: float
 ) -> tuple[Matrix, float, int]:
-    """Run `alternate_steps` on these points, in one call."""
+    """Alternate assignments and single Weiszfeld steps, until one gains under `tol` of the cost.
+
+    Return the centers, their cost, and the number of steps.
+    """
     sums_at = partial(cell_sums, points, weights, squared=False)
     return alternate_steps(sums_at, starts.copy(), max_steps, tol)
 

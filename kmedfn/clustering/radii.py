@@ -31,7 +31,10 @@ def radii_of(
 def median_radii(
     rows: Rows, centers: Matrix, farthest: float = np.inf, known: Partition | None = None
 ) -> Vector:
-    """Return `radii_of` a sample of the rows. A `known` partition may spare measuring them."""
+    """Return the median distance from each center to its rows, measured on a sample of them.
+
+    Rows beyond `farthest` do not count. The distances of a `known` partition are used if it has any.
+    """
     k = len(centers)
     size = max(_MEASURED_ROWS, _MEASURED_A_CLUSTER * k)
     if rows.n <= size and isinstance(rows, ArrayRows):

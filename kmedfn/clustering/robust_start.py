@@ -104,7 +104,10 @@ class RobustStarts:
         return centers if self.projection is None else self.projection.lift(centers)
 
     def _first_start(self, k: int) -> Matrix:
-        """Return the centers of the search, corrected by the groups only where those may matter."""
+        """Return k centers from cuts and swaps on the screened sample.
+
+        The slow search for groups runs only if their borders are doubtful, or a clump is missed.
+        """
         inliers = self.search_pool.inliers_for(k)
         found = searched_centers(inliers, k)
         borders = judge_borders(inliers, found)

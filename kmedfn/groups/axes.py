@@ -31,7 +31,10 @@ def _orthonormalized(columns: Matrix) -> Matrix:
 
 
 def _winsorized(points: Matrix, dtype: type) -> Any:
-    """Return the rows with mean 0, after those beyond the median radius are drawn in to it."""
+    """Return the rows in units of their median radius, cut to a length of at most 1, and centered.
+
+    A row's radius is its distance from the median of each column.
+    """
     n, d = points.shape
     origin = coordinate_median(thinned(points, 50))
     distances = nearest(points, origin[None])[1]

@@ -31,7 +31,10 @@ def are_a_few_repeated(counts: Vector) -> bool:
 
 
 def _copy_tolerance(points: Matrix) -> float:
-    """Return the distance within which two rows count as copies: 1% of that between neighbors."""
+    """Return the distance within which two rows count as copies.
+
+    It is 1% of the lower quartile of the distances to the 5th neighbor, among 5 sqrt(n) rows.
+    """
     n = len(points)
     # So few rows hold hardly any copies of each other.
     some = points[np.random.default_rng(0).permutation(n)[: 5 * math.isqrt(n)]]

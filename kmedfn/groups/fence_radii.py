@@ -78,10 +78,11 @@ def _where_others_begin(center: Vector, others: Matrix) -> float:
 
 
 def _least_radius(distances: Vector, to_next_center: Vector, d: int) -> float:
-    """Return how far in the ball of a cluster may be drawn, given its rows' distances.
+    """Return the least radius that a cluster's ball may have, from its rows' `distances`.
 
-    That is their inner fence, with the spread of their distances to the next center in place of
-    their own. Among unit vectors that is smaller. In few columns the ball is never drawn in.
+    It is their upper quartile, plus 1.5 interquartile ranges of their distances to the next center.
+    That range counts as at least sqrt(40 / d) times their own, so up to 10 columns the least radius
+    is Tukey's outer fence.
     """
     low, _, high = _quartiles(distances)
     least_spread = (high - low) * math.sqrt(_FEW_COLUMNS / d)

@@ -113,9 +113,10 @@ def _uneven_cells(values: Vector, counts: Labels) -> Cells | None:
 
 
 def _fills_a_cell(values: Vector, counts: Labels) -> bool:
-    """Return whether the values from one heap to the next are a fine grid that does not thin out.
+    """Return whether the rows between two round numbers look like the same rows, less rounded.
 
-    The central half holds half of their rows if they are even, and far fewer between two groups.
+    `values` are the sorted distinct values from one round number to the next, and `counts` their
+    rows. They must lie on a fine grid, and must not thin out in the middle as between two groups.
     """
     gaps = np.diff(values)
     if not _FEWEST_STEPS <= len(gaps) <= _MOST_STEPS:

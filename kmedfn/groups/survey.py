@@ -135,9 +135,11 @@ def _with_tiny_groups(points: Matrix, dense: Mask, centers: Matrix) -> tuple[Mas
 def _with_repeated_rows(
     rows: PreparedRows, dense: Mask, centers: Matrix, is_main: bool
 ) -> tuple[Mask, Matrix]:
-    """Add to `dense` and `centers` each row that repeats enough to be a group, away from others.
+    """Return `dense` and `centers` with the groups that are one repeated row.
 
-    The search has counted each distinct row once.
+    The search has counted each distinct row once. If it found one group among a few rows that all
+    repeat, each of them becomes a group in its place. Otherwise each row that repeats in 5% of the
+    data, and lies outside the groups, is added as one more.
     """
     are_ungrouped = is_main and len(centers) == 1 and len(rows.unrounded) == len(rows.points)
     if are_ungrouped and are_a_few_repeated(rows.counts):

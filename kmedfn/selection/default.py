@@ -24,7 +24,7 @@ from .choice import Choice
 from .criteria import choice_by_rival, choice_by_rival_in_growing_range, choice_by_slope
 from .curve import path_on_inliers, usual_top
 from .options import Plan
-from .ranking import Ranking, rank_island, rank_whole, rank_within, winners_centers
+from .ranking import Ranking, rank_island, rank_whole, ranking_with_winner_in, winners_centers
 from .support import choice_by_score
 
 _LARGEST_COPIED = 1 << 22  # entries of a sample
@@ -47,7 +47,7 @@ def choose_by_default(rows: Rows, ks: list[int], plan: Plan, rng: np.random.Gene
         missed, placeholders = missed_groups(rows, prepared, islands, centers, plan.min_size)
     whole = joined_surveys(islands + missed)
     best = rank_whole(whole, rankings, missed, ks, rows.workers)
-    allowed = rank_within(ks, best, whole) if plan.mode == "score" else best
+    allowed = ranking_with_winner_in(ks, best, whole) if plan.mode == "score" else best
 
     # Set the fence, measure the curve on the rows inside it, and read the choice off.
     fence = _fence_of(rows, prepared, whole, placeholders, best, allowed, plan)
@@ -100,7 +100,11 @@ def _rows_inside(fence: Fence, sample: Sample, workers: int) -> tuple[ArrayRows,
 def _levels_of(
     whole: Survey, best: Ranking, islands: list[Survey], rankings: list[Ranking]
 ) -> tuple[int, ...]:
-    """Return the ks at which the rows form families, groups that were joined, or repeated rows."""
+    """Return the other ks at which the rows form groups.
+
+    These are the number of families at each level of the tree, the number of groups if the winner
+    joins some, and the number of distinct rows if they are few and all repeat.
+    """
     levels = {int(families.max()) + 1 for families in family_levels(best.winner.centers)}
     pairs = zip(islands, rankings, strict=True)
     n_joined = sum(max(len(island.centers) - ranking.winner.k, 0) for island, ranking in pairs)

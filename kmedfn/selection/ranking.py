@@ -183,8 +183,11 @@ def rank_whole(
     return _ranking_of(candidates[-len(combined) :], candidates[: -len(combined)], space)
 
 
-def rank_within(ks: list[int], ranking: Ranking, whole: Survey) -> Ranking:
-    """Return the ranking itself if `ks` allows its winner. Or else score the fits at `ks` anew."""
+def ranking_with_winner_in(ks: list[int], ranking: Ranking, whole: Survey) -> Ranking:
+    """Return a ranking whose winner has one of `ks`. An empty `ks` allows any k.
+
+    It is the given ranking if its winner does. Otherwise the fits at `ks` compete among themselves.
+    """
     if not ks or ranking.winner.k in ks:
         return ranking
     fits = [ranking.fits[k] for k in ks if k in ranking.fits]
