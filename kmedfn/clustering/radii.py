@@ -33,7 +33,7 @@ def median_radii(
 ) -> Vector:
     """Return the median distance from each center to its rows, measured on a sample of them.
 
-    Rows beyond `farthest` do not count. The distances of a `known` partition are used if it has any.
+    Rows beyond `farthest` do not count. A `known` partition may already have the distances.
     """
     k = len(centers)
     size = max(_MEASURED_ROWS, _MEASURED_A_CLUSTER * k)

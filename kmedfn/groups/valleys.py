@@ -219,7 +219,10 @@ def borders_between(points: Matrix, centers: Matrix) -> Iterator[Border]:
     """Yield the border of each pair of neighboring clusters, the closest pair first.
 
     A clear gap counts as a clear valley, since a few rows show no valley however far out they lie.
+    There are no borders if each cluster is one row.
     """
+    if not 1 < len(centers) < len(points):
+        return
     members = rows_by_label(nearest(points, centers)[0], len(centers))
     for a, b in neighbor_pairs(centers, closest_first=True):
         if not (len(members[a]) and len(members[b])):

@@ -18,7 +18,7 @@ from ..clustering.path import Path, quick_path
 from ..groups.axes import axes_with_directions, signal_axes
 from ..groups.copies import LEAST_CLUSTER
 from ..groups.survey import Survey
-from ..groups.valleys import CLEAR_DEPTH, Border
+from ..groups.valleys import CLEAR_DEPTH, Border, borders_between
 from .mixtures import GaussianMixtures, round_mixture_criterion
 from .silhouette import silhouettes_and_qualities
 from .slope import Curve
@@ -68,6 +68,11 @@ class SignalSpace:
         if self.survey.rows.unrounded is self.survey.rows.points:
             return np.asarray(self.rows.source)
         return self.project(self.survey.dense_unrounded)
+
+    @cached_property
+    def borders_of_groups(self) -> tuple[Border, ...]:
+        """The borders between the groups that the search found, in all columns."""
+        return tuple(borders_between(self.survey.dense_unrounded, self.survey.centers))
 
     @cached_property
     def scored_rows(self) -> ArrayRows:

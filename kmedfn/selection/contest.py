@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 
 from ..groups.valleys import Border, borders_between
@@ -33,15 +33,15 @@ def shortlist(fits: list[Candidate]) -> list[Candidate]:
 def contest_of(contenders: list[Candidate], space: SignalSpace) -> Contest:
     """Return what these contenders are compared against."""
     best_quality = max(LEAST_QUALITY, *(each.quality for each in contenders))
-    smallest_group = space.smallest_size(space.project(space.survey.centers))
-    return Contest(space=space, best_quality=best_quality, smallest_group=smallest_group)
+    return Contest(space=space, best_quality=best_quality)
 
 
-def borders_of(candidate: Candidate, space: SignalSpace) -> Iterator[Border]:
-    """Yield the borders between a candidate's clusters; none, if each is one repeated row."""
+def borders_of(candidate: Candidate, space: SignalSpace) -> Iterable[Border]:
+    """Return the borders between a candidate's clusters. They are measured as they are read."""
+    if candidate.coordinates is space.survey.centers:
+        return space.borders_of_groups
     points = space.survey.dense_unrounded if candidate.space is None else candidate.space.unrounded
-    if 1 < candidate.k < len(points):
-        yield from borders_between(points, candidate.coordinates)
+    return borders_between(points, candidate.coordinates)
 
 
 def _scored_unless_under(floor: float, candidate: Candidate, contest: Contest) -> Candidate | None:

@@ -15,6 +15,7 @@ import numpy as np
 from .._kernels import two_nearest
 from .._types import Vector
 from ..groups.smooth import unlikeness_to_one_group
+from ..groups.valleys import CLEAR_DEPTH
 from .candidates import Candidate, SignalSpace
 
 LEAST_QUALITY = 1e-3
@@ -23,8 +24,9 @@ _SOME_VALLEY = 2.0  # standard errors. A cut through a flat density seldom shows
 _DEEP_VALLEY = 3.0  # about what the search asks of a border
 _NEAR, _FAR = 2.0, 12.0  # standard deviations between two clusters
 _ENOUGH_ROWS = 30
-_MIXTURE_UNIT = 0.2  # nats a row
-_MOST_UNEVEN = 10.0
+_MIXTURE_UNIT = 0.5  # nats a row
+_MOST_UNEVEN = 3.0
+_MOST_JOINED = 4.0  # clear valleys
 
 
 class Contest(NamedTuple):
@@ -32,7 +34,6 @@ class Contest(NamedTuple):
 
     space: SignalSpace
     best_quality: float
-    smallest_group: float  # the rows of the smallest group that the search found
 
 
 def _clipped(value: float, low: float, high: float) -> float:
@@ -71,8 +72,9 @@ def closeness_term(candidate: Candidate, contest: Contest) -> float:
 def uneven_spacing_term(candidate: Candidate, contest: Contest) -> float:
     """Return the log ratio of the longest and the shortest distance from a center to the next.
 
-    The pieces of one cloud are evenly spaced, and groups with valleys between them seldom are. In
-    many columns groups are evenly spaced too, so it is scaled by the variance on the signal axes.
+    The ratio counts up to 3. The pieces of one cloud are evenly spaced, and groups with valleys
+    between them seldom are. In many columns groups are evenly spaced too, so it is scaled by the
+    share of the variance that is on the signal axes.
     """
     if candidate.k < 3:
         return 0.0
@@ -97,18 +99,21 @@ def round_term(candidate: Candidate, contest: Contest) -> float:
 
 
 def poor_mixture_term(candidate: Candidate, contest: Contest) -> float:
-    """Return log(1 + how far its Schwarz criterion is behind the best, in 0.2 nats a row)."""
+    """Return log(1 + how far its Schwarz criterion is behind the best, in 0.5 nats a row)."""
     return math.log1p(candidate.mixture_lag / _MIXTURE_UNIT)
 
 
 def joins_groups_term(candidate: Candidate, contest: Contest) -> float:
-    """Return 1 if it has fewer clusters than the search found groups, of 30 rows or more each.
+    """Return the depth of the valleys that it must ignore, having fewer clusters than groups.
 
-    It is less if the smallest group has fewer rows.
+    It is taken to ignore the shallowest ones. Their depths add in squares, as standard errors do,
+    and the result is in clear valleys of 4 standard errors, up to 4 of them.
     """
-    if candidate.k >= len(contest.space.survey.centers):
+    n_joined = len(contest.space.survey.centers) - candidate.k
+    if n_joined <= 0:
         return 0.0
-    return min(contest.smallest_group / _ENOUGH_ROWS, 1.0)
+    depths = sorted(border.depth for border in contest.space.borders_of_groups)
+    return min(math.hypot(*depths[:n_joined]) / CLEAR_DEPTH, _MOST_JOINED)
 
 
 def lopsided_term(candidate: Candidate, contest: Contest) -> float:
@@ -121,16 +126,16 @@ def lopsided_term(candidate: Candidate, contest: Contest) -> float:
 
 # The name of each term, its function, and its weight.
 TERMS: dict[str, tuple[Callable[[Candidate, Contest], float], float]] = {
-    "quality": (quality_term, 7.9),
-    "bend": (bend_term, 5.8),
-    "weak borders": (weak_borders_term, -3.3),
+    "quality": (quality_term, 8.7),
+    "bend": (bend_term, 6.3),
+    "weak borders": (weak_borders_term, -2.8),
     "closeness": (closeness_term, -5.7),
-    "uneven spacing": (uneven_spacing_term, 2.9),
-    "small cluster": (small_cluster_term, -2.3),
-    "round": (round_term, 4.1),
-    "poor mixture": (poor_mixture_term, -2.7),
-    "joins groups": (joins_groups_term, -2.8),
-    "lopsided": (lopsided_term, -11.5),
+    "uneven spacing": (uneven_spacing_term, 4.7),
+    "small cluster": (small_cluster_term, -2.5),
+    "round": (round_term, 3.9),
+    "poor mixture": (poor_mixture_term, -3.3),
+    "joins groups": (joins_groups_term, -1.6),
+    "lopsided": (lopsided_term, -11.3),
 }
 # With their weights, these can only fall as more of a candidate's borders are measured.
 BORDER_TERMS = ("weak borders", "closeness", "uneven spacing", "round")
