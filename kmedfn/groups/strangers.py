@@ -14,13 +14,13 @@ _NEAR_AS_FAR = 1.3  # from a stranger's nearest neighbors to its farther rows
 _MOST_NEAR_AS_FAR = 2.0
 _EQUALLY_FAR = 1.1
 _UNUSUAL = 1.15  # over the median distance to a neighbor. Among mere noise, all rows are alike
-_REFERENCE_ROWS = 32
+_STRANGER_REFERENCES = 32
 _JUDGED_ROWS = 100
 
 
 def _usual_and_far_distances(points: Matrix, references: Matrix) -> tuple[Vector, Vector]:
     """Return the median and the upper quartile of each point's distances to the references."""
-    some = thinned(references, _REFERENCE_ROWS)
+    some = thinned(references, _STRANGER_REFERENCES)
     distances = smallest_distances(points, some, 3 * len(some) // 4 + 1)
     return distances[:, len(some) // 2], distances[:, -1]
 
@@ -45,8 +45,8 @@ def strangers_among(points: Matrix, to_neighbors: Vector) -> Mask:
     """Mark the strangers among some rows, given each row's distance to a near neighbor."""
     usual = np.partition(to_neighbors, len(points) // 2)[len(points) // 2]
     is_loose = to_neighbors > _UNUSUAL * usual
-    loose = points[thinned(np.flatnonzero(is_loose), _REFERENCE_ROWS)]
-    others = points[thinned(np.flatnonzero(~is_loose), _REFERENCE_ROWS)]
+    loose = points[thinned(np.flatnonzero(is_loose), _STRANGER_REFERENCES)]
+    others = points[thinned(np.flatnonzero(~is_loose), _STRANGER_REFERENCES)]
     # A quick look first: if even the nearest of the others is much farther, so are the far ones.
     suspects = np.flatnonzero(is_loose)
     to_others = nearest(points[suspects], others)[1]

@@ -108,7 +108,7 @@ def _mean_and_variance(positions: Vector) -> tuple[float, float]:
     return mean, float(np.einsum("i,i", offsets, offsets)) / len(positions)
 
 
-def _deviations_apart(low: Vector, high: Vector) -> float:
+def _distance_in_deviations(low: Vector, high: Vector) -> float:
     """Return the distance between the means of two sets of positions, in their deviations."""
     low_mean, low_variance = _mean_and_variance(low)
     high_mean, high_variance = _mean_and_variance(high)
@@ -118,7 +118,7 @@ def _deviations_apart(low: Vector, high: Vector) -> float:
 
 def _lie_well_apart(low: Vector, high: Vector) -> bool:
     """Return whether two sets of positions are farther apart than the halves of one group are."""
-    return _deviations_apart(low, high) >= _CLEAR_DISTANCE
+    return _distance_in_deviations(low, high) >= _CLEAR_DISTANCE
 
 
 def _has_clear_gap(low: Vector, high: Vector) -> bool:
@@ -232,7 +232,7 @@ def borders_between(points: Matrix, centers: Matrix) -> Iterator[Border]:
         depth = max(_depth_between(low, high), 0.0)
         if depth < CLEAR_DEPTH and _has_clear_gap(low, high):
             depth = CLEAR_DEPTH
-        yield Border(depth, _deviations_apart(low, high))
+        yield Border(depth, _distance_in_deviations(low, high))
 
 
 def least_valley(points: Matrix, centers: Matrix) -> float:

@@ -26,6 +26,7 @@ from .slope import Curve
 _LEAST_TOP = 24
 _LAST_BEND = 0.9  # of the path: a bend shows only against the fits beyond it
 _CUTS_OF_GROUPS = 2
+_SMALL_GROUP = 0.1  # of the mean size
 _PATH_ROWS = 2000
 _PATH_ROWS_A_CLUSTER = 30
 _SCORED_ROWS = 1200
@@ -198,6 +199,22 @@ def given_candidate(centers: Matrix, path: list[Candidate]) -> Candidate:
     """Return a candidate with these centers. It borrows the bend of the path at the nearest k."""
     nearest_fit = min(path, key=lambda fit: abs(fit.k - len(centers)))
     return Candidate(coordinates=centers, bend=nearest_fit.bend)
+
+
+def groups_candidate(space: SignalSpace, path: list[Candidate]) -> Candidate:
+    """Return the groups that the search found, as a candidate.
+
+    A group under a tenth of the mean size hardly moves the distortion curve. So the groups get the
+    sharpest bend of the path from the number of the larger ones to the number of all.
+    """
+    groups = given_candidate(space.survey.centers, path)
+    if groups.k == 1:
+        return groups
+    labels = space.rows.nearest(groups.coordinates_in(space))[0]
+    sizes = np.bincount(labels, space.dense.weights, groups.k)
+    n_large = np.count_nonzero(sizes >= _SMALL_GROUP * sizes.mean())
+    bends = [fit.bend for fit in path if n_large <= fit.k <= groups.k]
+    return replace(groups, bend=max(bends, default=groups.bend))
 
 
 def with_qualities(candidates: list[Candidate], space: SignalSpace) -> list[Candidate]:

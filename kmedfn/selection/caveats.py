@@ -28,10 +28,13 @@ def sign_of_a_larger_k(choice: Choice) -> str | None:
     """Return a sentence on why the range or the sample may have kept k too small, or None."""
     path = choice.path
     top = int(path.ks[-1])
+    signs = []
     if choice.k == top and len(path.ks) > 1 and path.distortions[-1] > 0:
-        return f"The chosen k={top} is at the upper edge of the range: widen ks"
+        signs.append(f"The chosen k={top} is at the upper edge of the range")
     if choice.supported is not None and len(choice.supported) > top:
-        return f"The data shows {len(choice.supported)} groups, and ks ends at {top}: widen ks"
+        signs.append(f"The data shows {len(choice.supported)} groups, and ks ends at {top}")
+    if signs:
+        return f"{'. '.join(signs)}: widen ks"
     if choice.thin_sample:
         return f"The sample of {choice.thin_sample} rows has few in each group: raise sample_size"
     return None

@@ -20,6 +20,7 @@ from .candidates import (
     Candidate,
     SignalSpace,
     given_candidate,
+    groups_candidate,
     ks_to_try,
     path_candidates,
     with_qualities,
@@ -91,7 +92,7 @@ def island_candidates(
     else:
         ks = ks_to_try(space.rows.n, n_groups, [], MOST_PARTS + 2)
     path = path_candidates(space, ks, island.centers)
-    groups = given_candidate(island.centers, path)
+    groups = groups_candidate(space, path)
     # Where each group is one repeated row, there is nothing to cut or to join.
     has_shapes = len(island.dense_unrounded) > max(n_groups, 2)
     competes = [has_shapes and _can_compete(fit, space, least_weight) for fit in path]

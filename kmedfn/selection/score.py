@@ -21,12 +21,10 @@ from .candidates import Candidate, SignalSpace
 LEAST_QUALITY = 1e-3
 SHARPEST_BEND = 3.0  # a sharper bend counts as this
 _SOME_VALLEY = 2.0  # standard errors. A cut through a flat density seldom shows as much
-_DEEP_VALLEY = 3.0  # about what the search asks of a border
 _NEAR, _FAR = 2.0, 12.0  # standard deviations between two clusters
 _ENOUGH_ROWS = 30
 _MIXTURE_UNIT = 0.5  # nats a row
 _MOST_UNEVEN = 3.0
-_MOST_JOINED = 4.0  # clear valleys
 
 
 class Contest(NamedTuple):
@@ -60,7 +58,7 @@ def bend_term(candidate: Candidate, contest: Contest) -> float:
 
 def weak_borders_term(candidate: Candidate, contest: Contest) -> float:
     """Return log(1 + the number of borders without a valley). A shallow valley counts in part."""
-    return math.log1p(sum(max(1 - each.depth / _DEEP_VALLEY, 0.0) for each in candidate.borders))
+    return math.log1p(sum(max(1 - each.depth / CLEAR_DEPTH, 0.0) for each in candidate.borders))
 
 
 def closeness_term(candidate: Candidate, contest: Contest) -> float:
@@ -107,13 +105,13 @@ def joins_groups_term(candidate: Candidate, contest: Contest) -> float:
     """Return the depth of the valleys that it must ignore, having fewer clusters than groups.
 
     It is taken to ignore the shallowest ones. Their depths add in squares, as standard errors do,
-    and the result is in clear valleys of 4 standard errors, up to 4 of them.
+    and the result is in clear valleys of 4 standard errors.
     """
     n_joined = len(contest.space.survey.centers) - candidate.k
     if n_joined <= 0:
         return 0.0
     depths = sorted(border.depth for border in contest.space.borders_of_groups)
-    return min(math.hypot(*depths[:n_joined]) / CLEAR_DEPTH, _MOST_JOINED)
+    return math.hypot(*depths[:n_joined]) / CLEAR_DEPTH
 
 
 def lopsided_term(candidate: Candidate, contest: Contest) -> float:
@@ -126,16 +124,16 @@ def lopsided_term(candidate: Candidate, contest: Contest) -> float:
 
 # The name of each term, its function, and its weight.
 TERMS: dict[str, tuple[Callable[[Candidate, Contest], float], float]] = {
-    "quality": (quality_term, 8.7),
+    "quality": (quality_term, 8.8),
     "bend": (bend_term, 6.3),
-    "weak borders": (weak_borders_term, -2.8),
-    "closeness": (closeness_term, -5.7),
-    "uneven spacing": (uneven_spacing_term, 4.7),
+    "weak borders": (weak_borders_term, -1.9),
+    "closeness": (closeness_term, -5.8),
+    "uneven spacing": (uneven_spacing_term, 5.1),
     "small cluster": (small_cluster_term, -2.5),
-    "round": (round_term, 3.9),
-    "poor mixture": (poor_mixture_term, -3.3),
+    "round": (round_term, 3.7),
+    "poor mixture": (poor_mixture_term, -3.4),
     "joins groups": (joins_groups_term, -1.6),
-    "lopsided": (lopsided_term, -11.3),
+    "lopsided": (lopsided_term, -11.1),
 }
 # With their weights, these can only fall as more of a candidate's borders are measured.
 BORDER_TERMS = ("weak borders", "closeness", "uneven spacing", "round")

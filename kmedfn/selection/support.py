@@ -18,6 +18,7 @@ from .score import log_support
 
 SEPARATED_DEPTH = 2.5  # standard errors. Chance alone gives a valley of 1 or 2
 _SHARP_BEND = 1.9  # a flat cloud seldom bends so much
+_FAINT_VALLEY = 1.3  # standard errors. A flat density shows 0.8 on average
 _LEAST_REASON = 0.05  # points
 
 
@@ -27,7 +28,7 @@ def _evidence_of(winner: Candidate, separation: float) -> str:
         return "one group"
     if separation >= SEPARATED_DEPTH:
         return "gaps"
-    if winner.bend >= _SHARP_BEND and (winner.valley > 0 or winner.is_round):
+    if winner.bend >= _SHARP_BEND and (winner.valley >= _FAINT_VALLEY or winner.is_round):
         return "bend"
     return "segmentation"
 
