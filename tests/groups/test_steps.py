@@ -41,8 +41,8 @@ def test_a_cut_through_noise_in_many_columns_is_no_valley():
 
 def test_a_uniform_law_shows_two_humps_at_the_stated_level():
     rng = np.random.default_rng(0)
-    assert 0.03 < np.mean([smooth.has_two_humps(rng.random((300, 1))) for _ in range(1000)]) < 0.08
-    assert not any(smooth.has_two_humps(rng.normal(size=(60, 3))) for _ in range(100))
+    assert 0.03 < np.mean([smooth.has_two_humps(rng.random(300)) for _ in range(1000)]) < 0.08
+    assert not any(smooth.has_two_humps(rng.normal(size=60)) for _ in range(100))
 
 
 def test_signal_axes_hold_the_centers_and_little_else():

@@ -54,12 +54,12 @@ def test_a_value_that_a_whole_group_shares_is_no_placeholder():
     assert select_k(X).outliers[y >= 0].mean() < 0.02
 
 
-def test_logs_of_small_counts_give_groups_that_are_overruled_but_listed(rng):
+def test_logs_of_small_counts_give_no_groups_of_their_own(rng):
     X = np.repeat([[250, 1.5, 40], [40, 8, 400], [7, 30, 3000]], [450, 300, 150], axis=0)
     X = X * rng.lognormal(0, 0.25, X.shape)
     X[:, :2] = X[:, :2].round().clip(1)
     result = select_k(X := kmedfn.robust_scale(np.log(X)))
-    assert (result.k, find_groups(X).k, 4 in result.levels) == (3, 4, True)
+    assert (result.k, find_groups(X).k) == (3, 3)
 
 
 def test_three_groups_of_five_rows():

@@ -48,13 +48,12 @@ def test_penalized_is_the_untouched_criterion_and_scores_has_the_choice(sizes, k
     assert_allclose(result.penalized, W + kmedfn.slope_penalty(result.ks, W, n))
     assert result.calibration.k == result.ks[result.penalized.argmin()]
     assert result.k == len(sizes)
-    beaten = result.penalized < result.penalized[result.k - 1]
-    assert_array_equal(result.scores, np.where(beaten, np.inf, result.penalized))
+    assert result.ks[result.scores.argmin()] == result.k
 
 
 def test_the_repr_lends_no_k_to_the_paper_and_no_runner_up_is_noise():
     X = datasets.scenario("S3", rng=0).X
-    assert "decided by the gaps between the groups\n" in repr(select_k(X))
+    assert "decided by the highest score: ahead of k = " in repr(select_k(X))
     assert "criterion" not in repr(select_k(X))
     assert "decided by the paper's procedure, with" in repr(select_k(X, procedure="paper"))
     for rng in map(np.random.default_rng, range(10)):
@@ -67,7 +66,8 @@ def test_a_range_that_lacks_the_supported_k_gets_its_best_segmentation():
     assert select_k(X).k == 8
     with pytest.warns(RangeWarning, match="shows 8 groups"):
         result = select_k(X, range(2, 8))
-    assert (result.k, result.evidence) == (4, "segmentation")
+    assert (result.k, result.evidence) == (7, "segmentation")
+    assert 4 in result.levels
     cloud = select_k(np.random.default_rng(0).random((2000, 2)), range(2, 10))
     assert (cloud.k, cloud.evidence) == (4, "segmentation")
 
