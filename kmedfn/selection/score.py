@@ -124,20 +124,20 @@ def lopsided_term(candidate: Candidate, contest: Contest) -> float:
 
 # The name of each term, its function, and its weight.
 TERMS: dict[str, tuple[Callable[[Candidate, Contest], float], float]] = {
-    "quality": (quality_term, 8.8),
-    "bend": (bend_term, 6.3),
-    "weak borders": (weak_borders_term, -1.9),
+    "quality": (quality_term, 8.4),
+    "bend": (bend_term, 6.6),
+    "weak borders": (weak_borders_term, -2.0),
     "closeness": (closeness_term, -5.8),
-    "uneven spacing": (uneven_spacing_term, 5.1),
+    "uneven spacing": (uneven_spacing_term, 5.5),
     "small cluster": (small_cluster_term, -2.5),
     "round": (round_term, 3.7),
-    "poor mixture": (poor_mixture_term, -3.4),
+    "poor mixture": (poor_mixture_term, -3.3),
     "joins groups": (joins_groups_term, -1.6),
     "lopsided": (lopsided_term, -11.1),
 }
 # With their weights, these can only fall as more of a candidate's borders are measured.
 BORDER_TERMS = ("weak borders", "closeness", "uneven spacing", "round")
-TEMPERATURE = 3.2  # a lead of so many points is a factor e in support
+TEMPERATURE = 3.1  # a lead of so many points is a factor e in support
 
 
 def weighted_terms(

@@ -57,6 +57,7 @@ BOARDS = {
 }
 REAL_BOARDS = "real", "classes", "dirty"  # classes are not always clusters, so their k is moot
 RIDGE = 2e-5
+FOLDS = 3  # of the real sets
 LABELLED_ROWS = 3000
 
 
@@ -64,6 +65,7 @@ class Island(NamedTuple):
     """The contenders for one island. Each array has a row for each."""
 
     board: str
+    source: object  # as in its problem
     share: float  # of its problem
     ks: np.ndarray
     terms: np.ndarray
@@ -117,7 +119,8 @@ def islands_of(problem):
             agreements = np.array([adjusted_rand(y[own], labels) for labels in labelings])
         if problem.is_a_skewed_cloud():  # it may be segmented, as long as no groups are claimed
             right = np.maximum(right, [each.valley < SEPARATED_DEPTH for each in contenders])
-        islands.append(Island(problem.board, 1 / len(surveys), ks, terms, right, agreements))
+        share = 1 / len(surveys)
+        islands.append(Island(problem.board, problem.source, share, ks, terms, right, agreements))
     return islands
 
 
@@ -189,11 +192,16 @@ def mean_outcomes(islands, weights):
     return means
 
 
-def real_sets_held_out(islands, counts, names):
-    """Return each real board's mean with weights that saw none of the real boards."""
-    simulated = [island for island in islands if island.board not in names]
-    means = mean_outcomes(islands, fitted_weights(simulated, counts))
-    return {board: means[board] for board in names if board in means}
+def real_sets_held_out(islands, counts):
+    """Return each real board's mean, with each set scored by weights that did not see it."""
+    files = sorted({island.source for island in islands if island.board in REAL_BOARDS})
+    means = []
+    for fold in range(min(FOLDS, len(files))):
+        left_out = files[fold::FOLDS]
+        weights = fitted_weights([each for each in islands if each.source not in left_out], counts)
+        means.append(mean_outcomes([each for each in islands if each.source in left_out], weights))
+    boards = REAL_BOARDS if means else ()
+    return {board: np.mean([each[board] for each in means if board in each]) for board in boards}
 
 
 if __name__ == "__main__":
@@ -212,6 +220,6 @@ if __name__ == "__main__":
     print(f"\ntemperature: {fitted_temperature(training, weights):.1f}")
     print(f"training problems: {sum(counts.values())}\n")
     print_row("contested islands of", "fitted", "not fitted", header=True)
-    on_fresh = mean_outcomes(fresh, weights) | real_sets_held_out(training, counts, REAL_BOARDS)
+    on_fresh = mean_outcomes(fresh, weights) | real_sets_held_out(training, counts)
     for board, mean in mean_outcomes(training, weights).items():
         print_row(board, f"{mean:.3f}", f"{on_fresh.get(board, np.nan):.3f}")
