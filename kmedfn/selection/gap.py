@@ -141,6 +141,8 @@ def _sides_of_box(rows: ArrayRows, on_principal_axes: bool) -> Vector:
     if on_principal_axes and points.any():
         scaled = points / np.abs(points).max()  # so that no square overflows
         centered = scaled - np.average(scaled, axis=0, weights=rows.weights)
+        if rows.weights is not None:
+            centered *= np.sqrt(rows.weights / rows.weights.max())[:, None]
         points = points @ np.linalg.svd(centered, full_matrices=False)[2].T
     return np.asarray(np.ptp(points, axis=0))
 

@@ -5,6 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kmedfn import gap_statistic, select_k, sigclust, silhouette
+from kmedfn._data.rows import ArrayRows
+from kmedfn.selection.gap import _sides_of_box
 
 from ..helpers import FITS, blobs, reference
 
@@ -82,3 +84,11 @@ def test_as_criteria_of_select_k(criterion, method):
     assert result.k == 3
     assert np.isfinite(result.scores).all()
     assert len(result.scores) == 5
+
+
+def test_the_principal_axes_of_the_gap_count_weights_as_repeats():
+    rng = np.random.default_rng(0)
+    X = np.r_[rng.normal(size=(20, 1)) * [1, 1], rng.normal(size=(20, 1)) * [3, 0]]
+    weights = np.repeat([100, 1], 20)
+    weighted = _sides_of_box(ArrayRows(X, weights.astype(float)), True)
+    assert weighted == pytest.approx(_sides_of_box(ArrayRows(X.repeat(weights, axis=0)), True))
