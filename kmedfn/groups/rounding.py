@@ -42,11 +42,20 @@ class Grid(NamedTuple):
     uneven: dict[int, Cells]  # by column, where the width varies
     cell: float  # the largest step that is also the usual gap to a column's next value
 
+    def _widths_at(self, points: Matrix) -> Matrix:
+        """Return the width of the cell of each entry, or 0 in a column that is not rounded."""
+        widths = np.tile(self.steps, (len(points), 1))
+        for column, cells in self.uneven.items():
+            widths[:, column] = np.interp(points[:, column], cells.values, cells.widths)
+        return widths
+
     def is_too_coarse_for(self, points: Matrix) -> bool:
-        """Return whether the values of some evenly rounded column are far closer than its step."""
-        even = [j for j in np.flatnonzero(self.steps).tolist() if j not in self.uneven]
-        gaps = np.diff(np.sort(thinned(points, _GRID_ROWS)[:, even], axis=0), axis=0)
-        n_close = ((gaps > 0) & (GRID_CHANGE * gaps < self.steps[even])).sum(axis=0)
+        """Return whether the values of some column lie far closer together than its cells."""
+        if not self.steps.any():
+            return False
+        ordered = np.sort(thinned(points, _GRID_ROWS), axis=0)
+        gaps = np.diff(ordered, axis=0)
+        n_close = ((gaps > 0) & (GRID_CHANGE * gaps < self._widths_at(ordered[1:]))).sum(axis=0)
         return bool((2 * n_close > (gaps > 0).sum(axis=0)).any())
 
     def unrounded(self, points: Matrix, sources: Labels) -> Matrix:
@@ -55,9 +64,8 @@ class Grid(NamedTuple):
         moved = points[sources]
         rng = np.random.default_rng(0)
         for rows in in_parts(moved, points.shape[1]):
-            widths = np.tile(self.steps, (len(rows), 1))
+            widths = self._widths_at(rows)
             for column, cells in self.uneven.items():
-                widths[:, column] = np.interp(rows[:, column], cells.values, cells.widths)
                 rows[:, column] += np.interp(rows[:, column], cells.values, cells.shifts)
             noise = rng.random((len(rows), len(rounded)), np.float32) - 0.5
             rows[:, rounded] += widths[:, rounded] * noise

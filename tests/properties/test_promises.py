@@ -8,12 +8,14 @@ from numpy.testing import assert_array_equal
 
 from kmedfn import find_groups, select_k
 
+from ..embeddings import faces
 from ..helpers import same_partition
 from ..kinds import around, spread_out
 
 pytestmark = pytest.mark.filterwarnings("ignore::kmedfn.KmedfnWarning")
 RNGS = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 SIZES = st.lists(st.integers(3, 8) | st.integers(3, 500), min_size=2, max_size=8)
+MANY_COLUMNS = st.sampled_from([64, 200, 1000])
 
 
 def at_uneven_distances(k, d, least, rng):
@@ -37,11 +39,20 @@ def messy_rows(rng, n, d, decimals):
 
 
 MESSY = st.builds(
-    messy_rows, RNGS, st.integers(8, 250), st.integers(1, 5), st.sampled_from([None, 1, 0])
+    messy_rows,
+    RNGS,
+    st.integers(8, 250),
+    st.integers(1, 5) | MANY_COLUMNS,
+    st.sampled_from([None, 1, 0]),
 )
 
 
-@given(RNGS, SIZES, st.integers(1, 4), st.sampled_from([None, 1, 2, 20]))
+@given(
+    RNGS,
+    SIZES,
+    st.integers(1, 4) | st.sampled_from([12, 100, 1000]),
+    st.sampled_from([None, 1, 2, 20]),
+)
 def test_groups_eight_widths_apart_are_never_joined(rng, sizes, d, cells):
     truth = np.repeat(np.arange(len(sizes)), sizes)
     if cells is None:
@@ -58,12 +69,47 @@ def test_groups_eight_widths_apart_are_never_joined(rng, sizes, d, cells):
 
 
 @settings(max_examples=40)
-@given(RNGS, st.integers(2, 12), st.integers(1, 6), st.integers(3, 2000), st.floats(-2, 2))
+@given(RNGS, SIZES, MANY_COLUMNS)
+def test_in_many_dimensions_groups_two_widths_apart_are_found(rng, sizes, d):
+    truth = np.repeat(np.arange(len(sizes)), sizes)
+    width = 1.3 * (2 * d) ** 0.5  # hardly any two rows of a group are farther apart
+    X = around(at_uneven_distances(len(sizes), d, 2.2 * width, rng), sizes, rng)
+    assert same_partition(select_k(X).labels, truth)
+
+
+@settings(max_examples=40)
+@given(RNGS, st.lists(st.integers(5, 80), min_size=1, max_size=8), st.floats(0, 3), MANY_COLUMNS)
+def test_strangers_among_unit_rows_are_never_a_cluster(rng, sizes, strangers_a_member, d):
+    X, who = faces(rng, sizes, int(strangers_a_member * sum(sizes)), d)
+    result = select_k(X)
+    assert same_partition(result.labels[who >= 0], who[who >= 0])
+    assert result.k == len(sizes)
+    assert result.outliers[who < 0].all()
+
+
+@settings(max_examples=40)
+@given(RNGS, st.sampled_from([1, 10, 100, 1000]), st.integers(20, 600))
+def test_the_rounding_of_a_far_island_leaves_prices_apart(rng, step, size):
+    prices = around([[5], [20], [50]], rng.integers(30, 200, 3), rng, 0.5).round(2).ravel()
+    invoices = step * (rng.normal(1e6, 20 * step, size) / step).round()
+    alone, together = select_k(prices), select_k(np.r_[prices, invoices])
+    assert alone.k == 3
+    assert same_partition(alone.labels, together.labels[: len(prices)])
+
+
+@settings(max_examples=40)
+@given(
+    RNGS,
+    st.integers(2, 12),
+    st.integers(1, 6) | MANY_COLUMNS,
+    st.integers(3, 2000),
+    st.floats(-2, 2),
+)
 def test_a_far_island_leaves_clear_groups_as_they_were(rng, k, d, size, power):
     X = around(spread_out(k, d, 12, rng), rng.integers(30, 120, k), rng)
     width = np.linalg.norm(np.ptp(X, axis=0))
     island = 10**power * rng.normal(size=(size, d))
-    island[:, 0] += (width + 10 * 10**power) * 10 ** rng.uniform(1.3, 4)
+    island[:, 0] += (width + 10 * 10**power * d**0.5) * 10 ** rng.uniform(1.3, 4)
     alone, together = select_k(X), select_k(np.r_[X, island])
     assume(alone.k == k)
     assert same_partition(alone.labels, together.labels[: len(X)])
