@@ -103,9 +103,11 @@ def on_signal_axes(points: Matrix, original_d: int | None = None) -> Matrix:
 
 
 def axes_with_directions(axes: Matrix, directions: Matrix) -> Matrix:
-    """Return orthonormal columns that span both the `axes` and the rows of `directions`."""
-    d = len(axes)
-    if axes.shape[1] + len(directions) >= d:
-        return np.eye(d)
+    """Return orthonormal columns that span first the `axes`, and then the rows of `directions`."""
+    d, n_axes = axes.shape
+    if n_axes == d:
+        return axes
+    if n_axes + len(directions) >= d:
+        directions = np.random.default_rng(0).normal(size=(d - n_axes, d))  # these span the rest
     # The second pass removes what rounding left of the first.
     return _orthonormalized(_orthonormalized(np.hstack([axes, directions.T])))

@@ -26,7 +26,7 @@ from .slope import Curve
 _LEAST_TOP = 24
 _LAST_BEND = 0.9  # of the path: a bend shows only against the fits beyond it
 _CUTS_OF_GROUPS = 2
-_SMALL_GROUP = 0.1  # of the mean size
+_SMALL_GROUP = 0.15  # of the mean size
 _PATH_ROWS = 2000
 _PATH_ROWS_A_CLUSTER = 30
 _SCORED_ROWS = 1200
@@ -36,7 +36,8 @@ _ROWS_FOR_A_SHARE = 200
 class SignalSpace:
     """The dense rows of a survey on their signal axes, where the candidates are measured.
 
-    The axes are widened to span the `spanned` centers, if any are given.
+    The axes are widened to span the `spanned` centers. By default these are the survey's groups,
+    if they are too many for the axes to tell apart.
     """
 
     def __init__(self, survey: Survey, workers: int, spanned: Matrix | None = None) -> None:
@@ -44,6 +45,8 @@ class SignalSpace:
         self.dense = survey.dense_rows()
         self.origin = self.dense.points.mean(axis=0)
         self.axes = signal_axes(self.dense.points, self.dense.original_d)
+        if spanned is None and len(survey.centers) > self.axes.shape[1] + 1:
+            spanned = survey.centers
         if spanned is not None:
             self.axes = axes_with_directions(self.axes, spanned - self.origin)
         weights = self.dense.weights if np.ptp(self.dense.weights) else None
@@ -204,7 +207,7 @@ def given_candidate(centers: Matrix, path: list[Candidate]) -> Candidate:
 def groups_candidate(space: SignalSpace, path: list[Candidate]) -> Candidate:
     """Return the groups that the search found, as a candidate.
 
-    A group under a tenth of the mean size hardly moves the distortion curve. So the groups get the
+    A group under 15% of the mean size hardly moves the distortion curve. So the groups get the
     sharpest bend of the path from the number of the larger ones to the number of all.
     """
     groups = given_candidate(space.survey.centers, path)

@@ -20,7 +20,8 @@ from .candidates import Candidate, SignalSpace
 
 LEAST_QUALITY = 1e-3
 SHARPEST_BEND = 3.0  # a sharper bend counts as this
-_SOME_VALLEY = 2.0  # standard errors. A cut through a flat density seldom shows as much
+_CHANCE_VALLEY = 1.0  # standard errors. A cut through a flat density often shows as much
+_SOME_VALLEY = 2.0  # and seldom this much
 _NEAR, _FAR = 2.0, 12.0  # standard deviations between two clusters
 _ENOUGH_ROWS = 30
 _MIXTURE_UNIT = 0.5  # nats a row
@@ -37,11 +38,6 @@ class Contest(NamedTuple):
 def _clipped(value: float, low: float, high: float) -> float:
     """Return the nearest number to `value` from `low` to `high`."""
     return min(max(value, low), high)
-
-
-def _credit_for_valleys(candidate: Candidate) -> float:
-    """Return 1 if every border of a candidate has some valley, and less if one is shallower."""
-    return min(candidate.valley / _SOME_VALLEY, 1.0)
 
 
 def quality_term(candidate: Candidate, contest: Contest) -> float:
@@ -70,9 +66,9 @@ def closeness_term(candidate: Candidate, contest: Contest) -> float:
 def uneven_spacing_term(candidate: Candidate, contest: Contest) -> float:
     """Return the log ratio of the longest and the shortest distance from a center to the next.
 
-    The ratio counts up to 3. The pieces of one cloud are evenly spaced, and groups with valleys
-    between them seldom are. In many columns groups are evenly spaced too, so it is scaled by the
-    share of the variance that is on the signal axes.
+    The ratio counts up to 3. The pieces of one cloud are evenly spaced, and groups seldom are. It
+    counts in full only if every valley is 2 standard errors deep. In many columns groups are evenly
+    spaced too, so it is scaled by the share of the variance that is on the signal axes.
     """
     if candidate.k < 3:
         return 0.0
@@ -80,7 +76,7 @@ def uneven_spacing_term(candidate: Candidate, contest: Contest) -> float:
     shortest = max(spacings.min(), spacings.max() / _MOST_UNEVEN)
     if not shortest:
         return 0.0
-    credit = contest.space.signal_share * _credit_for_valleys(candidate)
+    credit = contest.space.signal_share * _clipped(candidate.valley - _CHANCE_VALLEY, 0.0, 1.0)
     return credit * math.log(spacings.max() / shortest)
 
 
@@ -93,7 +89,9 @@ def small_cluster_term(candidate: Candidate, contest: Contest) -> float:
 
 def round_term(candidate: Candidate, contest: Contest) -> float:
     """Return 1 if the best mixture of several round Gaussians has its k, and it has valleys."""
-    return _credit_for_valleys(candidate) if candidate.is_round and candidate.k > 1 else 0.0
+    if candidate.k == 1 or not candidate.is_round:
+        return 0.0
+    return min(candidate.valley / _SOME_VALLEY, 1.0)
 
 
 def poor_mixture_term(candidate: Candidate, contest: Contest) -> float:
@@ -124,13 +122,13 @@ def lopsided_term(candidate: Candidate, contest: Contest) -> float:
 
 # The name of each term, its function, and its weight.
 TERMS: dict[str, tuple[Callable[[Candidate, Contest], float], float]] = {
-    "quality": (quality_term, 8.4),
+    "quality": (quality_term, 7.9),
     "bend": (bend_term, 6.6),
-    "weak borders": (weak_borders_term, -2.0),
-    "closeness": (closeness_term, -5.8),
-    "uneven spacing": (uneven_spacing_term, 5.5),
+    "weak borders": (weak_borders_term, -1.7),
+    "closeness": (closeness_term, -5.9),
+    "uneven spacing": (uneven_spacing_term, 5.3),
     "small cluster": (small_cluster_term, -2.5),
-    "round": (round_term, 3.7),
+    "round": (round_term, 3.9),
     "poor mixture": (poor_mixture_term, -3.3),
     "joins groups": (joins_groups_term, -1.6),
     "lopsided": (lopsided_term, -11.1),
