@@ -11,6 +11,7 @@ from .._types import Labels, Mask, Vector
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
+_ENTRIES_IN_CACHE = 1 << 14
 _ENTRIES_A_PART = 1 << 19
 
 
@@ -35,6 +36,15 @@ def evenly_by_weight(weights: Vector, size: int) -> Labels:
 def rows_where(kept: Mask, rows: _Array) -> _Array:
     """Return rows[kept], but faster; the array itself, if all are kept."""
     return rows if kept.all() else rows.compress(kept, axis=0)  # type: ignore[return-value]
+
+
+def small_slices(n: int, d: int) -> list[slice]:
+    """Split n rows of d columns into slices whose temporary arrays stay in the cache.
+
+    Larger ones would also take fresh pages from the system, which costs more than the arithmetic.
+    """
+    size = 1 + _ENTRIES_IN_CACHE // d
+    return [slice(start, start + size) for start in range(0, n, size)]
 
 
 def in_parts(rows: _Array, entries: int) -> list[_Array]:

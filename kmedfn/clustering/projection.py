@@ -8,7 +8,7 @@ import numpy as np
 
 from .._data.rows import ArrayRows, Rows
 from .._data.sample import Sample, draw_indices, draw_sample
-from .._data.thinning import in_parts, thinned
+from .._data.thinning import in_parts, small_slices, thinned
 from .._data.units import in_unit, unit_of
 from .._kernels import matrix_product
 from .._kernels.coordinates import coordinate_median
@@ -26,7 +26,11 @@ class Projection(NamedTuple):
 
     def project(self, points: Points) -> Matrix:
         """Return the coordinates of the points on the axes."""
-        return matrix_product(in_unit(points - self.origin, self.unit), self.axes)
+        coordinates = np.empty((len(points), self.axes.shape[1]))
+        for part in small_slices(*points.shape):
+            offsets = in_unit(points[part] - self.origin, self.unit)
+            coordinates[part] = matrix_product(offsets, self.axes)
+        return coordinates
 
     def lift(self, coordinates: Matrix) -> Matrix:
         """Return the points, in the columns of the data, that have these coordinates."""
@@ -37,8 +41,7 @@ def projection_of(rows: ArrayRows, n_axes: int) -> Projection:
     """Return the projection on the leading axes of the rows, about their coordinate-wise median."""
     points = np.asarray(rows.source, np.float64)
     origin = coordinate_median(thinned(points, 2 * MOST_AXES))
-    unit = unit_of(points)
-    return Projection(origin, unit, leading_axes(in_unit(points - origin, unit), n_axes)[1])
+    return Projection(origin, unit_of(points), leading_axes(points, n_axes)[1])
 
 
 def projected_sample(

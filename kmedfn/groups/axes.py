@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._data.thinning import in_parts, thinned
+from .._data.thinning import small_slices, thinned
 from .._kernels import matrix_product, nearest
 from .._kernels.coordinates import coordinate_median
-from .._kernels.norms import NEGLIGIBLE, row_norms
+from .._kernels.norms import NEGLIGIBLE
 from .._types import Matrix, Vector
 
 _FEW_AXES = 3  # always kept, since a weak signal may lie just under the edge
@@ -40,9 +40,9 @@ def _winsorized(points: Matrix, dtype: type) -> Any:
     distances = nearest(points, origin[None])[1]
     median_radius = max(np.partition(distances, n // 2)[n // 2], NEGLIGIBLE)
     winsorized: Any = np.empty((n, d), dtype)
-    for rows, part in zip(in_parts(points, d), in_parts(winsorized, d), strict=True):
-        offsets = rows - origin
-        np.divide(offsets, row_norms(offsets).clip(median_radius)[:, None], out=part)
+    units = distances.clip(median_radius)[:, None]
+    for part in small_slices(n, d):
+        np.divide(points[part] - origin, units[part], out=winsorized[part])
     winsorized -= winsorized.mean(axis=0)
     return winsorized
 
