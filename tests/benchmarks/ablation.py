@@ -32,27 +32,20 @@ STEPS = {
     "uneven grids": ("groups.rounding._uneven_cells", lambda *_: None),
     "islands of rows": ("groups.islands.islands_of_rows", lambda *_: None),
     "islands of groups": ("groups.islands.islands_of_groups", lambda *_: None),
-    "clear borders": ("selection.decision.clear_centers", lambda island, centers: centers),
+    "clear borders": ("groups.islands.merge_unclear_clusters", lambda island, centers: centers),
+    "strangers": ("groups.survey.strangers_among", none_of),
     "screen": ("groups.survey.isolated_rows", none_of),
-    "signal axes": ("groups.search.on_signal_axes", lambda points: points),
-    "search inside": ("groups.search.MOST_LEVELS", 1),
+    "signal axes": ("groups.search.on_signal_axes", lambda points, _: points),
+    "search inside": ("groups.search.MOST_DEPTH", 1),
     "sparse groups": ("groups.survey.sparse_groups", lambda *_: []),
     "background": ("groups.survey.background_patches", lambda *a: none_of(a[2])),
     "confirm": ("groups.survey.confirmed_centers", lambda points, dense, centers: centers),
     "core": ("groups.survey.contamination_core", lambda *a: none_of(a[1])),
     "tiny groups": ("groups.survey.tiny_groups", lambda *_: []),
     "repeated rows": ("groups.survey._with_repeated_rows", lambda rows, *found: found[:2]),
-    "missed groups": ("selection.select.with_missed_groups", lambda *a: a[2]),
-    "confirming bends": ("selection.decision.is_confirmed", lambda *_: False),
-    "bonus for bends": ("selection.decision._BEND_EXPONENT", 0.0),
-    "round fits": ("selection.candidates._FAINT_BEND", np.inf),
-    "middle of the top": ("selection.decision._PULL", 0.0),
-    "coarser fits": ("selection.decision.joins_groups", lambda *_: False),
-    "much better fits": ("selection.decision._MUCH_BETTER", np.inf),
-    "lopsided groups": ("selection.decision.hide_others", lambda *_: False),
-    "two humps": ("groups.smooth.has_two_humps", lambda points: False),
+    "missed groups": ("selection.default.missed_groups", lambda *a: ([], a[1].placeholders)),
 }
-BOARDS = ("plain", "nested", "short", "heavy", "tables", "wild", "single", "real", "dirty")
+BOARDS = ("plain", "nested", "short", "heavy", "tables", "wild", "single", "people", "real")
 
 
 def outcome(step, problem):
@@ -60,7 +53,7 @@ def outcome(step, problem):
     target, stand_in = STEPS.get(step, (None, None))
     with mock.patch(f"kmedfn.{target}", stand_in) if target else nullcontext():
         result = kmedfn.select_k(X, rng=0)
-    if problem.board in ("real", "dirty"):
+    if problem.board == "real":
         return agreement(y, result.labels)
     return result.k == k or problem.excuses(result)
 

@@ -23,6 +23,7 @@ from kmedfn import datasets
 PROCEDURE = {"init": "genie", "screen": False, "calibration": "ddse", "workers": 1}
 TOPS = 15, 20  # the paper does not give its range of k
 METHODS = ("offline", "semi_online", "online", "kmeans")
+CRITERIA = ("slope", "silhouette", "gap", "sigclust")
 TRUE_K = {"S1": 4, "S2": 5, "S3": 3}
 SHARES = (0, 0.01, 0.02, 0.03, 0.05, 0.1)
 
@@ -80,8 +81,9 @@ def scenario_trial(job):
     for method in METHODS:
         shared = {"method": method, "rng": trial, "workers": 1}
         found["default", method] = kmedfn.select_k(X, **shared).k
-        for (criterion, _), (k, _) in by_the_paper(X, method, TOPS[:1], trial).items():
-            found[criterion, method] = k
+        if "slope" not in without:
+            for (criterion, _), (k, _) in by_the_paper(X, method, TOPS[:1], trial).items():
+                found[criterion, method] = k
         if "gap" not in without:
             gap = kmedfn.gap_statistic(X, init="genie", n_references=10, **shared)
             found["gap", method] = gap.k
@@ -92,7 +94,7 @@ def sphere_trial(job):
     without, d, df, share, trial = job
     data = datasets.sphere(10, d, 100, contamination=share, df=df, rng=[2, d, trial])
     X, clean = data.X, ~data.outliers
-    found = by_the_paper(X, "offline", TOPS, trial)
+    found = {} if "slope" in without else by_the_paper(X, "offline", TOPS, trial)
     default = kmedfn.select_k(X, rng=trial, workers=1)
     found["default", None] = default.k, default.labels
     if "sigclust" not in without:
@@ -182,7 +184,8 @@ def table_2(options):
     for (d, df, criterion), published in PAPER_TABLE_2.items():
         print_row(f"d = {d}, T{df}", criterion, "paper", *published.split(", "))
         theirs = np.array(re.findall(r"[\d.]+", published), float).reshape(-1, 2)
-        for top in TOPS if criterion != "sigclust" else [15] * (criterion not in options.without):
+        tops = TOPS[:1] if criterion == "sigclust" else TOPS
+        for top in () if criterion in options.without else tops:
             cells = outcomes(d, df, (criterion, top))
             gaps[criterion, top].append(np.abs(cells.mean(axis=1) - theirs))
             print_ours(f"our run, k to {top}", cells)
@@ -228,6 +231,7 @@ if __name__ == "__main__":
     parser.add_argument("--trials", type=int, default=50)
     parser.add_argument("--quick", dest="trials", action="store_const", const=2, help="2 trials")
     parser.add_argument("--without", nargs="+", default=(), choices=("gap", "sigclust"))
+    parser.add_argument("--default-only", dest="without", action="store_const", const=CRITERIA)
     parser.add_argument("--wholesale", help="the UCI Wholesale customers file, as CSV")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):

@@ -57,11 +57,23 @@ def by_bic(X, screen, top):
     return min(fits, key=lambda fit: fit[0])[2].predict(X / unit)
 
 
+def _with_noise_joined(X, labels):
+    """Give each row that HDBSCAN calls noise the label of the nearest clustered row."""
+    noise = labels < 0
+    if noise.any() and not noise.all():
+        nearest = NearestNeighbors(n_neighbors=1).fit(X[~noise]).kneighbors(X[noise])[1][:, 0]
+        labels[noise] = labels[~noise][nearest]
+    return labels
+
+
 def by_hdbscan(X, single):
     """On at most 20 principal axes of the screened rows. Noise joins the nearest cluster."""
     X, size = on_20_axes(X), min(int(np.clip(len(X) // 50, 5, 15)), max(len(X) // 3, 2))
     labels = HDBSCAN(size, allow_single_cluster=single, copy=True).fit_predict(X)
-    if (noise := labels < 0).any() and not noise.all():
-        nearest = NearestNeighbors(n_neighbors=1).fit(X[~noise]).kneighbors(X[noise])[1][:, 0]
-        labels[noise] = labels[~noise][nearest]
-    return labels
+    return _with_noise_joined(X, labels)
+
+
+def by_hdbscan_on_embeddings(X, single):
+    """On all columns, with clusters of 4 rows or more. Return the labels, and the noise."""
+    labels = HDBSCAN(4, allow_single_cluster=single, copy=True).fit_predict(X)
+    return _with_noise_joined(X, labels.copy()), labels < 0

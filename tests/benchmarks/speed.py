@@ -25,6 +25,7 @@ import pandas as pd
 import sklearn
 import small
 import specialists
+import wide
 from sklearn.cluster import KMeans
 from sklearn.linear_model._theil_sen import _spatial_median
 from sklearn.metrics import adjusted_rand_score, silhouette_score
@@ -312,20 +313,13 @@ def scaling():
         wait = wait_after_interrupt(call)
         MISSES.extend([] if wait < 1 else [name])
         print(f"| {name} | | | | {1e3 * wait:.0f} |")
-    wide = datasets.sphere(3, 30_000, 100, radius=100, contamination=0.05, rng=0).X
-    for name, rows in {"300 x 30,000": wide, "the same, rounded": wide.round()}.items():
-        memory = peak_bytes(lambda rows=rows: kmedfn.select_k(rows)) / wide.nbytes
-        MISSES.extend([] if memory <= 4 else [name])
-        print(f"| select_k, {name} | | {memory:.1f} | | |")
 
 
 SECTIONS = (medians, assignment, fits, selection, descriptions, silhouettes, passes, scaling)
+OTHER_SECTIONS = (*small.SECTIONS, *overlap.SECTIONS, *specialists.SECTIONS, *wide.SECTIONS)
 
 if __name__ == "__main__":
-    names = [
-        section.__name__
-        for section in (*SECTIONS, *small.SECTIONS, *overlap.SECTIONS, *specialists.SECTIONS)
-    ]
+    names = [section.__name__ for section in (*SECTIONS, *OTHER_SECTIONS)]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sections", nargs="*", metavar="section", help=", ".join(names))
     parser.add_argument("--real", type=Path, help="a folder of NAME.npz files with X")
@@ -349,7 +343,7 @@ if __name__ == "__main__":
     for section in SECTIONS:
         if section.__name__ in (options.sections or names):
             section()
-    for section in (*small.SECTIONS, *overlap.SECTIONS, *specialists.SECTIONS):
+    for section in OTHER_SECTIONS:
         if section.__name__ in (options.sections or names):
             MISSES += section(options.real, options.rounds)
     sys.exit(f"Missed: {'; '.join(MISSES)}" if MISSES else 0)

@@ -56,6 +56,7 @@ BOARDS = {
     "many groups": (40, 0.3),
 }
 REAL_BOARDS = "real", "classes", "dirty"  # classes are not always clusters, so their k is moot
+SHOWN_BOARDS = "outside", "real", "wild", "tables", "one short", "single", "topics", "paper"
 RIDGE = 2e-5
 FOLDS = 3  # of the real sets
 LABELLED_ROWS = 3000
@@ -155,7 +156,7 @@ def fitted_weights(islands, counts):
         gradient = (importances[owners] * chances * (merits - expected[owners])) @ terms
         return RIDGE * weights @ weights - importances @ expected, 2 * RIDGE * weights - gradient
 
-    start = np.zeros(len(TERMS))
+    start = np.zeros(terms.shape[1])
     return minimize(loss_and_gradient, start, jac=True, method="BFGS", tol=1e-8).x.round(1)
 
 
@@ -204,6 +205,20 @@ def real_sets_held_out(islands, counts):
     return {board: np.mean([each[board] for each in means if board in each]) for board in boards}
 
 
+def without_term(islands, index):
+    return [each._replace(terms=np.delete(each.terms, index, axis=1)) for each in islands]
+
+
+def print_worth_of_terms(training, counts, fresh):
+    """Refit without each term in turn, and print the outcomes on fresh problems."""
+    boards = [board for board in SHOWN_BOARDS if counts[board]]
+    print_row("without", *boards, header=True)
+    for index, name in [([], "nothing"), *enumerate(TERMS)]:
+        weights = fitted_weights(without_term(training, index), counts)
+        means = mean_outcomes(without_term(fresh, index), weights)
+        print_row(name, *(f"{means[board]:.3f}" for board in boards))
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--real", type=Path)
@@ -223,3 +238,5 @@ if __name__ == "__main__":
     on_fresh = mean_outcomes(fresh, weights) | real_sets_held_out(training, counts)
     for board, mean in mean_outcomes(training, weights).items():
         print_row(board, f"{mean:.3f}", f"{on_fresh.get(board, np.nan):.3f}")
+    print()
+    print_worth_of_terms(training, counts, fresh)

@@ -1,0 +1,56 @@
+"""Few rows of very many columns, and slowly settling trimmed fits. speed.py runs these sections."""
+
+from functools import partial
+
+import numpy as np
+from overlap import race
+from sklearn.cluster import KMeans
+from specialists import memory_ratio, print_result
+
+import kmedfn
+
+
+def samples_of_genes(_folder, rounds):
+    print("\n| work / peer | ours (s) | ratio | also |\n|---|---|---|---|")
+    rng = np.random.default_rng(0)
+    truth = rng.integers(4, size=300)
+    X = rng.normal(size=(300, 30_000)) + 0.3 * rng.normal(size=(4, 30_000))[truth]
+    peer = partial(KMeans(4, n_init=1, random_state=0).fit, X)
+    missed = []
+    for name, call, limit in [
+        ("kmedians_offline", partial(kmedfn.kmedians_offline, k=4), 1),
+        ("select_k", kmedfn.select_k, 2),
+    ]:
+        (ratio,), ours, (found, _) = race(rounds, partial(call, X), peer)
+        assert found.k == len(set(zip(truth, found.labels, strict=True))) == 4
+        plain, rounded = (memory_ratio(partial(call, rows), rows) for rows in (X, X.round()))
+        remark = f"extra memory {plain:.2f} of X; {rounded:.2f} on rounded rows"
+        title = f"{name}, 300 x 30,000 / KMeans.fit"
+        missed += print_result(title, ours, ratio, limit, remark)
+    return missed
+
+
+def model_updates(_folder, rounds):
+    X = np.random.default_rng(0).standard_normal((20, 1_000_000), np.float32) / 100
+    X[:4] += 100
+    missed = []
+    for trim, limit in [(0, 3), (0.2, 4)]:
+        call = partial(kmedfn.kmedians_offline, X, 1, trim=trim)
+        (ratio,), ours, (fit, _) = race(rounds, call, partial(kmedfn.geometric_median, X))
+        assert np.abs(fit.centers).max() < 0.1
+        title = f"one center, trim={trim}, 20 x 1,000,000 / geometric_median"
+        missed += print_result(title, ours, ratio, limit)
+    return missed
+
+
+def more_centers_than_groups(_folder, rounds):
+    X = kmedfn.datasets.sphere(5, 8, 200_000, contamination=0.05, rng=0).X
+    untrimmed = partial(kmedfn.kmedians_offline, X, 10, rng=0)
+    peer = partial(KMeans(10, n_init=1, random_state=0).fit, X)
+    ratios, ours, (fit, _, _) = race(rounds, partial(untrimmed, trim=0.1), untrimmed, peer)
+    assert fit.converged
+    title = "trim=0.1, 1,000,000 x 8, k = 10 on 5 groups / no trimming"
+    return print_result(title, ours, ratios[0], 2, f"{ratios[1]:.1f} times KMeans.fit")
+
+
+SECTIONS = (samples_of_genes, model_updates, more_centers_than_groups)
