@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import kmedfn
+from kmedfn.selection import score
 
 from .helpers import ROOT, run_python
 
@@ -119,3 +120,10 @@ def test_the_papers_figures(tmp_path):
     assert ks["K-medians, clean"] == ks["Our default, 5% Cauchy rows"] == "6"
     assert 6 <= int(ks["K-medians, 5% Cauchy rows"]) <= 7 < int(ks["K-means, 5% Cauchy rows"])
     assert len(list(tmp_path.glob("*.png"))) == 9
+
+
+def test_the_method_states_the_weights_of_the_score():
+    text = (ROOT / "docs/method.md").read_text()
+    stated = re.findall(r"^\| ([a-z ]+) \|.*\| (-?[\d.]+) \|$", text, re.MULTILINE)
+    assert stated == [(name, str(weight)) for name, (_, weight) in score.TERMS.items()]
+    assert f"exp(score / {score.TEMPERATURE})" in text
