@@ -83,14 +83,15 @@ def _clear_levels(points: Matrix, counts: Vector, setting: Setting) -> list[Leve
             return False
         spread = max(_spread_inside(points, level), least_spread)
         n = int(np.count_nonzero(level.labels >= 0))
-        return level.gap >= gap_factor(spread, n) ** power * level.width
+        return level.gap >= math.pow(gap_factor(spread, n), power) * level.width
 
     return list(filter(is_clear, levels_with_gaps(points, counts, least_factor, cell)))
 
 
 def _leaves_few_rows_out(level: Level, counts: Vector) -> bool:
     """Return whether there are several parts, and at most a fifth of the rows are in none."""
-    return level.n_parts > 1 and counts[level.labels < 0].sum() <= _MOST_SCATTERED * counts.sum()
+    share_left_out = float(counts[level.labels < 0].sum() / counts.sum())
+    return level.n_parts > 1 and share_left_out <= _MOST_SCATTERED
 
 
 def _may_leave_rows_out(level: Level, points: Matrix, counts: Vector) -> bool:

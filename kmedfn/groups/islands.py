@@ -101,7 +101,7 @@ def _surveyed_islands(
     islands = []
     for name in names:
         part = rows.island(labels == name)
-        is_main_part = is_main and part.weights.sum() > main_weight
+        is_main_part = is_main and bool(part.weights.sum() > main_weight)
         part_trim = max(trim - share_left_out, 0.0) if is_main_part else 0.0
         # A lone island has only lost its strangers, and would lose its own tail next.
         inner_labels = islands_of_rows(part, is_main_part) if len(names) > 1 else None

@@ -104,4 +104,6 @@ def final_fit(
 
 def _has_left_the_fence(centers: Matrix, start: Matrix, fence: Fence | None) -> bool:
     """Return whether more of the centers are outside the fence than were at the start."""
-    return fence is not None and fence.outside(centers).sum() > fence.outside(start).sum()
+    if fence is None:
+        return False
+    return bool(fence.outside(centers).sum() > fence.outside(start).sum())

@@ -157,7 +157,7 @@ def _centers_of_families(whole: Survey, centers: Matrix, families: Labels) -> Ma
     """Return a center for each family. `families` has the family of each of the `centers`."""
     points = np.concatenate([whole.dense_unrounded, centers])
     labels = families[nearest(points, centers)[0]]
-    return centers_of(points, rows_by_label(labels, families.max() + 1))
+    return centers_of(points, rows_by_label(labels, int(families.max()) + 1))
 
 
 def rank_whole(
