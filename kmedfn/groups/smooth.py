@@ -12,8 +12,7 @@ from .axes import on_signal_axes
 
 # In nats a row. Any symmetric group has 0, and one as skewed as a gamma law of shape 4 under 0.2.
 LOPSIDED = 0.35
-_LOPSIDED_ALONE = 0.1  # a lone group that shows more is usually classes that overlap
-_STANDARD_ERRORS = 3.0  # of Box's M, a level of about 1%
+_LOPSIDED_ALONE = 0.2  # a lone group that shows more is usually classes that overlap
 _FLATTER_THAN_FLAT = 1.645  # standard errors: a level of 5% for a uniform law, and less for others
 _LEAST_FOR_A_SHAPE = 24  # rows
 
@@ -28,7 +27,7 @@ def _winsorized_scatter(points: Matrix) -> Matrix:
 
 
 def _covariance_difference(first: Matrix, second: Matrix) -> float:
-    """Return Box's M for two sets of rows, in nats a row; or 0 if it is not significant.
+    """Return Box's M for two sets of rows, in nats a row, less what chance gives.
 
     That is what a covariance for each set gains in log likelihood over one covariance for both.
     """
@@ -40,7 +39,7 @@ def _covariance_difference(first: Matrix, second: Matrix) -> float:
     of_first, of_second, of_both = np.linalg.slogdet(np.array([*scatters, pooled]) + floor)[1]
     freedom = d * (d + 1) / 2
     excess = n * (of_both - (of_first + of_second) / 2) - freedom  # a chi-square, less its mean
-    return float(excess / (2 * n)) if excess > _STANDARD_ERRORS * np.sqrt(2 * freedom) else 0.0
+    return max(float(excess / (2 * n)), 0.0)
 
 
 def _lopsidedness_on(projected: Matrix) -> float:
