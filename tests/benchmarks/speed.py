@@ -180,7 +180,7 @@ def descriptions():
         report(f"row_table, 1,000,000 x {d}, k = {k} / assign", per_row, at_most=3, rounds=3)
 
     def scaled(dtype):
-        X = datasets.scenario("S1", contamination=0.1, rng=0).X.astype(dtype)
+        X = (datasets.scenario("S1", contamination=0.1, rng=0).X * [1, 1, 2]).astype(dtype)
         assert len(kmedfn.cluster_scaling(X).stretches)
         return seconds(lambda: kmedfn.cluster_scaling(X), 9), seconds(lambda: kmedfn.select_k(X), 9)
 
@@ -192,7 +192,7 @@ def descriptions():
         ours = seconds(lambda: kmedfn.group_medians(X, groups))
         return ours, seconds(lambda: pd.DataFrame(X).groupby(groups).median())
 
-    report("cluster_scaling, contaminated S1 / select_k", scaled, at_most=3)
+    report("cluster_scaling, contaminated and stretched S1 / select_k", scaled, at_most=3)
     report("group_medians, 100,000 groups of 10 x 3 / groupby().median()", by_group, at_most=3)
 
 
