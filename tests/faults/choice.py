@@ -76,6 +76,8 @@ FAULTS = [
      "min_size_does_not_drop_the_segments_of_one_cloud"),
     ("no look beyond the sample", "groups/missed.py", "if len(sample.drawn) == rows.n:", "if True:",
      "a_few_far_rows_that_the_sample_misses_are_a_group"),
+    ("no second look among many far rows", "groups/missed.py", " and not tiny_groups(far, is_loose[: len(far)])", "",
+     "a_tiny_group_that_the_sample_misses_is_found_among_many_outliers"),
     ("a fence that is lifted wrongly", "selection/wide.py", "span.lift(fence.centers), fence.radii", "span.lift(fence.centers), fence.radii / 2",
      "it_ends_at_a_fixed_point_of_the_real_rows the_span_changes_neither_the_clusters_nor_the_curve"),
     ("a path that is lifted wrongly", "selection/wide.py", "np.split(together, np.cumsum", "np.split(2 * together, np.cumsum",

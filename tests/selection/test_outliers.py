@@ -89,3 +89,11 @@ def test_a_few_far_rows_that_the_sample_misses_are_a_group(count, d):
     for seed in range(3):
         result = select_k(X, sample_size=300, rng=seed)
         assert (result.k, result.outliers[-count:].any()) == (3, False)
+
+
+def test_a_tiny_group_that_the_sample_misses_is_found_among_many_outliers():
+    rng = np.random.default_rng(0)
+    scattered = rng.uniform(-300, 300, (2000, 4))
+    X = np.r_[around(20 * np.eye(2, 4), 15_000, rng), scattered, around([[5e3] * 4], 6, rng)]
+    result = select_k(X, sample_size=1000, rng=0)
+    assert (result.k, result.outliers[-6:].any()) == (3, False)
