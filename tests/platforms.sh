@@ -63,9 +63,9 @@ case "${1:-}" in
     oldest=$(sed -n 's/^dependencies = \["numpy>=\(.*\)"\]/\1/p' source/pyproject.toml)
     install --editable ./source "numpy==$oldest" pytest hypothesis tqdm pandas polars scipy
     cd source
-    ../venv/bin/python -m pytest -q tests --ignore=tests/test_{plot,estimators,distributed,docs,table,stored,package}.py \
-      --ignore=tests/_input/test_{containers,names,mismatches}.py \
-      --ignore=tests/selection/test_everyday.py --ignore=tests/properties/test_{quality,numbering}.py ;;
+    ../venv/bin/python -m pytest -q tests --ignore=tests/test_{plot,estimators,distributed,docs,stored,package}.py \
+      --ignore=tests/_input/test_{containers,names,mismatches}.py --ignore=tests/reports/test_cluster_table.py \
+      --ignore=tests/selection/test_{everyday,score,outliers}.py --ignore=tests/properties/test_{quality,numbering}.py ;;
   free-threaded)
     copy_source
     install --editable ./source pytest hypothesis

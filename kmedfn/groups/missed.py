@@ -23,7 +23,7 @@ from .survey import Survey, joined_surveys
 from .valleys import has_valleys_toward_neighbors
 
 _MOST_FAR_ROWS = 8000
-_MANY_FAR_ROWS = 1000
+_FAR_ROWS_FOR_A_FIRST_LOOK = 1000
 _ENOUGH_TO_JUDGE = 4 * LEAST_CLUMP  # rows of the sample
 _LEAST_WEIGHT = 0.1  # of the mean weight. Lighter rows are no evidence of a group
 _ROWS_A_MISSED_GROUP = 200
@@ -74,7 +74,7 @@ def _groups_among(far: Matrix, inliers: Matrix, survey: Survey, centers: Matrix)
     for clump in clumps:
         is_loose[clump] = False
     # Inliers can only narrow an empty ring, so among many far rows a look without them comes first.
-    if len(far) > _MANY_FAR_ROWS and not tiny_groups(far, is_loose[: len(far)]):
+    if len(far) > _FAR_ROWS_FOR_A_FIRST_LOOK and not tiny_groups(far, is_loose[: len(far)]):
         return clumps
     tiny = tiny_groups(np.concatenate([far, inliers]), is_loose)
     return clumps + [group[is_loose[group]] for group in tiny]
