@@ -17,10 +17,10 @@ def unit_of(points: Matrix) -> float:
     """Return a power of two near the spread of the rows. In that unit their squares are safe."""
     some = thinned(points, 100)
     middle = len(some) // 2
-    radii = np.sort(
-        nearest(np.ascontiguousarray(some), np.array(some[middle : middle + 1], float))[1]
-    )
-    return math.ldexp(1.0, math.frexp(radii[middle] or np.abs(some).max())[1] - 1)
+    middle_row = np.array(some[middle : middle + 1], float)
+    distances = nearest(np.ascontiguousarray(some), middle_row)[1]
+    spread = np.sort(distances)[middle] or np.abs(some).max()
+    return math.ldexp(1.0, math.frexp(spread)[1] - 1)
 
 
 def in_unit(points: Matrix, unit: float) -> Matrix:

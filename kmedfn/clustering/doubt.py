@@ -35,7 +35,7 @@ class Borders(Enum):
 
 
 def _squares_between(centers: Matrix, firsts: Labels, seconds: Labels) -> Vector:
-    """Return the squared distance from each of the `firsts` to its center among the `seconds`."""
+    """Return the squared distances between centers[firsts[i]] and centers[seconds[i]]."""
     if len(centers) ** 2 < len(firsts):  # then a table of all pairs is less work
         between = centers[:, None] - centers
         table = np.einsum("ijk,ijk->ij", between, between)

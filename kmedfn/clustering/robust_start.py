@@ -106,7 +106,7 @@ class RobustStarts:
     def _first_start(self, k: int) -> Matrix:
         """Return k centers from cuts and swaps on the screened sample.
 
-        The slow search for groups runs only if their borders are doubtful, or a clump is missed.
+        The slow search for groups runs only if a border is doubtful, or a clump may be missed.
         """
         inliers = self.search_pool.inliers_for(k)
         found = searched_centers(inliers, k)

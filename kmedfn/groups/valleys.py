@@ -22,7 +22,8 @@ _GAP_LEVEL = 0.001  # the chance that evenly scattered rows leave a clear gap
 NO_VALLEY = -1.0
 LEAST_PEAK = 4  # rows
 # A group's peak lies between these quantiles, counted from its far side: clear of its own tail.
-_PEAK_START, _PEAK_END = 0.15, 0.8
+_PEAK_START = 0.15
+_PEAK_END = 0.8
 _WINDOW_STEPS = 14
 NEIGHBORING_GROUPS = 3  # each group is tested against so many of the nearest ones
 

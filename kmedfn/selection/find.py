@@ -91,7 +91,8 @@ def find_groups(
         prepared = Prepared(sample, True)
         survey, fence = _survey_and_fence(searched, prepared, least_size)
         separation = least_valley(survey.dense_unrounded, prepared.from_data(fence.centers))
-        inliers = rows.subset(np.sort(sample.drawn[~fence.outside(sample.points)[sample.slots]]))
+        is_inside = ~fence.outside(sample.points)
+        inliers = rows.subset(np.sort(sample.drawn[is_inside[sample.slots]]))
 
         offline = Algorithm("offline")
         fit = final_fit(rows, fence.centers, fence, offline, "robust", False, generator, span)

@@ -81,7 +81,7 @@ def final_fit(
 ) -> Fit:
     """Return the fit of all rows from `start`, numbered by size. Outliers get labels too.
 
-    With the rows' `span`, the start and the fence are in its coordinates, and the fit is not.
+    If a `span` is given, `start` and `fence` are in its coordinates. The fit is in the columns.
     """
     if span is None:
         fit, used_all = _fit_without_harmful_outliers(
