@@ -23,7 +23,7 @@ from .._types import Matrix, Vector
 
 _BORDER_SHARE = 0.1
 _BORDER_ENTRIES = 1 << 21
-_BORDER_ROWS_A_CENTER = 10  # if those are more
+_BORDER_ROWS_PER_CENTER = 10  # if those are more
 _MARGIN_ROWS = 256
 _WIDEST = 8.0  # a border is no wider than this many times the last move of a center, along one axis
 _PINNED = 1e6  # times its inverse distances: a center that rows sit on does not follow the trades
@@ -82,7 +82,7 @@ def descend(rows: Rows, centers: Matrix, max_passes: int, trim: float = 0) -> tu
     if is_small:  # so that row order is moot, and weights equal repeats
         rows = draw_sample(rows, rows.n, rng).rows(rows.workers)
     probe = draw_rows(rows, _MARGIN_ROWS, rng)[1]
-    border_rows = max(_BORDER_ENTRIES / rows.d, _BORDER_ROWS_A_CENTER * len(centers))
+    border_rows = max(_BORDER_ENTRIES / rows.d, _BORDER_ROWS_PER_CENTER * len(centers))
     share = min(_BORDER_SHARE, border_rows / rows.n)
     own_pull = len(centers) / rows.n  # about how much of its distance a row draws its center in
     radius = TrimmingRadius(rows, trim)

@@ -21,7 +21,7 @@ from .._kernels import priced_intervals
 from .._types import Labels, Mask, Matrix, Vector
 from .lloyd import Assignment, alternate
 
-_BYTES_A_VALUE = 80
+_BYTES_PER_VALUE = 80
 _GATHERED_VALUES = 10_000_000  # from a dask array, or where all would not fit in memory
 _COARSE_VALUES = 20_000
 _MOST_PRICES = 200
@@ -64,7 +64,7 @@ def _running_total(weights: Vector) -> Vector:
 
 def sorted_column(rows: Rows) -> Column:
     """Return the distinct values of rows with one column; of a sample, if all would not fit."""
-    if isinstance(rows, ArrayRows) and _BYTES_A_VALUE * rows.n < memory_limit():
+    if isinstance(rows, ArrayRows) and _BYTES_PER_VALUE * rows.n < memory_limit():
         points, weights = rows.take(slice(None))
     else:
         _, points, weights = draw_rows(rows, _GATHERED_VALUES, np.random.default_rng(0))

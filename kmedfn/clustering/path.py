@@ -28,8 +28,8 @@ __all__ = ["Path", "kmedians_path"]
 
 InitName: TypeAlias = Literal["robust", "genie", "random"]
 
-# One tree serves every k, so a path can afford more rows than a single fit.
-_PATH_GENIE_ROWS = 20_000
+# One sample serves every k, so a path can afford more rows than a single fit.
+_PATH_RANDOM_ROWS = 20_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -144,7 +144,7 @@ def path_starts(
     rows: Rows, ks: Sequence[int], init: str | InitFunction, screen: bool, rng: np.random.Generator
 ) -> Starts:
     """Return what gives the starts of `init` at each of `ks`."""
-    return starts_for(rows, ks[-1], init, screen, rng, _PATH_GENIE_ROWS)
+    return starts_for(rows, ks[-1], init, screen, rng, _PATH_RANDOM_ROWS)
 
 
 def kmedians_path(
@@ -176,8 +176,9 @@ def kmedians_path(
     ks : integers
     method : "offline", "semi_online", "online" or "kmeans"
     init : "robust", "genie", "random" or a function (X, k, rng)
-        Genie's tree is built once, on at most 20,000 rows. From the robust start, a fit that comes
-        out worse than the one before is redone from that one's centers, and the better is kept.
+        Genie's tree is built once, on the same 20,000 rows at most as in `kmedians_offline`.
+        From the robust start, a fit that comes out worse than the one before is redone from that
+        one's centers, and the better is kept.
     c_gamma, alpha : float
         The step sizes of "semi_online" and "online", as in `kmedians_online`.
 

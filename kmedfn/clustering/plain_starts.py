@@ -20,14 +20,23 @@ from .pool import StartPool, rows_as_centers, unscreened_pool
 
 InitFunction: TypeAlias = Callable[[NDArray[Any], int, np.random.Generator], ArrayLike]
 
-PLAIN_SAMPLE_ROWS = 5000  # Genie's time is quadratic in the rows
-_SAMPLE_ROWS_A_CENTER = 50
+GENIE_ROWS = 20_000  # Genie's time is quadratic in the rows
+PLAIN_SAMPLE_ROWS = 5000  # are enough to draw a few centers from
+_SAMPLE_ROWS_PER_CENTER = 50
 _RANDOM_RESTARTS = 10
 
 
 def plain_sample_size(largest_k: int, least: int = PLAIN_SAMPLE_ROWS) -> int:
-    """Return how many rows to draw for plain starts with up to `largest_k` centers."""
-    return max(least, _SAMPLE_ROWS_A_CENTER * largest_k)
+    """Return how many rows to draw for random starts with up to `largest_k` centers."""
+    return max(least, _SAMPLE_ROWS_PER_CENTER * largest_k)
+
+
+def genie_sample_size(largest_k: int) -> int:
+    """Return how many rows to draw for Genie's tree.
+
+    It depends on k only where the rows would run out, so a fit and a path draw the same sample.
+    """
+    return max(GENIE_ROWS, 2 * largest_k)
 
 
 def random_centers(rows: ArrayRows, k: int, rng: np.random.Generator) -> Matrix:

@@ -20,6 +20,7 @@ from .plain_starts import (
     FunctionStarts,
     InitFunction,
     PlainStarts,
+    genie_sample_size,
     given_centers,
     plain_sample_size,
 )
@@ -71,11 +72,11 @@ def starts_for(
     init: str | InitFunction,
     screen: bool,
     rng: np.random.Generator,
-    size: int = PLAIN_SAMPLE_ROWS,
+    random_rows: int = PLAIN_SAMPLE_ROWS,
 ) -> Starts:
     """Return what gives the starts of `init` at any k up to `largest_k`.
 
-    `size` is the least size of the sample for Genie's and random starts.
+    `random_rows` is the least size of the sample for random starts.
     """
     check_init(init)
     check_flag("screen", screen)
@@ -83,7 +84,10 @@ def starts_for(
         return FunctionStarts(rows, init, rng)
     if init == "robust":
         return RobustStarts(rows, largest_k, screen, rng)
-    sample = draw_sample(rows, plain_sample_size(largest_k, size), rng)
+    if init == "genie":
+        sample = draw_sample(rows, genie_sample_size(largest_k), rng)
+    else:
+        sample = draw_sample(rows, plain_sample_size(largest_k, random_rows), rng)
     if screen:
         return PlainStarts(screened_pool_with_tails(sample, rows.workers), init, rng)
     return PlainStarts(unscreened_pool(sample, rows.workers), init, rng)

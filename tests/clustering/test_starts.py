@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import kmedfn
 from kmedfn import distributed, kmedians_offline, kmedians_path
+from kmedfn.clustering import plain_starts
 
 from ..helpers import blobs
 
@@ -94,3 +95,33 @@ def test_a_bad_function_is_refused(fit, start, message):
         fit(rows, 3, init=start)
     assert rows.flags.writeable
     assert_array_equal(rows, X)
+
+
+def test_genie_sees_all_of_7000_rows_in_a_fit_and_on_a_path():
+    rng = np.random.default_rng(0)
+    X = rng.random((7000, 2))
+    start = kmedfn.group_medians(X, kmedfn.genie(X, 9))[1]
+    expected = kmedians_offline(X, 9, init=start).distortion
+    options = {"init": "genie", "screen": False, "rng": rng}
+    assert kmedians_offline(X, 9, **options).distortion == pytest.approx(expected, rel=1e-9)
+    assert path_at(X, 9, **options).distortions[0] == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_above_genies_limit_one_seed_gives_fits_and_paths_one_start(weighted, monkeypatch):
+    rng = np.random.default_rng(0)
+    monkeypatch.setattr(plain_starts, "GENIE_ROWS", 200)
+    X = rng.random((1500, 2))
+    ks = range(1, 13)
+    weights = rng.random(len(X)) if weighted else None
+
+    def by_hand(seed):
+        options = {"init": "genie", "screen": False, "weights": weights, "rng": seed}
+        return [kmedians_offline(X, k, **options).distortion for k in ks]
+
+    expected = by_hand(0)
+    assert by_hand(1) != expected
+    path = kmedians_path(X, ks, init="genie", screen=False, weights=weights, rng=0)
+    assert_array_equal(path.distortions, expected)
+    paper = kmedfn.select_k(X, ks, procedure="paper", weights=weights, rng=0)
+    assert_array_equal(paper.distortions, expected)
