@@ -6,8 +6,8 @@ TWINS = "_kernels/twins.py"
 FAULTS = [
     ("a float32 filter without its margin", "_kernels/distance.pyx", "(f.d + 8) / 8388608.0", "1e-9",
      "the_float32_filter_keeps_the_exact_nearest"),
-    ("a skipped last column", "_kernels/vectors.h", "tail = 1; tail < LANES",
-     "tail = 2; tail < LANES", "median_sums"),
+    ("a skipped last column", "_kernels/vectors.h", "ADD_LANES(sum);\n        }\n        for (int tail = 1;",
+     "ADD_LANES(sum);\n        }\n        for (int tail = 2;", "median_sums"),
     ("online steps that ignore drift", "_kernels/online.pyx", "firsts[lane] + drift", "firsts[lane]",
      "stochastic_steps"),
     ("a skipped last chunk", "_kernels/threads.py", "range(0, n, size)",
