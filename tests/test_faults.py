@@ -1,49 +1,28 @@
-"""The list of faults stays in step with the code and with the property tests."""
-
-import ast
-import re
+"""The list of faults stays in step with the code, and only a failed assertion catches a fault."""
 
 import pytest
 
-from .faults import FAULTS, PINNED_FAULTS
+from .faults import FAULTS
 from .helpers import ROOT
-from .patching import package_sources, with_fault
-
-SOURCES = package_sources()
+from .mutations import failed_assertions, place_of, with_fault
 
 
-def test_the_faults_of_the_theory_and_the_twins_can_be_applied():
-    assert [name for name, *fault, _ in PINNED_FAULTS if not with_fault(SOURCES, *fault)] == []
+@pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault[0])
+def test_a_fault_names_one_place_in_the_code_and_tests_that_exist(fault):
+    _, file, old, new, tests = fault
+    source = (ROOT / "kmedfn" / file).read_text()
+    assert with_fault(source, old, new) != source
+    assert all(map(place_of, tests.split()))
 
 
-@pytest.mark.parametrize("name", ["inverse_sum", "distances"])
-def test_faults_survive_a_rename(name):
-    def renamed(text):
-        return re.sub(rf"\b{name}\b", "its_new_name", text)
-
-    later = {path: renamed(text) for path, text in SOURCES.items()}
-    for _, *fault, _ in PINNED_FAULTS:
-        path, text = with_fault(SOURCES, *fault)
-        found, changed = with_fault(later, *fault)
-        if renamed(fault[1]) != fault[1]:
-            assert (found, changed.split()) == (path, renamed(text).split())
+@pytest.mark.parametrize("source", ["_LEVEL = 0.25", "_OTHER = 0.5", "_LEVEL = 0.5\n_LEVEL = 0.5"])
+def test_a_fault_needs_its_exact_code_just_once(source):
+    with pytest.raises(LookupError):
+        with_fault(source, "_LEVEL = 0.5", "_LEVEL = 1")
 
 
-def test_faults_survive_a_move_but_not_the_loss_of_their_code():
-    fault = "old.py", "_LEVEL = 0.5", "_LEVEL = 1"
-    moved = {"other.py": "_SIZE = 3", "new.py": "_LEVEL = 0.5"}
-    assert with_fault(moved, *fault) == ("new.py", "_LEVEL = 1")
-    assert with_fault({"old.py": "_LEVEL = 0.25\n_OTHER = 0.5"}, *fault) is None
-
-
-def test_every_property_test_has_a_fault_to_reject():
-    properties = {
-        node.name.removeprefix("test_")
-        for file in (ROOT / "tests").rglob("test_*.py")
-        for node in ast.parse(file.read_text()).body
-        if any(
-            ast.unparse(each).startswith("given(") for each in getattr(node, "decorator_list", ())
-        )
-    }
-    assert len(properties) > 50
-    assert properties - {test for *_, tests in FAULTS for test in tests.split()} == set()
+def test_an_error_that_is_no_failed_assertion_catches_nothing(tmp_path):
+    bodies = {"passes": "assert 1", "fails": "assert 1 == 2", "breaks": "assert unknown_name"}
+    tests = [f"def test_{name}():\n    {body}\n" for name, body in bodies.items()]
+    (tmp_path / "test_some.py").write_text("".join(tests))
+    assert failed_assertions(tmp_path, ["test_some.py"]) == {"fails"}

@@ -17,7 +17,7 @@ import kmedfn
 from kmedfn import InputWarning, plot
 from kmedfn.estimators import KMedians
 
-from ..kinds import around
+from ..problems.kinds import around
 
 X = around(10 * np.eye(3), [70, 60, 50], np.random.default_rng(0))
 FRAME = pd.DataFrame(X, columns=list("abc"))

@@ -16,7 +16,7 @@ from sklearn.metrics import roc_auc_score
 
 import kmedfn
 
-from ..kinds import KINDS, LIMITS
+from ..problems.kinds import KINDS, LIMITS
 from .boards import agreement, pool, print_row, problems
 from .peers import by_bic, by_hdbscan, by_hdbscan_on_embeddings, by_silhouette
 

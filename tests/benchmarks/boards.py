@@ -7,19 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..draws import adjusted_rand, plain, single, wild, with_cauchy_rows
-from ..embeddings import one_person, people, topics
-from ..families import heavy, nested, one_short, short
-from ..kinds import KINDS, LIMITS
-from ..layouts import (
+from ..problems.draws import adjusted_rand, plain, single, wild, with_cauchy_rows
+from ..problems.embeddings import one_person, people, topics
+from ..problems.families import background, heavy, nested, one_short, short
+from ..problems.kinds import KINDS, LIMITS
+from ..problems.layouts import (
+    crowded_middle,
     few_rows_each,
     long_tail_of_groups,
     many_groups,
     papers_scenario,
     side_by_side,
+    skewed_amounts,
     small_beside_large,
 )
-from ..tables import one_table, table
+from ..problems.tables import one_table, table
 
 GENERATORS = {
     "plain": plain,
@@ -39,6 +41,9 @@ GENERATORS = {
     "many groups": many_groups,
     "few rows each": few_rows_each,
     "long tail of groups": long_tail_of_groups,
+    "background": background,
+    "crowded middle": crowded_middle,
+    "skewed amounts": skewed_amounts,
 }
 TEXTS = "text_clinc20_oos", "text_banking77", "text_tweets"
 

@@ -28,8 +28,8 @@ from kmedfn.selection.ranking import island_candidates
 from kmedfn.selection.score import TERMS
 from kmedfn.selection.support import SEPARATED_DEPTH
 
-from ..draws import adjusted_rand
-from ..kinds import LIMITS
+from ..problems.draws import adjusted_rand
+from ..problems.kinds import LIMITS
 from .boards import outside_problems, pool, print_row, problems
 
 # How many problems of each board are drawn, and how much the board counts in all.

@@ -12,7 +12,7 @@ from kmedfn.groups import axes, members, placeholders, search, smooth, valleys
 from kmedfn.groups.prepare import Prepared
 
 from ..helpers import finds_every_center, same_partition
-from ..kinds import around, scaled_spending
+from ..problems.kinds import around, scaled_spending
 
 
 def depth_of_halves(X):

@@ -12,8 +12,8 @@ from sklearn.preprocessing import FunctionTransformer, RobustScaler
 import kmedfn
 from kmedfn import cluster_scaling
 
-from ..draws import adjusted_rand
 from ..helpers import assert_same_bits, blobs
+from ..problems.draws import adjusted_rand
 
 RNG = np.random.default_rng(0)
 TRUTH = np.repeat([0, 1, 2], 300)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from kmedfn import robust_scale, robust_scaling, select_k
 
-from ..kinds import around
+from ..problems.kinds import around
 
 
 def test_scale_gives_median_0_and_iqr_1():

@@ -8,9 +8,9 @@ from numpy.testing import assert_array_equal
 
 from kmedfn import find_groups, select_k
 
-from ..embeddings import faces
 from ..helpers import same_partition
-from ..kinds import around, spread_out
+from ..problems.embeddings import faces
+from ..problems.kinds import around, spread_out
 
 pytestmark = pytest.mark.filterwarnings("ignore::kmedfn.KmedfnWarning")
 RNGS = st.integers(0, 2**32 - 1).map(np.random.default_rng)

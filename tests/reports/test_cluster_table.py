@@ -10,7 +10,7 @@ from sklearn.preprocessing import FunctionTransformer, RobustScaler, StandardSca
 
 import kmedfn
 
-from ..kinds import around
+from ..problems.kinds import around
 
 NAMES = ["<b>age</b>", "$ spent $", "line\nbreak"]
 X = around([[0, 0, 0], [8, 0, 0], [0, 20, 0]], [600, 400, 200], np.random.default_rng(0))

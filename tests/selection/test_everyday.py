@@ -9,8 +9,8 @@ import kmedfn
 from kmedfn import find_groups, select_k
 
 from ..helpers import blobs
-from ..kinds import around
-from ..tables import one_table, table
+from ..problems.kinds import around
+from ..problems.tables import one_table, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::kmedfn.PlaceholderWarning")
 THREE = [[0, 0], [10, 0], [0, 10]]

@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import kmedfn
 from kmedfn import PlaceholderWarning, RangeWarning, datasets, select_k
 
-from ..draws import adjusted_rand, plain, single, wild
 from ..helpers import DATA, assert_same_bits, blobs, reference, same_partition
-from ..kinds import KINDS, around, nested, with_placeholders
+from ..problems.draws import adjusted_rand, plain, single, wild
+from ..problems.kinds import KINDS, around, nested, with_placeholders
 
 THREE = [[0, 0], [10, 0], [0, 10]]
 

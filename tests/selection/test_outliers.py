@@ -8,9 +8,9 @@ import kmedfn
 from kmedfn import find_groups, select_k
 from kmedfn.estimators import KMedians
 
-from ..embeddings import faces, one_person, people
 from ..helpers import same_partition
-from ..kinds import around
+from ..problems.embeddings import faces, one_person, people
+from ..problems.kinds import around
 
 THREE = [[0, 0], [10, 0], [0, 10]]
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_array_equal
 from kmedfn import Resampling, resample_k
 
 from ..helpers import assert_same_bits, blobs
-from ..kinds import around
+from ..problems.kinds import around
 
 
 def test_an_arbitrary_cut_is_unstable_and_a_real_cluster_is_not():

@@ -20,8 +20,8 @@ from kmedfn.selection import contest, score
 from kmedfn.selection.candidates import Candidate, SignalSpace
 from kmedfn.selection.ranking import island_candidates
 
-from ..draws import wild
-from ..kinds import around
+from ..problems.draws import wild
+from ..problems.kinds import around
 
 pytestmark = pytest.mark.filterwarnings("ignore::kmedfn.KmedfnWarning")
 

@@ -12,7 +12,7 @@ from kmedfn._data import progress as _progress
 from kmedfn._data import sample as _sample
 
 from ..helpers import assert_same_bits, blobs, same_partition, subgradient_norm
-from ..kinds import KINDS, scaled_spending
+from ..problems.kinds import KINDS, scaled_spending
 
 S2 = datasets.scenario("S2", contamination=0.1, rng=0).X
 

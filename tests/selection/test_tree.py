@@ -8,10 +8,10 @@ import kmedfn
 from kmedfn import datasets, find_groups, select_k
 from kmedfn.estimators import KMedians
 
-from .. import families
-from ..draws import adjusted_rand
 from ..helpers import same_partition
-from ..kinds import around, scaled_spending
+from ..problems import families
+from ..problems.draws import adjusted_rand
+from ..problems.kinds import around, scaled_spending
 
 THREE = [[0, 0], [10, 0], [0, 10]]
 TRIPLES = [1, 2, 3, 101, 102, 103, 1001, 1002, 1003]

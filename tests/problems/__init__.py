@@ -1,0 +1,1 @@
+"""Generators of problems with a known answer, for the tests and the benchmarks."""
