@@ -8,7 +8,10 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
 from importlib.util import find_spec
-from typing import ParamSpec, TypeVar
+from inspect import signature
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
 
 from .._input.arguments import check_option
 from ..exceptions import BackendWarning, warn
@@ -90,6 +93,33 @@ def use_backend(name: str) -> Iterator[None]:
         _chosen.reset(token)
 
 
+def _with_wide_labels(kernel: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Return the kernel, made to take integers of any width for its arguments of type Labels.
+
+    Kernels want intp, and NumPy 1 on Windows makes 32-bit integers by default. Labels go by
+    position.
+    """
+    parameters = signature(kernel).parameters.values()
+    positions = [at for at, each in enumerate(parameters) if "Labels" in str(each.annotation)]
+    if not positions:
+        return kernel
+    wanted = np.dtype(np.intp)
+
+    @wraps(kernel)
+    def widening(*args: Any, **kwargs: Any) -> _Result:
+        for at in positions:
+            labels = args[at] if at < len(args) else None
+            if labels is not None and labels.dtype != wanted:
+                wide = labels.astype(wanted, casting="safe")
+                result = widening(*args[:at], wide, *args[at + 1 :], **kwargs)
+                if not np.array_equal(labels, wide):  # the kernel wrote to them
+                    labels[...] = wide
+                return result
+        return kernel(*args, **kwargs)
+
+    return widening
+
+
 def dispatched(twin: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Return a function that runs the compiled kernel of the twin's name, or else the twin."""
     compiled: Callable[..., _Result] = _COMPILED.get(twin.__name__)  # type: ignore[assignment]
@@ -101,4 +131,4 @@ def dispatched(twin: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
             return twin(*args, **kwargs)
         return compiled(_LEVELS[name], *args, **kwargs)
 
-    return kernel
+    return _with_wide_labels(kernel)

@@ -406,7 +406,7 @@ def spanning_tree(
     n = len(points)
     parents = np.zeros(n, np.intp)
     lengths = np.full(n, np.inf)
-    outside = np.arange(1, n)
+    outside = np.arange(1, n, dtype=np.intp)
     newest = 0
     while len(outside):
         bits = row_norms(points[outside] - points[newest]).view(np.int64)
@@ -492,7 +492,7 @@ def medians_of_runs(
 
     A start of NaN stands for the coordinate-wise median. A group without weight keeps its start.
     """
-    labels = np.repeat(np.arange(len(starts)), np.diff(borders))
+    labels = np.repeat(np.arange(len(starts), dtype=np.intp), np.diff(borders))
     points = points[borders[0] : borders[-1]]
     mass = np.ones(len(points)) if weights is None else weights[borders[0] : borders[-1]]
     masses = _add_by_label(labels, mass, len(starts))

@@ -57,7 +57,7 @@ def _tree_edges(points: Points) -> Labels:
 
     Edges of one length go by their ends, with the rows in sorted order.
     """
-    order = np.arange(len(points))
+    order = np.arange(len(points), dtype=np.intp)
     for column in points.T[::-1]:  # as np.lexsort, which Ctrl-C cannot stop
         order = order[column[order].argsort(kind="stable")]
     parents, lengths = spanning_tree(np.ascontiguousarray(points[order], np.float64), count_pass)
