@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import argparse
 import ast
+import io
 import re
 import symtable
 import sys
@@ -300,7 +301,9 @@ def vendor(*names: str, short: bool = False) -> str:
         f"__all__ = {list(names)!r}",
     )
     top = _header(short) + "\n" + "\n\n".join(preamble)
-    return "\n\n\n".join([top, *excerpt.sections(with_titles=not short)]) + "\n"
+    source = "\n\n\n".join([top, *excerpt.sections(with_titles=not short)]) + "\n"
+    # A file may be written in the local encoding, and Python reads it as UTF-8. Both share ASCII.
+    return source.encode("ascii", "backslashreplace").decode("ascii")
 
 
 def main() -> None:
@@ -312,6 +315,8 @@ def main() -> None:
     parser.add_argument("names", nargs="+", metavar="function", help="such as select_k")
     parser.add_argument("--short", action="store_true", help="the paper's plain version")
     options = parser.parse_args()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
     try:
         sys.stdout.write(vendor(*options.names, short=options.short))
     except ValueError as error:

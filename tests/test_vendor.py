@@ -1,6 +1,8 @@
 """Copies of the code, run in an interpreter that has NumPy and no kmedfn."""
 
 import ast
+import inspect
+import os
 import pickle
 import shutil
 import subprocess
@@ -139,6 +141,19 @@ def test_the_command_writes_a_header_and_only_what_is_needed():
     assert source.isascii()
     assert not any(f"def {name}(" in source for name in ("select_k", "cell_sums", "partition"))
     assert (PACKAGE / "LICENSE").read_text() == (ROOT / "LICENSE").read_text()
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16"])
+def test_a_copy_survives_a_redirect_in_any_encoding(encoding):
+    source = subprocess.run(
+        [sys.executable, "-m", "kmedfn.vendor", "kmeans"],
+        capture_output=True,
+        env={**os.environ, "PYTHONIOENCODING": encoding},
+    ).stdout
+    assert source.isascii()
+    functions = [node for node in ast.parse(source).body if isinstance(node, ast.FunctionDef)]
+    assert inspect.getdoc(kmedfn.kmeans) in map(ast.get_docstring, functions)
+    assert not inspect.getdoc(kmedfn.kmeans).isascii()
 
 
 def test_the_command_lists_the_valid_names():

@@ -26,7 +26,7 @@ def _cgroup_folders(controller: str) -> Iterator[pathlib.Path]:
         trees = [tree for tree in _CGROUP_ROOT.iterdir() if controller in tree.name.split(",")]
     places = [(tree, "/") for tree in (_CGROUP_ROOT, *trees)]
     with suppress(OSError, ValueError):
-        for line in _OWN_CGROUPS.read_text().splitlines():
+        for line in os.fsdecode(_OWN_CGROUPS.read_bytes()).splitlines():
             _, controllers, path = line.split(":", 2)
             if not controllers:
                 places.append((_CGROUP_ROOT, path))
@@ -40,7 +40,7 @@ def _cgroup_folders(controller: str) -> Iterator[pathlib.Path]:
 def _numbers_in(*files: pathlib.Path) -> list[int]:
     """Return the numbers in the files, or [] if one is missing or says that there is no limit."""
     with suppress(OSError, ValueError):
-        numbers = [int(word) for file in files for word in file.read_text().split()]
+        numbers = [int(word) for file in files for word in file.read_text("ascii").split()]
         return numbers if all(number > 0 for number in numbers) else []
     return []
 
@@ -51,7 +51,7 @@ def _inherited_memory_limit(folder: pathlib.Path) -> list[int]:
     Inside a container the parent that sets it is hidden, so only memory.stat shows it.
     """
     with suppress(OSError, ValueError):
-        for line in (folder / "memory.stat").read_text().splitlines():
+        for line in (folder / "memory.stat").read_text("ascii").splitlines():
             name, value = line.split()
             if name == "hierarchical_memory_limit" and int(value) > 0:
                 return [int(value)]
@@ -98,7 +98,7 @@ def _threads_before_dask() -> str:
     if not _dask_limits_its_client():
         return os.environ.get(_THREADS, "")
     with suppress(OSError):
-        for line in _FIRST_ENVIRONMENT.read_text(errors="replace").split("\0"):
+        for line in _FIRST_ENVIRONMENT.read_text("utf-8", errors="replace").split("\0"):
             if line.startswith(f"{_THREADS}="):
                 return line.removeprefix(f"{_THREADS}=")
     return ""
@@ -127,7 +127,7 @@ def _room_under_ulimit() -> list[int]:
         return []
     pages = [0] * 6
     with suppress(OSError, ValueError):
-        pages = [int(word) for word in _OWN_PAGES.read_text().split()]
+        pages = [int(word) for word in _OWN_PAGES.read_text("ascii").split()]
     used = {resource.RLIMIT_AS: pages[0], resource.RLIMIT_DATA: pages[5]}
     room = []
     for kind, used_pages in used.items():
