@@ -48,6 +48,45 @@ def _column_of_present(values: NDArray[Any], is_present: Mask) -> _KeyColumn:
     return _KeyColumn(values, np.where(is_present, np.cumsum(is_present, dtype=np.intp) - 1, -1))
 
 
+def _zoned_column(present: Any, is_present: Mask) -> _KeyColumn:
+    """Return a column of times in a zone, from its present values in polars or pyarrow.
+
+    NumPy drops the zone, so the keys are datetimes. They are compared in UTC, since Python takes
+    the two passes through an hour as equal when the clocks go back.
+    """
+    instants = np.asarray(present)
+    distinct, firsts, positions = np.unique(instants, return_index=True, return_inverse=True)
+    if (distinct != distinct.astype("datetime64[us]")).any():  # a datetime has no nanoseconds
+        return _column_of_present(instants, is_present)
+    if library_of(present) == "polars":
+        keys = present.gather(firsts).to_list()
+    else:
+        keys = present.take(firsts).to_pylist()
+    row_positions = np.full(len(is_present), -1, np.intp)
+    row_positions[is_present] = positions
+    return _KeyColumn(_object_array(keys), row_positions, True)
+
+
+def _arrow_column(data: Any) -> _KeyColumn:
+    """Return the column of an array of pyarrow that has no fields."""
+    data = arrow_decoded(data)
+    is_present = np.asarray(data.is_valid())
+    if getattr(data.type, "tz", None):
+        return _zoned_column(data.drop_null(), is_present)
+    return _column_of_present(np.asarray(data.drop_null()), is_present)
+
+
+def _polars_column(data: Any) -> _KeyColumn:
+    """Return the column of a Series of polars that has no fields."""
+    present = data.drop_nulls()
+    is_present = np.asarray(data.is_not_null())
+    if getattr(data.dtype, "time_zone", None):
+        return _zoned_column(present, is_present)
+    if str(data.dtype) in ("Int128", "UInt128"):  # NumPy has no such type
+        return _column_of_present(_object_array(present.to_list()), is_present)
+    return _column_of_present(np.asarray(present), is_present)
+
+
 def _arrow_key_columns(data: Any) -> list[_KeyColumn]:
     """Return the columns of a table or an array of pyarrow. A struct has one for each field."""
     if hasattr(data, "column_names"):
@@ -55,8 +94,7 @@ def _arrow_key_columns(data: Any) -> list[_KeyColumn]:
     elif str(data.type).startswith("struct"):
         parts = data.flatten()
     else:
-        data = arrow_decoded(data)
-        return [_column_of_present(np.asarray(data.drop_null()), np.asarray(data.is_valid()))]
+        return [_arrow_column(data)]
     return [column for part in parts for column in _arrow_key_columns(part)]
 
 
@@ -67,7 +105,7 @@ def _polars_key_columns(data: Any) -> list[_KeyColumn]:
     elif hasattr(data.dtype, "fields"):
         parts = data.struct.unnest().get_columns()
     else:
-        return [_column_of_present(np.asarray(data.drop_nulls()), np.asarray(data.is_not_null()))]
+        return [_polars_column(data)]
     return [column for part in parts for column in _polars_key_columns(part)]
 
 
@@ -75,7 +113,7 @@ def _pandas_key_columns(data: Any) -> list[_KeyColumn]:
     """Return the columns of a frame, a Series, an index or an array of pandas."""
     if data.ndim == 2:
         return [column for _, part in data.items() for column in _pandas_key_columns(part)]
-    if hasattr(type(data), "get_level_values") and data.nlevels > 1:
+    if hasattr(type(data), "levels"):  # a MultiIndex
         return _pandas_key_columns(data.to_frame(index=False, allow_duplicates=True))
     if isinstance(data.dtype, np.dtype) and data.dtype.kind != "O":
         return [_KeyColumn(np.asarray(data))]
@@ -100,6 +138,8 @@ def _key_columns(data: Any, name: str) -> list[_KeyColumn]:
         return _polars_key_columns(data)
     elif library == "pyarrow" and hasattr(data, "drop_null"):
         return _arrow_key_columns(data)
+    elif library == "xarray" and library_of(getattr(data, "dtype", None)) == "pandas":
+        return _pandas_key_columns(data.to_index())  # such as times in a zone
     if isinstance(data, (list, tuple)):
         return [_KeyColumn(_object_array(data))]
     array = np.asanyarray(data)
@@ -172,7 +212,7 @@ def _encode_column(column: _KeyColumn) -> tuple[NDArray[Any], Labels]:
     """Return the distinct keys of a column in order, and each row's position among them or -1."""
     if column.is_ordered:
         keys = column.values
-        codes = np.arange(len(keys))
+        codes = np.arange(len(keys), dtype=np.intp)
     else:
         keys, codes = _encode(column.values)
     return keys, codes if column.positions is None else _looked_up(codes, column.positions)

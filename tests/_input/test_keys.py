@@ -5,6 +5,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+import xarray as xr
 
 from kmedfn import InputTypeError, group_medians
 
@@ -64,6 +65,9 @@ ONE = {
     "masked times": np.ma.array(np.array([2, 2, 0, 1], "M8[ns]"), mask=[0, 0, 1, 0]),
     "NaN that is not null": pd.arrays.ArrowExtensionArray(pa.array([2, 2, np.nan, 1])),
     "a frame of one column": pd.DataFrame({"key": [2, 2, None, 1]}),
+    "a MultiIndex of one level": pd.MultiIndex.from_arrays([[2, 2, None, 1]]),
+    "nanoseconds in a zone": pl.from_arrow(TIMES).dt.replace_time_zone("Asia/Tokyo"),
+    "128 bits": pl.Series([2**70 + 1, 2**70 + 1, None, 2**70], dtype=pl.Int128),
     "a chunked dictionary": pa.chunked_array(
         [pa.array(part).dictionary_encode() for part in (["b", "b"], [None, "a"])]
     ),
@@ -73,6 +77,34 @@ ONE = {
 @pytest.mark.parametrize("form", ONE)
 def test_keys_are_compared_by_their_exact_values(form):
     medians = group_medians([1, 3, 99, 5], ONE[form], nan_policy="omit")[1]
+    assert medians.ravel().tolist() == [5, 2]
+
+
+# The clocks went back between these two.
+LATE, EARLY = "2024-11-03 01:30:00-05:00", "2024-11-03 01:30:00-04:00"
+ZONED = pd.Series(pd.to_datetime([LATE, LATE, None, EARLY], utc=True)).dt.tz_convert(
+    "America/New_York"
+)
+IN_A_ZONE = {
+    "pandas": ZONED,
+    "pandas on an arrow dictionary": pd.arrays.ArrowExtensionArray(
+        pa.array(ZONED).dictionary_encode()
+    ),
+    "a MultiIndex of one level": pd.MultiIndex.from_arrays([ZONED]),
+    "polars": pl.from_pandas(ZONED),
+    "a polars struct": pl.DataFrame({"time": pl.from_pandas(ZONED)}).to_struct(),
+    "arrow": pa.array(ZONED),
+    "chunked arrow": pa.chunked_array([pa.array(ZONED[:1]), pa.array(ZONED[1:])]),
+    "xarray": xr.Dataset(coords={"time": pd.DatetimeIndex(ZONED)}).time,
+}
+
+
+@pytest.mark.parametrize("form", IN_A_ZONE)
+def test_times_keep_their_zone(form):
+    if form == "xarray" and isinstance(IN_A_ZONE[form].dtype, np.dtype):
+        pytest.skip("this release of xarray drops the zone itself")
+    keys, medians = group_medians([1, 3, 99, 5], IN_A_ZONE[form], nan_policy="omit")
+    assert [str(key) for key in keys] == [EARLY, LATE]
     assert medians.ravel().tolist() == [5, 2]
 
 
