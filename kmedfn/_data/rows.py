@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from copy import copy
 from functools import partial, reduce
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,6 +56,13 @@ def _is_small(sizes: Labels) -> Mask:
     return (sizes > 0) & (sizes <= COLD_START_ROWS)
 
 
+class OriginalColumns(NamedTuple):
+    """What the coordinates in the span of X do not show of its columns."""
+
+    n_varying: int
+    cell: float  # the width of a rounding cell, or 0 if they are not rounded
+
+
 class Rows(ABC):
     """The n rows of positive weight, with d columns and a total weight of `mass`."""
 
@@ -66,7 +73,7 @@ class Rows(ABC):
     workers: int
     names: tuple[str, ...] | None = None  # of the columns
     weight_scale = 1.0  # the power of two by which the user's weights were multiplied
-    original_d: int | None = None  # the columns of X, if these are coordinates in its span
+    original: OriginalColumns | None = None  # of X, if these rows are coordinates in its span
     whole_sample: Any = None  # see `draw_sample`. A copy with other rows or weights must drop it
 
     @abstractmethod

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._input.arguments import as_count, require_memory
 from .._types import Labels, Mask, Matrix, Vector
 from .blocks import Block
-from .rows import ArrayRows, Rows
+from .rows import ArrayRows, OriginalColumns, Rows
 from .thinning import rows_where
 from .weights import row_counts
 
@@ -31,7 +31,7 @@ class Sample(NamedTuple):
     size: int  # the most rows that its weights may stand for
     total: float  # the rows of all the data, copies included
     columns: Labels  # an order of the columns that depends on their values alone
-    original_d: int | None = None  # the columns of X, if the points are coordinates in its span
+    original: OriginalColumns | None = None  # of X, if the points are coordinates in its span
 
     def share_of(self, size: float) -> float:
         """Return a count of rows as a share of the data, less a rounding error; a share as is."""
@@ -209,4 +209,4 @@ def _new_sample(rows: Rows, size: int, rng: np.random.Generator) -> Sample:
         counts = counts[order]
         slots = order.argsort()[slots]
     size = min(size, max(rows.n, _MOST_USUAL_ROWS))
-    return Sample(points, masses, counts, drawn, slots, size, total, columns, rows.original_d)
+    return Sample(points, masses, counts, drawn, slots, size, total, columns, rows.original)

@@ -17,7 +17,7 @@ from .._kernels import gram_about, mix_rows, nearest, pair_sums, pivoted_cholesk
 from .._kernels.threads import map_in_order
 from .._types import Labels, Matrix, Points, Vector
 from .progress import count_pass
-from .rows import ArrayRows
+from .rows import ArrayRows, OriginalColumns
 
 _StripResult = TypeVar("_StripResult")
 
@@ -191,7 +191,7 @@ def span_of(rows: ArrayRows) -> Span | None:
     positions[distinct] = np.arange(len(distinct))
     short_rows = ArrayRows(coordinates[positions[firsts]], rows.weights, rows.workers)
     short_rows.weight_scale = rows.weight_scale
-    short_rows.original_d = rows.d
+    short_rows.original = OriginalColumns(n_varying=rows.d, cell=0.0)
     return Span(
         long_rows=rows,
         rows=short_rows,

@@ -1,44 +1,107 @@
-"""When a start and a fit may work in the span of the rows, and not on all their columns."""
+"""When a start and a fit may work in the span of the rows, and what they keep of the columns."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .._data.rows import ArrayRows, Rows
+from .._data.rows import ArrayRows, OriginalColumns, Rows
 from .._data.sample import draw_sample
 from .._data.span import Span, map_strips, span_of
 from .._kernels import columns_with_triples
-from .._types import Points
+from .._kernels.norms import row_norms
+from .._types import Labels, Mask, Matrix, Points, Vector
 from ..groups.placeholders import find_placeholders
+from ..groups.rounding import grid_of
 
 # The products of n rows cost about n / 30 passes over them, and the direct way a hundred or more.
 _MOST_WIDE_ROWS = 1000
-_COLUMNS_A_ROW = 8
+_COLUMNS_PER_ROW = 8
 _LEAST_WIDE_COLUMNS = 2000
 _PART_ENTRIES = 1 << 16  # so many stay in the cache
+_WIDEST_COLUMNS = 30  # the rounding of narrower ones does not show on the leading axes
+_CENTRAL_SHARE = 0.75  # of the rows measure a column's width, so that far rows do not
 
 
-def _may_hold_placeholders(span: Span) -> bool:
-    """Return whether some columns of the long rows seem to hold a placeholder."""
+class _DistinctRows(NamedTuple):
+    """The distinct rows of a span, in an order that depends on their values alone."""
+
+    indices: Labels
+    counts: Vector
+    most_rows: int  # that their counts may stand for
+
+
+def _distinct_rows(span: Span) -> _DistinctRows:
+    """Return one of each set of equal rows, and the size of the set."""
     sample = draw_sample(span.rows, span.rows.n, np.random.default_rng(0))
-    distinct = np.empty(len(sample.points), np.intp)
-    distinct[sample.slots] = sample.drawn
-    distinct = distinct[sample.counts > 0]
-    counts = sample.counts[sample.counts > 0]
-    with_copies = distinct.repeat(np.minimum(counts, 3).astype(np.intp))
-    width = max(_PART_ENTRIES // span.rows.n, 1)
+    indices = np.empty(len(sample.points), np.intp)
+    indices[sample.slots] = sample.drawn
+    counted = sample.counts > 0
+    return _DistinctRows(indices[counted], sample.counts[counted], sample.size)
+
+
+def _entries(rows: ArrayRows, indices: Labels, columns: Labels) -> Matrix:
+    """Return some columns of some rows, in float64."""
+    return np.asarray(rows.source[np.ix_(rows.source_rows(indices), columns)], np.float64)
+
+
+def _varying_columns(rows: ArrayRows) -> Mask:
+    """Mark the columns that are not constant."""
+
+    def in_strip(strip: Points, columns: slice) -> Mask:
+        varies: Mask = strip[0] != strip[-1]
+        return varies if varies.all() else (strip != strip[0]).any(axis=0)
+
+    return np.concatenate(list(map_strips(rows, in_strip)))
+
+
+def _tied_columns(rows: ArrayRows, distinct: _DistinctRows) -> Mask:
+    """Mark the columns in which a value may occur three times. Copies of a row count."""
+    with_copies = distinct.indices.repeat(np.minimum(distinct.counts, 3).astype(np.intp))
+    width = max(_PART_ENTRIES // rows.n, 1)
+
+    def in_strip(strip: Points, columns: slice) -> Mask:
+        parts = (strip[with_copies, at : at + width] for at in range(0, strip.shape[1], width))
+        return np.concatenate([columns_with_triples(np.ascontiguousarray(part)) for part in parts])
+
+    return np.concatenate(list(map_strips(rows, in_strip)))
+
+
+def _may_hold_placeholders(rows: ArrayRows, distinct: _DistinctRows, tied: Mask) -> bool:
+    """Return whether some of the `tied` columns seem to hold a placeholder."""
+    width = max(_PART_ENTRIES // rows.n, 1)
 
     def in_strip(strip: Points, columns: slice) -> bool:
-        for start in range(0, strip.shape[1], width):
-            part = strip[:, start : start + width]
-            suspects = columns_with_triples(np.ascontiguousarray(part[with_copies]))
-            if suspects.any():
-                points = part[np.ix_(distinct, suspects)].astype(np.float64)
-                if len(find_placeholders(points, counts, sample.size)[0]):
-                    return True
+        suspects = np.flatnonzero(tied[columns])
+        for start in range(0, len(suspects), width):
+            points = strip[np.ix_(distinct.indices, suspects[start : start + width])]
+            points = points.astype(np.float64)
+            found = find_placeholders(points, distinct.counts, distinct.most_rows)
+            if len(found[0]):
+                return True
         return False
 
-    return any(map_strips(span.long_rows, in_strip))
+    return any(map_strips(rows, in_strip))
+
+
+def _rounding_cell(span: Span, distinct: _DistinctRows) -> float:
+    """Return the width of a rounding cell in the widest columns of the long rows, or 0."""
+    lengths = row_norms(np.asarray(span.rows.source[distinct.indices], np.float64))
+    central = distinct.indices[lengths <= np.quantile(lengths, _CENTRAL_SHARE, method="higher")]
+
+    def variances(strip: Points, columns: slice) -> Vector:
+        offsets = strip[central] - strip[span.origin]
+        return np.asarray(offsets.var(axis=0, dtype=np.float64))
+
+    widths = np.concatenate(list(map_strips(span.long_rows, variances)))
+    widest = np.argsort(-widths)[:_WIDEST_COLUMNS]
+    return grid_of(_entries(span.long_rows, distinct.indices, widest), distinct.counts).cell
+
+
+def _repays_a_span(n: int, d: int) -> bool:
+    """Return whether n rows of d columns are fitted sooner in their span."""
+    return 2 < n <= _MOST_WIDE_ROWS and d >= max(_COLUMNS_PER_ROW * n, _LEAST_WIDE_COLUMNS)
 
 
 def span_to_fit_in(rows: Rows, largest_k: int, init: object, screen: bool) -> Span | None:
@@ -46,16 +109,24 @@ def span_to_fit_in(rows: Rows, largest_k: int, init: object, screen: bool) -> Sp
 
     That is so for a user's own start, which need not lie in the span; for placeholders, which
     belong to columns; and for rows that are too close together for products to tell apart.
-    A single center depends on neither of the last two.
+    A single center depends on neither of the last two. Constant columns make no row wide.
     """
-    is_wide = rows.d >= max(_COLUMNS_A_ROW * rows.n, _LEAST_WIDE_COLUMNS)
     if not (isinstance(rows, ArrayRows) and isinstance(init, str)):
         return None
-    if not (is_wide and 2 < rows.n <= _MOST_WIDE_ROWS):
+    if not _repays_a_span(rows.n, rows.d):
         return None
-    span = span_of(rows)
-    if span is None or largest_k == 1:
-        return span
-    if not span.is_resolved or (screen and _may_hold_placeholders(span)):
+    if largest_k == 1:
+        return span_of(rows)
+    varying = _varying_columns(rows)
+    n_varying = int(varying.sum())
+    span = span_of(rows) if _repays_a_span(rows.n, n_varying) else None
+    if span is None or not span.is_resolved:
         return None
+    distinct = _distinct_rows(span)
+    tied = _tied_columns(rows, distinct) & varying
+    if screen and tied.any() and _may_hold_placeholders(rows, distinct, tied):
+        return None
+    cell = _rounding_cell(span, distinct) if tied.any() else 0.0
+    span.rows.original = OriginalColumns(n_varying, cell)
+    span.rows.whole_sample = None  # it was drawn without that record
     return span

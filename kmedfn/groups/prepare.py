@@ -13,7 +13,7 @@ from .._data.units import in_unit, unit_of
 from .._types import Labels, Mask, Matrix, Vector
 from .copies import LEAST_CLUSTER, heavy_rows, originals_of
 from .placeholders import find_placeholders, holds_any, no_placeholders
-from .rounding import GRID_CHANGE, Grid, grid_of, is_a_few_values, neighbors_on_grid, no_grid
+from .rounding import GRID_CHANGE, Grid, even_grid, grid_of, is_a_few_values, neighbors_on_grid
 
 _LEAST_UNROUNDED_ROWS = 2000
 
@@ -32,7 +32,7 @@ class PreparedRows:
     sources: Labels  # the distinct row that each of `unrounded` comes from
     grid: Grid
     tolerance: float  # rows this close were merged as copies
-    original_d: int | None  # the columns of X, if the points are coordinates in its span
+    original_d: int | None  # the varying columns of X, if the points are coordinates in its span
 
     @property
     def cell(self) -> float:
@@ -93,25 +93,41 @@ def _unrounded_rows(
     Where the rows fill the cells of the grid, each copy gets a place of its own.
     """
     sources = np.arange(len(points))
-    if not grid.steps.any() or is_a_few_values(points, counts):
+    if not grid.steps.any() or is_a_few_values(points, counts, grid):
         return points, sources
     if neighbors_on_grid(points, counts, grid):
         sources = evenly_by_weight(counts, int(min(counts.sum(), most_rows)))
     return grid.unrounded(points, sources), sources
 
 
+def _varying_columns(sample: Sample) -> Labels:
+    """Return the sample's order of the columns, without those that are constant in all the data.
+
+    Only a sample of all rows can show that. One column always stays.
+    """
+    points = sample.points
+    narrowest = points[:, sample.columns[-1]]
+    if sample.counts.sum() < sample.total or (narrowest != narrowest[0]).any():
+        return sample.columns
+    varies = (points != points[0]).any(axis=0)
+    varies[sample.columns[0]] = True
+    return np.compress(varies[sample.columns], sample.columns)
+
+
 class Prepared:
     """A sample without its placeholders, in a unit in which squares are safe.
 
-    Its columns are in the sample's order. Placeholders are looked for only if `screen` is true.
+    Its columns are in the sample's order. Constant ones are left out, so that no rule counts them.
+    Placeholders are looked for only if `screen` is true.
     """
 
     def __init__(self, sample: Sample, screen: bool) -> None:
         self.sample = sample
+        self.columns = _varying_columns(sample)
         self.usable = sample.counts > 0
         points = rows_where(self.usable, sample.points)
         counts = sample.counts[self.usable]
-        if screen and sample.original_d is None:  # coordinates in a span are no columns
+        if screen and sample.original is None:  # coordinates in a span are no columns
             self.placeholders = find_placeholders(points, counts, sample.size)
         else:
             self.placeholders = no_placeholders()
@@ -121,11 +137,13 @@ class Prepared:
 
     def from_data(self, points: Matrix) -> Matrix:
         """Return rows of the user's data in the unit and the column order of the prepared rows."""
-        return in_unit(points.take(self.sample.columns, axis=1), self.unit)
+        return in_unit(points.take(self.columns, axis=1), self.unit)
 
     def to_data(self, points: Matrix) -> Matrix:
         """Return prepared rows in the unit and the column order of the user's data."""
-        return points.take(self.sample.columns.argsort(), axis=1) * self.unit
+        restored = np.tile(self.sample.points[0], (len(points), 1))
+        restored[:, self.columns] = points * self.unit
+        return restored
 
     @cached_property
     def rows(self) -> PreparedRows:
@@ -137,7 +155,11 @@ class Prepared:
         weights = np.bincount(originals, sample.weights[self.usable], len(kept))[kept]
         counts = np.bincount(originals, sample.counts[self.usable], len(kept))[kept]
         points = rows_where(kept, points)
-        grid = no_grid(points.shape[1]) if sample.original_d else grid_of(points, counts)
+        original = sample.original
+        if original is None:
+            grid = grid_of(points, counts)
+        else:  # rounding blurs every direction of the span about alike
+            grid = even_grid(points.shape[1], original.cell / self.unit)
         unrounded, sources = _unrounded_rows(points, counts, grid, sample.size)
         return PreparedRows(
             points=points,
@@ -147,5 +169,5 @@ class Prepared:
             sources=sources,
             grid=grid,
             tolerance=tolerance,
-            original_d=sample.original_d,
+            original_d=None if original is None else original.n_varying,
         )

@@ -72,9 +72,9 @@ class Grid(NamedTuple):
         return moved
 
 
-def no_grid(d: int) -> Grid:
-    """Return the grid of d columns that are not rounded."""
-    return Grid(np.zeros(d), {}, 0.0)
+def even_grid(d: int, step: float) -> Grid:
+    """Return the grid of d columns that are all rounded to one step, or not at all if it is 0."""
+    return Grid(np.full(d, step), {}, step)
 
 
 def _even_steps(ordered: Matrix, is_digit: Mask) -> Vector:
@@ -201,10 +201,13 @@ def neighbors_on_grid(points: Matrix, counts: Vector, grid: Grid) -> int:
     return int(np.count_nonzero(spacings <= 1.2 * grid.steps.max()))
 
 
-def is_a_few_values(points: Matrix, counts: Vector) -> bool:
-    """Return whether the data repeats a few rows, which are not the cells of a rounded group."""
+def is_a_few_values(points: Matrix, counts: Vector, grid: Grid | None = None) -> bool:
+    """Return whether the data repeats a few rows, which are not the cells of a rounded group.
+
+    The `grid` is measured on the points, unless it is given.
+    """
     if not are_a_few_repeated(counts):
         return False
     if counts.max() <= 3 * counts.min() and len(points) <= _MOST_EVEN_VALUES:
         return True
-    return neighbors_on_grid(points, counts, grid_of(points, counts)) < 2
+    return neighbors_on_grid(points, counts, grid or grid_of(points, counts)) < 2

@@ -8,7 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import kmedfn
 from kmedfn import find_groups, select_k
+from kmedfn._data.rows import ArrayRows
 from kmedfn.selection import select
+from kmedfn.selection.options import Plan
 
 from ..clustering.test_wide import GROUPS, long_rows
 from ..helpers import assert_same_bits, same_partition, subgradient_norm
@@ -55,3 +57,31 @@ def test_the_path_is_lifted_to_the_columns():
 def test_workers_change_no_bit():
     X = long_rows(d=30_000)
     assert_same_bits(select_k(X, workers=1), select_k(X, workers=3))
+
+
+def rounded_table(kind):
+    rng = np.random.default_rng(0)
+    if kind == "binary":
+        return (rng.random((120, 1999)) < 0.001).astype(float)
+    if kind == "counts":
+        return rng.binomial(2, rng.beta(1, 3, (3, 2500))[GROUPS]).astype(float)
+    return np.round(rng.normal(size=(60, 2)) + 20 * np.eye(3, 2)[GROUPS])
+
+
+@pytest.mark.filterwarnings("ignore::kmedfn.PlaceholderWarning")
+@pytest.mark.parametrize("kind", ["binary", "counts", "whole numbers"])
+def test_constant_columns_change_nothing(kind):
+    X = rounded_table(kind)
+    expected = select_k(X)
+    padded = select_k(np.pad(X, ((0, 0), (1000, 1500)), constant_values=7))
+    assert same_partition(padded.labels, expected.labels)
+    assert_array_equal(padded.outliers, expected.outliers)
+    assert_allclose(padded.centers[:, :1000], 7)
+
+
+def test_a_span_knows_that_the_columns_were_rounded():
+    rng = np.random.default_rng(0)
+    X = np.pad(np.round(0.8 * rng.normal(size=(200, 2))) / 4, ((0, 0), (0, 2500)))
+    X[0] = 100 * rng.normal(size=2502)  # so that every column varies
+    assert select.span_to_select_in(ArrayRows(X), Plan()).rows.original == (2502, 0.25)
+    assert select_k(X).k == 1
