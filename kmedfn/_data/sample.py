@@ -190,7 +190,11 @@ def _new_sample(rows: Rows, size: int, rng: np.random.Generator) -> Sample:
         weights = draws
         counts = np.minimum(counts, draws)
     ranges = _ranges(points if counts.all() else points[counts > 0])
-    columns = np.argsort(-ranges)
+    # Constant columns come last, and have no say in the order of the rows or of the other columns.
+    varies = (ranges if counts.all() else _ranges(points)) > 0
+    varies[ranges.argmax()] = True
+    varying = np.flatnonzero(varies)
+    columns = varying[np.argsort(-ranges[varying])]
     order, may_repeat = _row_order(points, columns)
     points = points.take(order, axis=0)
     slots = np.empty(len(order), np.intp)
@@ -202,11 +206,13 @@ def _new_sample(rows: Rows, size: int, rng: np.random.Generator) -> Sample:
     masses = np.bincount(slots, weights).astype(np.float64)
     counts = np.bincount(slots, counts).astype(np.float64)
     if not np.diff(ranges[columns]).all():  # some columns are equally wide
-        columns = _column_order(points[counts > 0], counts[counts > 0], ranges)
+        counted = points[counts > 0].take(varying, axis=1)
+        columns = varying[_column_order(counted, counts[counts > 0], ranges[varying])]
         order = _row_order(points, columns)[0]
         points = points[order]
         masses = masses[order]
         counts = counts[order]
         slots = order.argsort()[slots]
+    columns = np.append(columns, np.flatnonzero(~varies))
     size = min(size, max(rows.n, _MOST_USUAL_ROWS))
     return Sample(points, masses, counts, drawn, slots, size, total, columns, rows.original)

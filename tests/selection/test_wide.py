@@ -76,6 +76,7 @@ def test_constant_columns_change_nothing(kind):
     padded = select_k(np.pad(X, ((0, 0), (1000, 1500)), constant_values=7))
     assert same_partition(padded.labels, expected.labels)
     assert_array_equal(padded.outliers, expected.outliers)
+    assert_allclose(padded.support, expected.support, atol=1e-3)
     assert_allclose(padded.centers[:, :1000], 7)
 
 
