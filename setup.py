@@ -52,7 +52,7 @@ def with_kernels():
             include_dirs=[KERNELS],
             depends=sorted(glob(f"{KERNELS}/*.h")),
         )
-        for name in ("loops", "cells", "distance", "line", "median", "online", "pairs", "products")
+        for name in sorted(os.path.basename(file)[:-4] for file in glob(f"{KERNELS}/*.pyx"))
     ]
     directives = {
         "language_level": 3,

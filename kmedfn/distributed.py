@@ -173,6 +173,7 @@ def kmedians_offline(
     init: Init = "robust",
     screen: bool = True,
     trim: float = 0.0,
+    swaps: int = 0,
     weights: Any = None,
     n_init: int | None = None,
     max_iter: int = MAX_ITER,
@@ -183,11 +184,18 @@ def kmedians_offline(
 ) -> Clustering:
     """`kmedfn.kmedians_offline`. The result's `labels` and `outliers` are lazy dask arrays.
 
+    `swaps` must be 0, since the tries make thousands of short passes over rows in memory.
+
     Returns
     -------
     Clustering
         With `centers` of shape (k, d) and `labels` of shape (n,).
     """
+    if as_count("swaps", swaps, 0):
+        raise ValueError(
+            "swaps needs the rows in memory. Run kmedfn.kmedians_offline with swaps on a sample "
+            "of X, and pass its centers here as init."
+        )
     rows = DaskRows(X, weights, nan_policy)
     algorithm = as_offline_algorithm(trim, max_iter, tol)
     with progress_bar("kmedians_offline", progress):

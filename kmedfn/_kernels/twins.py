@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .._types import Candidates, Labels, Mask, Matrix, Points, Vector
 from .coordinates import coordinate_median
 from .norms import NEGLIGIBLE, row_norms
-from .steps import alternate_steps
+from .steps import alternate_steps, weiszfeld_steps
 from .weiszfeld import MedianSums, solve_medians
 
 _Float = TypeVar("_Float", np.float32, np.float64)
@@ -134,6 +134,50 @@ def lloyd_steps(
     """
     sums_at = partial(cell_sums, points, weights, squared=False)
     return alternate_steps(sums_at, starts.copy(), max_steps, tol)
+
+
+def refit_after_swap(
+    points: Points,
+    weights: Vector,
+    starts: Matrix,
+    added: Matrix,
+    radius: float,
+    first_steps: int,
+    max_steps: int,
+    tol: float,
+    goal: float,
+    patience: float,
+) -> tuple[Matrix, float]:
+    """Put in the `added` centers, drop as many of the old ones, and refit.
+
+    `first_steps` Weiszfeld steps come before the drop, which takes the least missed center each
+    time. The steps after it end once one gains at most `tol` of the cost, or `patience` such gains
+    would not reach `goal`. Return the centers and their cost, with distances capped at `radius`.
+    """
+
+    def step_and_cost(centers: Matrix) -> tuple[Matrix, float]:
+        labels, distances = nearest(points, centers)
+        inside = weights * (distances <= radius)
+        sums = _sums_by_label(points, inside, centers, False, labels, distances)
+        return weiszfeld_steps(*sums[:3]), float((weights * distances.clip(max=radius)).sum())
+
+    centers = np.concatenate([starts, added])
+    for _ in range(first_steps):
+        centers += step_and_cost(centers)[0]
+    while len(centers) > len(starts):
+        pairs, distances = two_nearest(points, centers)
+        leads = np.diff(distances.clip(max=radius))[:, 0]
+        losses = _add_by_label(pairs[:, 0], weights * leads, len(centers))
+        centers = np.delete(centers, losses[: -len(added)].argmin(), axis=0)
+    step, cost = step_and_cost(centers)
+    for _ in range(max_steps):
+        previous = cost
+        centers += step
+        step, cost = step_and_cost(centers)
+        gain = previous - cost
+        if gain <= tol * cost or cost - patience * gain > goal:
+            break
+    return centers, cost
 
 
 def border_sums(

@@ -30,6 +30,7 @@ def kmedians_offline(
     init: Init = "robust",
     screen: bool = True,
     trim: float = 0.0,
+    swaps: int = 0,
     weights: ArrayLike | None = None,
     n_init: int | None = None,
     max_iter: int = MAX_ITER,
@@ -66,12 +67,20 @@ def kmedians_offline(
         centers. They are the result's `outliers`. Choose a little more than the share of bad rows.
         Unless the weights are fractions, it is rounded down to whole rows. Rows that lie just at
         the cutoff are kept in part, and are no outliers. A named start is then always screened.
+    swaps : int
+        Tries for each center to lower the distortion, by moving a few centers to random places and
+        refitting their neighbors. They follow the fit from any start, and never make it worse.
+        10 come near the minimizer of W_n, which the paper's theorems are about, and 100 often
+        reach it. In one column and without `trim`, any number gives the exact minimizer.
+        A lower distortion is not a better clustering: without `trim`, far rows will get centers
+        of their own, whatever `screen` says. The tries run on one thread, and copy the rows of up
+        to 31 clusters at a time.
     weights : array of shape (n,), optional
     n_init : int, optional
         Restarts, of which the lowest distortion wins: by default 10 for "random", and else 1.
     max_iter : int
         The most times that all rows are assigned and the centers moved. The result's `n_iter`
-        counts those.
+        counts those. If swaps lower the distortion, the count starts anew after them.
     tol : float
         Of each median, as in `geometric_median`.
     nan_policy : "raise" or "omit"
@@ -93,11 +102,14 @@ def kmedians_offline(
     >>> fit = kmedians_offline([0, 1, 2, 10, 11, 12, 40], 2, init=[0, 10])
     >>> fit.centers.ravel(), fit.labels
     (array([ 1. , 11.5]), array([0, 0, 0, 1, 1, 1, 1]))
+    >>> kmedians_offline([0, 1, 2, 10, 11, 12, 90], 2, init=[0, 10], swaps=10).centers.ravel()
+    array([ 6., 90.])
     """
     rows = as_rows(X, weights, workers, nan_policy)
     algorithm = as_offline_algorithm(trim, max_iter, tol)
+    swaps = as_count("swaps", swaps, 0)
     with progress_bar("kmedians_offline", progress):
-        fit = best_of_restarts(rows, k, algorithm, init, screen, n_init, as_generator(rng))
+        fit = best_of_restarts(rows, k, algorithm, init, screen, n_init, as_generator(rng), swaps)
     return as_clustering(rows, fit, trim)
 
 

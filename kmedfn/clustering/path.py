@@ -19,6 +19,7 @@ from .._types import Labels, Matrix, NanPolicy, Seed, Vector
 from .algorithms import Algorithm, Method, as_algorithm
 from .plain_starts import InitFunction
 from .pool import rows_as_centers
+from .restarts import fit_after_swaps
 from .result import report_problems
 from .robust_start import RobustStarts
 from .seeding import PathInit, Starts, starts_at, starts_for, warn_of_screened_placeholders
@@ -140,6 +141,29 @@ def converged_fits(
     return fits
 
 
+def _fits_after_swaps(
+    rows: Rows,
+    fits: list[Fit],
+    algorithm: Algorithm,
+    swaps: int,
+    rng: np.random.Generator,
+    inspect: Callable[[Fit], None],
+) -> list[Fit]:
+    """Return each fit after swaps. One that is worse than the one before is first redone from it.
+
+    `inspect` is as in `converged_fits`.
+    """
+    swapped: list[Fit] = []
+    for fit in fits:
+        if swapped and fit.distortion > swapped[-1].distortion:
+            # The repeated centers have no rows, so the fit finds them new places.
+            fit = algorithm.fit(rows, np.resize(swapped[-1].centers, fit.centers.shape), rng)
+        fit = fit_after_swaps(rows, fit, algorithm, swaps, rng)
+        inspect(fit._replace(partition=fit.partition or rows.partition(fit.centers)))
+        swapped.append(fit._replace(partition=None))
+    return swapped
+
+
 def path_starts(
     rows: Rows, ks: Sequence[int], init: str | InitFunction, screen: bool, rng: np.random.Generator
 ) -> Starts:
@@ -155,6 +179,7 @@ def kmedians_path(
     init: PathInit = "robust",
     screen: bool = True,
     trim: float = 0.0,
+    swaps: int = 0,
     c_gamma: float | None = None,
     alpha: float = 0.75,
     weights: ArrayLike | None = None,
@@ -179,6 +204,10 @@ def kmedians_path(
         Genie's tree is built once, on the same 20,000 rows at most as in `kmedians_offline`.
         From the robust start, a fit that comes out worse than the one before is redone from that
         one's centers, and the better is kept.
+    swaps : int
+        For method="offline". The distortions then never rise with k. A lower distortion is not a
+        better clustering: without `trim`, far rows will get centers, and `slope_penalty` will
+        count those as clusters.
     c_gamma, alpha : float
         The step sizes of "semi_online" and "online", as in `kmedians_online`.
 
@@ -197,12 +226,18 @@ def kmedians_path(
     generator = as_generator(rng)
     counts = as_ks(ks, rows.n)
     check_flag("screen", screen)
+    swaps = as_count("swaps", swaps, 0)
+    if swaps and method != "offline":
+        raise ValueError(f'swaps needs method="offline", and not "{method}". Change one.')
 
     def fits_on(rows: Rows, algorithm: Algorithm, inspect: Callable[[Fit], None]) -> list[Fit]:
         starts = path_starts(rows, counts, init, screen or trim > 0, generator)
         if screen:
             warn_of_screened_placeholders(rows, starts)
-        return converged_fits(rows, counts, algorithm, starts, generator, inspect)
+        if not swaps:
+            return converged_fits(rows, counts, algorithm, starts, generator, inspect)
+        fits = converged_fits(rows, counts, algorithm, starts, generator)
+        return _fits_after_swaps(rows, fits, algorithm, swaps, generator, inspect)
 
     with progress_bar("kmedians_path", progress):
         span = span_to_fit_in(rows, counts[-1], init, screen or trim > 0)

@@ -37,6 +37,8 @@ FAULTS = [
      "spanning_tree"),
     ("any edge of unequal clusters", TWINS, "== sizes[0]", ">= sizes[0]", "merges_along"),
     ("steps without an end", TWINS, "starts.copy(), max_steps, tol)", "starts.copy(), 9, tol)", "lloyd_steps"),
+    ("a swap that drops the most missed center", TWINS, "-len(added)].argmin()", "-len(added)].argmax()",
+     "refit_after_swap"),
     ("a cut that gains double", TWINS, "gains[best] / 2", "gains[best]", "cell_cuts"),
     ("an ignored offset", TWINS, "from_anchor - offsets[group]", "from_anchor",
      "median_sums_of_whole_tiles_with_one_odd_row"),

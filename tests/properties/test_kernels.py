@@ -230,6 +230,7 @@ def test_every_kernel_checks_its_shapes(level):
         "border_sums": (X, w, C, 1.0),
         "cell_cuts": (X, w, labels, w, C),
         "lloyd_steps": (X, w, C, 2, 0.1),
+        "refit_after_swap": (X, w, C, C[:1], 1.0, 1, 2, 0.1, 1.0, 1.0),
         "merges_along": (np.c_[np.arange(5), np.arange(1, 6)].astype(np.intp), w, 0.3),
         "gram_about": (X, C[0]),
         "mix_rows": (X, C[0], np.ones((2, 6)), C),
@@ -299,6 +300,22 @@ def test_lloyd_steps(level, problem, max_steps):
     expected = twins.lloyd_steps(points, weights, centers, max_steps, 0.01)
     for ours, theirs, unit in zip(found, expected, (scale, scale, 1), strict=True):
         assert_allclose(ours / unit, theirs / unit, rtol=1e-7, atol=1e-7)
+
+
+@given(problems(ties=False), st.integers(0, 2), st.integers(0, 3), st.booleans())
+def test_refit_after_swap(level, problem, count, max_steps, capped):
+    points, weights, centers, scale, rng = problem
+    assume(len(points) > 3 * (len(centers) + count))  # as above
+    weights = np.ones(len(points)) if weights is None else weights + 0.5
+    added = points[: min(count, len(centers))].astype(np.float64)
+    distances = twins.nearest(points, centers)[1]
+    radius = 1.0001 * np.quantile(distances, 0.8) if capped else np.inf
+    goal = rng.uniform(0.5, 1) * (weights @ distances)
+    arguments = points, weights, centers, added, radius, 1, max_steps, 0.01, goal, 3.0
+    with use_backend(level):
+        found = _kernels.refit_after_swap(*arguments)
+    for ours, theirs in zip(found, twins.refit_after_swap(*arguments), strict=True):
+        assert_allclose(ours / scale, theirs / scale, rtol=1e-7, atol=1e-7)
 
 
 @given(problems(ties=False))
