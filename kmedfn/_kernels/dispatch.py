@@ -18,7 +18,7 @@ from ..exceptions import BackendWarning, warn
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
-_LEVELS = {"baseline": 0, "avx2": 1, "avx512": 2}
+_LEVELS = {"scalar": 0, "baseline": 0, "avx2": 1, "avx512": 2}
 _MODULES = "cells", "distance", "line", "loops", "median", "online", "pairs", "products", "swaps"
 
 
@@ -52,7 +52,8 @@ def _load_compiled() -> tuple[dict[str, object], tuple[str, ...]]:
         if not asked:
             warn(_why_not_compiled(error), BackendWarning)
         return {}, ("numpy",)
-    levels = tuple(_LEVELS)[: loops.highest_level() + 1]
+    lowest = "baseline" if loops.has_vectors() else "scalar"
+    levels = (lowest, "avx2", "avx512")[: loops.highest_level() + 1]
     modules = cells, distance, line, median, online, pairs, products, swaps
     kernels = {name: kernel for module in modules for name, kernel in vars(module).items()}
     return kernels, ("numpy", *levels)
@@ -60,15 +61,18 @@ def _load_compiled() -> tuple[dict[str, object], tuple[str, ...]]:
 
 _COMPILED, BACKENDS = _load_compiled()
 _DEFAULT = os.environ.get("KMEDFN_BACKEND") or BACKENDS[-1]
+if _DEFAULT == "baseline" and "scalar" in BACKENDS:  # it asks for the lowest level
+    _DEFAULT = "scalar"
 check_option("KMEDFN_BACKEND", _DEFAULT, BACKENDS)
 _chosen = ContextVar("kmedfn_backend", default=_DEFAULT)
 
 
 def backend() -> str:
-    """Return which code runs the inner loops: "avx512", "avx2", "baseline" or "numpy".
+    """Return which code runs the inner loops: "avx512", "avx2", "baseline", "scalar" or "numpy".
 
-    The first three are compiled. The best that this machine has is used, unless the
-    environment variable KMEDFN_BACKEND names another at import.
+    All but the last are compiled. "baseline" has 128-bit vectors: SSE2 on x86-64, and NEON on ARM.
+    "scalar" has none, and is what MSVC builds for processors other than x86-64. The best that this
+    machine has is used, unless the environment variable KMEDFN_BACKEND names another at import.
 
     Returns
     -------
@@ -76,7 +80,7 @@ def backend() -> str:
 
     Examples
     --------
-    >>> backend() in ("avx512", "avx2", "baseline", "numpy")
+    >>> backend() in ("avx512", "avx2", "baseline", "scalar", "numpy")
     True
     """
     return _chosen.get()

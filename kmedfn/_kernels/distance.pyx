@@ -17,7 +17,7 @@ cdef enum:
     # Measured: below any of these, exact distances to all centers are faster than the filter.
     LEAST_FILTER_COLUMNS = 8
     LEAST_FILTER_CENTERS = 3
-    LEAST_FILTER_ENTRIES_A_LANE = 100
+    LEAST_FILTER_ENTRIES_PER_LANE = 100
     # Such long rows would not stay in the cache as a tile, and so few centers repay no filter.
     LEAST_UNTILED_COLUMNS = 2000
     MOST_UNTILED_CENTERS = 8
@@ -40,7 +40,7 @@ cdef class Finder:
         self.labels = <Py_ssize_t*>self.zeros(TILE * depth)
         self.filtered = (
             LEAST_FILTER_COLUMNS <= d <= MOST_FILTER_COLUMNS and self.k >= LEAST_FILTER_CENTERS
-            and self.k * d >= LEAST_FILTER_ENTRIES_A_LANE * self.loops.float_lanes
+            and self.k * d >= LEAST_FILTER_ENTRIES_PER_LANE * self.loops.float_lanes
         )
         self.filtered |= with_all_labels
         if candidates is not None:

@@ -13,7 +13,7 @@
  * to within a factor 1 / (1 - 8 g) on the last term, which is under 1.1 up to MOST_FILTER_COLUMNS.
  */
 
-#define FVEC_AT(p) (*(FVEC *)(p))
+#define WORD_BITS 64
 
 /* Scores of BLOCK_ROWS rows against `width` vectors of centers, which all stay in registers. */
 static ALWAYS_INLINE TARGET void AT(score_block)(const float *rows, ptrdiff_t stride, ptrdiff_t d,
@@ -23,36 +23,38 @@ static ALWAYS_INLINE TARGET void AT(score_block)(const float *rows, ptrdiff_t st
     FVEC sums[BLOCK_ROWS][3];
     for (int i = 0; i < BLOCK_ROWS; i++)
         for (int v = 0; v < width; v++)
-            sums[i][v] = FVEC_AT(halves + v * FLANES);
+            sums[i][v] = FLOAD(halves + v * FLANES);
     for (ptrdiff_t j = 0; j < d; j++) {
         FVEC column[3];
         for (int v = 0; v < width; v++)
-            column[v] = FVEC_AT(packed + (v * d + j) * FLANES);
+            column[v] = FLOAD(packed + (v * d + j) * FLANES);
         for (int i = 0; i < BLOCK_ROWS; i++)
             for (int v = 0; v < width; v++)
-                sums[i][v] -= rows[i * stride + j] * column[v];
+                sums[i][v] = FLESS_PRODUCT(FSPLAT(rows[i * stride + j]), column[v], sums[i][v]);
     }
     for (int i = 0; i < BLOCK_ROWS; i++)
         for (int v = 0; v < width; v++)
-            FVEC_AT(scores + i * padded + v * FLANES) = sums[i][v];
+            FSTORE(scores + i * padded + v * FLANES, sums[i][v]);
 }
 
 static TARGET void AT(tile_scores)(Filter *f, const void *rows, int single, ptrdiff_t count)
 {
     const ptrdiff_t d = f->d, stride = f->stride, padded = f->padded;
     const double scale = f->scale, *RESTRICT shift = f->shift;
+    const float narrow_scale = f->narrow_scale, *RESTRICT narrow_shift = f->narrow_shift;
     ptrdiff_t done = 0;
     for (ptrdiff_t i = 0; i < count; i++) {
         float *RESTRICT row = f->rows + i * stride;
         const float *narrow = (const float *)rows + i * d;
-        FVEC square = {0};
+        FVEC square = FSPLAT(0);
         ptrdiff_t j = 0;
-        if (single && f->narrow_scale)
+        if (single && narrow_scale)
             for (; j + FLANES <= d; j += FLANES) {
-                FVEC entries = (FVEC_AT(narrow + j) - FVEC_AT(f->narrow_shift + j)) * f->narrow_scale;
+                FVEC shifted = FSUB(FLOAD(narrow + j), FLOAD(narrow_shift + j));
+                FVEC entries = FMUL(shifted, FSPLAT(narrow_scale));
                 PREFETCH(narrow + j + count * d);
-                FVEC_AT(row + j) = entries;
-                square += entries * entries;
+                FSTORE(row + j, entries);
+                square = FMUL_ADD(entries, entries, square);
             }
         f->squares[i] = j ? FADD_LANES(square) : 0;
         done = j;
@@ -65,9 +67,11 @@ static TARGET void AT(tile_scores)(Filter *f, const void *rows, int single, ptrd
     }
     /* Apart from the loop above, since a vector that was just stored in pieces is slow to load. */
     for (ptrdiff_t i = 0; done < d && i < count; i++) {
-        FVEC square = {0};
-        for (ptrdiff_t j = done; j < d; j += FLANES)
-            square += FVEC_AT(f->rows + i * stride + j) * FVEC_AT(f->rows + i * stride + j);
+        FVEC square = FSPLAT(0);
+        for (ptrdiff_t j = done; j < d; j += FLANES) {
+            FVEC entries = FLOAD(f->rows + i * stride + j);
+            square = FMUL_ADD(entries, entries, square);
+        }
         f->squares[i] += FADD_LANES(square);
     }
     for (ptrdiff_t c = 0, width; c < padded; c += width * FLANES) {
@@ -90,19 +94,20 @@ static TARGET void AT(tile_scores)(Filter *f, const void *rows, int single, ptrd
 /* Lists, ascending, the centers that may be among the `depth` nearest to row i of the tile. */
 static ALWAYS_INLINE TARGET ptrdiff_t AT(shortlist)(const Filter *f, ptrdiff_t i, ptrdiff_t depth)
 {
-    const FVEC zero = {0}, far = zero + INFINITY;
+    const FVEC endless = FSPLAT(INFINITY);
     const float *scores = f->scores + i * f->padded;
     ptrdiff_t listed = 0;
-    FVEC least = far;
+    FVEC least = endless;
     for (ptrdiff_t c = 0; c < f->padded; c += FLANES)
-        least = FLESSER(FVEC_AT(scores + c), least);
+        least = FLESSER(FLOAD(scores + c), least);
     float score = FLEAST_LANE(least);
     /* Equal scores count once, which can only lengthen the list. */
     for (ptrdiff_t rank = 1; rank < depth; rank++) {
-        least = far;
-        for (ptrdiff_t c = 0; c < f->padded; c += FLANES)
-            least = FLESSER(FIF_LESS(zero + score, FVEC_AT(scores + c), FVEC_AT(scores + c), far),
-                            least);
+        least = endless;
+        for (ptrdiff_t c = 0; c < f->padded; c += FLANES) {
+            FVEC some = FLOAD(scores + c);
+            least = FLESSER(FIF_LESS(FSPLAT(score), some, some, endless), least);
+        }
         score = FLEAST_LANE(least);
     }
     /* The last term covers underflow. A row that overflows lists every center. */
@@ -116,9 +121,9 @@ static ALWAYS_INLINE TARGET ptrdiff_t AT(shortlist)(const Filter *f, ptrdiff_t i
     for (ptrdiff_t first = 0; first < f->padded; first += WORD_BITS) {
         unsigned long long bits = 0;
         for (ptrdiff_t c = 0; c < WORD_BITS && first + c < f->padded; c += FLANES)
-            bits |= (unsigned long long)FBITS_LESS(FVEC_AT(scores + first + c), zero + limit) << c;
+            bits |= (unsigned long long)FBITS_LESS(FLOAD(scores + first + c), FSPLAT(limit)) << c;
         for (; bits; bits &= bits - 1)
-            f->listed[listed++] = first + LOWEST_BIT(bits);
+            f->listed[listed++] = first + lowest_bit(bits);
     }
     return listed;
 }
@@ -192,14 +197,14 @@ static TARGET int AT(follow_center)(Filter *f, ptrdiff_t c, const double *center
     f->halves[c] = (float)((0.5 - f->rounding) * length * length);
     /* Whole blocks of rows, so that several sums are under way at once. */
     for (ptrdiff_t block = first / 4 * 4; block < count; block += 4) {
-        FVEC sums[4] = {0};
+        FVEC sums[4] = {FSPLAT(0), FSPLAT(0), FSPLAT(0), FSPLAT(0)};
         for (ptrdiff_t j = 0; j < d; j += FLANES)
-            for (int i = 0; i < 4; i++)
-                sums[i] += FVEC_AT(f->rows + (block + i) * f->stride + j) * FVEC_AT(moved + j);
+            for (int i = 0; i < 4; i++) {
+                FVEC entries = FLOAD(f->rows + (block + i) * f->stride + j);
+                sums[i] = FMUL_ADD(entries, FLOAD(moved + j), sums[i]);
+            }
         for (int i = 0; i < 4; i++)
             f->scores[(block + i) * f->padded + c] = f->halves[c] - FADD_LANES(sums[i]);
     }
     return 1;
 }
-
-#undef FVEC_AT

@@ -11,3 +11,7 @@ cdef const Loops* loops_at(int level) noexcept nogil:
 
 def highest_level():
     return find_best_level()
+
+
+def has_vectors():
+    return find_loops(0).float_lanes > 1

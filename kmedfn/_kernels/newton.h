@@ -6,35 +6,35 @@
 static ALWAYS_INLINE TARGET void AT(newton_sums_in)(const double *tiles, ptrdiff_t n, int d,
                                                     const double *point, Newton *out)
 {
-    const double zero = 0.0, one = 1.0, far = INFINITY;
-    VEC cost = SPLAT(zero), inverses = SPLAT(zero), least = SPLAT(far);
+    VEC cost = SPLAT(0.0), inverses = SPLAT(0.0), least = SPLAT(INFINITY);
     VEC pull[NEWTON_COLUMNS], outer[NEWTON_COLUMNS][NEWTON_COLUMNS];
     for (int a = 0; a < d; a++) {
-        pull[a] = SPLAT(zero);
+        pull[a] = SPLAT(0.0);
         for (int b = 0; b <= a; b++)
-            outer[a][b] = SPLAT(zero);
+            outer[a][b] = SPLAT(0.0);
     }
     for (ptrdiff_t i = 0; i < n; i += LANES) {
         const double *rows = tiles + i / TILE * TILE * (d + 1) + i % TILE;
-        VEC unit[NEWTON_COLUMNS], square = SPLAT(zero), weight = VEC_AT(rows + d * TILE);
+        VEC unit[NEWTON_COLUMNS], square = SPLAT(0.0), weight = LOAD(rows + d * TILE);
         for (int a = 0; a < d; a++) {
-            unit[a] = VEC_AT(rows + a * TILE) - SPLAT(point[a]);
-            square += unit[a] * unit[a];
+            unit[a] = SUB(LOAD(rows + a * TILE), SPLAT(point[a]));
+            square = MUL_ADD(unit[a], unit[a], square);
         }
-        VEC distance = ROOT(square), inverse = SPLAT(one) / distance, factor = weight * inverse;
-        cost += weight * distance;
-        inverses += factor;
+        VEC distance = ROOT(square), inverse = DIV(SPLAT(1.0), distance);
+        VEC factor = MUL(weight, inverse);
+        cost = MUL_ADD(weight, distance, cost);
+        inverses = ADD(inverses, factor);
         least = LESSER(distance, least);
         for (int a = 0; a < d; a++) {
-            unit[a] *= inverse;
-            pull[a] += weight * unit[a];
+            unit[a] = MUL(unit[a], inverse);
+            pull[a] = MUL_ADD(weight, unit[a], pull[a]);
             for (int b = 0; b <= a; b++)
-                outer[a][b] += factor * unit[a] * unit[b];
+                outer[a][b] = MUL_ADD(MUL(factor, unit[a]), unit[b], outer[a][b]);
         }
     }
     double lanes[LANES];
-    VEC_AT(lanes) = least;
-    out->gap = far;
+    STORE(lanes, least);
+    out->gap = INFINITY;
     for (int i = 0; i < LANES; i++)
         out->gap = lanes[i] < out->gap ? lanes[i] : out->gap;
     out->cost = ADD_LANES(cost);

@@ -50,7 +50,7 @@ cdef Py_ssize_t row_stride(const floating[:, :] points) except? -1:
 
 
 def gram_about(int level, const floating[:, :] points, const double[::1] origin):
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], start = 0, i, j
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], start = 0, band, i, j
     check_size("origin", origin.shape[0], d)
     cdef Py_ssize_t stride = row_stride(points)
     cdef Py_ssize_t padded = (n + GRAM_ROWS - 1) // GRAM_ROWS * GRAM_ROWS
@@ -65,9 +65,10 @@ def gram_about(int level, const floating[:, :] points, const double[::1] origin)
                 &points[0, start], floating is float, n, stride, &origin[start],
                 min(<Py_ssize_t>GRAM_COLUMNS, d - start), panels, padded, &gram[0, 0])
             start += GRAM_COLUMNS
-        for i in range(n):
-            for j in range(i):
-                gram[j, i] = gram[i, j]
+        for band in range(padded // GRAM_ROWS):  # whole cache lines are written at a time
+            for j in range(n):
+                for i in range(max(band * GRAM_ROWS, j + 1), (band + 1) * GRAM_ROWS):
+                    gram[j, i] = gram[i, j]
     return result[:n, :n]
 
 
@@ -111,12 +112,16 @@ def mix_rows(
 
 
 def pivoted_cholesky(int level, const double[:, ::1] gram, double tol):
-    cdef Py_ssize_t n = gram.shape[0], rank = 0, pivot, i
+    cdef Py_ssize_t n = gram.shape[0], rank = 0, summed = 0, pivot, i
     check_size("gram", gram.shape[1], n)
     result = np.zeros((n, n)), np.empty(n, np.intp)
     cdef double[:, ::1] factor = result[0]
     cdef Py_ssize_t[::1] pivots = result[1]
     cdef double[::1] residuals = np.diagonal(gram).copy(), zeros = np.zeros(n)
+    # The products of the first `summed` axes, which are added up a block at a time.
+    cdef Py_ssize_t padded = (n + GRAM_ROWS - 1) // GRAM_ROWS * GRAM_ROWS
+    cdef double[:, ::1] sums = np.zeros((padded, padded))
+    cdef double[::1] scratch = np.zeros(padded * GRAM_COLUMNS + 8)
     cdef const Loops* loops = loops_at(level)
     cdef double height, known
     with nogil:
@@ -127,12 +132,17 @@ def pivoted_cholesky(int level, const double[:, ::1] gram, double tol):
                     pivot = i
             if not residuals[pivot] > max(tol, 0):
                 break
+            if rank == summed + GRAM_COLUMNS:
+                loops.add_products(
+                    &factor[0, summed], False, n, n, &zeros[0], GRAM_COLUMNS,
+                    aligned(&scratch[0]), padded, &sums[0, 0])
+                summed = rank
             height = sqrt(residuals[pivot])
             residuals[pivot] = -INFINITY
             for i in range(n):
                 if residuals[i] > -INFINITY:
-                    known = loops.position_along(
-                        &factor[i, 0], False, &zeros[0], &factor[pivot, 0], rank)
+                    known = sums[max(i, pivot), min(i, pivot)] + loops.position_along(
+                        &factor[i, summed], False, &zeros[0], &factor[pivot, summed], rank - summed)
                     factor[i, rank] = (gram[pivot, i] - known) / height
                     residuals[i] -= factor[i, rank] * factor[i, rank]
             factor[pivot, rank] = height

@@ -2,17 +2,34 @@
  *
  * `single` says that the rows are float32; all arithmetic is float64. The loops square
  * differences without scaling them: the Cython callers redo rows that overflow or underflow.
+ * No operator is applied to a vector, since MSVC has none.
  */
 
 #define VECS (TILE / LANES)
 /* Centers handled together: eight running sums hide the latency of a multiply-add. */
 #define GROUP (VECS >= 8 ? 1 : 8 / VECS)
-#define SPLAT(x) GATHER(&(x), 0)
-#define VEC_AT(p) (*(VEC *)(p))
+#define LOAD WIDE(loadu)
+#define STORE WIDE(storeu)
+#define SPLAT WIDE(set1)
+#define ADD WIDE(add)
+#define SUB WIDE(sub)
+#define MUL WIDE(mul)
+#define DIV WIDE(div)
+#define ROOT WIDE(sqrt)
+#define LESSER WIDE(min)
+#define GREATER WIDE(max)
+#define FLOAD NARROW(loadu)
+#define FSTORE NARROW(storeu)
+#define FSPLAT NARROW(set1)
+#define FSUB NARROW(sub)
+#define FMUL NARROW(mul)
+#define FLESSER NARROW(min)
+#define ADD_TO(p, v) STORE(p, ADD(LOAD(p), v))
+#define ADD_PRODUCT_TO(p, a, b) STORE(p, MUL_ADD(a, b, LOAD(p)))
 #define ENTRY(rows, single, at) \
     ((single) ? (double)((const float *)(rows))[at] : ((const double *)(rows))[at])
 #define ENTRIES(rows, single, at) \
-    ((single) ? (VEC)WIDEN((const float *)(rows) + (at)) : VEC_AT((const double *)(rows) + (at)))
+    ((single) ? WIDEN((const float *)(rows) + (at)) : LOAD((const double *)(rows) + (at)))
 
 /* A short tile is padded with its last row. */
 static TARGET void AT(load_tile)(const void *rows, int single, ptrdiff_t count, ptrdiff_t d,
@@ -27,10 +44,10 @@ static TARGET void AT(load_tile)(const void *rows, int single, ptrdiff_t count, 
     for (ptrdiff_t i = 0; i < TILE; i += LANES) {
         if (single)
             for (ptrdiff_t j = 0; j < d; j++)
-                VEC_AT(tile + j * TILE + i) = GATHER((const float *)rows + i * d + j, d);
+                STORE(tile + j * TILE + i, GATHER((const float *)rows + i * d + j, d));
         else
             for (ptrdiff_t j = 0; j < d; j++)
-                VEC_AT(tile + j * TILE + i) = GATHER((const double *)rows + i * d + j, d);
+                STORE(tile + j * TILE + i, GATHER((const double *)rows + i * d + j, d));
     }
 }
 
@@ -40,17 +57,17 @@ static ALWAYS_INLINE TARGET void AT(group_squares)(const double *tile, ptrdiff_t
                                                    ptrdiff_t k, int fetch, size_t upcoming,
                                                    VEC squares[GROUP][VECS])
 {
-    const double zero = 0.0, *center[GROUP];
+    const double *center[GROUP];
     for (int g = 0; g < GROUP; g++) {
         center[g] = centers + (first + g < k ? first + g : k - 1) * d;
         for (int v = 0; v < VECS; v++)
-            squares[g][v] = SPLAT(zero);
+            squares[g][v] = SPLAT(0.0);
     }
     UNROLL_TWICE
     for (ptrdiff_t j = 0; j < d; j++) {
         VEC column[VECS];
         for (int v = 0; v < VECS; v++) {
-            column[v] = VEC_AT(tile + j * TILE + v * LANES);
+            column[v] = LOAD(tile + j * TILE + v * LANES);
             KEEP_IN_REGISTER(column[v]);
         }
         if (fetch)
@@ -58,8 +75,8 @@ static ALWAYS_INLINE TARGET void AT(group_squares)(const double *tile, ptrdiff_t
         for (int g = 0; g < GROUP; g++) {
             VEC coordinate = SPLAT(center[g][j]);
             for (int v = 0; v < VECS; v++) {
-                VEC difference = coordinate - column[v];
-                squares[g][v] += difference * difference;
+                VEC difference = SUB(coordinate, column[v]);
+                squares[g][v] = MUL_ADD(difference, difference, squares[g][v]);
             }
         }
     }
@@ -74,7 +91,7 @@ static TARGET void AT(tile_squares)(const double *tile, ptrdiff_t d, const doubl
         for (int g = 0; g < GROUP; g++)
             if (c + g < k)
                 for (int v = 0; v < VECS; v++)
-                    VEC_AT(out + (c + g) * TILE + v * LANES) = squares[g][v];
+                    STORE(out + (c + g) * TILE + v * LANES, squares[g][v]);
     }
 }
 
@@ -84,11 +101,10 @@ static ALWAYS_INLINE TARGET void AT(find_nearest)(const double *tile, ptrdiff_t 
                                                   double *distances, double *runners,
                                                   double *seconds)
 {
-    const double zero = 0.0, far = INFINITY;
     VEC best[VECS], second[VECS], label[VECS], runner[VECS];
     for (int v = 0; v < VECS; v++) {
-        best[v] = second[v] = SPLAT(far);
-        label[v] = runner[v] = SPLAT(zero);
+        best[v] = second[v] = SPLAT(INFINITY);
+        label[v] = runner[v] = SPLAT(0.0);
     }
     for (ptrdiff_t c = 0; c < k; c += GROUP) {
         VEC squares[GROUP][VECS];
@@ -109,12 +125,12 @@ static ALWAYS_INLINE TARGET void AT(find_nearest)(const double *tile, ptrdiff_t 
         }
     }
     for (int v = 0; v < VECS; v++) {
-        VEC_AT(labels + v * LANES) = label[v];
-        VEC_AT(distances + v * LANES) = ROOT(best[v]);
+        STORE(labels + v * LANES, label[v]);
+        STORE(distances + v * LANES, ROOT(best[v]));
         if (runners)
-            VEC_AT(runners + v * LANES) = runner[v];
+            STORE(runners + v * LANES, runner[v]);
         if (seconds)
-            VEC_AT(seconds + v * LANES) = ROOT(second[v]);
+            STORE(seconds + v * LANES, ROOT(second[v]));
     }
 }
 
@@ -148,18 +164,17 @@ static TARGET int AT(tile_cells)(const double *tile, const void *rows, int singl
                                  const double *weights, const double *centers, ptrdiff_t k,
                                  double *pulls, ptrdiff_t stride, double *inverses, double *cost)
 {
-    const double zero = 0.0, one = 1.0, least = LEAST_SAFE;
     double labels[TILE], factors[TILE];
-    VEC total = SPLAT(zero), costs = SPLAT(zero), unsafe = SPLAT(zero);
+    VEC total = SPLAT(0.0), costs = SPLAT(0.0), unsafe = SPLAT(0.0);
     AT(tile_nearest)(tile, d, centers, k, tile, labels, factors, NULL, NULL);
     for (ptrdiff_t i = 0; i < TILE; i += LANES) {
-        VEC distance = VEC_AT(factors + i), weight = SPLAT(one);
+        VEC distance = LOAD(factors + i), weight = SPLAT(1.0);
         if (weights)
-            weight = VEC_AT(weights + i);
-        unsafe = IF_LESS(SPLAT(least), distance, unsafe, SPLAT(one));
-        total += distance;
-        costs += weight * distance;
-        VEC_AT(factors + i) = weight / distance;
+            weight = LOAD(weights + i);
+        unsafe = IF_LESS(SPLAT(LEAST_SAFE), distance, unsafe, SPLAT(1.0));
+        total = ADD(total, distance);
+        costs = MUL_ADD(weight, distance, costs);
+        STORE(factors + i, DIV(weight, distance));
     }
     if (ADD_LANES(unsafe) > 0 || !(ADD_LANES(total) < MOST_SAFE))
         return 0;
@@ -169,9 +184,10 @@ static TARGET int AT(tile_cells)(const double *tile, const void *rows, int singl
         const double factor = factors[i];
         double *sum = pulls + c * stride;
         inverses[c] += factor;
-        for (ptrdiff_t j = 0; j < d; j += LANES)
-            VEC_AT(sum + j) +=
-                SPLAT(factor) * (ENTRIES(rows, single, i * d + j) - VEC_AT(centers + c * d + j));
+        for (ptrdiff_t j = 0; j < d; j += LANES) {
+            VEC away = SUB(ENTRIES(rows, single, i * d + j), LOAD(centers + c * d + j));
+            ADD_PRODUCT_TO(sum + j, SPLAT(factor), away);
+        }
     }
     return 1;
 }
@@ -187,18 +203,18 @@ static TARGET void AT(tile_smallest)(const double *tile, ptrdiff_t d, const doub
         AT(group_squares)(tile, d, others, c, k, 0, 0, squares);
         for (ptrdiff_t r = 0; r < depth; r++)
             for (int v = 0; v < VECS; v++) {
-                VEC held = VEC_AT(out + r * TILE + v * LANES);
+                VEC held = LOAD(out + r * TILE + v * LANES);
                 for (int g = 0; g < GROUP; g++)
                     if (c + g < k) {
                         VEC lesser = LESSER(squares[g][v], held);
                         squares[g][v] = GREATER(squares[g][v], held);
                         held = lesser;
                     }
-                VEC_AT(out + r * TILE + v * LANES) = held;
+                STORE(out + r * TILE + v * LANES, held);
             }
     }
     for (ptrdiff_t i = 0; i < depth * TILE; i += LANES)
-        VEC_AT(out + i) = ROOT(VEC_AT(out + i));
+        STORE(out + i, ROOT(LOAD(out + i)));
 }
 
 /* Adds the weighted distances to `others` to the rows of `out`, by a plan that pairs.pyx makes.
@@ -217,17 +233,17 @@ static TARGET void AT(tile_total)(const double *tile, ptrdiff_t d, const double 
                     const double weight = c + g < k ? weights[c + g] : 0.0;
                     VEC distances = ROOT(squares[g][v]);
                     if (kept && c + g < k)
-                        VEC_AT(kept + (c + g) * TILE + v * LANES) = distances;
-                    nodes[LEAVES + c + g - first][v] = SPLAT(weight) * distances;
+                        STORE(kept + (c + g) * TILE + v * LANES, distances);
+                    nodes[LEAVES + c + g - first][v] = MUL(SPLAT(weight), distances);
                 }
         }
         for (int node = LEAVES - 1; node > 0; node--)
             for (int v = 0; v < VECS; v++)
-                nodes[node][v] = nodes[2 * node][v] + nodes[2 * node + 1][v];
+                nodes[node][v] = ADD(nodes[2 * node][v], nodes[2 * node + 1][v]);
         for (; *plan; plan++) {
             double *total = out + (size_t)*plan / (2 * LEAVES) * TILE;
             for (int v = 0; v < VECS; v++)
-                VEC_AT(total + v * LANES) += nodes[(size_t)*plan % (2 * LEAVES)][v];
+                ADD_TO(total + v * LANES, nodes[(size_t)*plan % (2 * LEAVES)][v]);
         }
         plan++;
     }
@@ -239,23 +255,22 @@ static TARGET ptrdiff_t AT(next_tile_within)(const double *tiles, ptrdiff_t firs
                                              ptrdiff_t d, const double *row, const double *limits,
                                              double *out)
 {
-    const double zero = 0.0, one = 1.0;
     for (; first < count; first++) {
         const double *tile = tiles + first * d * TILE;
-        VEC squares[VECS], within = SPLAT(zero);
+        VEC squares[VECS], within = SPLAT(0.0);
         for (int v = 0; v < VECS; v++)
-            squares[v] = SPLAT(zero);
+            squares[v] = SPLAT(0.0);
         for (ptrdiff_t j = 0; j < d; j++)
             for (int v = 0; v < VECS; v++) {
-                VEC difference = SPLAT(row[j]) - VEC_AT(tile + j * TILE + v * LANES);
-                squares[v] += difference * difference;
+                VEC difference = SUB(SPLAT(row[j]), LOAD(tile + j * TILE + v * LANES));
+                squares[v] = MUL_ADD(difference, difference, squares[v]);
             }
         for (int v = 0; v < VECS; v++)
-            within = IF_LESS(VEC_AT(limits + first * TILE + v * LANES), squares[v], within,
-                             SPLAT(one));
+            within = IF_LESS(LOAD(limits + first * TILE + v * LANES), squares[v], within,
+                             SPLAT(1.0));
         if (ADD_LANES(within) > 0) {
             for (int v = 0; v < VECS; v++)
-                VEC_AT(out + v * LANES) = squares[v];
+                STORE(out + v * LANES, squares[v]);
             break;
         }
     }
@@ -263,38 +278,38 @@ static TARGET ptrdiff_t AT(next_tile_within)(const double *tiles, ptrdiff_t firs
 }
 
 /* Adds a whole tile to the Weiszfeld sums at anchor + offset, and returns the least distance.
- * If a row is within `near`, or too far to square, it adds nothing and returns 0. */
+ * If a row is within `close`, or too far to square, it adds nothing and returns 0. */
 static TARGET double AT(tile_pull)(const double *tile, ptrdiff_t d, const double *anchor,
-                                   const double *offset, double near, double *distances,
+                                   const double *offset, double close, double *distances,
                                    double *pull, double *inverse_sum, double *cost)
 {
-    const double zero = 0.0, one = 1.0, far = INFINITY;
-    VEC factors[VECS], least = SPLAT(far), total = SPLAT(zero), inverses = SPLAT(zero);
+    VEC factors[VECS], least = SPLAT(INFINITY), total = SPLAT(0.0), inverses = SPLAT(0.0);
     for (int v = 0; v < VECS; v++) {
-        VEC square = SPLAT(zero);
+        VEC square = SPLAT(0.0);
         for (ptrdiff_t j = 0; j < d; j++) {
-            VEC difference =
-                VEC_AT(tile + j * TILE + v * LANES) - SPLAT(anchor[j]) - SPLAT(offset[j]);
-            square += difference * difference;
+            VEC from_anchor = SUB(LOAD(tile + j * TILE + v * LANES), SPLAT(anchor[j]));
+            VEC difference = SUB(from_anchor, SPLAT(offset[j]));
+            square = MUL_ADD(difference, difference, square);
         }
         VEC distance = ROOT(square);
-        VEC_AT(distances + v * LANES) = distance;
-        factors[v] = SPLAT(one) / distance;
+        STORE(distances + v * LANES, distance);
+        factors[v] = DIV(SPLAT(1.0), distance);
         least = LESSER(distance, least);
-        total += distance;
-        inverses += factors[v];
+        total = ADD(total, distance);
+        inverses = ADD(inverses, factors[v]);
     }
-    double lanes[LANES], gap = far, length = ADD_LANES(total);
-    VEC_AT(lanes) = least;
+    double lanes[LANES], gap = INFINITY, length = ADD_LANES(total);
+    STORE(lanes, least);
     for (int i = 0; i < LANES; i++)
         gap = lanes[i] < gap ? lanes[i] : gap;
-    if (!(gap > near && length < MOST_SAFE))
+    if (!(gap > close && length < MOST_SAFE))
         return 0.0;
     for (ptrdiff_t j = 0; j < d; j++) {
-        VEC sum = SPLAT(zero);
-        for (int v = 0; v < VECS; v++)
-            sum += factors[v]
-                   * (VEC_AT(tile + j * TILE + v * LANES) - SPLAT(anchor[j]) - SPLAT(offset[j]));
+        VEC sum = SPLAT(0.0);
+        for (int v = 0; v < VECS; v++) {
+            VEC from_anchor = SUB(LOAD(tile + j * TILE + v * LANES), SPLAT(anchor[j]));
+            sum = MUL_ADD(factors[v], SUB(from_anchor, SPLAT(offset[j])), sum);
+        }
         pull[j] += ADD_LANES(sum);
     }
     *inverse_sum += ADD_LANES(inverses);
@@ -310,24 +325,23 @@ static ALWAYS_INLINE TARGET void AT(row_squares)(const void *rows, int single, p
                                                  const double *anchors, const double *offsets,
                                                  double *out)
 {
-    const double zero = 0.0;
     const size_t size = single ? 4 : 8;
     for (ptrdiff_t i = 0; i < count; i++) {
         const double *anchor = anchors + labels[i] * d, *offset = offsets + labels[i] * d;
         double square = 0.0;
         ptrdiff_t j = 0;
         if (d >= LANES) {
-            VEC sum = SPLAT(zero), other_sum = SPLAT(zero);
+            VEC sum = SPLAT(0.0), other_sum = SPLAT(0.0);
             for (; j + LANES <= d; j += LANES) {
-                VEC difference =
-                    ENTRIES(rows, single, i * d + j) - VEC_AT(anchor + j) - VEC_AT(offset + j);
+                VEC from_anchor = SUB(ENTRIES(rows, single, i * d + j), LOAD(anchor + j));
+                VEC difference = SUB(from_anchor, LOAD(offset + j));
                 /* Two sums take turns, so that neither waits for the last multiply-add. */
-                VEC updated = sum + difference * difference;
+                VEC updated = MUL_ADD(difference, difference, sum);
                 sum = other_sum;
                 other_sum = updated;
                 PREFETCH((size_t)rows + size * (i * d + j) + 4096);
             }
-            sum += other_sum;
+            sum = ADD(sum, other_sum);
             square = ADD_LANES(sum);
         }
         for (int tail = 1; tail < LANES && j < d; tail++, j++) {
@@ -343,7 +357,6 @@ static TARGET void AT(row_distances)(const void *rows, int single, ptrdiff_t cou
                                      const ptrdiff_t *labels, const double *anchors,
                                      const double *offsets, double *distances, double *inverses)
 {
-    const double one = 1.0;
     if (single)
         AT(row_squares)(rows, 1, count, d, labels, anchors, offsets, distances);
     else
@@ -351,9 +364,9 @@ static TARGET void AT(row_distances)(const void *rows, int single, ptrdiff_t cou
     for (ptrdiff_t i = count; i % LANES; i++)
         distances[i] = 1.0;
     for (ptrdiff_t i = 0; i < count; i += LANES) {
-        VEC distance = ROOT(VEC_AT(distances + i));
-        VEC_AT(distances + i) = distance;
-        VEC_AT(inverses + i) = SPLAT(one) / distance;
+        VEC distance = ROOT(LOAD(distances + i));
+        STORE(distances + i, distance);
+        STORE(inverses + i, DIV(SPLAT(1.0), distance));
     }
 }
 
@@ -367,9 +380,10 @@ static ALWAYS_INLINE TARGET void AT(add_rows)(const void *rows, int single, ptrd
         const double factor = factors[i];
         double *sum = sums + labels[i] * d;
         ptrdiff_t j = 0;
-        for (; j + LANES <= d; j += LANES)
-            VEC_AT(sum + j) += SPLAT(factor) * (ENTRIES(rows, single, i * d + j)
-                                                - VEC_AT(anchor + j) - VEC_AT(offset + j));
+        for (; j + LANES <= d; j += LANES) {
+            VEC from_anchor = SUB(ENTRIES(rows, single, i * d + j), LOAD(anchor + j));
+            ADD_PRODUCT_TO(sum + j, SPLAT(factor), SUB(from_anchor, LOAD(offset + j)));
+        }
         for (int tail = 1; tail < LANES && j < d; tail++, j++)
             sum[j] += factor * (ENTRY(rows, single, i * d + j) - anchor[j] - offset[j]);
     }
@@ -390,21 +404,20 @@ static ALWAYS_INLINE TARGET double AT(product_from)(const void *row, int single,
                                                     const double *center, const double *axis,
                                                     ptrdiff_t d)
 {
-    const double zero = 0.0;
-    VEC sums[4] = {SPLAT(zero), SPLAT(zero), SPLAT(zero), SPLAT(zero)};
+    VEC sums[4] = {SPLAT(0.0), SPLAT(0.0), SPLAT(0.0), SPLAT(0.0)};
     double total = 0.0;
     ptrdiff_t j = 0;
     if (d >= LANES) {
         for (; j + 4 * LANES <= d; j += 4 * LANES)
             for (int v = 0; v < 4; v++) {
-                VEC away = ENTRIES(row, single, j + v * LANES) - VEC_AT(center + j + v * LANES);
-                sums[v] += away * (axis ? VEC_AT(axis + j + v * LANES) : away);
+                VEC away = SUB(ENTRIES(row, single, j + v * LANES), LOAD(center + j + v * LANES));
+                sums[v] = MUL_ADD(away, axis ? LOAD(axis + j + v * LANES) : away, sums[v]);
             }
         for (; j + LANES <= d; j += LANES) {
-            VEC away = ENTRIES(row, single, j) - VEC_AT(center + j);
-            sums[0] += away * (axis ? VEC_AT(axis + j) : away);
+            VEC away = SUB(ENTRIES(row, single, j), LOAD(center + j));
+            sums[0] = MUL_ADD(away, axis ? LOAD(axis + j) : away, sums[0]);
         }
-        VEC sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+        VEC sum = ADD(ADD(sums[0], sums[1]), ADD(sums[2], sums[3]));
         total = ADD_LANES(sum);
     }
     for (int tail = 1; tail < LANES && j < d; tail++, j++) {
@@ -443,10 +456,10 @@ static TARGET void AT(add_difference)(const void *row, int single, const double 
     ptrdiff_t j = 0;
     if (single)
         for (; j + LANES <= d; j += LANES)
-            VEC_AT(sum + j) += SPLAT(factor) * (ENTRIES(row, 1, j) - VEC_AT(center + j));
+            ADD_PRODUCT_TO(sum + j, SPLAT(factor), SUB(ENTRIES(row, 1, j), LOAD(center + j)));
     else
         for (; j + LANES <= d; j += LANES)
-            VEC_AT(sum + j) += SPLAT(factor) * (ENTRIES(row, 0, j) - VEC_AT(center + j));
+            ADD_PRODUCT_TO(sum + j, SPLAT(factor), SUB(ENTRIES(row, 0, j), LOAD(center + j)));
     for (int tail = 1; tail < LANES && j < d; tail++, j++)
         sum[j] += factor * (ENTRY(row, single, j) - center[j]);
 }
@@ -483,10 +496,11 @@ static TARGET void AT(step_toward)(const void *row, int single, double inverse, 
 {
     ptrdiff_t j = 0;
     for (; j + LANES <= d; j += LANES) {
-        VEC moved = VEC_AT(iterate + j);
-        moved += SPLAT(step) * ((ENTRIES(row, single, j) - moved) * SPLAT(inverse));
-        VEC_AT(iterate + j) = moved;
-        VEC_AT(average + j) += SPLAT(share) * (moved - VEC_AT(average + j));
+        VEC moved = LOAD(iterate + j);
+        VEC direction = MUL(SUB(ENTRIES(row, single, j), moved), SPLAT(inverse));
+        moved = MUL_ADD(SPLAT(step), direction, moved);
+        STORE(iterate + j, moved);
+        ADD_PRODUCT_TO(average + j, SPLAT(share), SUB(moved, LOAD(average + j)));
     }
     for (int tail = 1; tail < LANES && j < d; tail++, j++) {
         iterate[j] += step * ((ENTRY(row, single, j) - iterate[j]) * inverse);
@@ -507,29 +521,25 @@ static const Loops AT(loops) = {
     AT(two_of_listed),   AT(next_tile_within), AT(newton_sums), AT(tile_cells), FLANES,
 };
 
-#undef VECS
-#undef GROUP
-#undef SPLAT
-#undef VEC_AT
-#undef ENTRY
-#undef ENTRIES
+/* What a level defines. The macros above are the same at every level. */
 #undef TARGET
 #undef AT
 #undef LANES
 #undef VEC
+#undef WIDE
 #undef GATHER
-#undef IF_LESS
-#undef ROOT
-#undef ADD_LANES
 #undef WIDEN
-#undef LESSER
-#undef GREATER
-#undef KEEP_IN_REGISTER
-#undef FVEC
+#undef MUL_ADD
+#undef IF_LESS
+#undef ADD_LANES
 #undef FLANES
-#undef BLOCK_ROWS
+#undef FVEC
+#undef NARROW
+#undef FMUL_ADD
+#undef FLESS_PRODUCT
 #undef FIF_LESS
-#undef FLESSER
 #undef FBITS_LESS
 #undef FADD_LANES
 #undef FLEAST_LANE
+#undef BLOCK_ROWS
+#undef KEEP_IN_REGISTER

@@ -6,7 +6,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -186,6 +186,7 @@ def test_gram_about_and_mix_rows(level, problem, repeats):
 
 
 @given(st.integers(0, 2**32 - 1), ROWS, st.integers(1, 40))
+@example(seed=0, n=290, rank=270)  # more than two blocks of axes, and several bands of rows
 def test_pivoted_cholesky(level, seed, n, rank):
     points = np.random.default_rng(seed).normal(size=(n, rank))
     gram = points @ points.T
