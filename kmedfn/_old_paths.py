@@ -19,6 +19,7 @@ MOVED_MODULES = {
     "clustering.numbering": "_fitting.numbering",
     "clustering.quick": "_fitting.quick",
     "clustering.shortlists": "_fitting.shortlists",
+    "median.span": "_data.span",
     "selection.decision": "selection.ranking",
     "clustering.trimmed": "_fitting.trimmed",
 }

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._data.blocks import Fit, add_arrays, fit_of, sum_block_cells
 from .._data.rows import COLD_START_ROWS, ArrayRows, Rows
-from .._data.span import Span
+from .._data.span import Span, lifted_fit
 from .._kernels import alternate_medians
 from .._kernels.weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
 from .._types import Mask, Matrix
@@ -22,7 +22,6 @@ from ..median.stochastic import default_rate, start_walk, walk_rows
 from .assignment import FullAssignment, RowAssignment
 from .descent import descend
 from .empty import fill_empty
-from .lifting import lifted_fit
 from .line import settled_centers, sorted_column
 from .lloyd import MAX_ITER, alternate
 from .numbering import numbered_by_size

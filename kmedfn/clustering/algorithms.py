@@ -8,7 +8,7 @@ import numpy as np
 
 from .._data.blocks import Fit
 from .._data.rows import ArrayRows, Rows
-from .._data.span import Span
+from .._data.span import TOLERANCE_IN_SPAN, Span
 from .._fitting.lloyd import MAX_ITER
 from .._fitting.methods import (
     finished_on_long_rows,
@@ -20,7 +20,6 @@ from .._fitting.methods import (
 from .._input.arguments import as_trim, check_option
 from .._kernels.weiszfeld import MEDIAN_TOL
 from .._types import Matrix
-from ..median.span import TOLERANCE_IN_SPAN
 from ..median.stochastic import as_step_rule
 
 Method: TypeAlias = Literal["offline", "semi_online", "online", "kmeans"]

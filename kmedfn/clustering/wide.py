@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.rows import ArrayRows, OriginalColumns, Rows
-from .._data.sample import draw_sample
+from .._data.sample import draw_sample, start_sample_size, usual_sample_size
 from .._data.span import Span, map_strips, span_of
 from .._kernels import columns_with_triples
 from .._kernels.norms import row_norms
@@ -15,10 +15,15 @@ from .._types import Labels, Mask, Matrix, Points, Vector
 from ..groups.placeholders import find_placeholders
 from ..groups.rounding import grid_of
 
-# The products of n rows cost about n / 30 passes over them, and the direct way a hundred or more.
-_MOST_WIDE_ROWS = 1000
-_COLUMNS_PER_ROW = 8
-_LEAST_WIDE_COLUMNS = 2000
+_LEAST_WIDE_COLUMNS = 2000  # with fewer, a span saves little, and it can only guess at rounding
+# Measured costs, in nanoseconds for each entry. Only their ratios matter.
+_SEARCH_COST = 80  # of the sample, in the search for a start
+_SEARCH_COST_PER_CENTER = 20
+_MOST_COSTLY_CENTERS = 20  # select_k costs about as much as so many
+_PRODUCT_COST_PER_ROW = 1 / 36  # of X, in the products of all rows
+_AXES_COST = 50  # of the matrix of products, in turning it into coordinates
+_AXES_COST_PER_ROW = 1 / 10
+_MEMORY_RATIO = 2  # an entry of that matrix takes so many times the memory of one of the sample
 _PART_ENTRIES = 1 << 16  # so many stay in the cache
 _WIDEST_COLUMNS = 30  # the rounding of narrower ones does not show on the leading axes
 _CENTRAL_SHARE = 0.75  # of the rows measure a column's width, so that far rows do not
@@ -99,27 +104,38 @@ def _rounding_cell(span: Span, distinct: _DistinctRows) -> float:
     return grid_of(_entries(span.long_rows, distinct.indices, widest), distinct.counts).cell
 
 
-def _repays_a_span(n: int, d: int) -> bool:
-    """Return whether n rows of d columns are fitted sooner in their span."""
-    return 2 < n <= _MOST_WIDE_ROWS and d >= max(_COLUMNS_PER_ROW * n, _LEAST_WIDE_COLUMNS)
+def repays_a_span(n: int, d: int, largest_k: int) -> bool:
+    """Return whether a fit of n rows of d columns takes less time and memory in their span.
+
+    A `largest_k` of n stands for the choice of k, which searches a larger sample.
+    """
+    if n <= 2 or d < _LEAST_WIDE_COLUMNS:
+        return False
+    n_sampled = min(n, usual_sample_size(d) if largest_k >= n else start_sample_size(d))
+    search_cost = _SEARCH_COST + _SEARCH_COST_PER_CENTER * min(largest_k, _MOST_COSTLY_CENTERS)
+    time_in_columns = search_cost * n_sampled * d
+    time_of_products = _PRODUCT_COST_PER_ROW * n * n * d
+    time_of_axes = (_AXES_COST + _AXES_COST_PER_ROW * n) * n * n
+    time_in_span = time_of_products + time_of_axes + search_cost * n_sampled * n
+    return time_in_span < time_in_columns and _MEMORY_RATIO * n * n <= n_sampled * d
 
 
 def span_to_fit_in(rows: Rows, largest_k: int, init: object, screen: bool) -> Span | None:
     """Return the span of wide rows, or None if a fit has to work on their columns.
 
     That is so for a user's own start, which need not lie in the span; for placeholders, which
-    belong to columns; and for rows that are too close together for products to tell apart.
+    belong to columns; and for close rows whose distances the coordinates do not keep.
     A single center depends on neither of the last two. Constant columns make no row wide.
     """
     if not (isinstance(rows, ArrayRows) and isinstance(init, str)):
         return None
-    if not _repays_a_span(rows.n, rows.d):
+    if not repays_a_span(rows.n, rows.d, largest_k):
         return None
     if largest_k == 1:
         return span_of(rows)
     varying = _varying_columns(rows)
     n_varying = int(varying.sum())
-    span = span_of(rows) if _repays_a_span(rows.n, n_varying) else None
+    span = span_of(rows) if repays_a_span(rows.n, n_varying, largest_k) else None
     if span is None or not span.is_resolved:
         return None
     distinct = _distinct_rows(span)

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from .._data.rows import ArrayRows, Rows
 from .._data.sample import draw_rows
+from .._data.span import is_wide, span_median
 from .._input.arguments import (
     as_count,
     as_generator,
@@ -40,7 +41,6 @@ from .._kernels.threads import map_in_order
 from .._kernels.weiszfeld import MEDIAN_MAX_ITER, MEDIAN_TOL
 from .._types import Labels, Mask, Matrix, NanPolicy, Points, Seed, Vector
 from ..exceptions import ConvergenceWarning, InputWarning, warn
-from .span import is_wide, span_median
 from .stochastic import as_step_rule, default_rate, start_walk, walk_rows
 
 __all__ = ["geometric_median"]

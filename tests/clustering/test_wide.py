@@ -27,6 +27,12 @@ def long_rows(case="plain", d=2400):
         X[GROUPS == 2] += 1e8
     elif case == "near copies":
         X[1:4] = X[0] + 1e-9 * X[1:4]
+    elif case == "copies of near copies":
+        X[1:6] = X[0] + 1e-6 * X[1:6]
+        X[6:8] = X[1] + 1e-12 * X[6]
+        X[41] = X[40].astype(np.float32)
+    elif case == "rows at every distance":
+        X[1:10] = X[0] + np.logspace(-1, -7, 9)[:, None] * X[1:10]
     elif case == "copies":
         X[1:20] = X[0]
     elif case == "far from the origin":
@@ -45,11 +51,11 @@ def long_rows(case="plain", d=2400):
 
 EASY = ["plain", "far rows", "copies", "few dimensions", "one far entry", "counts", "float32"]
 EASY += ["columns first", "far from the origin"]
-CASES = [*EASY, "a far group", "near copies"]
+CASES = [*EASY, "a far group", "near copies", "copies of near copies", "rows at every distance"]
 
 
 def on_all_columns():
-    return mock.patch.object(wide, "_MOST_WIDE_ROWS", 0)
+    return mock.patch.object(wide, "repays_a_span", return_value=False)
 
 
 @pytest.mark.usefixtures("each_backend")
@@ -57,11 +63,12 @@ def on_all_columns():
 def test_coordinates_keep_the_distances_or_say_that_they_do_not(case):
     X = long_rows(case)
     span = span_of(ArrayRows(X))
-    assert span.is_resolved == (case in EASY)
+    assert span.is_resolved == (case != "rows at every distance")
     if span.is_resolved:
         X = X.astype(float)
         coordinates = span.rows.source
-        assert_allclose(all_distances(coordinates, coordinates), all_distances(X, X), rtol=1e-9)
+        error = 1e-9 if case in EASY else 1e-6
+        assert_allclose(all_distances(coordinates, coordinates), all_distances(X, X), rtol=error)
         assert_array_equal(span.lift(coordinates[:5]), X[:5])
         assert_allclose(
             span.lift(coordinates[[5, 40]].mean(0)[None])[0], X[[5, 40]].mean(0), atol=1e-9
@@ -83,7 +90,7 @@ def test_a_fit_is_a_fixed_point_of_the_long_rows(case, k, trim):
     for j, center in enumerate(fit.centers):
         members = kept & (labels == j)
         # Next to near copies and far from 0, a center has too few digits for more.
-        is_coarse = case in ("a far group", "near copies")
+        is_coarse = case not in EASY
         assert subgradient_norm(X[members], center) < (1e-5 if is_coarse else 1e-9)
         assert (
             fit.radii[j] == pytest.approx(np.median(distances[members]))
@@ -149,7 +156,7 @@ def test_a_path_has_the_distortions_of_its_centers(method):
     assert_array_equal(assign(X, path.centers_at(3))[0], GROUPS)
 
 
-@pytest.mark.parametrize("case", ["plain", "far rows", "copies", "counts"])
+@pytest.mark.parametrize("case", ["plain", "far rows", "copies", "counts", "a far group"])
 def test_order_and_repeats_do_not_change_the_coordinates(case):
     X = long_rows(case)
     rng = np.random.default_rng(1)
@@ -179,3 +186,19 @@ def test_max_iter_and_empty_clusters_are_reported():
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
 def test_rows_whose_products_overflow_are_fitted_on_all_columns(scale):
     assert_array_equal(kmedians_offline(scale * long_rows(), 3).labels, GROUPS)
+
+
+def test_a_span_is_used_where_it_saves_time_and_memory():
+    assert wide.repays_a_span(1001, 20_000, 4)
+    assert wide.repays_a_span(4000, 20_000, 4000)  # select_k gains more than one fit does
+    assert not wide.repays_a_span(4000, 20_000, 4)
+    assert not wide.repays_a_span(1200, 2000, 1200)
+
+
+def test_a_far_group_keeps_its_own_groups_in_the_span():
+    X = long_rows()
+    X[GROUPS > 0] += 1e9
+    X[1] = X[0].astype(np.float32)
+    assert wide.span_to_fit_in(ArrayRows(X), 3, "robust", True) is not None
+    assert_array_equal(kmedians_offline(X, 3, rng=0).labels, GROUPS)
+    assert_array_equal(kmedfn.select_k(X, rng=0).labels, GROUPS)
