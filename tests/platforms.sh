@@ -5,6 +5,8 @@
 #   tests/platforms.sh oldest-numpy          the core tests on the declared NumPy (PYTHON=python3.10)
 #   tests/platforms.sh sanitize              the kernel tests with bounds checks and AddressSanitizer
 #   tests/platforms.sh clang                 the kernel tests, built with clang
+#   tests/platforms.sh msvc                  the kernel tests on the loops that MSVC gets; clang checks their syntax
+#   tests/platforms.sh portable              the kernel tests on the loops of other processors, vector and scalar
 #   tests/platforms.sh free-threaded         many threads without a GIL (PYTHON=python3.14t)
 #   tests/platforms.sh aarch64               the kernel tests under qemu, and NEON in the assembly
 set -euo pipefail
@@ -35,6 +37,22 @@ build_in_place() {
   copy_source
   cd source
   python setup.py --quiet build_ext --inplace
+}
+backends_are() {
+  python -c "
+from kmedfn._kernels.dispatch import BACKENDS
+assert BACKENDS[1:] == tuple('$*'.split()), BACKENDS"
+}
+# Windows' own headers are not here, and the loops need little of them.
+check_syntax_for_msvc() {
+  local flags=(-std=c11 -pedantic -Wall -Wgnu -Werror -Wno-unused -fsyntax-only -I "$root/kmedfn/_kernels")
+  mkdir windows
+  printf '%s\n' 'double sqrt(double);' 'float fabsf(float);' '#define INFINITY __builtin_inff()' >windows/math.h
+  echo '#include "targets.h"' >loops.c
+  clang "${flags[@]}" "$root/tests/_kernels/opaque_level.c"
+  flags+=(-ffreestanding -isystem windows -Wno-language-extension-token loops.c)
+  clang --target=x86_64-pc-windows-msvc -U__clang__ -mavx2 -mfma -mxsave "${flags[@]}"  # as MSVC sees it
+  for processor in x86_64 aarch64 i686; do clang --target=$processor-pc-windows-msvc "${flags[@]}"; done
 }
 kernel_tests=(tests/properties/test_kernels.py tests/median/test_median.py tests/test_distortion.py tests/clustering)
 
@@ -80,6 +98,19 @@ case "${1:-}" in
   clang)
     CC=clang LDSHARED="clang -shared" build_in_place
     python -m pytest -q "${kernel_tests[@]}" ;;
+  msvc)
+    check_syntax_for_msvc
+    CFLAGS=-DKMEDFN_PLAIN_C build_in_place
+    backends_are baseline $(grep -ow -m 1 avx2 /proc/cpuinfo)
+    python -m pytest -q "${kernel_tests[@]}" ;;
+  portable)
+    CFLAGS=-DKMEDFN_PORTABLE build_in_place
+    backends_are baseline
+    python -m pytest -q tests/properties/test_kernels.py
+    touch kmedfn/_kernels/loops.pyx
+    CFLAGS="-DKMEDFN_PORTABLE -DKMEDFN_PLAIN_C" python setup.py --quiet build_ext --inplace
+    backends_are scalar
+    python -m pytest -q tests/properties/test_kernels.py ;;
   aarch64)
     . "$root/tests/aarch64.sh"
     unpack_arm_python
@@ -87,5 +118,5 @@ case "${1:-}" in
     check_neon
     arm_python -c "import kmedfn, platform; assert (platform.machine(), kmedfn.backend()) == ('aarch64', 'baseline')"
     arm_python -m pytest -q tests/properties/test_kernels.py tests/median/test_median.py tests/test_distortion.py ;;
-  *) sed -n '2,9s/^# //p' "$root/tests/platforms.sh" >&2; exit 2 ;;
+  *) sed -n '2,11s/^# //p' "$root/tests/platforms.sh" >&2; exit 2 ;;
 esac

@@ -71,8 +71,8 @@ def backend() -> str:
     """Return which code runs the inner loops: "avx512", "avx2", "baseline", "scalar" or "numpy".
 
     All but the last are compiled. "baseline" has 128-bit vectors: SSE2 on x86-64, and NEON on ARM.
-    "scalar" has none, and is what MSVC builds for processors other than x86-64. The best that this
-    machine has is used, unless the environment variable KMEDFN_BACKEND names another at import.
+    "scalar" has none, and is what MSVC builds for 32-bit processors. The best that this machine
+    has is used, unless the environment variable KMEDFN_BACKEND names another at import.
 
     Returns
     -------

@@ -187,7 +187,8 @@ static TARGET int AT(follow_center)(Filter *f, ptrdiff_t c, const double *center
     const ptrdiff_t d = f->d;
     const double scale = f->scale, *RESTRICT shift = f->shift;
     const double length = sqrt(AT(square_to)(center, 0, shift, d)) * scale;
-    float *RESTRICT moved = f->moved, *RESTRICT lane = f->packed + c / FLANES * FLANES * d + c % FLANES;
+    float *RESTRICT moved = f->moved;
+    float *RESTRICT lane = f->packed + c / FLANES * FLANES * d + c % FLANES;
     if (!(length < 1e6 && 1e-100 < scale && scale < 1e100))
         return 0;
     for (ptrdiff_t j = 0; j < d; j++)

@@ -109,7 +109,7 @@ static TARGET void AT(add_products)(const void *rows, int single, ptrdiff_t n, p
                 OPERATION(storeu)(out + i * width + v * COUNT, sums[i][v]);                        \
     }                                                                                              \
     static TARGET void AT(name)(const NUMBER *left, ptrdiff_t n, ptrdiff_t down, ptrdiff_t across, \
-                                const NUMBER *right, ptrdiff_t inner, ptrdiff_t width, NUMBER *out) \
+                                const NUMBER *right, ptrdiff_t inner, ptrdiff_t width, NUMBER *out)\
     {                                                                                              \
         for (ptrdiff_t first = 0; first < n; first += 4, out += 4 * width) {                       \
             const NUMBER *rows[4];                                                                 \

@@ -1,6 +1,6 @@
-/* The one level of processors other than x86-64. targets.h includes this.
+/* The one level of processors other than x86-64 and 64-bit ARM. targets.h includes this.
  *
- * It has 128-bit vectors if the compiler has GNU's, which become NEON on ARM, and else scalars.
+ * It has 128-bit vectors if the compiler has GNU's, and else scalars.
  */
 
 #if GNU_C
@@ -75,6 +75,3 @@ DEFINE_OPERATIONS(floats, Floats, float)
 #define BLOCK_ROWS 4
 #define KEEP_IN_REGISTER(v) ((void)0)
 #include "vectors.h"
-
-static inline int find_best_level(void) { return 0; }
-static inline const Loops *find_loops(int level) { (void)level; return &loops_baseline; }

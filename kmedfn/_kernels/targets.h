@@ -1,7 +1,15 @@
 /* Compiles vectors.h once for each vector level, and picks among them at run time.
  *
- * A level names its vectors of doubles (VEC) and of floats (FVEC), and the operations on them.
- * WIDE(op) and NARROW(op) give those that have the same name at every level.
+ * A level names its vectors of doubles (VEC, with LANES each) and of floats (FVEC, with FLANES),
+ * and the operations on them. Those on floats begin with F.
+ *
+ *   WIDE(op), NARROW(op)     op on doubles and on floats, under its name on x86: add, min, set1...
+ *                            If only its first operand is NaN, min or max gives the second
+ *   GATHER(p, step)          p[0], p[step] and so on, as doubles
+ *   WIDEN(p)                 the floats from p on, as doubles
+ *   MUL_ADD(a, b, c)         c + a * b; FLESS_PRODUCT is c - a * b
+ *   IF_LESS(a, b, yes, no)   a choice in each lane; FBITS_LESS(a, b) has a bit for each lane
+ *   ADD_LANES(v)             the sum of the lanes; FLEAST_LANE is the least of them
  */
 #ifndef KMEDFN_TARGETS_H
 #define KMEDFN_TARGETS_H
@@ -16,7 +24,7 @@
 #else
 #define GNU_C 0
 #endif
-/* -DKMEDFN_PORTABLE makes them build on x86-64 what other processors run. */
+/* -DKMEDFN_PORTABLE makes them build what runs on processors that are neither x86-64 nor ARM. */
 #if defined(KMEDFN_PORTABLE) || defined(_M_ARM64EC) || !(defined(__x86_64__) || defined(_M_X64))
 #define X86_64 0
 #else
@@ -76,8 +84,27 @@ static inline int lowest_bit(unsigned long long bits)
 
 #if X86_64
 #include "x86.h"
+#elif !defined(KMEDFN_PORTABLE) && (defined(__aarch64__) || defined(_M_ARM64))
+#include "neon.h"
 #else
 #include "portable.h"
 #endif
+
+#if !WITH_AVX2
+static inline int find_best_level(void) { return 0; }
+#endif
+
+static inline const Loops *find_loops(int level)
+{
+#if WITH_AVX512
+    if (level == 2)
+        return &loops_avx512;
+#endif
+#if WITH_AVX2
+    if (level == 1)
+        return &loops_avx2;
+#endif
+    return &loops_baseline;
+}
 
 #endif

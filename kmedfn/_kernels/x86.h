@@ -135,19 +135,4 @@ static inline USING("xsave") int find_best_level(void)
     CPUID(7, extended);
     return (extended[1] & avx2) && (_xgetbv(0) & xmm_ymm) == xmm_ymm;
 }
-#else
-static inline int find_best_level(void) { return 0; }
 #endif
-
-static inline const Loops *find_loops(int level)
-{
-#if WITH_AVX512
-    if (level == 2)
-        return &loops_avx512;
-#endif
-#if WITH_AVX2
-    if (level == 1)
-        return &loops_avx2;
-#endif
-    return &loops_baseline;
-}

@@ -51,7 +51,7 @@ def _entries(rows: ArrayRows, indices: Labels, columns: Labels) -> Matrix:
     return np.asarray(rows.source[np.ix_(rows.source_rows(indices), columns)], np.float64)
 
 
-def _varying_columns(rows: ArrayRows) -> Mask:
+def _mark_varying_columns(rows: ArrayRows) -> Mask:
     """Mark the columns that are not constant."""
 
     def in_strip(strip: Points, columns: slice) -> Mask:
@@ -133,7 +133,7 @@ def span_to_fit_in(rows: Rows, largest_k: int, init: object, screen: bool) -> Sp
         return None
     if largest_k == 1:
         return span_of(rows)
-    varying = _varying_columns(rows)
+    varying = _mark_varying_columns(rows)
     n_varying = int(varying.sum())
     span = span_of(rows) if repays_a_span(rows.n, n_varying, largest_k) else None
     if span is None or not span.is_resolved:
