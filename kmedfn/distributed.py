@@ -2,24 +2,30 @@
 
 The algorithms are the in-memory ones, run over another kind of Rows. Each pass recomputes X
 unless it is persisted, so call X.persist() first if it fits in the cluster's memory.
+
+Lazy labels and outliers refer to X. So the pickle of a result holds all of X, or else refers to a
+cluster that may have closed. Compute both first, and put them in with dataclasses.replace.
 """
 
 from __future__ import annotations
 
 import uuid
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._data.blocks import labels_or_missing
 from ._data.dask_rows import DaskRows, as_declared, as_row_blocks, map_rows, with_known_sizes
 from ._data.progress import progress_bar
 from ._fitting.lloyd import MAX_ITER
 from ._input.arguments import (
     as_count,
     as_generator,
+    as_k,
     as_min_size,
     as_number,
     as_trim,
@@ -36,6 +42,7 @@ from .clustering.path import InitName
 from .clustering.restarts import best_of_restarts
 from .clustering.result import Clustering, as_clustering
 from .clustering.seeding import Init
+from .clustering.wide import repays_a_span
 from .distortion import distortion_of_rows
 from .median import geometric_median as median_in_memory
 from .median.geometric import median_of_rows, warn_unless_converged
@@ -50,6 +57,7 @@ with needs_extra("dask", "Dask"):
 __all__ = ["assign", "empirical_distortion", "geometric_median", "kmedians_offline", "select_k"]
 
 _PAIR = np.dtype([("label", np.intp), ("distance", np.float64)])
+_MOST_ROWS_PER_USABLE = 4  # omitted rows and those of weight 0 are gathered too
 
 
 def _labels_and_distances(centers: Matrix, points: Points) -> Any:
@@ -166,6 +174,15 @@ def geometric_median(
     return medians.ravel()
 
 
+def _is_gathered(rows: DaskRows, largest_k: int) -> bool:
+    """Return whether the client fits the rows in their span, as it would those of an array.
+
+    They are then so few that a sample of them would take about as much of its memory.
+    """
+    has_few_unusable = len(rows.source) <= _MOST_ROWS_PER_USABLE * rows.n
+    return has_few_unusable and repays_a_span(rows.n, rows.d, largest_k)
+
+
 def kmedians_offline(
     X: Any,
     k: int,
@@ -184,6 +201,8 @@ def kmedians_offline(
 ) -> Clustering:
     """`kmedfn.kmedians_offline`. The result's `labels` and `outliers` are lazy dask arrays.
 
+    They refer to X, so replace them by their computed values before you pickle the result.
+
     `swaps` must be 0, since the tries make thousands of short passes over rows in memory.
 
     Returns
@@ -198,8 +217,12 @@ def kmedians_offline(
         )
     rows = DaskRows(X, weights, nan_policy)
     algorithm = as_offline_algorithm(trim, max_iter, tol)
+    k = as_k(k, rows.n)
+    fitted = rows.gathered() if isinstance(init, str) and _is_gathered(rows, k) else rows
     with progress_bar("kmedians_offline", progress):
-        fit = best_of_restarts(rows, k, algorithm, init, screen, n_init, as_generator(rng))
+        fit = best_of_restarts(fitted, k, algorithm, init, screen, n_init, as_generator(rng))
+    if fitted is not rows:
+        fit = fit._replace(partition=rows.partition(fit.centers))
     return as_clustering(rows, fit, trim)
 
 
@@ -224,6 +247,8 @@ def select_k(
 ) -> Selection:
     """`kmedfn.select_k`. The result's `labels` and `outliers` are lazy dask arrays.
 
+    They refer to X, so replace them by their computed values before you pickle the result.
+
     k is chosen on the client, from a sample of all blocks. The stochastic methods are left out,
     since they visit the rows one after another.
 
@@ -246,4 +271,12 @@ def select_k(
     )
     generator = as_generator(rng)
     rows = DaskRows(X, weights, nan_policy)
-    return select_and_warn(rows, ks, plan, generator, progress)
+    if not _is_gathered(rows, rows.n):
+        return select_and_warn(rows, ks, plan, generator, progress)
+    selection = select_and_warn(rows.gathered(), ks, plan, generator, progress)
+    assert selection.fence is not None
+    return replace(
+        selection,
+        labels=rows.map_source(partial(labels_or_missing, selection.centers), np.intp, selection.k),
+        outliers=rows.map_source(selection.fence.outside, bool, selection.k),
+    )

@@ -1,3 +1,6 @@
+import dataclasses
+import pickle
+
 import cloudpickle
 import dask
 import dask.array as da
@@ -257,3 +260,31 @@ def test_a_key_means_one_task_in_all_graphs_of_a_fit():
         distributed.kmedians_offline(blocks, 5, init=START, trim=0.1, weights=weights, max_iter=1)
     assert len(dependencies) > 20
     assert [key for key, seen in dependencies.items() if len(seen) > 1] == []
+
+
+@pytest.mark.parametrize("weights", [None, np.arange(60) % 3 / 7])
+def test_wide_rows_get_the_result_of_memory(weights):
+    rows = np.random.default_rng(0).normal(size=(60, 2400))
+    rows[:25] += 1
+    rows[5, 5] = np.nan
+    rows[7] *= 50
+    blocks = da.from_array(rows, chunks=((17, 0, 43), 1000))
+    options = {"weights": weights, "nan_policy": "omit", "rng": 0}
+    for name, more in ("kmedians_offline", {"k": 6, "trim": 0.1}), ("select_k", {}):
+        found = getattr(distributed, name)(blocks, **more, **options)
+        expected = getattr(kmedfn, name)(rows, **more, **options)
+        assert_array_equal(found.centers, expected.centers)
+        assert_array_equal(found.labels.compute(), expected.labels)
+        assert_array_equal(found.outliers.compute(), expected.outliers)
+        assert_allclose(found.radii, expected.radii)
+
+
+@pytest.mark.parametrize("name", ["kmedians_offline", "select_k"])
+def test_a_result_with_computed_labels_is_pickled_without_the_rows(name):
+    rows = np.tile(X[::4], 10)
+    arguments = [5] if name == "kmedians_offline" else []
+    result = getattr(distributed, name)(da.from_array(rows, chunks=(500, -1)), *arguments, rng=0)
+    labels, outliers = da.compute(result.labels, result.outliers)
+    stored = pickle.dumps(dataclasses.replace(result, labels=labels, outliers=outliers))
+    assert len(stored) < rows.nbytes / 3
+    assert_array_equal(pickle.loads(stored).labels, kmedfn.assign(rows, result.centers)[0])

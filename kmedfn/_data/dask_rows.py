@@ -30,7 +30,7 @@ from .._types import Candidates, Labels, Mask, Matrix, Points, Vector
 from ..exceptions import InputTypeError
 from .blocks import Block, Partition, Tally, add_tallies, assign_block, block_shortlists
 from .progress import count_pass
-from .rows import Rows
+from .rows import ArrayRows, Rows
 from .thinning import thinned
 
 with needs_extra("dask", "Dask"):
@@ -400,6 +400,17 @@ class DaskRows(Rows):
             for index, rows in self._by_block(indices)
         ]
         return np.concatenate(dask.compute(*parts, optimize_graph=False))
+
+    def gathered(self) -> ArrayRows:
+        """Return the same rows in the client's memory."""
+        blocks = _lazy_blocks(self.optimized, self.weights, self.remedy)
+        reads = [block.call(_Reader.all_rows) for block in blocks]
+        point_blocks, weight_blocks = zip(*dask.compute(*reads, optimize_graph=False), strict=True)
+        points = np.concatenate(point_blocks)
+        weights = np.concatenate(weight_blocks) * self.weight_scale if self.weighted else None
+        rows = ArrayRows(points, weights, self.workers, blocks[0].reader.usable(points, weights))
+        rows.weight_scale = self.weight_scale
+        return rows
 
     def map_source(self, function: _RowFunction, dtype: type, k: int) -> Any:
         return map_rows(self.source, function, dtype, self.remedy)
