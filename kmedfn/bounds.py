@@ -3,7 +3,9 @@
 Throughout, X is a random vector in d dimensions with norm at most R; a codebook has k centers in
 the same ball; W is its distortion and W_n its empirical distortion on n independent copies of X.
 
-Any k may be an array, and the result is then an array too. Counts may be whole floats, as in 1e6.
+k, n and epsilon may be arrays, which broadcast, and the result is then an array too. k and n may be
+any real numbers of 1 or more, so that `best_k_order(n, d)` can be passed as k. The paper proves its
+bounds for whole ones; between those, the functions just follow its formulas.
 
 This file needs only the standard library and NumPy, and works when copied alone.
 
@@ -17,6 +19,7 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -34,8 +37,9 @@ __all__ = [
 ]
 
 _LEAST_L = math.log(2)
+_WHOLE_SLACK = 1e-12  # a k that is within this share of a whole number is one, but for rounding
 
-_Values: TypeAlias = Any  # a float for one k, and an array for an array of them
+_Values: TypeAlias = Any  # a float, or an array if an argument is one
 
 
 def _count(name: str, value: object) -> int:
@@ -47,12 +51,34 @@ def _count(name: str, value: object) -> int:
     return int(number)
 
 
-def _as_k_array(k: ArrayLike) -> NDArray[np.float64]:
-    """Return one k, or an array of them, as floats of the same shape, after checking each."""
-    if np.ma.is_masked(k):
-        raise ValueError("k has masked entries. Drop them.")
-    entries = np.asarray(k, dtype=object)
-    return np.reshape([float(_count("k", entry)) for entry in entries.flat], entries.shape)
+def _size(name: str, value: object) -> float:
+    """Return the argument `name` as a float, or raise unless it is finite and at least 1."""
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    number: Any = value
+    if not (is_real and 1 <= number < math.inf):
+        raise ValueError(f"{name} must be a finite number of at least 1, not {value!r}.")
+    return float(number)
+
+
+def _as_checked_array(
+    name: str, values: ArrayLike, check: Callable[[str, object], float] = _size
+) -> NDArray[np.float64]:
+    """Return a number or an array as floats of the same shape, after checking each entry."""
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries. Drop them.")
+    entries = np.asarray(values, dtype=object)
+    return np.reshape([check(name, entry) for entry in entries.flat], entries.shape)
+
+
+def _check_broadcast(**arrays: NDArray[np.float64]) -> None:
+    """Raise unless the named arrays broadcast against each other."""
+    try:
+        np.broadcast(*arrays.values())
+    except ValueError:
+        shapes = " and ".join(f"{name} has shape {each.shape}" for name, each in arrays.items())
+        raise ValueError(
+            f"{shapes}, which do not broadcast. For a table of all pairs, make one a column."
+        ) from None
 
 
 def _float_or_array(values: Any) -> _Values:
@@ -71,18 +97,22 @@ def _positive(name: str, value: object) -> float:
     return float(value)
 
 
-def _k_over_n(k: ArrayLike, n: float) -> NDArray[np.float64]:
-    """Return k / n for each k, after checking that none is more than n."""
-    ks = _as_k_array(k)
-    largest = ks.max(initial=0)
-    if largest > _count("n", n):
+def _k_over_n(k: ArrayLike, n: ArrayLike) -> NDArray[np.float64]:
+    """Return k / n, after checking that no k is more than its n."""
+    ks = _as_checked_array("k", k)
+    ns = _as_checked_array("n", n)
+    _check_broadcast(k=ks, n=ns)
+    ks, ns = np.broadcast_arrays(ks, ns)
+    too_large = ks > ns
+    if too_large.any():
         raise ValueError(
-            f"k={largest:.0f} is more than n={n}. The bound is stated for 1 <= k <= n."
+            f"k={ks[too_large][0]:.15g} is more than n={ns[too_large][0]:.15g}. "
+            "The bound is stated for 1 <= k <= n."
         )
-    return ks / float(n)
+    return ks / ns
 
 
-def deviation_bound(k: ArrayLike, n: float, d: float, R: float) -> _Values:
+def deviation_bound(k: ArrayLike, n: ArrayLike, d: float, R: float) -> _Values:
     """Return 48 R sqrt(k d / n), Theorem 3.1's bound on E[sup over codebooks of W - W_n].
 
     Hypotheses: |X| <= R, and 1 <= k <= n. No distortion exceeds 2 R, so the bound is empty
@@ -90,7 +120,7 @@ def deviation_bound(k: ArrayLike, n: float, d: float, R: float) -> _Values:
 
     Returns
     -------
-    float, or an ndarray of the shape of k
+    float, or an ndarray
 
     Examples
     --------
@@ -100,18 +130,19 @@ def deviation_bound(k: ArrayLike, n: float, d: float, R: float) -> _Values:
     return _float_or_array(48 * _positive("R", R) * np.sqrt(_k_over_n(k, n) * _count("d", d)))
 
 
-def _as_nonnegative_list(name: str, values: ArrayLike, n: float) -> list[float]:
+def _as_nonnegative_list(name: str, values: ArrayLike, n: ArrayLike) -> list[float]:
     """Return the argument `name` as floats, or raise unless it is 1 to n finite numbers >= 0."""
     entries = np.asarray(values, dtype=object)
-    if entries.ndim != 1 or not 1 <= len(entries) <= _count("n", n) or np.ma.is_masked(values):
-        raise ValueError(f"{name} must be a sequence of 1 to n={n} unmasked numbers.")
+    most = _as_checked_array("n", n).max(initial=1)
+    if entries.ndim != 1 or not 1 <= len(entries) <= most or np.ma.is_masked(values):
+        raise ValueError(f"{name} must be a sequence of 1 to n={most:.15g} unmasked numbers.")
     for row, value in enumerate(entries):
         if not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
             raise ValueError(f"{name} has {value!r} at row {row}. It needs finite numbers >= 0.")
     return [float(value) for value in entries]
 
 
-def _as_model_weights(x: ArrayLike, L: float, count: int, n: float) -> list[float]:
+def _as_model_weights(x: ArrayLike, L: float, count: int, n: ArrayLike) -> list[float]:
     """Return a user's weights x_k, after checking that there are `count`, and that L is unset."""
     if L != _LEAST_L:
         raise ValueError("x and L both set the weights. Pass one of them.")
@@ -121,22 +152,27 @@ def _as_model_weights(x: ArrayLike, L: float, count: int, n: float) -> list[floa
     return weights
 
 
-def _penalty_at_weight(k: ArrayLike, n: float, d: float, R: float, x_k: Any) -> _Values:
+def _penalty_at_weight(k: ArrayLike, n: ArrayLike, d: float, R: float, x_k: Any) -> _Values:
     """Return Theorem 3.2's penalty for each k, whose weight is `x_k`."""
-    return _float_or_array(
-        deviation_bound(k, n, d, R) + 2 * float(R) * np.sqrt(x_k / (2.0 * int(n)))
-    )
+    ns = _as_checked_array("n", n)
+    return _float_or_array(deviation_bound(k, n, d, R) + 2 * float(R) * np.sqrt(x_k / (2 * ns)))
 
 
 def _linear_weight(k: ArrayLike, L: float) -> _Values:
     """Return the default weight x_k = L k, after checking that L is at least ln 2."""
     if _positive("L", L) < _LEAST_L:
         raise ValueError(f"L={L} is below ln 2, where the sum of exp(-L k) can exceed 1.")
-    return float(L) * _as_k_array(k)
+    return float(L) * _as_checked_array("k", k)
 
 
 def penalty(
-    k: ArrayLike, n: float, d: float, R: float, *, L: float = _LEAST_L, x: ArrayLike | None = None
+    k: ArrayLike,
+    n: ArrayLike,
+    d: float,
+    R: float,
+    *,
+    L: float = _LEAST_L,
+    x: ArrayLike | None = None,
 ) -> _Values:
     """Return Theorem 3.2's least penalty, R (48 sqrt(k d / n) + 2 sqrt(x_k / (2 n))).
 
@@ -146,7 +182,7 @@ def penalty(
 
     Returns
     -------
-    float, or an ndarray of the shape of k
+    float, or an ndarray
 
     Examples
     --------
@@ -157,19 +193,23 @@ def penalty(
     """
     if x is None:
         return _penalty_at_weight(k, n, d, R, _linear_weight(k, L))
-    weights = np.array(_as_model_weights(x, L, int(_as_k_array(k).max(initial=1)), n))
-    return _penalty_at_weight(k, n, d, R, weights[_as_k_array(k).astype(np.intp) - 1])
+    ks = _as_checked_array("k", k)
+    whole = ks.round()
+    if not np.allclose(ks, whole, rtol=_WHOLE_SLACK, atol=0):
+        raise ValueError("k must be a whole number to have a weight in x. Round it, or use L.")
+    weights = np.array(_as_model_weights(x, L, int(whole.max(initial=1)), n))
+    return _penalty_at_weight(k, n, d, R, weights[whole.astype(np.intp) - 1])
 
 
 def oracle_bound(
     best_distortions: ArrayLike,
-    n: float,
+    n: ArrayLike,
     d: float,
     R: float,
     *,
     L: float = _LEAST_L,
     x: ArrayLike | None = None,
-) -> float:
+) -> _Values:
     """Return Theorem 3.2's bound on E[W] for the codebook that minimizes W_n + `penalty`.
 
     It is min over k of (best W at k + penalty) + Sigma R sqrt(pi / (2 n)), where Sigma is the sum
@@ -179,7 +219,8 @@ def oracle_bound(
 
     Returns
     -------
-    float
+    float, or an ndarray of the shape of n
+        At each n, the k above it are left out.
 
     Examples
     --------
@@ -187,16 +228,22 @@ def oracle_bound(
     0.0708
     """
     best = _as_nonnegative_list("best_distortions", best_distortions, n)
-    if x is None:
-        weights = [_linear_weight(k, L) for k in range(1, len(best) + 1)]
-        sigma = math.exp(-L) * math.expm1(-float(L) * int(n)) / math.expm1(-L)
-    else:
-        weights = _as_model_weights(x, L, len(best), n)
-        sigma = math.fsum(math.exp(-weight) for weight in weights)
-    tradeoff = min(
-        W + _penalty_at_weight(k, n, d, R, weights[k - 1]) for k, W in enumerate(best, 1)
-    )
-    return float(tradeoff) + sigma * float(R) * math.sqrt(math.pi / (2 * int(n)))
+    ks = np.arange(1, len(best) + 1)
+    weights = _linear_weight(ks, L) if x is None else _as_model_weights(x, L, len(best), n)
+
+    def bound_at(size: float) -> float:
+        most = int(size)
+        if x is None:
+            sigma = math.exp(-L) * math.expm1(-float(L) * most) / math.expm1(-L)
+        else:
+            sigma = math.fsum(math.exp(-weight) for weight in weights[:most])
+        count = min(most, len(best))
+        penalties = _penalty_at_weight(ks[:count], size, d, R, np.array(weights[:count]))
+        tradeoff = (best[:count] + penalties).min()
+        return float(tradeoff) + sigma * float(R) * math.sqrt(math.pi / (2 * size))
+
+    ns = _as_checked_array("n", n)
+    return _float_or_array(np.reshape([bound_at(size) for size in ns.flat], ns.shape))
 
 
 def quantization_bound(k: ArrayLike, d: float, R: float) -> _Values:
@@ -207,17 +254,18 @@ def quantization_bound(k: ArrayLike, d: float, R: float) -> _Values:
 
     Returns
     -------
-    float, or an ndarray of the shape of k
+    float, or an ndarray
 
     Examples
     --------
     >>> quantization_bound(k=64, d=2, R=1)
     0.5
     """
-    return _float_or_array(4 * _positive("R", R) * _as_k_array(k) ** (-1 / _count("d", d)))
+    ks = _as_checked_array("k", k)
+    return _float_or_array(4 * _positive("R", R) * ks ** (-1 / _count("d", d)))
 
 
-def log_covering_number(epsilon: float, k: ArrayLike, d: float, R: float) -> _Values:
+def log_covering_number(epsilon: ArrayLike, k: ArrayLike, d: float, R: float) -> _Values:
     """Return k d ln(4 R / epsilon), Lemma 5.4's bound on the log of a covering number.
 
     That is the least number of codebooks such that every codebook is within epsilon of one of them.
@@ -227,20 +275,25 @@ def log_covering_number(epsilon: float, k: ArrayLike, d: float, R: float) -> _Va
 
     Returns
     -------
-    float, or an ndarray of the shape of k
+    float, or an ndarray
 
     Examples
     --------
     >>> round(math.exp(log_covering_number(0.5, k=1, d=2, R=1)))
     64
     """
-    if _positive("epsilon", epsilon) > 2 * _positive("R", R):
-        raise ValueError(f"epsilon={epsilon} is more than 2 R. The bound needs 0 < epsilon <= 2 R.")
-    log_ratio = math.log(4) + math.log(R) - math.log(epsilon)
-    return _float_or_array(_as_k_array(k) * _count("d", d) * log_ratio)
+    epsilons = _as_checked_array("epsilon", epsilon, _positive)
+    ks = _as_checked_array("k", k)
+    _check_broadcast(epsilon=epsilons, k=ks)
+    if epsilons.max(initial=0) > 2 * _positive("R", R):
+        raise ValueError(
+            f"epsilon={epsilons.max():.15g} is more than 2 R. The bound needs 0 < epsilon <= 2 R."
+        )
+    log_ratios = math.log(4) + math.log(R) - np.log(epsilons)
+    return _float_or_array(ks * _count("d", d) * log_ratios)
 
 
-def concentration_bound(epsilon: float, n: float, R: float) -> float:
+def concentration_bound(epsilon: ArrayLike, n: ArrayLike, R: float) -> _Values:
     """Return exp(-n epsilon**2 / (2 R**2)), Lemma 5.5's bound on P[Z >= E[Z] + epsilon].
 
     As in Theorem 3.2, Z is the sup of W - W_n over a countable set of codebooks.
@@ -248,46 +301,52 @@ def concentration_bound(epsilon: float, n: float, R: float) -> float:
 
     Returns
     -------
-    float
+    float, or an ndarray
 
     Examples
     --------
     >>> round(concentration_bound(0.1, n=1000, R=1), 4)
     0.0067
     """
-    relative = _positive("epsilon", epsilon) / _positive("R", R)
-    return math.exp(-_count("n", n) * relative * relative / 2)
+    epsilons = _as_checked_array("epsilon", epsilon, _positive)
+    ns = _as_checked_array("n", n)
+    _check_broadcast(epsilon=epsilons, n=ns)
+    with np.errstate(over="ignore"):  # the probability is then 0
+        relative = epsilons / _positive("R", R)
+        return _float_or_array(np.exp(-ns * relative * relative / 2))
 
 
-def best_k_order(n: float, d: float) -> float:
+def best_k_order(n: ArrayLike, d: float) -> _Values:
     """Return n**(d / (d + 2)), the order of the k that minimizes `quantization_bound` + `penalty`.
 
     Hypotheses: those of Theorem 3.2. This is the best k for quantizing, not a number of clusters.
 
     Returns
     -------
-    float
+    float, or an ndarray
 
     Examples
     --------
-    >>> best_k_order(10_000, d=2)
-    100.0
+    >>> round(best_k_order(10_000, d=2))
+    100
+    >>> round(deviation_bound(best_k_order(1e6, d=1), 1e6, d=1, R=1), 6)
+    0.48
     """
-    return math.pow(_count("n", n), _count("d", d) / (int(d) + 2))
+    return _float_or_array(_as_checked_array("n", n) ** (_count("d", d) / (int(d) + 2)))
 
 
-def risk_rate(n: float, d: float) -> float:
+def risk_rate(n: ArrayLike, d: float) -> _Values:
     """Return n**(-1 / (d + 2)), the order of `oracle_bound` at `best_k_order`.
 
     Hypotheses: those of Theorem 3.2.
 
     Returns
     -------
-    float
+    float, or an ndarray
 
     Examples
     --------
-    >>> risk_rate(10_000, d=2)
-    0.1
+    >>> risk_rate([16, 10_000], d=2)
+    array([0.5, 0.1])
     """
-    return math.pow(_count("n", n), -1 / (_count("d", d) + 2))
+    return _float_or_array(_as_checked_array("n", n) ** (-1 / (_count("d", d) + 2)))

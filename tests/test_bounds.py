@@ -53,8 +53,50 @@ def test_arrays_of_k_and_whole_floats(bound):
     one_by_one = [bound(k, 10**6) for k in range(1, 9)]
     assert {type(value) for value in one_by_one} == {float}
     assert bound(np.arange(1.0, 9), 1e6).tolist() == pytest.approx(one_by_one)
-    with pytest.raises(ValueError, match="k must be a whole number"):
-        bound([1, 2.5], 1e6)
+    with pytest.raises(ValueError, match="k must be a finite number"):
+        bound([1, 0.5], 1e6)
+
+
+@pytest.mark.parametrize(
+    "bound",
+    [
+        lambda small, n: bounds.deviation_bound(small, n, 2, 1),
+        lambda small, n: bounds.penalty(small, n, 2, 1),
+        lambda small, n: bounds.penalty(small, n, 2, 1, x=range(3)),
+        lambda small, n: bounds.log_covering_number(small, n, 2, 5),
+        lambda small, n: bounds.concentration_bound(small, n, 50),
+    ],
+)
+def test_two_arrays_broadcast(bound):
+    ns = [3, 7.5, 1000]
+    expected = [[bound(small, n) for n in ns] for small in (1, 2)]
+    assert len(np.unique(expected)) == 6
+    assert bound([[1], [2]], ns) == pytest.approx(np.array(expected))
+    with pytest.raises(ValueError, match=r"has shape \(2,\) and . has shape \(3,\)"):
+        bound([1, 2], ns)
+
+
+@pytest.mark.parametrize("x", [None, [0, 1, 2, 3]])
+def test_the_oracle_bound_at_each_n_leaves_out_the_k_above_it(x):
+    best = [90, 50, 0]
+    found = bounds.oracle_bound(best, [2.5, 100], 1, 1, x=x)
+    assert found[0] == pytest.approx(bounds.oracle_bound(best[:2], 2.5, 1, 1, x=x and x[:2]))
+    assert found[1] == pytest.approx(bounds.oracle_bound(best, 100, 1, 1, x=x))
+
+
+@pytest.mark.parametrize("d", [1, 2, 5])
+def test_the_best_k_makes_every_term_fall_at_the_rate(d):
+    ns = np.array([1, 2.5, 1000, 10**6])
+    ks = bounds.best_k_order(ns, d)
+    rates = bounds.risk_rate(ns, d)
+    assert bounds.deviation_bound(ks, ns, d, 1) == pytest.approx(48 * d**0.5 * rates)
+    assert bounds.quantization_bound(ks, d, 1) == pytest.approx(4 * rates)
+    assert bounds.penalty(ks, ns, d, 1, L=2) == pytest.approx((48 * d**0.5 + 2) * rates)
+
+
+def test_a_k_that_is_whole_but_for_rounding_has_its_weight():
+    found = bounds.penalty(99.99999999999997, 1e6, 1, 1, x=range(100))
+    assert found == pytest.approx(bounds.penalty(100, 1e6, 1, 1, x=range(100)), rel=1e-12)
 
 
 def test_numpy_integers_do_not_overflow():
@@ -68,7 +110,10 @@ def test_numpy_integers_do_not_overflow():
     [
         (bounds.deviation_bound, (5, 4, 1, 1), "k=5 is more than n=4"),
         (bounds.deviation_bound, (0, 4, 1, 1), "k must"),
-        (bounds.deviation_bound, (1.5, 4, 1, 1), "k must"),
+        (bounds.deviation_bound, ([1, 5], [9, 4.5], 1, 1), "k=5 is more than n=4.5"),
+        (lambda: bounds.penalty(1.5, 4, 1, 1, x=[1, 1]), (), "k must be a whole number"),
+        (bounds.risk_rate, ([9, math.inf], 1), "n must"),
+        (bounds.log_covering_number, ([1, 3], 1, 1, 1), "epsilon=3 is more than 2 R"),
         (bounds.deviation_bound, (1, 4, 1, math.nan), "R must"),
         (lambda: bounds.penalty(1, 4, 1, 1, L=0.5), (), "below ln 2"),
         (bounds.oracle_bound, ([-1], 4, 1, 1), "finite numbers >= 0"),
