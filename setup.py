@@ -8,6 +8,7 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CCompilerError, CompileError, ExecError, PlatformError
 
 KERNELS = "kmedfn/_kernels"
+REFERENCE_LOOPS = "kmedfn/reference/kmedfn_loops.pyx"
 OPTED_OUT = os.environ.get("KMEDFN_NO_EXTENSION") == "1"
 SANITIZE = os.environ.get("KMEDFN_SANITIZE") == "1"
 OPT_OUT_MARKER = f"{KERNELS}/built_without_extension"
@@ -54,6 +55,7 @@ def with_kernels():
         )
         for name in sorted(os.path.basename(file)[:-4] for file in glob(f"{KERNELS}/*.pyx"))
     ]
+    extensions.append(Extension("kmedfn.reference.kmedfn_loops", [REFERENCE_LOOPS]))
     directives = {
         "language_level": 3,
         "boundscheck": SANITIZE,

@@ -1,8 +1,6 @@
 """Nearest centers, and the mean distance to them.
 
-For a short copy in plain NumPy, run:
-
-    python -m kmedfn.vendor --short empirical_distortion
+The paper's version, as a short file to copy, is kmedfn/reference/distortion.py.
 """
 
 from __future__ import annotations

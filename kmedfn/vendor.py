@@ -3,9 +3,9 @@
     python -m kmedfn.vendor --short geometric_median > my_median.py
     python -m kmedfn.vendor geometric_median > my_median.py
 
-A short copy is cut from kmedfn/reference.py, the paper's method in plain NumPy. A full copy is cut
-from the package itself, with the NumPy twins in place of the compiled kernels. Either holds the
-definitions that the functions need, in order.
+A short copy joins what the functions need from the files of kmedfn/reference/, which hold the
+paper's method. A full copy is cut from the package itself, with the NumPy twins in place of the
+compiled kernels. Either holds the definitions that the functions need, in order.
 """
 
 from __future__ import annotations
@@ -28,6 +28,11 @@ __all__ = ["vendor"]
 _ROOT = Path(__file__).parent
 _SUBSTITUTES = {_ROOT / "_kernels" / "__init__.py": _ROOT / "_kernels" / "twins.py"}
 _PUBLIC_MODULES = ("__init__.py", "bounds.py", "datasets.py")
+# Each of these works alone, so they repeat some definitions. A copy takes the first of them.
+_REFERENCE_FILES = tuple(
+    _ROOT / "reference" / f"{name}.py"
+    for name in ("median", "distortion", "kmedians", "slope", "selection")
+)
 _NOT_VENDORED = ("backend", "__version__")
 # The classes here serve every algorithm, so only the methods that are called come along.
 _CUT_BY_METHOD = _ROOT / "_data" / "rows.py"
@@ -36,24 +41,29 @@ _OF_EVERY_FIT = (
     "It starts from Genie's clusters, which costs n**2, and screens no outliers out of the start. "
     "Clusters keep the order of the start, and an empty one is not refilled."
 )
-_OF_STOCHASTIC_FITS = "It takes no weights, visits the rows in order, and has c_gamma = 1."
+_OF_STOCHASTIC_FITS = "It takes no weights, and by default visits the rows in order."
+_OF_GENERATORS = "It is only in kmedfn.reference."
 # How each short copy differs from the package's function.
 _DIFFERENCES = {
-    "empirical_distortion": "It holds all n by k distances in memory.",
-    "geometric_median": "It takes plain Weiszfeld steps, which are slow if the rows lie near a "
-    'line. It has no stacks and no method="asg".',
+    "assign": "It gives the same labels and distances.",
+    "empirical_distortion": "It has no trim.",
+    "geometric_median": 'It has a simpler solver, no stacks and no method="asg".',
     "slope_penalty": 'It has only the paper\'s shape and calibration, "ddse". The default there '
     'is "stable".',
     "kmedians_offline": _OF_EVERY_FIT,
     "kmedians_semi_online": f"{_OF_EVERY_FIT} {_OF_STOCHASTIC_FITS}",
     "kmedians_online": f"{_OF_EVERY_FIT} {_OF_STOCHASTIC_FITS}",
     "median_region": "It takes no weights, needs each point as d numbers, and has a plain repr.",
-    "genie": "It gives the same clusters, but may number them differently.",
+    "genie": "It gives the same labels.",
     "select_k": 'It is procedure="paper" alone. It has none of our default, and marks no outliers.',
+    "median_steps": _OF_GENERATORS,
+    "offline_steps": _OF_GENERATORS,
+    "online_steps": _OF_GENERATORS,
 }
 _OF_EVERY_SHORT_COPY = (
-    "This is plain NumPy on one thread, and so slower than kmedfn. It refuses NaN and entries "
-    "beyond 1e150, and it ignores column names. It also differs from kmedfn as follows."
+    "This is plain NumPy on one thread. For speed, put kmedfn/reference/kmedfn_loops.pyx beside it "
+    "and run `cythonize -i kmedfn_loops.pyx`. It refuses NaN and entries beyond 1e150, and it "
+    "ignores column names. It also differs from kmedfn as follows."
 )
 
 
@@ -91,6 +101,15 @@ def _names_and_attributes(source: str) -> tuple[frozenset[str], frozenset[str]]:
     return frozenset(names), frozenset(attributes)
 
 
+def _top_level_statements(tree: ast.Module) -> Iterator[ast.stmt]:
+    """Yield a module's statements. Of an `if` between imports, yield the first branch."""
+    for node in tree.body:
+        if isinstance(node, ast.If) and isinstance(node.body[0], (ast.Import, ast.ImportFrom)):
+            yield from node.body
+        else:
+            yield node
+
+
 class _Module:
     """What one source file defines, and where its other names come from."""
 
@@ -103,7 +122,7 @@ class _Module:
         self.exported: list[str] = []
         tree = ast.parse("\n".join(self.lines))
         self.title = (ast.get_docstring(tree) or "").partition("\n")[0]
-        for node in tree.body:
+        for node in _top_level_statements(tree):
             if isinstance(node, (ast.Import, ast.ImportFrom)):
                 self._add_import(node)
             elif not isinstance(node, ast.Expr):
@@ -117,7 +136,8 @@ class _Module:
         for alias in node.names:
             if level:
                 stem = self.path.parents[level - 1].joinpath(*origin.split("."))
-                path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
+                path = stem / "__init__.py"
+                path = path if path.exists() else stem.with_suffix(".py")
                 self.internal[alias.name] = _SUBSTITUTES.get(path, path)
             else:
                 self.external[alias.asname or alias.name] = (origin, ast.unparse(alias))
@@ -129,8 +149,8 @@ class _Module:
         else:
             stores = (n for n in ast.walk(node) if isinstance(n, ast.Name))
             names = {name.id for name in stores if isinstance(name.ctx, ast.Store)}
-        if isinstance(node, ast.Assign) and names == {"__all__"}:
-            self.exported = ast.literal_eval(node.value)
+        if isinstance(node, (ast.Assign, ast.AugAssign)) and names == {"__all__"}:
+            self.exported += ast.literal_eval(node.value)
             return
         methods = []
         if self.path == _CUT_BY_METHOD and isinstance(node, ast.ClassDef):
@@ -192,8 +212,15 @@ class _Excerpt:
         elif name in module.external:
             origin, imported = module.external[name]
             self.imports.setdefault(origin, set()).add(imported)
-        elif name in module.defined and self.homes.setdefault(name, path) != path:
-            raise ValueError(f"Two modules define {name}. Vendor their functions apart.")
+        elif name in module.defined:
+            if path in _REFERENCE_FILES:
+                path = self.reference_file_of(name)
+            if self.homes.setdefault(name, path) != path:
+                raise ValueError(f"Two modules define {name}. Vendor their functions apart.")
+
+    def reference_file_of(self, name: str) -> Path:
+        """Return the first file of the reference that defines a name."""
+        return next(path for path in _REFERENCE_FILES if name in self.module(path).defined)
 
     def keep_all_needed(self) -> None:
         """Keep the definitions that are needed, and what those need, until nothing is new."""
@@ -227,7 +254,7 @@ class _Excerpt:
     def sections(self, with_titles: bool) -> Iterator[str]:
         """Yield the kept source of each module, after that of the modules which it imports."""
         seen: set[Path] = set()
-        for start in sorted(self.modules):
+        for start in (*_REFERENCE_FILES, *sorted(self.modules)):
             for module in self._in_import_order(start, seen):
                 kept = [d for d in module.definitions if (module.path, d) in self.kept]
                 if kept:
@@ -284,7 +311,7 @@ def vendor(*names: str, short: bool = False) -> str:
         if name not in _NOT_VENDORED
     }
     if short:
-        public = dict.fromkeys(_DIFFERENCES, _ROOT / "reference.py")
+        public = dict.fromkeys(_DIFFERENCES, _ROOT / "reference" / "__init__.py")
         public["median_region"] = _ROOT / "median" / "short_region.py"
     unknown = [name for name in names if name not in public]
     if unknown or not names:

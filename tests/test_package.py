@@ -4,6 +4,7 @@ import importlib
 import inspect
 import os
 import pkgutil
+import re
 import shutil
 from pathlib import Path
 
@@ -78,4 +79,5 @@ def test_every_public_function_says_what_it_returns():
     }
     functions = [each for each in found if inspect.isfunction(each)]
     assert len(functions) > 50
-    assert [each for each in functions if "Returns\n---" not in inspect.getdoc(each)] == []
+    section = re.compile("(Returns|Yields)\n---")
+    assert [each for each in functions if not section.search(inspect.getdoc(each))] == []

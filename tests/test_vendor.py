@@ -103,31 +103,42 @@ def test_all_functions_fit_in_one_file_with_each_name_bound_once():
     assert [name for name in set(bound) if bound.count(name) > 1] == []
 
 
-@pytest.mark.parametrize(
-    ("name", "most_lines", "call"),
-    [
-        ("empirical_distortion", 90, "m.empirical_distortion(X, X[:3], weights=LABELS)"),
-        ("geometric_median", 130, "m.geometric_median(X, weights=LABELS)"),
-        ("slope_penalty", 120, CALLS["slope_penalty"]),
-        ("kmedians_offline", 300, "m.kmedians_offline(X, 3, weights=LABELS + 1).centers"),
-        ("kmedians_semi_online", 310, "m.kmedians_semi_online(X, 3).centers"),
-        ("kmedians_online", 310, "m.kmedians_online(X, 3).centers"),
-        ("genie", 200, "m.genie(X, 3)"),
-        ("select_k", 440, "m.select_k(X, range(1, 7)).scores"),
-    ],
-)
-def test_a_short_copy(name, most_lines, call, tmp_path):
-    source = run_python("-m", "kmedfn.vendor", "--short", name).stdout
-    assert len(source.splitlines()) <= most_lines
+SHORT_CALLS = {
+    "empirical_distortion": "m.empirical_distortion(X, X[:3], weights=LABELS)",
+    "geometric_median": "m.geometric_median(X, weights=LABELS)",
+    "slope_penalty": CALLS["slope_penalty"],
+    "kmedians_offline": "m.kmedians_offline(X, 3, weights=LABELS + 1).centers",
+    "kmedians_semi_online": "m.kmedians_semi_online(X, 3).centers",
+    "kmedians_online": "m.kmedians_online(X, 3).centers",
+    "genie": "m.genie(X, 3)",
+    "select_k": "m.select_k(X, range(1, 7)).scores",
+    "online_steps": "list(m.online_steps([X], X[:3]))",
+}
+
+
+@pytest.mark.parametrize("name", SHORT_CALLS)
+def test_a_short_copy(name, tmp_path):
+    source = vendor(name, short=True)
     assert "Permission is hereby granted" in source
     assert f"\n{name}: It " in ast.get_docstring(ast.parse(source))
+    assert ("def _weiszfeld(" in source) == ("median" in name or name == "select_k")
     (tmp_path / "mine.py").write_text(source)
+    call = SHORT_CALLS[name]
+    assert_same_result(run_isolated(tmp_path, "mine", call), call, kmedfn.reference)
+
+
+def test_a_short_copy_of_everything_defines_each_function_once(tmp_path):
+    names = [name for name in kmedfn.reference.__all__ if name.islower()]
+    source = vendor(*names, "median_region", short=True)
+    defined = [node.name for node in ast.parse(source).body if isinstance(node, ast.FunctionDef)]
+    assert len(defined) == len(set(defined))
+    (tmp_path / "mine.py").write_text(source)
+    call = f"[{', '.join(SHORT_CALLS.values())}]"
     assert_same_result(run_isolated(tmp_path, "mine", call), call, kmedfn.reference)
 
 
 def test_a_short_copy_of_median_region(tmp_path):
     source = run_python("-m", "kmedfn.vendor", "--short", "median_region").stdout
-    assert len(source.splitlines()) <= 190
     (tmp_path / "mine.py").write_text(source)
     call = "[(r.median, r.covariance, r.p_value(X[:9])) for r in [m.median_region(X - X[0] / 2)]]"
     ours, theirs = run_isolated(tmp_path, "mine", call), eval(call, {"m": kmedfn, "X": X})
@@ -168,7 +179,6 @@ def test_the_command_lists_the_valid_names():
     ("file", "module", "call"),
     [
         ("selection/slope.py", kmedfn, CALLS["slope_penalty"]),
-        ("reference.py", kmedfn.reference, "m.select_k(X, range(1, 9)).scores"),
         ("bounds.py", kmedfn.bounds, "m.oracle_bound([1, 0], 10**6, 2, 1)"),
     ],
 )

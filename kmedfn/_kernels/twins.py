@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._types import Candidates, Labels, Mask, Matrix, Points, Vector
+from ..reference.kmedians import merges_in_numpy, spanning_tree_in_numpy
 from .coordinates import coordinate_median
 from .norms import NEGLIGIBLE, row_norms
 from .steps import alternate_steps, weiszfeld_steps
@@ -19,6 +20,7 @@ from .weiszfeld import MedianSums, solve_medians
 _Float = TypeVar("_Float", np.float32, np.float64)
 _CUT_POWER_STEPS = 2  # the Lloyd steps that follow a cut mend a rough axis
 _CUT_PLACES = 24
+_ROWS_PER_PROGRESS = 1000  # that join a spanning tree
 
 
 def _ranked(points: Points, centers: Matrix, candidates: Candidates) -> tuple[Labels, Matrix]:
@@ -447,25 +449,13 @@ def spanning_tree(
     lower end, and then by their higher one. So the tree is unique. It calls `on_progress` now and
     then, while it takes long.
     """
-    n = len(points)
-    parents = np.zeros(n, np.intp)
-    lengths = np.full(n, np.inf)
-    outside = np.arange(1, n, dtype=np.intp)
-    newest = 0
-    while len(outside):
-        bits = row_norms(points[outside] - points[newest]).view(np.int64)
-        offered = ((bits + 2**21) >> 22 << 22).view(np.float64)
-        known = lengths[outside]
-        closer = (offered < known) | ((offered == known) & (newest < parents[outside]))
-        lengths[outside[closer]] = offered[closer]
-        parents[outside[closer]] = newest
-        tied = outside[lengths[outside] == lengths[outside].min()]
-        low, high = np.sort([tied, parents[tied]], axis=0)
-        newest = tied[(low * n + high).argmin()]
-        outside = outside[outside != newest]
-        if on_progress and len(outside) % 1000 == 999:
+
+    def norms_with_progress(rows: Matrix) -> Vector:
+        if on_progress and len(rows) % _ROWS_PER_PROGRESS == 0:
             on_progress()
-    return parents, lengths
+        return row_norms(rows)
+
+    return spanning_tree_in_numpy(points, norms_with_progress)
 
 
 def merges_along(edges: Labels, weights: Vector, threshold: float) -> Labels:
@@ -474,23 +464,7 @@ def merges_along(edges: Labels, weights: Vector, threshold: float) -> Labels:
     Each takes the first unused edge. While the Gini index of the clusters' weights is above the
     threshold, that edge has to touch a lightest cluster.
     """
-    n = len(weights)
-    ends = edges.copy()
-    masses = weights.copy()
-    merges = np.empty((n - 1, 2), np.intp)
-    for step in range(n - 1):
-        sizes = np.sort(masses[masses > 0])
-        count = n - step
-        differences = (sizes * np.arange(1 - count, count, 2)).sum()
-        allowed = ends[:, 0] != ends[:, 1]
-        if differences / ((count - 1) * sizes.sum()) > threshold:
-            allowed &= masses[ends].min(axis=1) == sizes[0]
-        absorbing, absorbed = np.sort(ends[allowed.argmax()])
-        masses[absorbing] += masses[absorbed]
-        masses[absorbed] = 0
-        ends[ends == absorbed] = absorbing
-        merges[step] = absorbed, absorbing
-    return merges
+    return merges_in_numpy(edges, weights, threshold)
 
 
 def median_sums(

@@ -1,8 +1,6 @@
 """K-medians by Algorithm 1: offline (Weiszfeld) and semi-online (stochastic gradient).
 
-For a short copy in plain NumPy, run:
-
-    python -m kmedfn.vendor --short kmedians_offline kmedians_semi_online
+The paper's version, as a short file to copy, is kmedfn/reference/kmedians.py.
 """
 
 from __future__ import annotations

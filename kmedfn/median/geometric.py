@@ -1,8 +1,6 @@
 """The geometric median.
 
-For a short copy in plain NumPy, run:
-
-    python -m kmedfn.vendor --short geometric_median
+The paper's version, as a short file to copy, is kmedfn/reference/median.py.
 """
 
 from __future__ import annotations

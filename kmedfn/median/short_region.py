@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Matrix, Vector
-from .signs import chi_squared_tail, coin_tail, sandwich, sign_test, signs_from
+from ..reference.median import geometric_median
+from .signs import chi_squared_tail, coin_tail, sandwich, sign_test
 
 
 class MedianRegion(NamedTuple):
@@ -37,13 +38,5 @@ def median_region(X: Any, *, level: float = 0.95) -> MedianRegion:
     n, d = rows.shape
     if not 0 < level < 1 - (2 * coin_tail(0, n) if d == 1 else chi_squared_tail(n, d)):
         raise ValueError(f"level={level} is not in (0, 1), or X has too few rows for it.")
-    median = np.median(rows, axis=0)
-    for _ in range(10_000):  # Weiszfeld's steps, as Vardi and Zhang mend them on a row
-        signs, distances = signs_from(median, rows)
-        pull = np.linalg.norm(signs.sum(axis=0))
-        ties = np.sum(distances == 0)
-        if pull <= ties + 1e-9 * n:
-            break
-        step = signs.sum(axis=0) / np.sum(1 / distances[distances > 0])
-        median = median + (1 - ties / pull) * step
+    median = geometric_median(rows)
     return MedianRegion(median, sandwich(median, rows, np.ones(n)), level, rows)

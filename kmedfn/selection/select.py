@@ -1,8 +1,6 @@
 """select_k: the number of clusters, and the clustering.
 
-For a short copy in plain NumPy, run:
-
-    python -m kmedfn.vendor --short select_k
+The paper's version, as a short file to copy, is kmedfn/reference/selection.py.
 """
 
 from __future__ import annotations

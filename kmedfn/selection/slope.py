@@ -3,9 +3,7 @@
 The paper's shape of the penalty is sqrt(k / n). Any other that rises with k can take its place.
 This file needs only NumPy, and works when copied alone.
 
-For a short copy in plain NumPy, run:
-
-    python -m kmedfn.vendor --short slope_penalty
+The paper's version, as a short file to copy, is kmedfn/reference/slope.py.
 """
 
 from __future__ import annotations

@@ -1,6 +1,7 @@
 """Faults in the kernels. A kernel is held against its twin, so a fault in either one shows."""
 
 TWINS = "_kernels/twins.py"
+KMEDIANS = "reference/kmedians.py"  # which has the twins of Genie's kernels
 
 # fmt: off
 FAULTS = [
@@ -33,9 +34,9 @@ FAULTS = [
     ("unweighted totals", TWINS, "+= weight * distances", "+= distances", "pair_sums"),
     ("the last of tied neighbors", TWINS, 'table.argsort(axis=1, kind="stable")',
      '(-table).argsort(axis=1, kind="stable")[:, ::-1]', "pair_sums"),
-    ("ties to the last parent", TWINS, "newest < parents[outside]", "newest > parents[outside]",
+    ("ties to the last parent", KMEDIANS, "newest < parents[outside]", "newest > parents[outside]",
      "spanning_tree"),
-    ("any edge of unequal clusters", TWINS, "== sizes[0]", ">= sizes[0]", "merges_along"),
+    ("any edge of unequal clusters", KMEDIANS, "== ordered[0]", ">= ordered[0]", "merges_along"),
     ("steps without an end", TWINS, "starts.copy(), max_steps, tol)", "starts.copy(), 9, tol)", "lloyd_steps"),
     ("a swap that drops the most missed center", TWINS, "-len(added)].argmin()", "-len(added)].argmax()",
      "refit_after_swap"),
