@@ -15,10 +15,12 @@
 
 #define WORD_BITS 64
 
-/* Scores of BLOCK_ROWS rows against `width` vectors of centers, which all stay in registers. */
+/* Scores of BLOCK_ROWS rows against `width` vectors of centers, which all stay in registers.
+ * For each column it fetches `step` more bytes from `upcoming` on. */
 static ALWAYS_INLINE TARGET void AT(score_block)(const float *rows, ptrdiff_t stride, ptrdiff_t d,
                                                  const float *packed, const float *halves,
-                                                 int width, float *scores, ptrdiff_t padded)
+                                                 int width, float *scores, ptrdiff_t padded,
+                                                 size_t upcoming, size_t step)
 {
     FVEC sums[BLOCK_ROWS][3];
     for (int i = 0; i < BLOCK_ROWS; i++)
@@ -26,6 +28,7 @@ static ALWAYS_INLINE TARGET void AT(score_block)(const float *rows, ptrdiff_t st
             sums[i][v] = FLOAD(halves + v * FLANES);
     for (ptrdiff_t j = 0; j < d; j++) {
         FVEC column[3];
+        PREFETCH(upcoming + j * step);
         for (int v = 0; v < width; v++)
             column[v] = FLOAD(packed + (v * d + j) * FLANES);
         for (int i = 0; i < BLOCK_ROWS; i++)
@@ -52,7 +55,6 @@ static TARGET void AT(tile_scores)(Filter *f, const void *rows, int single, ptrd
             for (; j + FLANES <= d; j += FLANES) {
                 FVEC shifted = FSUB(FLOAD(narrow + j), FLOAD(narrow_shift + j));
                 FVEC entries = FMUL(shifted, FSPLAT(narrow_scale));
-                PREFETCH(narrow + j + count * d);
                 FSTORE(row + j, entries);
                 square = FMUL_ADD(entries, entries, square);
             }
@@ -74,19 +76,25 @@ static TARGET void AT(tile_scores)(Filter *f, const void *rows, int single, ptrd
         }
         f->squares[i] += FADD_LANES(square);
     }
+    /* The next tile is fetched at an even pace, so that memory and arithmetic overlap. */
+    const size_t column_bytes = count * (single ? sizeof(float) : sizeof(double));
+    const size_t blocks = (padded + 3 * FLANES - 1) / (3 * FLANES) * (TILE / BLOCK_ROWS);
+    const size_t step = (column_bytes + blocks - 1) / blocks;
+    size_t upcoming = (size_t)rows + column_bytes * d;
     for (ptrdiff_t c = 0, width; c < padded; c += width * FLANES) {
         /* A lone vector has too few sums to hide their latency, so four go as two and two. */
         width = (padded - c) / FLANES;
         width = width == 4 ? 2 : width > 3 ? 3 : width;
-        for (ptrdiff_t i = 0; i < count; i += BLOCK_ROWS) {
+        for (ptrdiff_t i = 0; i < count; i += BLOCK_ROWS, upcoming += step * d) {
             const float *block = f->rows + i * stride, *packed = f->packed + c * d;
-            float *scores = f->scores + i * padded + c;
+            const float *halves = f->halves + c;
+            float *out = f->scores + i * padded + c;
             if (width == 1)
-                AT(score_block)(block, stride, d, packed, f->halves + c, 1, scores, padded);
+                AT(score_block)(block, stride, d, packed, halves, 1, out, padded, upcoming, step);
             else if (width == 2)
-                AT(score_block)(block, stride, d, packed, f->halves + c, 2, scores, padded);
+                AT(score_block)(block, stride, d, packed, halves, 2, out, padded, upcoming, step);
             else
-                AT(score_block)(block, stride, d, packed, f->halves + c, 3, scores, padded);
+                AT(score_block)(block, stride, d, packed, halves, 3, out, padded, upcoming, step);
         }
     }
 }
@@ -137,8 +145,6 @@ static TARGET void AT(filtered_nearest)(Filter *f, const void *rows, int single,
     AT(tile_scores)(f, rows, single, count);
     for (ptrdiff_t i = 0; i < count; i++, labels += depth, squares += depth) {
         const char *row = (const char *)rows + i * row_bytes;
-        for (size_t byte = 0; !single && byte < row_bytes; byte += 64)
-            PREFETCH(row + count * row_bytes + byte);
         ptrdiff_t listed = AT(shortlist)(f, i, depth);
         for (ptrdiff_t rank = 0; rank < depth; rank++) {
             labels[rank] = 0;
