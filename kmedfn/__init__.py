@@ -37,6 +37,7 @@ from .preprocessing.pca import RobustPCA, robust_pca
 from .preprocessing.scaling import Scaling, robust_scale, robust_scaling
 from .reports.bootstrap import resample_centers
 from .reports.cluster_table import ClusterTable, cluster_table
+from .reports.learning_curve import LearningCurve, learning_curve
 from .reports.row_table import RowTable, row_table
 from .selection.find import find_groups
 from .selection.gap import Gap, gap_statistic
@@ -60,6 +61,7 @@ __all__ = [
     "InputTypeError",
     "InputWarning",
     "KmedfnWarning",
+    "LearningCurve",
     "MedianRegion",
     "OnlineState",
     "Path",
@@ -89,6 +91,7 @@ __all__ = [
     "kmedians_online",
     "kmedians_path",
     "kmedians_semi_online",
+    "learning_curve",
     "median_region",
     "online_start",
     "online_update",

@@ -80,6 +80,9 @@ SAMPLES = {
     "KMedians-dirty": lambda: KMedians(10, trim=0.15, random_state=0).fit(DIRTY),
     "KMedians-stream": lambda: KMedians(5, random_state=0).partial_fit(FRAME),
     "KMedians-unfitted": lambda: KMedians(5, random_state=0),
+    "LearningCurve": lambda: kmedfn.learning_curve(
+        lambda n, rng: rng.random(n), np.median, [3, 9, 27], best=0.5, n_trials=20, rng=0
+    ),
     "MedianRegion": lambda: kmedfn.median_region(FRAME),
     "OnlineState": lambda: kmedfn.online_update(kmedfn.online_start(FRAME, 5, rng=0), FRAME),
     "Path": lambda: kmedfn.kmedians_path(FRAME, KS, rng=0),
@@ -111,6 +114,12 @@ CALLS = {
         "transform": lambda scaling: scaling.transform(FRAME[:9]),
         "inverse_transform": lambda scaling: scaling.inverse_transform(X[:9]),
         "transform of new rows": lambda scaling: scaling.transform(NEW[::7]),
+    },
+    "LearningCurve": {
+        "means": lambda curve: curve.means("overfit"),
+        "test_errors": lambda curve: curve.test_errors("excess"),
+        "standard_errors": lambda curve: curve.standard_errors("true"),
+        "rate": lambda curve: curve.rate("excess"),
     },
     "MedianRegion": {
         "p_value": lambda region: region.p_value(region.median + X[:9] / 20),

@@ -140,6 +140,9 @@ JOBS = {
     "Calibration": calibration,
     "ClusterScaler": holds(lambda scaler: len(scaler.scaling_.stretches) == 4),
     "ClusterScaling": holds(lambda scaling: len(scaling.stretches) == 4),
+    "LearningCurve": holds(
+        lambda curve: curve.rate("excess")[0] < 0 and plot.learning_curve(curve).lines
+    ),
     "MedianRegion": holds(lambda region: region.contains(region.median)),
     "RowTable": holds(lambda table: set(table.odd_columns) == set("abcd")),
     "ClusterTable": table,

@@ -10,6 +10,7 @@ from .._input.arguments import needs_extra
 with needs_extra("plot", "matplotlib"):
     from ._curves import criterion, distortion, quality, slope, stability, support
     from ._families import tree
+    from ._learning import learning_curve
     from ._panels import resampling, summary
     from ._region import region
     from ._rows import clusters, profiles
@@ -18,6 +19,7 @@ __all__ = [
     "clusters",
     "criterion",
     "distortion",
+    "learning_curve",
     "profiles",
     "quality",
     "region",

@@ -11,7 +11,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from kmedfn import assign, bounds, calibrate, empirical_distortion, kmedians_offline
+from kmedfn import (
+    assign,
+    bounds,
+    calibrate,
+    empirical_distortion,
+    kmedians_offline,
+    kmedians_path,
+    learning_curve,
+)
 from kmedfn.strategies import (
     FiniteLaw,
     codebooks,
@@ -228,3 +236,21 @@ def test_the_best_k_and_its_rate(d, R):
             [ks[np.argmin(risks)] / bounds.best_k_order(n, d), min(risks) / bounds.risk_rate(n, d)]
         )
     assert ratios[0] == pytest.approx(ratios[1], rel=0.1)
+
+
+def test_the_penalized_choice_learns_a_density_at_the_rate():
+    """In one column the fits are exact minimizers. The whole penalty would keep k at 1 or 2."""
+
+    def law(n, rng):
+        return 2 * rng.beta(1.5, 1, n) - 1
+
+    def penalized_choice(x):
+        path = kmedians_path(x, [1, 2, 3, 4, 6, 8, 10, 12, 16], screen=False)
+        penalties = bounds.penalty(path.ks, len(x), d=1, R=1) / 25
+        return path.centers[np.argmin(path.distortions + penalties)]
+
+    ns = [100, 6400]
+    curve = learning_curve(law, penalized_choice, ns, n_trials=10, n_test=20_000, rng=0)
+    promised = np.polyfit(np.log(ns), np.log(bounds.risk_rate(ns, d=1)), 1)[0]
+    # The slack is for whole values of k, and for a standard error of about 0.01.
+    assert curve.rate("true")[0] <= promised + 0.05
