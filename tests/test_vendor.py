@@ -52,6 +52,8 @@ CALLS = {
     "cluster_scaling": "m.cluster_scaling(X, 2).transform(X)",
     "group_medians": "m.group_medians(X, LABELS)",
     "median_region": "[(r.covariance, r.p_value(X[:9])) for r in [m.median_region(X)]]",
+    "learning_curve": "m.learning_curve(lambda n, rng: rng.random(n), np.median, [5, 9],"
+    " n_trials=2, n_test=1000, rng=0).rate('true')",
     "robust_pca": "m.robust_pca(X).scores",
 }
 

@@ -90,6 +90,18 @@ def scenario_trial(job):
     return found
 
 
+def minimizer_trial(job):
+    """The paper's choice of k, on the draws of Table 1, from its own fits and after swaps."""
+    _, name, share, trial = job
+    X = datasets.scenario(name, contamination=share, rng=[1, TRUE_K[name], trial]).X
+    options = {"init": "genie", "screen": False, "rng": trial, "workers": 1}
+    found = {}
+    for fits, swaps in (("Genie's starts", 0), ("near minimizers", 10)):
+        path = kmedfn.kmedians_path(X, range(1, TOPS[0] + 1), swaps=swaps, **options)
+        found[fits] = kmedfn.calibrate(path.ks, path.distortions, len(X), calibration="ddse").k
+    return found
+
+
 def sphere_trial(job):
     without, d, df, share, trial = job
     data = datasets.sphere(10, d, 100, contamination=share, df=df, rng=[2, d, trial])
@@ -167,6 +179,18 @@ def table_1(options):
             print_row("", "", "**default**", *ours(("default", method)))
 
 
+def minimizers(options):
+    results = run(minimizer_trial, list(product(TRUE_K, (0, 0.1))), options)
+    print(f"\nRight choices out of {options.trials} (mean k).\n")
+    print_row("fits", *(f"{name}, {share:.0%}" for name, share in results), header=True)
+    for fits in results["S1", 0][0]:
+        cells = []
+        for (name, _), trials in results.items():
+            ks = [trial[fits] for trial in trials]
+            cells.append(f"{ks.count(TRUE_K[name])} ({with_error(ks, 1)})")
+        print_row(fits, *cells)
+
+
 def table_2(options):
     cells = [cell for cell in product((100, 200), (1, 2), SHARES) if cell[1:] != (2, 0)]
     results = run(sphere_trial, cells, options)
@@ -226,6 +250,7 @@ def customers(options):
 
 if __name__ == "__main__":
     parts = {"six": six_clusters, "table1": table_1, "table2": table_2, "customers": customers}
+    parts["minimizers"] = minimizers
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="part", help=", ".join(parts))
     parser.add_argument("--trials", type=int, default=50)
