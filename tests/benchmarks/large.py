@@ -11,6 +11,7 @@ import tempfile
 import threading
 import time
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -108,21 +109,19 @@ def on_dask():
         meta=np.empty((0, 0)),
     )
 
+    # These come first, so that no open cluster competes with them.
+    fits = [timed(partial(kmedfn.kmedians_offline, X, 16, rng=seed)) for seed in range(5)]
+    in_memory = np.median([seconds for _, seconds in fits])
+    print(f"in memory: {in_memory:.2f} s")
+
     def beside_memory(title, blocks):
-        ratios, times = [], []
-        for seed in range(5):
-            expected, in_memory = timed(lambda seed=seed: kmedfn.kmedians_offline(X, 16, rng=seed))
-            fit, seconds = timed(
-                lambda seed=seed: distributed.kmedians_offline(blocks, 16, rng=seed)
-            )
+        times = []
+        for seed, (expected, _) in enumerate(fits):
+            fit, seconds = timed(partial(distributed.kmedians_offline, blocks, 16, rng=seed))
             assert np.abs(fit.centers - expected.centers).max() < 1e-6
-            ratios.append(seconds / in_memory)
-            times.append((seconds, in_memory))
-        seconds, in_memory = np.median(times, axis=0)
-        print(
-            f"{title}: {seconds:.2f} s, in memory {in_memory:.2f} s, ratio {np.median(ratios):.2f}"
-        )
-        return np.median(ratios)
+            times.append(seconds)
+        print(f"{title}: {np.median(times):.2f} s, ratio {np.median(times) / in_memory:.2f}")
+        return np.median(times) / in_memory
 
     blocks = lazy.persist()
     ratios = [beside_memory("threaded scheduler", blocks)]

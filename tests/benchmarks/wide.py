@@ -10,24 +10,30 @@ from specialists import memory_ratio, print_result
 import kmedfn
 
 
-def samples_of_genes(_folder, rounds):
-    print("\n| work / peer | ours (s) | ratio | also |\n|---|---|---|---|")
+def race_on_genes(rounds, n, d, limits, near_copy=False):
     rng = np.random.default_rng(0)
-    truth = rng.integers(4, size=300)
-    X = rng.normal(size=(300, 30_000)) + 0.3 * rng.normal(size=(4, 30_000))[truth]
+    truth = rng.integers(4, size=n)
+    X = rng.normal(size=(n, d)) + 0.3 * rng.normal(size=(4, d))[truth]
+    if near_copy:
+        X[1] = X[0].astype(np.float32)
+        truth[1] = truth[0]
     peer = partial(KMeans(4, n_init=1, random_state=0).fit, X)
+    calls = {"kmedians_offline": partial(kmedfn.kmedians_offline, k=4), "select_k": kmedfn.select_k}
     missed = []
-    for name, call, limit in [
-        ("kmedians_offline", partial(kmedfn.kmedians_offline, k=4), 1),
-        ("select_k", kmedfn.select_k, 2),
-    ]:
+    for (name, call), limit in zip(calls.items(), limits, strict=True):
         (ratio,), ours, (found, _) = race(rounds, partial(call, X), peer)
         assert found.k == len(set(zip(truth, found.labels, strict=True))) == 4
         plain, rounded = (memory_ratio(partial(call, rows), rows) for rows in (X, X.round()))
         remark = f"extra memory {plain:.2f} of X; {rounded:.2f} on rounded rows"
-        title = f"{name}, 300 x 30,000 / KMeans.fit"
+        title = f"{name}, {n:,} x {d:,}{', one near copy' if near_copy else ''} / KMeans.fit"
         missed += print_result(title, ours, ratio, limit, remark)
     return missed
+
+
+def samples_of_genes(_folder, rounds):
+    print("\n| work / peer | ours (s) | ratio | also |\n|---|---|---|---|")
+    few = race_on_genes(rounds, 300, 30_000, (1, 2))
+    return few + race_on_genes(rounds, 2000, 20_000, (2.5, 5), near_copy=True)
 
 
 def model_updates(_folder, rounds):
