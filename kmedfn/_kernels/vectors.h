@@ -5,9 +5,12 @@
  * No operator is applied to a vector, since MSVC has none.
  */
 
-#define VECS (TILE / LANES)
+#define TILE_VECS (TILE / LANES)
+/* The rows of a tile are compared with centers a part at a time, which stays in the registers. */
+#define VECS (TILE_VECS > 4 ? 4 : TILE_VECS)
+#define PART (VECS * LANES)
 /* Centers handled together: eight running sums hide the latency of a multiply-add. */
-#define GROUP (VECS >= 8 ? 1 : 8 / VECS)
+#define GROUP (8 / VECS)
 #define LOAD WIDE(loadu)
 #define STORE WIDE(storeu)
 #define SPLAT WIDE(set1)
@@ -51,7 +54,8 @@ static TARGET void AT(load_tile)(const void *rows, int single, ptrdiff_t count, 
     }
 }
 
-/* Squared distances to the centers first .. first + GROUP, repeating the last past the end. */
+/* Squared distances from a part of a tile to the centers first .. first + GROUP, repeating the last
+ * past the end. */
 static ALWAYS_INLINE TARGET void AT(group_squares)(const double *tile, ptrdiff_t d,
                                                    const double *centers, ptrdiff_t first,
                                                    ptrdiff_t k, int fetch, size_t upcoming,
@@ -85,14 +89,15 @@ static ALWAYS_INLINE TARGET void AT(group_squares)(const double *tile, ptrdiff_t
 static TARGET void AT(tile_squares)(const double *tile, ptrdiff_t d, const double *centers,
                                     ptrdiff_t k, double *out)
 {
-    for (ptrdiff_t c = 0; c < k; c += GROUP) {
-        VEC squares[GROUP][VECS];
-        AT(group_squares)(tile, d, centers, c, k, 0, 0, squares);
-        for (int g = 0; g < GROUP; g++)
-            if (c + g < k)
-                for (int v = 0; v < VECS; v++)
-                    STORE(out + (c + g) * TILE + v * LANES, squares[g][v]);
-    }
+    for (int i = 0; i < TILE; i += PART)
+        for (ptrdiff_t c = 0; c < k; c += GROUP) {
+            VEC squares[GROUP][VECS];
+            AT(group_squares)(tile + i, d, centers, c, k, 0, 0, squares);
+            for (int g = 0; g < GROUP; g++)
+                if (c + g < k)
+                    for (int v = 0; v < VECS; v++)
+                        STORE(out + (c + g) * TILE + i + v * LANES, squares[g][v]);
+        }
 }
 
 static ALWAYS_INLINE TARGET void AT(find_nearest)(const double *tile, ptrdiff_t d,
@@ -134,11 +139,11 @@ static ALWAYS_INLINE TARGET void AT(find_nearest)(const double *tile, ptrdiff_t 
     }
 }
 
-/* The rows at `upcoming` are fetched meanwhile, so that memory and arithmetic overlap.
- * `runners` and `seconds`, the second nearest and the distances to them, may both be NULL. */
-static TARGET void AT(tile_nearest)(const double *tile, ptrdiff_t d, const double *centers,
-                                    ptrdiff_t k, const void *upcoming, double *labels,
-                                    double *distances, double *runners, double *seconds)
+static ALWAYS_INLINE TARGET void AT(part_nearest)(const double *tile, ptrdiff_t d,
+                                                  const double *centers, ptrdiff_t k,
+                                                  const void *upcoming, double *labels,
+                                                  double *distances, double *runners,
+                                                  double *seconds)
 {
     /* In few columns, the loop over them would cost more than its body. */
     if (runners && seconds && d == 3)
@@ -153,6 +158,17 @@ static TARGET void AT(tile_nearest)(const double *tile, ptrdiff_t d, const doubl
         AT(find_nearest)(tile, 3, centers, k, upcoming, labels, distances, NULL, NULL);
     else
         AT(find_nearest)(tile, d, centers, k, upcoming, labels, distances, NULL, NULL);
+}
+
+/* The rows at `upcoming` are fetched meanwhile, so that memory and arithmetic overlap.
+ * `runners` and `seconds`, the second nearest and the distances to them, may both be NULL. */
+static TARGET void AT(tile_nearest)(const double *tile, ptrdiff_t d, const double *centers,
+                                    ptrdiff_t k, const void *upcoming, double *labels,
+                                    double *distances, double *runners, double *seconds)
+{
+    for (int i = 0; i < TILE; i += PART)
+        AT(part_nearest)(tile + i, d, centers, k, upcoming, labels + i, distances + i,
+                         runners ? runners + i : NULL, seconds ? seconds + i : NULL);
 }
 
 /* Adds a whole tile, and the `rows` that it was loaded from, to the Weiszfeld sums of its nearest
@@ -198,30 +214,30 @@ static TARGET void AT(tile_smallest)(const double *tile, ptrdiff_t d, const doub
 {
     for (ptrdiff_t i = 0; i < depth * TILE; i++)
         out[i] = INFINITY;
-    for (ptrdiff_t c = 0; c < k; c += GROUP) {
-        VEC squares[GROUP][VECS];
-        AT(group_squares)(tile, d, others, c, k, 0, 0, squares);
-        for (ptrdiff_t r = 0; r < depth; r++)
-            for (int v = 0; v < VECS; v++) {
-                VEC held = LOAD(out + r * TILE + v * LANES);
-                for (int g = 0; g < GROUP; g++)
-                    if (c + g < k) {
-                        VEC lesser = LESSER(squares[g][v], held);
-                        squares[g][v] = GREATER(squares[g][v], held);
-                        held = lesser;
-                    }
-                STORE(out + r * TILE + v * LANES, held);
-            }
-    }
+    for (int i = 0; i < TILE; i += PART)
+        for (ptrdiff_t c = 0; c < k; c += GROUP) {
+            VEC squares[GROUP][VECS];
+            AT(group_squares)(tile + i, d, others, c, k, 0, 0, squares);
+            for (ptrdiff_t r = 0; r < depth; r++)
+                for (int v = 0; v < VECS; v++) {
+                    VEC held = LOAD(out + r * TILE + i + v * LANES);
+                    for (int g = 0; g < GROUP; g++)
+                        if (c + g < k) {
+                            VEC lesser = LESSER(squares[g][v], held);
+                            squares[g][v] = GREATER(squares[g][v], held);
+                            held = lesser;
+                        }
+                    STORE(out + r * TILE + i + v * LANES, held);
+                }
+        }
     for (ptrdiff_t i = 0; i < depth * TILE; i += LANES)
         STORE(out + i, ROOT(LOAD(out + i)));
 }
 
-/* Adds the weighted distances to `others` to the rows of `out`, by a plan that pairs.pyx makes.
- * The distances themselves go to `kept`, unless it is NULL. */
-static TARGET void AT(tile_total)(const double *tile, ptrdiff_t d, const double *others,
-                                  const double *weights, ptrdiff_t k, const ptrdiff_t *plan,
-                                  double *out, double *kept)
+static ALWAYS_INLINE TARGET void AT(part_total)(const double *tile, ptrdiff_t d,
+                                                const double *others, const double *weights,
+                                                ptrdiff_t k, const ptrdiff_t *plan, double *out,
+                                                double *kept)
 {
     VEC nodes[2 * LEAVES][VECS];
     for (ptrdiff_t first = 0; first < k; first += LEAVES) {
@@ -249,6 +265,16 @@ static TARGET void AT(tile_total)(const double *tile, ptrdiff_t d, const double 
     }
 }
 
+/* Adds the weighted distances to `others` to the rows of `out`, by a plan that pairs.pyx makes.
+ * The distances themselves go to `kept`, unless it is NULL. */
+static TARGET void AT(tile_total)(const double *tile, ptrdiff_t d, const double *others,
+                                  const double *weights, ptrdiff_t k, const ptrdiff_t *plan,
+                                  double *out, double *kept)
+{
+    for (int i = 0; i < TILE; i += PART)
+        AT(part_total)(tile + i, d, others, weights, k, plan, out + i, kept ? kept + i : NULL);
+}
+
 /* The first of the tiles from `first` on that has a row whose squared distance to `row` is within
  * its entry of `limits`, or `count` if none has. `out` gets the squares of that tile. */
 static TARGET ptrdiff_t AT(next_tile_within)(const double *tiles, ptrdiff_t first, ptrdiff_t count,
@@ -257,19 +283,19 @@ static TARGET ptrdiff_t AT(next_tile_within)(const double *tiles, ptrdiff_t firs
 {
     for (; first < count; first++) {
         const double *tile = tiles + first * d * TILE;
-        VEC squares[VECS], within = SPLAT(0.0);
-        for (int v = 0; v < VECS; v++)
+        VEC squares[TILE_VECS], within = SPLAT(0.0);
+        for (int v = 0; v < TILE_VECS; v++)
             squares[v] = SPLAT(0.0);
         for (ptrdiff_t j = 0; j < d; j++)
-            for (int v = 0; v < VECS; v++) {
+            for (int v = 0; v < TILE_VECS; v++) {
                 VEC difference = SUB(SPLAT(row[j]), LOAD(tile + j * TILE + v * LANES));
                 squares[v] = MUL_ADD(difference, difference, squares[v]);
             }
-        for (int v = 0; v < VECS; v++)
+        for (int v = 0; v < TILE_VECS; v++)
             within = IF_LESS(LOAD(limits + first * TILE + v * LANES), squares[v], within,
                              SPLAT(1.0));
         if (ADD_LANES(within) > 0) {
-            for (int v = 0; v < VECS; v++)
+            for (int v = 0; v < TILE_VECS; v++)
                 STORE(out + v * LANES, squares[v]);
             break;
         }
@@ -283,8 +309,8 @@ static TARGET double AT(tile_pull)(const double *tile, ptrdiff_t d, const double
                                    const double *offset, double close, double *distances,
                                    double *pull, double *inverse_sum, double *cost)
 {
-    VEC factors[VECS], least = SPLAT(INFINITY), total = SPLAT(0.0), inverses = SPLAT(0.0);
-    for (int v = 0; v < VECS; v++) {
+    VEC factors[TILE_VECS], least = SPLAT(INFINITY), total = SPLAT(0.0), inverses = SPLAT(0.0);
+    for (int v = 0; v < TILE_VECS; v++) {
         VEC square = SPLAT(0.0);
         for (ptrdiff_t j = 0; j < d; j++) {
             VEC from_anchor = SUB(LOAD(tile + j * TILE + v * LANES), SPLAT(anchor[j]));
@@ -306,7 +332,7 @@ static TARGET double AT(tile_pull)(const double *tile, ptrdiff_t d, const double
         return 0.0;
     for (ptrdiff_t j = 0; j < d; j++) {
         VEC sum = SPLAT(0.0);
-        for (int v = 0; v < VECS; v++) {
+        for (int v = 0; v < TILE_VECS; v++) {
             VEC from_anchor = SUB(LOAD(tile + j * TILE + v * LANES), SPLAT(anchor[j]));
             sum = MUL_ADD(factors[v], SUB(from_anchor, SPLAT(offset[j])), sum);
         }
