@@ -26,8 +26,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.intp]
 
 _LARGEST_TO_SQUARE = 1e150  # the square of more may overflow
-_BLOCK_ENTRIES = 2**15  # of the tables that are held at a time. So many stay in the cache
-_PRODUCT_ERROR = 1e-14  # bounds the rounding of a dot product, per column and squared length
+_BLOCK_ENTRIES = 2**15  # of X, which are measured at a time. So many stay in the cache
 
 
 def empirical_distortion(
@@ -64,29 +63,14 @@ def assign(X: ArrayLike, centers: ArrayLike) -> tuple[Integers, Floats]:
 
 def _nearest_in_numpy(X: Floats, centers: Floats) -> tuple[Integers, Floats]:
     """Return each row's nearest center, or the first of several; and the distance to it."""
-    labels = np.empty(len(X), np.intp)
-    squares = np.empty(len(X))
-    size = 1 + _BLOCK_ENTRIES // max(centers.shape)
-    for block in (slice(first, first + size) for first in range(0, len(X), size)):
-        labels[block] = _labels_by_product(X[block], centers)
-        squares[block] = _squared_norms(X[block] - centers.take(labels[block], axis=0))
-    return labels, np.sqrt(squares)
-
-
-def _labels_by_product(X: Floats, centers: Floats) -> Integers:
-    """Return each row's nearest center. |x - c|^2 is |x|^2 + |c|^2 - 2 c.x, which is fast."""
-    origin = np.sort(centers, axis=0)[len(centers) // 2]
-    Y = X - origin
-    C = centers - origin
-    scores = _squared_norms(C)[:, None] - 2 * C @ Y.T
-    least = scores.min(axis=0)
-    rounding = _PRODUCT_ERROR * X.shape[1] * (_squared_norms(Y) + np.abs(least))
-    may_be_nearest = scores <= least + rounding
-    labels: Integers = may_be_nearest.argmax(axis=0)
-    if np.count_nonzero(may_be_nearest) > len(X):  # on near ties, exact differences decide
-        unsure = may_be_nearest.sum(axis=0) > 1
-        labels[unsure] = np.argmin([_squared_norms(X[unsure] - c) for c in centers], axis=0)
-    return labels
+    labels = []
+    distances = []
+    for block in np.array_split(X, min(len(X), 1 + X.size // _BLOCK_ENTRIES)):
+        block = np.asfortranarray(block)  # NumPy is twice as fast along whole columns
+        squares = np.array([_squared_norms(block - center) for center in centers])
+        labels.append(squares.argmin(axis=0))
+        distances.append(np.sqrt(squares.min(axis=0)))
+    return np.concatenate(labels), np.concatenate(distances)
 
 
 _nearest = LOOPS.nearest if LOOPS else _nearest_in_numpy

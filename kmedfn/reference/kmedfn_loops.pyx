@@ -185,7 +185,7 @@ cdef double merge_sizes(
 
 def merges(const Py_ssize_t[:, ::1] edges not None, const double[::1] w not None, double threshold):
     """Return Genie's merges as (absorbed, absorbing) clusters, each named by its first row."""
-    cdef Py_ssize_t i, merge, edge, absorbed, absorbing, n = w.shape[0]
+    cdef Py_ssize_t i, merge, edge, absorbed, absorbing, first = 0, n = w.shape[0]
     cdef double limit, total = np.sum(w)
     check_size("edges", edges.shape[0], n - 1)
     check_size("ends of an edge", edges.shape[1], 2)
@@ -203,7 +203,9 @@ def merges(const Py_ssize_t[:, ::1] edges not None, const double[::1] w not None
             for i in range(n):
                 if 0 < sizes[i] < limit:
                     limit = sizes[i]
-        for edge in range(n - 1):
+        while first < n - 1 and owners[edges[first, 0]] == owners[edges[first, 1]]:
+            first += 1  # the edges before it are used
+        for edge in range(first, n - 1):
             absorbing = min(owners[edges[edge, 0]], owners[edges[edge, 1]])
             absorbed = max(owners[edges[edge, 0]], owners[edges[edge, 1]])
             if absorbing != absorbed and min(sizes[absorbing], sizes[absorbed]) <= limit:

@@ -5,8 +5,9 @@ criterion for selecting the number of clusters for K-medians" (arXiv:2209.03597)
 distortion, the mean distance from a row to its nearest center. These choices are ours:
 
 - A start is the medians of Genie's clusters (section 4), or random rows (section 2.2). Genie takes
-  all rows, in time n**2. kmedfn's own fits take a sample beyond 20,000 rows, and only then differ.
+  all rows, in time n**2. Beyond 20,000 rows, kmedfn's own fits run it on a sample instead.
 - A row on a border goes to the first center. A center without rows stays where it is.
+- Each median starts at the median of each column, and `_weiszfeld` takes shortcuts to its limit.
 - Algorithm 2 takes the rows in order, with alpha = 3/4 and c_gamma from the data. The paper labels
   each row as it passes. Here all are labelled by the final centers, so that W_n is theirs.
 
@@ -46,8 +47,7 @@ _MOST_MEDIAN_STEPS = 100_000
 _LONGEST_STRETCH = 1.8  # under 2, a stretched step still descends (Ostresh, 1978)
 _USUAL_STEPS = 20  # a median that takes more lies near a row, or its rows lie near a line
 _STEPS_PER_SHORTCUT = 4  # after so many, the steps point along the one slow direction
-_BLOCK_ENTRIES = 2**15  # of the tables that are held at a time. So many stay in the cache
-_PRODUCT_ERROR = 1e-14  # bounds the rounding of a dot product, per column and squared length
+_BLOCK_ENTRIES = 2**15  # of X, which are measured at a time. So many stay in the cache
 _LARGEST_TO_SQUARE = 1e150  # the square of more may overflow
 
 
@@ -79,11 +79,17 @@ def _clustering(X: Floats, w: Floats, centers: Floats, n_iter: int, converged: b
 
 
 def offline_steps(
-    X: ArrayLike, centers: ArrayLike, *, weights: ArrayLike | None = None, tol: float = 1e-10
+    X: ArrayLike,
+    centers: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    max_iter: int = 500,
+    tol: float = 1e-10,
 ) -> Iterator[tuple[Floats, Integers]]:
     """Yield the centers and the labels after each round of Algorithm 1, until no label changes.
 
-    A median is solved when the mean of the unit vectors to its rows is at most `tol` long.
+    There are at most `max_iter` rounds. A median is solved when the mean of the unit vectors to
+    its rows is at most `tol` long.
 
     Yields
     ------
@@ -97,18 +103,20 @@ def offline_steps(
     m = _rows(centers, "centers", X.shape[1]).copy()
     tol = _number(tol, "tol")
     labels = _nearest(X, m)[0]
-    counted = w > 0
-    changed = set(labels.tolist())  # the clusters whose rows are new. Others keep their medians
-    while changed:
+    has_weight = w > 0
+    changed = set(range(len(m)))  # the clusters whose rows are new. Others keep their medians
+    for _ in range(_count(max_iter, "max_iter")):
         for j in changed:
-            members = (counted & (labels == j)).nonzero()[0]
+            members = (has_weight & (labels == j)).nonzero()[0]
             if len(members):
                 m[j] = _median(X.take(members, axis=0), w[members], tol)
         before = labels
         labels = _nearest(X, m)[0]
-        moved = counted & (labels != before)
+        moved = has_weight & (labels != before)
         changed = {*before[moved].tolist(), *labels[moved].tolist()}
         yield m.copy(), labels.copy()
+        if not changed:
+            return
 
 
 def kmedians_offline(
@@ -135,12 +143,11 @@ def kmedians_offline(
     X = _rows(X)
     w = _weights(weights, len(X))
     max_iter = _count(max_iter, "max_iter")
-    centers = _start(X, w, k, init, rng)
-    for n_iter, (m, _) in enumerate(offline_steps(X, centers, weights=w, tol=tol), 1):
-        if n_iter > max_iter:
-            return _clustering(X, w, centers, max_iter, converged=False)
-        centers = m
-    return _clustering(X, w, centers, n_iter, converged=True)
+    start = _start(X, w, k, init, rng)
+    # One more round shows whether the last one allowed had converged.
+    path = [m for m, _ in offline_steps(X, start, weights=w, max_iter=max_iter + 1, tol=tol)]
+    n_iter = min(len(path), max_iter)
+    return _clustering(X, w, path[n_iter - 1], n_iter, converged=n_iter == len(path))
 
 
 def kmedians_semi_online(
@@ -187,13 +194,15 @@ def _online_pass_in_numpy(
     """Run Algorithm 2 over X. It changes the iterates m, their averages m_bar, and the counts n."""
     for x in X:
         r = _squared_norms(x - m_bar).argmin()
-        m_r, m_bar_r = m[r], m_bar[r]  # views, so that += changes m and m_bar
-        n[r] = n_r = n.item(r) + 1
+        m_r = m[r]  # a view, so that += changes m
+        m_bar_r = m_bar[r]
+        n_r = n.item(r) + 1
         offset = x - m_r
         distance = sqrt(offset.dot(offset))
         if distance > 0:
             m_r += c_gamma / n_r**alpha / distance * offset
         m_bar_r += (m_r - m_bar_r) / n_r
+        n[r] = n_r
 
 
 _online_pass = LOOPS.online_pass if LOOPS else _online_pass_in_numpy
@@ -297,7 +306,7 @@ def _start(X: Floats, w: Floats, k: int, init: str | ArrayLike, rng: Any) -> Flo
 def genie_starts(
     X: ArrayLike, ks: Iterable[int], weights: ArrayLike | None = None
 ) -> dict[int, Floats]:
-    """Return the medians of Genie's k clusters for each of `ks`. Too few rows are repeated."""
+    """Return the medians of Genie's k clusters, for each of `ks`."""
     X = _rows(X)
     if not np.iterable(ks):
         raise ValueError(f"ks must be a sequence such as range(1, 16), not {ks!r}.")
@@ -313,7 +322,7 @@ def genie_starts(
     for k in counts:
         labels = _labels_after(merges, min(k, len(X)))
         medians = [_median(X[labels == j], w[labels == j]) for j in range(labels.max() + 1)]
-        starts[k] = np.resize(medians, (k, X.shape[1]))
+        starts[k] = np.resize(medians, (k, X.shape[1]))  # repeats them if rows are too few
     return starts
 
 
@@ -337,8 +346,9 @@ def _tree_edges(X: Floats) -> Integers:
     """Return the (n - 1, 2) edges of the minimum spanning tree, shortest first."""
     order = np.lexsort(X.T[::-1])  # so that ties go by the values of the rows, not their places
     parents, lengths = _spanning_tree(X[order])
-    low, high = np.sort([np.arange(len(X)), parents], axis=0)[:, 1:]
-    return np.asarray(order[np.column_stack([low, high])[np.lexsort([high, low, lengths[1:]])]])
+    edges = np.sort(np.column_stack([np.arange(len(X)), parents])[1:])  # row 0 is the root
+    ranking = np.lexsort([edges[:, 1], edges[:, 0], lengths[1:]])
+    return np.asarray(order[edges[ranking]])
 
 
 def spanning_tree_in_numpy(
@@ -354,13 +364,16 @@ def spanning_tree_in_numpy(
     outside = np.arange(1, n, dtype=np.intp)
     newest = 0
     while len(outside):
+        # The newest row of the tree offers an edge to each row outside. Their lengths are rounded.
         bits = norms(X.take(outside, axis=0) - X[newest]).view(np.int64)
         bits = (bits + 2 ** (_DROPPED_BITS - 1)) >> _DROPPED_BITS << _DROPPED_BITS
         offered = bits.view(np.float64)
         known = lengths[outside]
         closer = (offered < known) | ((offered == known) & (newest < parents[outside]))
-        lengths[outside[closer]] = known[closer] = offered[closer]
+        known[closer] = offered[closer]
+        lengths[outside] = known
         parents[outside[closer]] = newest
+        # The row with the shortest edge joins the tree.
         tied = outside[known == known.min()]
         low = np.minimum(tied, parents[tied])
         high = np.maximum(tied, parents[tied])
@@ -454,21 +467,23 @@ def _weiszfeld(
     for t in range(1, max_iter + 1):
         step, pull = _step(Y, w, m)
         if pull <= tol:
-            yield origin + m
+            rows_on_m = X[np.equal(Y, m).all(axis=1)] if pull == 0 else X[:0]
+            yield rows_on_m[0] if len(rows_on_m) else origin + m  # the sum could round a row
             return
-        m = m + (stretch * step if t <= _USUAL_STEPS else step)
+        is_slow = t > _USUAL_STEPS
+        m = m + (step if is_slow else stretch * step)
         yield origin + m
 
-        if t > _USUAL_STEPS and t % _STEPS_PER_SHORTCUT == 0:
-            # Steps never reach a median that is a row. So test the nearest, as the new origin.
+        if is_slow and t % _STEPS_PER_SHORTCUT == 0:
+            # Steps only creep toward a median that is a row. So test the nearest, as the origin.
             row = _squared_norms(Y - m).argmin()
             m = m - Y[row]
             origin = X[row]
             Y = X - origin
             if _step(Y, w, np.zeros(d))[1] <= tol:
-                yield origin.copy()
-                return
-            # Near a row or along a line, steps crawl. So double the last one while it descends.
+                m = np.zeros(d)
+                continue
+            # Steps also creep along rows on a line. So double the last one while it descends.
             while accelerate and _step(Y, w, m + step)[0].dot(step) > 0:
                 m = m + step
                 step = 2 * step
@@ -494,29 +509,14 @@ def _coordinate_median(X: Floats, w: Floats) -> Floats:
 
 def _nearest_in_numpy(X: Floats, centers: Floats) -> tuple[Integers, Floats]:
     """Return each row's nearest center, or the first of several; and the distance to it."""
-    labels = np.empty(len(X), np.intp)
-    squares = np.empty(len(X))
-    size = 1 + _BLOCK_ENTRIES // max(centers.shape)
-    for block in (slice(first, first + size) for first in range(0, len(X), size)):
-        labels[block] = _labels_by_product(X[block], centers)
-        squares[block] = _squared_norms(X[block] - centers.take(labels[block], axis=0))
-    return labels, np.sqrt(squares)
-
-
-def _labels_by_product(X: Floats, centers: Floats) -> Integers:
-    """Return each row's nearest center. |x - c|^2 is |x|^2 + |c|^2 - 2 c.x, which is fast."""
-    origin = np.sort(centers, axis=0)[len(centers) // 2]
-    Y = X - origin
-    C = centers - origin
-    scores = _squared_norms(C)[:, None] - 2 * C @ Y.T
-    least = scores.min(axis=0)
-    rounding = _PRODUCT_ERROR * X.shape[1] * (_squared_norms(Y) + np.abs(least))
-    may_be_nearest = scores <= least + rounding
-    labels: Integers = may_be_nearest.argmax(axis=0)
-    if np.count_nonzero(may_be_nearest) > len(X):  # on near ties, exact differences decide
-        unsure = may_be_nearest.sum(axis=0) > 1
-        labels[unsure] = np.argmin([_squared_norms(X[unsure] - c) for c in centers], axis=0)
-    return labels
+    labels = []
+    distances = []
+    for block in np.array_split(X, min(len(X), 1 + X.size // _BLOCK_ENTRIES)):
+        block = np.asfortranarray(block)  # NumPy is twice as fast along whole columns
+        squares = np.array([_squared_norms(block - center) for center in centers])
+        labels.append(squares.argmin(axis=0))
+        distances.append(np.sqrt(squares.min(axis=0)))
+    return np.concatenate(labels), np.concatenate(distances)
 
 
 _nearest = LOOPS.nearest if LOOPS else _nearest_in_numpy

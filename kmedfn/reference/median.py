@@ -1,8 +1,8 @@
 """The geometric median, by Weiszfeld's iteration. This file works when copied alone.
 
 It is section 2.1 of Godichon-Baggioni and Surendran, "A penalized criterion for selecting the
-number of clusters for K-medians" (arXiv:2209.03597). The start, the rule for stopping and the two
-shortcuts in `_weiszfeld` are ours. They do not change the point that the iteration converges to.
+number of clusters for K-medians" (arXiv:2209.03597). `_step_in_numpy` is their formula. The start,
+the rule for stopping and the shortcuts in `_weiszfeld` are ours, and lead to the same median.
 
 Rows are points, and a 1-D array is points on a line. A row of weight 2 counts as two rows.
 Optional, for speed: put kmedfn_loops.pyx beside this file and run `cythonize -i kmedfn_loops.pyx`.
@@ -39,7 +39,7 @@ _STEPS_PER_SHORTCUT = 4  # after so many, the steps point along the one slow dir
 def geometric_median(
     X: ArrayLike, *, weights: ArrayLike | None = None, tol: float = 1e-10, max_iter: int = 100_000
 ) -> Floats:
-    """Return the point m that minimizes sum_i |X_i - m|. It is the last of `median_steps`.
+    """Return the point m that minimizes sum_i |X_i - m|. It is where `median_steps` ends.
 
     Returns
     -------
@@ -64,7 +64,8 @@ def median_steps(
     """Yield Weiszfeld's iterates from `start`, which is by default the median of each column.
 
     They end when the mean of the unit vectors from the iterate to the rows is at most `tol` long.
-    `accelerate` lengthens some steps, which saves thousands if the rows lie near a line.
+    They are the paper's, but for a last jump to a median that is a row. `accelerate` lengthens the
+    steps, which saves half of them; and thousands, if the rows lie near a line.
 
     Yields
     ------
@@ -124,21 +125,23 @@ def _weiszfeld(
     for t in range(1, max_iter + 1):
         step, pull = _step(Y, w, m)
         if pull <= tol:
-            yield origin + m
+            rows_on_m = X[np.equal(Y, m).all(axis=1)] if pull == 0 else X[:0]
+            yield rows_on_m[0] if len(rows_on_m) else origin + m  # the sum could round a row
             return
-        m = m + (stretch * step if t <= _USUAL_STEPS else step)
+        is_slow = t > _USUAL_STEPS
+        m = m + (step if is_slow else stretch * step)
         yield origin + m
 
-        if t > _USUAL_STEPS and t % _STEPS_PER_SHORTCUT == 0:
-            # Steps never reach a median that is a row. So test the nearest, as the new origin.
+        if is_slow and t % _STEPS_PER_SHORTCUT == 0:
+            # Steps only creep toward a median that is a row. So test the nearest, as the origin.
             row = _squared_norms(Y - m).argmin()
             m = m - Y[row]
             origin = X[row]
             Y = X - origin
             if _step(Y, w, np.zeros(d))[1] <= tol:
-                yield origin.copy()
-                return
-            # Near a row or along a line, steps crawl. So double the last one while it descends.
+                m = np.zeros(d)
+                continue
+            # Steps also creep along rows on a line. So double the last one while it descends.
             while accelerate and _step(Y, w, m + step)[0].dot(step) > 0:
                 m = m + step
                 step = 2 * step

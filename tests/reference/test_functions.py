@@ -26,9 +26,14 @@ def test_median_steps_are_the_papers_iterates(reference):
 
 def test_a_step_leaves_a_row_only_if_that_is_no_median(reference):
     rows = np.array([[0, 0], [10, 1], [-5, 6]]) + 0.1  # the angle at the first is over 120 degrees
-    assert_allclose(list(reference.median_steps(rows, rows[0])), rows[:1], rtol=1e-14)
+    assert_array_equal(list(reference.median_steps(rows, rows[0])), rows[:1])
     for start in (rows[1], None):
         assert_array_equal(list(reference.median_steps(rows, start))[-1], rows[0])
+
+
+def test_rows_under_the_iterate_shorten_the_step(reference):
+    # Three rows pull to 4, and the one on the start cancels one of them.
+    assert next(reference.median_steps([0, 4, 4, 4], [0])) == pytest.approx(4 * 2 / 3)
 
 
 def near_a_line(width):
@@ -90,6 +95,8 @@ def test_offline_steps_are_the_rounds_of_algorithm_1(reference):
         before = labels
     settled = [np.array_equal(a[1], b[1]) for a, b in pairwise(steps)]
     assert settled == [False] * (len(steps) - 2) + [True]
+
+    assert len(list(reference.offline_steps(X, start, max_iter=2))) == 2
 
     fit = reference.kmedians_offline(X, 3, init=start, max_iter=len(steps))
     assert (fit.n_iter, fit.converged) == (len(steps), True)
