@@ -271,7 +271,8 @@ def select_k(
     )
     generator = as_generator(rng)
     rows = DaskRows(X, weights, nan_policy)
-    if not _is_gathered(rows, rows.n):
+    has_small_sample = sample_size is not None and as_count("sample_size", sample_size) < rows.n
+    if has_small_sample or not _is_gathered(rows, rows.n):
         return select_and_warn(rows, ks, plan, generator, progress)
     selection = select_and_warn(rows.gathered(), ks, plan, generator, progress)
     assert selection.fence is not None

@@ -25,8 +25,10 @@ install() {
 }
 select_k_runs() {
   venv/bin/python -W error -c "
-import kmedfn, kmedfn.vendor
+import os, kmedfn, kmedfn.reference, kmedfn.vendor
 assert (kmedfn.backend() == 'numpy') == ('$1' == 'numpy'), kmedfn.backend()
+assert (kmedfn.reference.kmedians.LOOPS is None) == ('$1' == 'numpy')
+assert os.path.exists(kmedfn.reference.__path__[0] + '/kmedfn_loops.pyx')
 assert 'site-packages' in kmedfn.__file__ and 'MIT License' in kmedfn.vendor.vendor('assign')
 assert kmedfn.select_k(kmedfn.datasets.scenario('S2', contamination=0.1, rng=0).X, rng=0).k == 5
 print('select_k found k = 5 on the backend', kmedfn.backend())"
@@ -94,7 +96,8 @@ case "${1:-}" in
     KMEDFN_SANITIZE=1 build_in_place
     # Python's own allocator would hide small overruns, and CPython leaks by design.
     LD_PRELOAD=$(gcc -print-file-name=libasan.so) ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
-      python -m pytest -q --capture=sys -W error::pytest.PytestUnraisableExceptionWarning "${kernel_tests[@]}" ;;
+      python -m pytest -q --capture=sys -W error::pytest.PytestUnraisableExceptionWarning \
+      "${kernel_tests[@]}" tests/reference/test_loops.py ;;
   clang)
     CC=clang LDSHARED="clang -shared" build_in_place
     python -m pytest -q "${kernel_tests[@]}" ;;

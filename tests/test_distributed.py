@@ -279,6 +279,12 @@ def test_wide_rows_get_the_result_of_memory(weights):
         assert_allclose(found.radii, expected.radii)
 
 
+def test_a_small_sample_keeps_wide_rows_on_the_workers(monkeypatch):
+    rows = np.random.default_rng(0).normal(size=(60, 2400))
+    monkeypatch.delattr(distributed.DaskRows, "gathered")
+    assert distributed.select_k(da.from_array(rows), sample_size=30, rng=0).k == 1
+
+
 @pytest.mark.parametrize("name", ["kmedians_offline", "select_k"])
 def test_a_result_with_computed_labels_is_pickled_without_the_rows(name):
     rows = np.tile(X[::4], 10)
