@@ -309,7 +309,7 @@ class DaskRows(Rows):
             cause = "X has no rows without NaN" if weights is None else "weights are all zero"
             raise ValueError(f"{cause}. At least one usable row is needed.")
         self.blocks = [block for block, size in zip(blocks, sizes, strict=True) if size]
-        self.borders = np.cumsum([0, *filter(None, sizes)])
+        self.borders = np.cumsum([0, *filter(None, sizes)], dtype=np.int64)
         self.n = sum(sizes)
         largest_weight = max(each.largest_weight for each in counts)
         self.weight_scale = float(weight_scales(np.array(largest_weight)))
