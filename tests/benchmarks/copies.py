@@ -2,7 +2,7 @@
 
     OPENBLAS_NUM_THREADS=1 python -m tests.benchmarks.copies [function ...]
 
-Both run on one thread, take turns, and do the paper's work. Each time is the least of its rounds.
+Both run on one thread, take turns, and do the paper's work. A time is the least CPU time of 10.
 """
 
 import sys
@@ -41,9 +41,9 @@ def call_of(module, name, X, k, start):
 
 
 def seconds_of(call):
-    start = time.perf_counter()
+    start = time.process_time()
     call()
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def main(names):
