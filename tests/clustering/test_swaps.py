@@ -112,6 +112,19 @@ def test_a_region_knows_the_trimmed_cost_of_all_rows():
         assert region.trimmed_cost(moved[own]) == pytest.approx(expected, rel=0.06)
 
 
+def test_a_try_does_not_abandon_a_wide_group_that_is_too_heavy_to_trim():
+    """Its rows lie near the radius, so with capped distances alone, losing it would look cheap."""
+    rng = np.random.default_rng(0)
+    X = np.vstack(
+        [100 + rng.normal(size=(40, 20)), rng.choice([-1.0, 1.0], (100, 1)).repeat(20, 1)]
+    )
+    start = np.array([[100.0] * 20, [0.0] * 20])
+    rows = ArrayRows(X)
+    _, region = next(swaps._regions(rows, swaps._codebook_of(rows, start, 138), 138, rng))
+    for _ in range(5):
+        assert swaps._after_tries(region, start, 0, rng).max() > 99
+
+
 def test_wide_rows_are_swapped_in_their_span():
     rng = np.random.default_rng(0)
     groups = np.arange(48) % 8
