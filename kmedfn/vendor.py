@@ -50,7 +50,7 @@ _DIFFERENCES = {
     "geometric_median": 'It has a simpler solver, no stacks and no method="asg".',
     "slope_penalty": 'It has only the paper\'s shape and calibration, "ddse". The default there '
     'is "stable".',
-    "kmedians_offline": _OF_EVERY_FIT,
+    "kmedians_offline": f"{_OF_EVERY_FIT} Its swaps move one center and refit all rows.",
     "kmedians_semi_online": f"{_OF_EVERY_FIT} {_OF_STOCHASTIC_FITS}",
     "kmedians_online": f"{_OF_EVERY_FIT} {_OF_STOCHASTIC_FITS}",
     "median_region": "It takes no weights, needs each point as d numbers, and has a plain repr.",

@@ -124,6 +124,7 @@ def kmedians_offline(
     k: int,
     *,
     init: str | ArrayLike = "genie",
+    swaps: int = 0,
     weights: ArrayLike | None = None,
     max_iter: int = 500,
     tol: float = 1e-10,
@@ -131,7 +132,9 @@ def kmedians_offline(
 ) -> Clustering:
     """Fit k centers by Algorithm 1, with Weiszfeld's medians.
 
-    `init` is "genie", "random" or the k centers. `rng` is a seed or a generator, for "random".
+    `init` is "genie", "random" or the k centers. `rng` is a seed or a generator.
+    `swaps` is ours: the tries for each center to come nearer to the minimizer of W_n. A lower W_n
+    is not a better clustering, since far rows will get centers.
 
     Returns
     -------
@@ -143,11 +146,29 @@ def kmedians_offline(
     X = _rows(X)
     w = _weights(weights, len(X))
     max_iter = _count(max_iter, "max_iter")
+    rng = np.random.default_rng(rng)
     start = _start(X, w, k, init, rng)
+    if swaps != 0:
+        start = _swapped(X, w, start, k * _count(swaps, "swaps"), rng)
     # One more round shows whether the last one allowed had converged.
     path = [m for m, _ in offline_steps(X, start, weights=w, max_iter=max_iter + 1, tol=tol)]
     n_iter = min(len(path), max_iter)
     return _clustering(X, w, path[n_iter - 1], n_iter, converged=n_iter == len(path))
+
+
+def _swapped(X: Floats, w: Floats, start: Floats, tries: int, rng: np.random.Generator) -> Floats:
+    """Return the centers after swaps, which move one onto a row, refit, and keep a lower W_n."""
+    best = kmedians_offline(X, len(start), init=start, weights=w)
+    for _ in range(tries):
+        costs = w / w.sum() * _nearest(X, best.centers)[1]
+        if not costs.any():
+            break
+        m = best.centers.copy()
+        m[rng.integers(best.k)] = rng.choice(X, p=costs / costs.sum())
+        fit = kmedians_offline(X, best.k, init=m, weights=w)
+        if fit.distortion < best.distortion:
+            best = fit
+    return best.centers
 
 
 def kmedians_semi_online(

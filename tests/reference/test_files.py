@@ -68,7 +68,7 @@ def test_a_name_has_one_definition_in_all_files():
         ("slope.py", 150),
         ("selection.py", 100),
         ("median.py", 225),
-        ("kmedians.py", 590),
+        ("kmedians.py", 610),
         ("kmedfn_loops.pyx", 250),
     ],
 )
