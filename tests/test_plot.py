@@ -267,3 +267,37 @@ def test_the_numbers_under_a_large_tree_do_not_overlap():
     boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
     assert len(boxes) == 37
     assert all(left.x1 < right.x0 for left, right in itertools.pairwise(boxes))
+
+
+@pytest.mark.parametrize("figsize", [(10, 3), (4, 8)])
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+@pytest.mark.parametrize("height", [0, 1])
+def test_the_plane_has_one_scale_and_is_filled(figsize, unit, height):
+    rows = kmedfn.datasets.mixture([[0, 0], [30, 0]], 50, rng=0).X * [unit, unit * height]
+    figure, ax = plt.subplots(figsize=figsize)
+    plot.clusters(rows, kmedfn.kmedians_offline(rows, 2), ax=ax)
+    figure.canvas.draw()
+    across, up = np.diff(ax.transData.transform([[0, 0], [unit, unit]]), axis=0)[0]
+    assert across == pytest.approx(up)
+    assert 30 < np.ptp(ax.get_xlim()) / unit < 45
+    assert_allclose(ax.get_position().size, ax.get_position(original=True).size, rtol=0.01)
+
+
+@pytest.mark.parametrize(("d", "named"), [(3, True), (20, True), (30, True), (30, False)])
+def test_the_numbers_of_profiles_label_the_named_axes_and_cover_nothing(d, named):
+    raw = np.random.default_rng(d).uniform(1000, 2000, (40, d)) * np.arange(1, d + 1)
+    table = pd.DataFrame(raw).add_prefix("column ") if named else raw
+    scaling = kmedfn.robust_scaling(table)
+    fit = kmedfn.kmedians_offline(scaling.transform(table), 2)
+    figure, ax = plt.subplots(figsize=(8, 4), layout="constrained")
+    plot.profiles(table, fit, scaling=scaling, ax=ax)
+    figure.canvas.draw()
+    columns = ax.get_xticks()
+    boxes = [ax.bbox, ax.title.get_window_extent()]
+    for edge, ends in zip(ax.child_axes, (raw.min(axis=0), raw.max(axis=0)), strict=True):
+        assert edge.get_xticks().tolist() == columns.tolist()
+        numbers = edge.get_xticklabels()
+        assert [each.get_text() for each in numbers] == [f"{end:,.0f}" for end in ends[columns]]
+        boxes += [each.get_window_extent() for each in numbers]
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+    assert not any(name.get_window_extent().count_overlaps(boxes) for name in ax.get_xticklabels())

@@ -21,6 +21,7 @@ FAINT = "#9aa3b2"
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # for the names of columns
 FEW_CLUSTERS = 10  # as many as matplotlib's default palette has colors
 _GOLDEN_STEP = 0.618034  # steps of the golden ratio keep successive hues far apart
+_MARGIN = 0.05  # of the length of a view, on each side, so that no marker is cut
 _FARTHEST_VIEWS = 100  # a line to a point this many views away keeps its direction
 
 
@@ -80,17 +81,33 @@ def marker_area(n_points: int) -> float:
     return float(np.clip(6000 / max(n_points, 1), 3, 16))
 
 
-def view_of(values: Any, centers: Any) -> tuple[float, float]:
-    """Return limits for one axis that hold the centers and most values, but not far outliers."""
+def _extent_of(values: Any, centers: Any) -> tuple[float, float]:
+    """Return the shortest interval that holds the centers and all values but the far ones."""
     low, high = np.quantile(values if values.size else centers, [0.05, 0.95])
     low = min(low, centers.min())
     high = max(high, centers.max())
     room = 0.5 * (high - low)
     near = values[(values >= low - room) & (values <= high + room)]
-    low = near.min(initial=low)
-    high = near.max(initial=high)
-    margin = 0.05 * (high - low) or max(1.0, 1e-6 * abs(high))
-    return float(low - margin), float(high + margin)
+    return float(near.min(initial=low)), float(near.max(initial=high))
+
+
+def view_of(values: Any, centers: Any) -> tuple[float, float]:
+    """Return limits for one axis that hold the centers and most values, but not far outliers."""
+    low, high = _extent_of(values, centers)
+    margin = _MARGIN * (high - low) or max(1.0, 1e-6 * abs(high))
+    return low - margin, high + margin
+
+
+def equal_views_of(points: Matrix, centers: Matrix, ax: Axes) -> list[tuple[float, float]]:
+    """Return limits as `view_of` does for both axes, widened to fill `ax` at one scale."""
+    lows, highs = np.transpose([_extent_of(points[:, j], centers[:, j]) for j in (0, 1)])
+    lengths = (1 + 2 * _MARGIN) * (highs - lows)
+    if not lengths.any():
+        lengths = np.ones(2)
+    pixels = np.multiply(ax.get_position(original=True).size, ax.figure.bbox.size)
+    halves = pixels * (lengths / pixels).max() / 2
+    middles = (lows + highs) / 2
+    return list(zip(middles - halves, middles + halves, strict=True))
 
 
 def clipped_near(values: Any, view: tuple[float, float]) -> Any:

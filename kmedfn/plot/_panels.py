@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -47,13 +46,16 @@ def _deciding_plots(result: Result) -> list[Callable[..., Axes]]:
 
 
 def _new_summary_panels(result: Result, n_curves: int) -> list[Axes]:
-    """Return the Axes of a new figure: a row for the clusters, one for the profiles, then pairs."""
-    n_rows = 2 + math.ceil(n_curves / 2)
-    figure = plt.figure(figsize=(10, 2.5 + 2.5 * n_rows), layout="constrained")
-    heading = repr(result).removeprefix("Selection: ").splitlines()[:2]
-    figure.suptitle("\n".join(heading), wrap=True)
-    grid = figure.add_gridspec(n_rows, 2)
-    places = [grid[0, :], grid[1, :], *(grid[2 + at // 2, at % 2] for at in range(n_curves))]
+    """Return the Axes of a new figure: the clusters, the profiles under them, and the curves.
+
+    The plane of the clusters needs height, so the first two curves stand beside it.
+    """
+    heights = [1.9, 1.9, 2.5, 1.9] if n_curves > 2 else [1.9, 1.9, 2.5]  # in inches
+    figure = plt.figure(figsize=(11, 2.6 + sum(heights)), layout="constrained")
+    figure.suptitle(repr(result).removeprefix("Selection: ").splitlines()[0], wrap=True)
+    grid = figure.add_gridspec(len(heights), 2, height_ratios=heights, width_ratios=[3, 2])
+    places = [grid[:2, 0] if n_curves else grid[:2, :], grid[2, :]]
+    places += [grid[at, 1] if at < 2 else grid[3, at - 2] for at in range(n_curves)]
     return [figure.add_subplot(place) for place in places]
 
 

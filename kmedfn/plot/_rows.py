@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
@@ -28,6 +27,7 @@ from ._canvas import (
     clipped_near,
     cluster_colors,
     cluster_keys,
+    equal_views_of,
     line_key,
     marker_area,
     titled_axes,
@@ -37,12 +37,13 @@ from ._canvas import (
 _MOST_PCA_COLUMNS = 300
 _MOST_PANELS = 36
 _LEAST_ROWS_IN_VIEW = 5  # the view need not hold a smaller cluster
-_MOST_TICKED_COLUMNS = 13
-_TICKS_A_COLUMN = 4
 _LONGEST_NAME = 20  # characters
 _MOST_NAMES = 25  # under a wide Axes
 _MOST_PANEL_NAMES = 14
 _PANEL_INCHES = 3.2
+_INCHES_PER_SCALED_COLUMN = 0.6  # so that its numbers can be written level
+_NUMBER_POINTS = 8  # the size of the numbers at the ends of a column's axis
+_POINTS_PER_DIGIT = 0.65 * _NUMBER_POINTS  # a digit's width in matplotlib's default font
 _HISTOGRAM_EDGES = 80
 
 
@@ -66,13 +67,9 @@ def _shortened(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "~"
 
 
-def _name_columns(ax: Axes, names: tuple[str, ...] | None, most: int) -> None:
-    """Write at most `most` of the columns' names, or else their numbers, under the Axes."""
-    if names is None:
-        ax.xaxis.set_major_locator(MaxNLocator(min(most, 8), integer=True, min_n_ticks=1))
-        return
-    ticks = range(0, len(names), math.ceil(len(names) / most))
-    ax.set_xticks(ticks, [_shortened(names[j]) for j in ticks])
+def _name_columns(ax: Axes, names: tuple[str, ...], columns: range) -> None:
+    """Write the names of the given columns under the Axes."""
+    ax.set_xticks(columns, [_shortened(names[j]) for j in columns])
     for sharing in ax.get_shared_x_axes().get_siblings(ax):  # each draws the names on its own
         for tick in sharing.xaxis.get_major_ticks():
             plt.setp([tick.label1, tick.label2], **AS_TEXT)
@@ -104,45 +101,40 @@ def _tick_text(value: float) -> str:
     return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
-def _tick_columns(ax: Axes, scaled: Matrix, raw: Matrix) -> None:
-    """Give each column an axis of its own, with round values in the units of the data."""
-    d = scaled.shape[1]
+def _draw_column_axis(ax: Axes, column: int, heights: Vector, values: Vector) -> tuple[str, str]:
+    """Draw an axis over the heights that are in view, and return the values at its two ends."""
     bottom, top = ax.get_ylim()
+    ax.axvline(column, color=FAINT, linewidth=0.8, linestyle=":")  # leads on to the numbers
+    in_view = np.flatnonzero((bottom <= heights) & (heights <= top))
+    if not len(in_view):
+        return "", ""
+    low = in_view[heights[in_view].argmin()]
+    high = in_view[heights[in_view].argmax()]
+    ax.plot([column, column], heights[[low, high]], "_-", color=INK, linewidth=0.8)
+    return _tick_text(values[low]), _tick_text(values[high])
+
+
+def _give_columns_own_axes(ax: Axes, rows: LabelledSample, columns: range) -> None:
+    """Give each of the columns an axis, whose ends are labelled in the units of the data.
+
+    The numbers stand above and below the Axes, where no line runs.
+    """
+    d = rows.points.shape[1]
     ax.set(yticks=[], ylabel="each column in its own units", xlim=(-0.5, d - 0.5))
     ax.spines["left"].set_visible(False)
-    halo = [withStroke(linewidth=3, foreground="white")]
-    for column in range(0, d, math.ceil(d / _MOST_TICKED_COLUMNS)):
-        ax.axvline(column, color=FAINT, linewidth=0.8)
-        values, firsts = np.unique(raw[:, column], return_index=True)
-        heights = scaled[firsts, column]
-        in_view = (bottom <= heights) & (heights <= top)
-        values = values[in_view]
-        heights = heights[in_view]
-        if not len(values) or (np.diff(heights) < 0).any():
-            continue
-        last = -np.inf
-        for tick in _round_values(values, heights):
-            height = float(np.interp(tick, values, heights))
-            if height > last + (top - bottom) / 10:
-                style: dict[str, Any] = {"ha": "center", "va": "center", "path_effects": halo}
-                ax.text(column, height, _tick_text(tick), fontsize=9, **style)
-                last = height
-
-
-def _round_values(values: Vector, heights: Vector) -> list[float]:
-    """Return a few round values for the ticks of a column, about evenly spaced in height.
-
-    The column's ascending `values` are drawn at `heights`.
-    """
-    if len(values) <= _TICKS_A_COLUMN:
-        return list(values)
-    ticks = np.interp(
-        np.linspace(heights[0], heights[-1], 2 * _TICKS_A_COLUMN + 1), heights, values
-    )
-    spacings = np.maximum(ticks[2::2] - ticks[:-2:2], np.finfo(np.float64).tiny)
-    units = 10 ** np.floor(np.log10(spacings))
-    rounded = np.round(ticks[1::2] / units) * units + 0.0  # which turns -0 into 0
-    return [tick for tick in rounded.tolist() if values[0] <= tick <= values[-1]]
+    kept = ~rows.outliers
+    ends = [_draw_column_axis(ax, j, rows.points[kept, j], rows.raw[kept, j]) for j in columns]
+    lows, highs = zip(*ends, strict=True)
+    longest = _POINTS_PER_DIGIT * max(map(len, lows + highs))
+    spacing = 72 * ax.bbox.width / ax.figure.dpi * columns.step / d
+    is_crowded = longest + _POINTS_PER_DIGIT > spacing
+    for side, numbers in (("bottom", lows), ("top", highs)):
+        edge = ax.secondary_xaxis(cast(Any, side))
+        edge.set_xticks(columns, numbers, fontsize=_NUMBER_POINTS, rotation=90 if is_crowded else 0)
+        edge.tick_params(length=0)
+        edge.spines[:].set_visible(False)
+    ax.spines["bottom"].set_visible(False)
+    ax.tick_params(axis="x", length=0, pad=8 + (longest if is_crowded else _NUMBER_POINTS))
 
 
 def _profiles_of(X: ArrayLike, result: Result, scaling: Scaler | None, max_rows: int) -> _Profiles:
@@ -159,11 +151,18 @@ def _profiles_of(X: ArrayLike, result: Result, scaling: Scaler | None, max_rows:
 
 
 def _label_columns(ax: Axes, lines: _Profiles, most_names: int) -> None:
-    """Name the columns and, if they were scaled, give each its own ticks."""
+    """Name at most `most_names` columns and, if they were scaled, give each of those an axis."""
     rows = lines.rows
-    _name_columns(ax, rows.names, most_names)
+    d = rows.points.shape[1]
+    columns = range(0, d, math.ceil(d / most_names))
+    if rows.names is not None:
+        _name_columns(ax, rows.names, columns)
+    elif lines.is_scaled:
+        ax.set_xticks(columns)
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
     if lines.is_scaled:
-        _tick_columns(ax, rows.points[~rows.outliers], rows.raw[~rows.outliers])
+        _give_columns_own_axes(ax, rows, columns)
 
 
 def _draw_all_profiles(ax: Axes, lines: _Profiles) -> None:
@@ -207,7 +206,8 @@ def profiles(
     The center is red, and the outliers are gray.
     `ax` may be k Axes. Given a single one, all clusters share it, without their outliers.
     A new figure shows the 36 largest clusters. With `scaling`, the lines are the scaled values,
-    and each column has ticks in the units of X.
+    and each named column has an axis. The numbers below and above it are the values at its two
+    ends, in the units of X.
 
     Returns
     -------
@@ -222,8 +222,8 @@ def profiles(
     if ax is None:
         sizes = np.bincount(lines.rows.labels, minlength=result.k)
         drawn = np.sort(np.argsort(-sizes)[:_MOST_PANELS]).tolist()
-        n_ticked = min(lines.centers.shape[1], _MOST_TICKED_COLUMNS) if lines.is_scaled else 0
-        panels = _new_panels(len(drawn), max(_PANEL_INCHES, 0.6 * n_ticked))
+        n_axes = min(lines.centers.shape[1], _MOST_PANEL_NAMES) if lines.is_scaled else 0
+        panels = _new_panels(len(drawn), max(_PANEL_INCHES, _INCHES_PER_SCALED_COLUMN * n_axes))
     else:
         drawn = list(range(result.k))
         panels = np.ravel(ax).tolist()
@@ -272,15 +272,14 @@ def _draw_plane(ax: Axes, rows: LabelledSample, centers: Matrix) -> None:
     outliers = rows.outliers
     kept = ~outliers
     points, centers = _on_principal_plane(rows, centers)
-    held_centers = _centers_in_view(centers, rows.labels)
-    views = [view_of(points[kept, axis], held_centers[:, axis]) for axis in (0, 1)]
+    views = equal_views_of(points[kept], _centers_in_view(centers, rows.labels), ax)
     x, y = (clipped_near(points[:, axis], views[axis]) for axis in (0, 1))
     area = marker_area(len(points))
     ax.scatter(x[kept], y[kept], area, colors[rows.labels[kept]], linewidths=0, alpha=0.7)
     ax.scatter(x[outliers], y[outliers], area, FAINT, marker="x", linewidths=0.7)
     center_area = 70 if len(centers) <= FEW_CLUSTERS else 30
     ax.scatter(centers[:, 0], centers[:, 1], center_area, colors, edgecolors="black")
-    ax.set(xlim=views[0], ylim=views[1])
+    ax.set(xlim=views[0], ylim=views[1], aspect="equal")
     keys = [line_key("a center", "black", marker="o", markerfacecolor="white", linestyle="")]
     if outliers.any():
         keys.append(line_key("an outlier", FAINT, marker="x", linestyle=""))
@@ -312,7 +311,8 @@ def clusters(
 ) -> Axes:
     """Draw the clusters on two robust principal components or, with one column, as histograms.
 
-    The view holds the bulk of the rows. A note counts the rows and the outliers that lie outside.
+    Both axes have the same scale, so a round cluster looks round. The view holds the bulk of the
+    rows. A note counts the rows and the outliers that lie outside.
 
     Returns
     -------

@@ -111,7 +111,7 @@ def test_groups_and_any_scaler_in_tables_and_plots(scaler):
     assert table.outlier_shares[0] >= 1 / 71
     assert_allclose(table.centers, 50 + 10 * np.eye(3), atol=0.5)
     assert plot.clusters(raw, groups, scaling=scaler).collections[1].get_offsets().size
-    assert plot.profiles(raw, groups, scaling=scaler).texts
+    assert plot.profiles(raw, groups, scaling=scaler).child_axes
     plt.close("all")
     with pytest.raises(ValueError, match="other columns than scaling"):
         kmedfn.cluster_table(raw[["b", "a", "c"]], groups, scaling=scaler)

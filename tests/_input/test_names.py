@@ -132,11 +132,12 @@ def test_profiles_in_the_users_terms():
     assert [label.get_text() for label in ax.get_xticklabels()] == ["age", "pay", "rate"]
     center = ax.collections[-1].get_segments()[0][:, 1]
     assert_allclose(center, SCALED.centers[0])
-    assert {text.get_position()[0] for text in ax.texts} == {0, 1, 2}
-    for text in ax.texts:
-        column, height = text.get_position()
-        value = SCALING.inverse_transform(np.full(3, height))[column]
-        assert float(text.get_text().replace(",", "")) == pytest.approx(value)
+    heights = np.transpose([line.get_ydata() for line in ax.lines if line.get_marker() == "_"])
+    numbers = [
+        [float(label.get_text().replace(",", "")) for label in edge.get_xticklabels()]
+        for edge in ax.child_axes
+    ]
+    assert_allclose(numbers, SCALING.inverse_transform(heights), rtol=1e-3)
 
 
 def test_every_panel_has_a_legend_beside_its_data():
