@@ -119,7 +119,7 @@ def test_the_papers_figures(tmp_path):
     )
     assert ks["K-medians, clean"] == ks["Our default, 5% Cauchy rows"] == "6"
     assert 6 <= int(ks["K-medians, 5% Cauchy rows"]) <= 7 < int(ks["K-means, 5% Cauchy rows"])
-    assert len(list(tmp_path.glob("*.png"))) == 9
+    assert len(list(tmp_path.glob("*.png"))) == 6
 
 
 def test_the_method_states_the_weights_of_the_score():

@@ -22,8 +22,8 @@ def save_clusters(X, result, title, path):
     """Save the robust principal components, and below them a panel of profiles for each cluster."""
     shown = result.k if result.k <= 9 else 1  # too many clusters share one panel
     down = -(-shown // 3)
-    figure = plt.figure(figsize=(10.5, 3.6 + 2.1 * down), layout="constrained")
-    top, bottom = figure.subfigures(2, 1, height_ratios=[3.4, 2.1 * down])
+    figure = plt.figure(figsize=(10.5, 4.6 + 2.1 * down), layout="constrained")
+    top, bottom = figure.subfigures(2, 1, height_ratios=[4.4, 2.1 * down])
     plot.clusters(X, result, ax=top.add_subplot())
     panels = [bottom.add_subplot(down, min(shown, 3), j + 1) for j in range(shown)]
     plot.profiles(X, result, ax=panels if shown > 1 else panels[0], max_rows=3000)
@@ -55,11 +55,17 @@ def simulation(folder):
 
 def customers(file, folder):
     spending = pd.read_csv(file).drop(columns=["Channel", "Region"])
-    X = pd.DataFrame(kmedfn.robust_scale(spending), columns=spending.columns)
-    for criterion in ("slope", "silhouette", "gap"):
-        result = kmedfn.select_k(X, range(1, 16), criterion=criterion, **PAPER)
-        save_clusters(X, result, f"Customers, {criterion}", folder / f"customers_{criterion}.png")
-    save_clusters(X, kmedfn.select_k(X), "Customers, our default", folder / "customers_default.png")
+    X = kmedfn.robust_scale(spending)
+    results = {
+        f"the paper's {criterion}": kmedfn.select_k(X, range(1, 16), criterion=criterion, **PAPER)
+        for criterion in ("slope", "silhouette", "gap")
+    }
+    results["our default"] = kmedfn.select_k(X)
+    figure, panels = plt.subplots(2, 2, figsize=(11, 7), layout="constrained")
+    for (name, result), panel in zip(results.items(), panels.flat, strict=True):
+        plot.clusters(X, result, ax=panel).set_title(f"By {name}: k = {result.k}")
+        print(f"Customers, by {name}: k = {result.k}")
+    figure.savefig(folder / "customers.png", dpi=85)
 
 
 if __name__ == "__main__":
