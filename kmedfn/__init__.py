@@ -39,7 +39,7 @@ from .reports.bootstrap import resample_centers
 from .reports.cluster_table import ClusterTable, cluster_table
 from .reports.learning_curve import LearningCurve, learning_curve
 from .reports.row_table import RowTable, row_table
-from .selection.find import find_groups
+from .selection.default.find import find_groups
 from .selection.gap import Gap, gap_statistic
 from .selection.resample import Resampling, resample_k
 from .selection.result import Selection

@@ -68,6 +68,7 @@ SAMPLES = {
     "ClusterScaler": lambda: estimators.ClusterScaler(5).fit(FRAME * [1, 1, 1, 3]),
     "Clustering": lambda: kmedfn.kmedians_offline(FRAME, 5, rng=0),
     "Clustering-kmeans": lambda: kmedfn.kmeans(FRAME, 5, rng=0),
+    "Clustering-fenced": lambda: kmedfn.select_k(DIRTY, rng=0).fit_at(2, DIRTY),
     "Clustering-dirty": lambda: kmedfn.kmedians_offline(DIRTY, 10, trim=0.15, rng=0),
     "Dataset": lambda: datasets.sphere(2, 3, 10, contamination=0.1, rng=0),
     "Fence": lambda: kmedfn.select_k(FRAME, KS, rng=0).fence,

@@ -148,6 +148,7 @@ JOBS = {
     "ClusterTable": table,
     "Clustering": clustering,
     "Clustering-dirty": dirty_result,
+    "Clustering-fenced": dirty_result,
     "Clustering-kmeans": holds(lambda fit: fit.squared and fit.k == 5),
     "Groups-dirty": dirty_result,
     "KMedians-dirty": holds(lambda model: model.outliers_[DIRTY["b"] == -999].all()),

@@ -92,28 +92,29 @@ def path_for_criteria(
     algorithm: Algorithm,
     init: str | InitFunction,
     rng: np.random.Generator,
-    starts: dict[int, Matrix] | None = None,
 ) -> Path:
     """Return a path on the distinct rows of a sample, as cheaply as a criterion allows.
 
-    The robust starts are those of a `quick_path`, unless given, in which case they are used up.
-    "offline" takes just one more step from them, and does not number the clusters by size.
+    The robust starts are those of a `quick_path`. From k = n on, the rows are the centers.
     """
-    if init != "robust":
-        plain = starts_for(rows, ks[-1], init, False, rng)
-        return path_of(converged_fits(rows, ks, algorithm, plain, rng))
-    if starts is None or any(k < rows.n and k not in starts for k in ks):
-        quick = quick_path(rows, [1, *(k for k in ks if k < rows.n)])
-        starts = {len(centers): centers for centers in quick.centers} | (starts or {})
+    fitted_ks = [k for k in ks if k < rows.n]
+    fits: list[Fit] = []
+    if fitted_ks and init == "robust":
+        starts = quick_path(rows, fitted_ks).centers
+        fits = [fit_for_criteria(rows, start, algorithm, rng) for start in starts]
+    elif fitted_ks:
+        plain = starts_for(rows, fitted_ks[-1], init, False, rng)
+        fits = converged_fits(rows, fitted_ks, algorithm, plain, rng)
+    return path_of(fits + [Fit(rows_as_centers(rows, k), 0.0) for k in ks if k >= rows.n])
 
-    def fit(k: int) -> Fit:
-        if k >= rows.n and k not in starts:
-            return Fit(rows_as_centers(rows, k), 0.0)
-        if algorithm.method == "offline":
-            return refit(rows, starts.pop(k), 1)
-        return algorithm.fit(rows, starts.pop(k), rng)
 
-    return path_of(map(fit, ks))
+def fit_for_criteria(
+    rows: ArrayRows, start: Matrix, algorithm: Algorithm, rng: np.random.Generator
+) -> Fit:
+    """Return the fit from a robust start. "offline" takes just one step, and keeps the order."""
+    if algorithm.method == "offline":
+        return refit(rows, start, 1)
+    return algorithm.fit(rows, start, rng)._replace(partition=None)
 
 
 def converged_fits(

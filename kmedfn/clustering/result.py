@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from .._data.rows import ArrayRows, Rows
 from .._types import Labels, Mask, Matrix, Points, Vector
 from ..exceptions import ConvergenceWarning, EmptyClusterWarning, warn
 from .radii import median_radii
+
+if TYPE_CHECKING:
+    from ..groups.fence import Fence
 
 __all__ = ["Clustering"]
 
@@ -43,6 +46,9 @@ class Clustering:
         The rows farther than this from their center are the `outliers`. Infinite without `trim`.
     squared : bool
         Whether it is a fit of K-means.
+    fence : as in `Selection`, or None
+        Only a fit from `Selection.fit_at` has one. Its `outliers` are then the rows outside it, and
+        its `distortion` is that of all rows.
     """
 
     centers: Matrix
@@ -56,6 +62,7 @@ class Clustering:
     trim: float = 0.0
     cutoff: float = math.inf
     squared: bool = False
+    fence: Fence | None = None
 
     def __post_init__(self) -> None:
         if self.outliers is None:

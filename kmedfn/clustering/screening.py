@@ -10,12 +10,11 @@ from .._data.rows import Rows
 from .._data.sample import Sample, draw_sample, usual_sample_size
 from .._kernels import nearest
 from .._types import Mask, Matrix
-from ..groups.fence import TAIL_RADII, Fence, fence_around
-from ..groups.islands import find_islands
-from ..groups.missed import missed_groups
+from ..groups.fence import Fence
+from ..groups.members import TAIL_RADII
 from ..groups.prepare import Prepared
 from ..groups.screen import isolated_in_sample
-from ..groups.survey import Survey, joined_surveys
+from ..groups.search import Search, search_sample, with_missed_groups
 from .pool import StartPool
 
 # For each outlier, so many rows of a tail stay out, so that it cannot draw a center away.
@@ -35,11 +34,9 @@ def _pool_of(prepared: Prepared, screen: bool, workers: int) -> StartPool:
     )
 
 
-def _groups_and_fence(prepared: Prepared, workers: int) -> tuple[Survey, Fence]:
-    """Return the groups of a prepared sample, and a fence around them and their tails."""
-    survey = joined_surveys(find_islands(prepared, workers))
-    fence = fence_around(survey.centers, survey, prepared, prepared.placeholders)
-    return survey, fence.with_radii(TAIL_RADII * fence.radii)
+def _fence_with_tails(search: Search) -> Fence:
+    """Return a fence around the groups of a search and their tails."""
+    return search.fence.with_radii(TAIL_RADII * search.fence.radii)
 
 
 def projected_pool(sample: Sample, screen: bool, workers: int) -> StartPool:
@@ -71,7 +68,7 @@ def screened_pool_with_tails(sample: Sample, workers: int) -> StartPool:
     pool = _pool_of(prepared, True, workers)
     if not pool.isolated.any():
         return pool
-    fence = _groups_and_fence(prepared, workers)[1]
+    fence = _fence_with_tails(search_sample(sample, workers))
     return pool._replace(kept=kept_with_tails(pool, fence))
 
 
@@ -86,26 +83,25 @@ class StartGroups:
         self.pool = _pool_of(self._prepared, screen, rows.workers)
 
     @cached_property
-    def _search(self) -> tuple[Prepared, Survey, Fence]:
-        """A sample that is large enough to show small groups, its groups, and their fence."""
-        prepared = self._prepared
-        if len(prepared.sample.drawn) < self.rows.n:
+    def _search(self) -> Search:
+        """The search of a sample that is large enough to show small groups."""
+        sample = self._prepared.sample
+        if len(sample.drawn) < self.rows.n:
             sample = draw_sample(self.rows, usual_sample_size(self.rows.d), self.rng)
-            prepared = Prepared(sample, self.screen)
-        return prepared, *_groups_and_fence(prepared, self.rows.workers)
+        return search_sample(sample, self.rows.workers, self.screen)
 
     def centers(self, k: int) -> Matrix:
         """Return a center for each group. If a few are short of k, look among all rows for more."""
-        prepared, survey, _ = self._search
-        if self.screen and k / 2 <= len(survey.centers) < k:
-            missed = missed_groups(self.rows, prepared, [survey], survey.centers)[0]
-            survey = joined_surveys([survey, *missed])
-        return prepared.to_data(survey.centers)
+        search = self._search
+        if self.screen and k / 2 <= len(search.whole.centers) < k:
+            search = with_missed_groups(search, self.rows)
+        return search.prepared.to_data(search.whole.centers)
 
     def fence(self) -> Fence:
         """Return the fence around the groups of `centers` and their tails."""
-        return self._search[2]
+        return _fence_with_tails(self._search)
 
     def fence_of_pool(self) -> Fence:
         """Return the fence around the groups of the pool's own sample, which costs less."""
-        return _groups_and_fence(self._prepared, self.rows.workers)[1]
+        sample = self._prepared.sample
+        return _fence_with_tails(search_sample(sample, self.rows.workers, self.screen))

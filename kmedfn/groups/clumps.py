@@ -10,11 +10,11 @@ from .._data.thinning import thinned
 from .._kernels import nearest, smallest_distances
 from .._kernels.norms import NEGLIGIBLE
 from .._types import Labels, Mask, Matrix, Vector
+from .cells import groups_between_valleys
 from .copies import LEAST_CLUMP, LEAST_CLUSTER
 from .members import centers_of, members_and_radii, tukey_radius
 from .screen import isolation
-from .search import groups_between_valleys
-from .valleys import LEAST_PEAK, has_valleys_toward_neighbors
+from .valleys import LEAST_GROUP, has_valleys_toward_neighbors
 
 _CLOSE_FENCE = 2.0  # in interquartile ranges: the outer fence would run on through the noise
 _MOST_FAILED_SEEDS = 6
@@ -23,12 +23,16 @@ _SEED_REFERENCES = 4000
 _RING = 2.5  # times the distance to a group's farthest row, within which there is no other
 _RING_ON_A_LINE = 1.5  # more, since chance leaves wider rings in few columns
 _MOST_TINY_ROWS = 30
-_CHANCE_LEVEL = 0.003
+_CHANCE_LEVEL = 0.003  # how often scattered outliers may leave such a ring
+_LEAST_TRIALS = 0.1  # counted for that chance, even if no other row is scattered
+_RING_SEEDS = 100  # rows that tell whether most rows come in tiny groups
+_CLUMP_ROWS_PER_LOG = 3  # among m scattered rows, chance forms clumps of up to 3 ln(m)
+_CLUMP_SHARE = 0.1  # of the rows. Among few, a clump of this share is large enough
 
 
 def least_clump_size(n_scattered: int) -> int:
     """Return the size of a clump that chance seldom forms among so many scattered rows."""
-    return max(LEAST_CLUMP, round(3 * np.log(n_scattered + 1)))
+    return max(LEAST_CLUMP, round(_CLUMP_ROWS_PER_LOG * np.log(n_scattered + 1)))
 
 
 def _grown_clump(points: Matrix, free: Labels, rows: Labels) -> Labels:
@@ -79,10 +83,11 @@ def clumps_among(
 
 
 def sparse_groups(points: Matrix, dense: Mask, centers: Matrix) -> list[Labels]:
-    """Return the clumps of isolated rows that have a valley toward each neighboring group."""
+    """Return the clumps of screened rows that have a valley toward each neighboring group."""
     sparse = np.flatnonzero(~dense)
     groups = members_and_radii(points, dense, centers)[0]
-    least_size = int(np.clip(len(points) // 10, LEAST_PEAK + 2, least_clump_size(len(sparse))))
+    beyond_chance = least_clump_size(len(sparse))
+    least_size = int(np.clip(_CLUMP_SHARE * len(points), LEAST_GROUP, beyond_chance))
 
     def accepts(clump: Labels) -> bool:
         no_radii = np.zeros(len(centers))
@@ -116,14 +121,16 @@ def tiny_groups(points: Matrix, isolated: Mask) -> list[Labels]:
     n = len(points)
     if n < 2 * LEAST_CLUSTER:
         return []
-    are_usual = np.mean(_empty_rings(thinned(points, 100), points)[0] > 0) > 0.5
+    are_usual = np.mean(_empty_rings(thinned(points, _RING_SEEDS), points)[0] > 0) > 0.5
     seeds = np.arange(n) if are_usual else np.flatnonzero(isolated)
     sizes, inner, outer = _empty_rings(points[seeds], points)
     if are_usual:  # a ring that is narrower than the groups are wide lies inside one
         sizes[outer < _RING * np.median(inner[sizes > 0])] = 0
     else:
-        # The chance is that among rows scattered on a line, as those with one wild cell are.
-        trials = 0.1 + np.count_nonzero(sizes == 0)
+        # Rows with one wild cell are scattered along a line, where wide rings are most likely. On
+        # a line, each neighbor within the outer radius is also within the inner one with a chance
+        # of inner / outer.
+        trials = _LEAST_TRIALS + np.count_nonzero(sizes == 0)
         chances = (inner / (outer + NEGLIGIBLE)) ** np.maximum(sizes - 1, 0)
         sizes[trials * chances > _CHANCE_LEVEL] = 0
     groups = []

@@ -10,12 +10,18 @@ from .._data.thinning import in_parts
 from .._kernels import smallest_distances
 from .._kernels.norms import row_norms
 from .._types import Labels, Mask, Matrix, Vector
+from .members import quartiles_of
 
 LEAST_CLUSTER = 3  # rows
 LEAST_CLUMP = 12  # scattered rows form smaller clumps by chance
 _MOST_REPEATED = 50  # more repeated rows than this are taken for copies of a sample
 HEAVY_SHARE = 0.05  # a whole row that is so much of the data is a cluster, as black ink is
-_SAME_ROW = 0.01  # of the distance between a row and its neighbors
+_NEARLY_ALL = 0.9  # of the rows
+_SAME_ROW = 0.01  # of the distance between a row and its neighbors: so close a row is a copy
+_FAR_BELOW = 0.1  # of that tolerance. Copies are mostly this close, and other rows are not
+_REMOTE = 10  # times the usual distance between neighbors, beyond which that scale does not hold
+_NEIGHBOR = 5
+_REFERENCES_PER_ROOT = 5  # times sqrt(n). So few rows hold hardly any copies of each other
 _DIRECTIONS = 4
 
 
@@ -27,19 +33,13 @@ def heavy_rows(counts: Vector) -> Mask:
 def are_a_few_repeated(counts: Vector) -> bool:
     """Return whether nine tenths of the data are copies of at most 50 distinct rows."""
     repeated = counts >= LEAST_CLUSTER
-    return bool(repeated.sum() <= _MOST_REPEATED and counts[~repeated].sum() < counts.sum() / 10)
+    is_nearly_all = counts[repeated].sum() > _NEARLY_ALL * counts.sum()
+    return bool(repeated.sum() <= _MOST_REPEATED and is_nearly_all)
 
 
-def _copy_tolerance(points: Matrix) -> float:
-    """Return the distance within which two rows count as copies.
-
-    It is 1% of the lower quartile of the distances to the 5th neighbor, among 5 sqrt(n) rows.
-    """
-    n = len(points)
-    # So few rows hold hardly any copies of each other.
-    some = points[np.random.default_rng(0).permutation(n)[: 5 * math.isqrt(n)]]
-    spacings = np.sort(smallest_distances(some, some, 6)[:, -1])
-    return _SAME_ROW * float(spacings[len(some) // 4])
+def _spacings(points: Matrix, references: Matrix) -> Vector:
+    """Return each point's distance to its 5th neighbor among the references, besides itself."""
+    return smallest_distances(points, references, _NEIGHBOR + 1)[:, -1]
 
 
 def _steps_between(points: Matrix, order: Labels) -> Vector:
@@ -51,15 +51,11 @@ def _steps_between(points: Matrix, order: Labels) -> Vector:
     return np.concatenate(steps)
 
 
-def originals_of(points: Matrix) -> tuple[Labels, float]:
-    """Return, for each row, the row that it is a near copy of, or else its own index.
-
-    Also return the distance within which rows were taken for copies, or 0 if none were.
-    """
+def _first_of_close_rows(points: Matrix, tolerance: float) -> Labels:
+    """Return, for each row, the first of the rows that lie within `tolerance` of each other."""
     n, d = points.shape
     originals = np.arange(n)
     kept = np.arange(n)
-    tolerance = _copy_tolerance(points)
     # Along a direction, copies come next to each other unless another row falls between them.
     for direction in np.random.default_rng(0).normal(size=(_DIRECTIONS, d)):
         order = kept[np.einsum("ij,j->i", points, direction)[kept].argsort()]
@@ -69,9 +65,33 @@ def originals_of(points: Matrix) -> tuple[Labels, float]:
         copies = order[~is_first]
         if not len(copies) or is_first.sum() <= _MOST_REPEATED:
             break
-        # Rows that are merely close come at every distance. Copies lie far below the tolerance.
-        if np.median(row_norms(points[copies] - points[firsts[copies]])) > tolerance / 10:
+        if np.median(row_norms(points[copies] - points[firsts[copies]])) > _FAR_BELOW * tolerance:
             break
         originals = firsts[originals]
         kept = np.sort(order[is_first])
-    return originals, tolerance if len(kept) < n else 0.0
+    return originals
+
+
+def originals_of(points: Matrix) -> tuple[Labels, float]:
+    """Return, for each row, the row that it is a near copy of, or else its own index.
+
+    Also return the longest distance from a copy to its original. Copies are close by the usual
+    spacing of all rows, and by the spacing where they lie. Otherwise a wide group would make copies
+    of the rows of a tight one.
+    """
+    n = len(points)
+    own = np.arange(n)
+    references = points[
+        np.random.default_rng(0).permutation(n)[: _REFERENCES_PER_ROOT * math.isqrt(n)]
+    ]
+    usual = quartiles_of(np.sort(_spacings(references, references)))
+    originals = _first_of_close_rows(points, _SAME_ROW * usual.low)
+    copies = np.flatnonzero(originals != own)
+    if not len(copies):
+        return own, 0.0
+    offsets = np.zeros(n)
+    offsets[copies] = row_norms(points[copies] - points[originals[copies]])
+    spacings = _spacings(points[copies], references)
+    is_distinct = (offsets[copies] > _SAME_ROW * spacings) | (spacings > _REMOTE * usual.high)
+    is_kept_apart = np.isin(originals, originals[copies[is_distinct]])
+    return np.where(is_kept_apart, own, originals), float(offsets[~is_kept_apart].max(initial=0))

@@ -1,8 +1,9 @@
-"""The members of a group: the rows that are nearest to its center, and not far out."""
+"""The members of a group: the rows that are nearest to its center, and within Tukey's fence."""
 
 from __future__ import annotations
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,45 @@ from .._data.thinning import thinned
 from .._kernels import medians_of_runs, nearest, order_by_label
 from .._types import Labels, Mask, Matrix, Vector
 
-OUTER_FENCE = 3.0  # Tukey's, in interquartile ranges: 0.03% of a Gaussian lies beyond
+# Tukey's fences, in interquartile ranges. About 0.03% of a Gaussian lies beyond the outer one.
+INNER_FENCE = 1.5
+OUTER_FENCE = 3.0
+TAIL_RADII = 2.0  # 7 standard deviations of a Gaussian. Logs stretch a tail that far
 # In many columns the distances of a few rows vary less than those of fresh rows will.
 _LEAST_OVER_QUARTILE = 1.25
 _MOST_RENEWALS = 20
 _FIRST_MEMBERS = 20  # the quartiles of fewer rows are too rough to start from
-_ROWS_FOR_A_CENTER = 400
+_FIRST_SHARE = 0.25  # of a group's dense rows: the nearest, which no noise is among
+# A center of the search need only be rough.
+_ROWS_PER_CENTER = 400
+_CENTER_TOLERANCE = 1e-2
+_CENTER_STEPS = 20
+
+
+class Quartiles(NamedTuple):
+    """The quartiles of some values."""
+
+    low: float
+    median: float
+    high: float
+
+    @property
+    def range(self) -> float:
+        """The interquartile range."""
+        return self.high - self.low
+
+    def tukey_fences(self, ranges: float) -> tuple[float, float]:
+        """Return the values that lie so many interquartile `ranges` below and above the box."""
+        margin = ranges * self.range
+        return self.low - margin, self.high + margin
+
+
+def quartiles_of(ordered: Vector) -> Quartiles:
+    """Return the quartiles of ascending values; zeros if there is no value."""
+    n = len(ordered)
+    if not n:
+        return Quartiles(0.0, 0.0, 0.0)
+    return Quartiles(ordered.item((n - 1) // 4), ordered.item(n // 2), ordered.item(3 * n // 4))
 
 
 def rows_by_label(labels: Labels, k: int) -> list[Labels]:
@@ -26,10 +60,11 @@ def rows_by_label(labels: Labels, k: int) -> list[Labels]:
 
 def centers_of(points: Matrix, groups: list[Labels]) -> Matrix:
     """Return a rough geometric median of each group. A group is given as indices of rows."""
-    some = [thinned(rows, _ROWS_FOR_A_CENTER) for rows in groups]
+    some = [thinned(rows, _ROWS_PER_CENTER) for rows in groups]
     borders = np.cumsum([0, *map(len, some)], dtype=np.intp)
     starts = points[[rows[len(rows) // 2] for rows in some]]
-    return medians_of_runs(points[np.concatenate(some)], None, borders, starts, 1e-2, 20)[0]
+    runs = points[np.concatenate(some)]
+    return medians_of_runs(runs, None, borders, starts, _CENTER_TOLERANCE, _CENTER_STEPS)[0]
 
 
 def tukey_radius(ordered: Vector, count: int, ranges: float = OUTER_FENCE) -> tuple[float, int]:
@@ -39,9 +74,8 @@ def tukey_radius(ordered: Vector, count: int, ranges: float = OUTER_FENCE) -> tu
     the `count` smallest distances, and then on those within it, until their number settles.
     """
     for _ in range(_MOST_RENEWALS):
-        low = float(ordered[(count - 1) // 4])
-        high = float(ordered[3 * count // 4])
-        radius = max(high + ranges * (high - low), _LEAST_OVER_QUARTILE * high)
+        quartiles = quartiles_of(ordered[:count])
+        radius = max(quartiles.tukey_fences(ranges)[1], _LEAST_OVER_QUARTILE * quartiles.high)
         inside = int(ordered.searchsorted(radius, "right"))
         if inside == count:
             break
@@ -63,7 +97,7 @@ def members_and_radii(points: Matrix, dense: Mask, centers: Matrix) -> tuple[lis
             continue
         rows = rows[distances[rows].argsort()]
         n_dense = int(np.count_nonzero(dense[rows])) or len(rows)
-        first_count = max(n_dense // 4, min(n_dense, _FIRST_MEMBERS))
+        first_count = max(int(_FIRST_SHARE * n_dense), min(n_dense, _FIRST_MEMBERS))
         radii[index], count = tukey_radius(distances[rows], first_count)
         members[index] = rows[:count]
     return members, radii

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,22 +15,29 @@ from .._data.thinning import thinned
 from .._kernels import nearest
 from .._types import Labels, Matrix
 from .clumps import clumps_among, least_clump_size, tiny_groups
-from .copies import LEAST_CLUMP, LEAST_CLUSTER
-from .fence import Fence, fence_around
-from .members import centers_of, members_and_radii
+from .copies import LEAST_CLUMP
+from .fence import Fence
+from .members import centers_of
 from .placeholders import Placeholders, find_placeholders, holds_any
 from .prepare import Prepared, PreparedRows
-from .survey import Survey, joined_surveys
+from .survey import Step, Survey
 from .valleys import has_valleys_toward_neighbors
 
 _MOST_FAR_ROWS = 8000
 _FAR_ROWS_FOR_A_FIRST_LOOK = 1000
 _ENOUGH_TO_JUDGE = 4 * LEAST_CLUMP  # rows of the sample
 _LEAST_WEIGHT = 0.1  # of the mean weight. Lighter rows are no evidence of a group
-_ROWS_A_MISSED_GROUP = 200
+_ROWS_PER_MISSED_GROUP = 200
 
 
-def _far_rows(fence: Fence, stride: int, least_weight: float, block: Block) -> list[Matrix]:
+class FarRows(NamedTuple):
+    """Distinct rows of the data that lie outside a fence."""
+
+    points: Matrix
+    stride: int  # they come from every so many rows
+
+
+def _far_rows_in(fence: Fence, stride: int, least_weight: float, block: Block) -> list[Matrix]:
     """Return those of every `stride`-th row that are outside the fence, and hold no placeholder."""
     part = slice(-block.first_row % stride, None, stride)
     points = np.ascontiguousarray(block.points[part])
@@ -39,7 +47,16 @@ def _far_rows(fence: Fence, stride: int, least_weight: float, block: Block) -> l
     return [points[far].astype(np.float64)]
 
 
-def _with_rare_placeholders(known: Placeholders, sample: Sample, far: Matrix) -> Placeholders:
+def far_rows(rows: Rows, sample: Sample, fence: Fence) -> FarRows:
+    """Collect, in one pass, at most about 8,000 of the rows that lie outside the sample's fence."""
+    share_outside = (sample.weights[fence.outside(sample.points)].sum() + 1) / sample.weights.sum()
+    stride = 1 + int(share_outside * rows.n / _MOST_FAR_ROWS)
+    task = partial(_far_rows_in, fence, stride, _LEAST_WEIGHT * rows.mass / rows.n)
+    far = np.concatenate(rows.fold(task, list.__add__, len(fence.centers)))
+    return FarRows(np.unique(thinned(far, 2 * _MOST_FAR_ROWS), axis=0), stride)
+
+
+def with_rare_placeholders(known: Placeholders, sample: Sample, far: Matrix) -> Placeholders:
     """Return the known placeholders, and those that show only once the far rows are added."""
     some = thinned(np.flatnonzero(sample.counts), _MOST_FAR_ROWS)
     both = np.concatenate([sample.points[some], far])
@@ -50,10 +67,11 @@ def _with_rare_placeholders(known: Placeholders, sample: Sample, far: Matrix) ->
     return np.append(known_columns, columns[is_new]), np.append(known_values, values[is_new])
 
 
-def _far_clumps(far: Matrix, survey: Survey, centers: Matrix) -> list[Labels]:
-    """Return the clumps of far rows that have valleys toward the sample's clusters."""
+def _far_clumps(far: Matrix, survey: Survey) -> list[Labels]:
+    """Return the clumps of far rows that have valleys toward the sample's groups."""
     sampled = survey.rows.unrounded
-    members, radii = members_and_radii(sampled, survey.dense, centers)
+    centers = survey.centers
+    members, radii = survey.members_and_radii()
     together = np.concatenate([sampled, far])
 
     def accepts(clump: Labels) -> bool:
@@ -67,9 +85,9 @@ def _far_clumps(far: Matrix, survey: Survey, centers: Matrix) -> list[Labels]:
     return clumps_among(far, centers, accepts, least_clump_size(len(far)))
 
 
-def _groups_among(far: Matrix, inliers: Matrix, survey: Survey, centers: Matrix) -> list[Labels]:
+def _groups_among(far: Matrix, inliers: Matrix, survey: Survey) -> list[Labels]:
     """Return the clumps and the tiny groups among the far rows."""
-    clumps = _far_clumps(far, survey, centers)
+    clumps = _far_clumps(far, survey)
     is_loose = np.arange(len(far) + len(inliers)) < len(far)
     for clump in clumps:
         is_loose[clump] = False
@@ -81,50 +99,44 @@ def _groups_among(far: Matrix, inliers: Matrix, survey: Survey, centers: Matrix)
 
 
 def _survey_of_one_group(points: Matrix, model: PreparedRows) -> Survey:
-    """Return a survey in which the `points` are one group. Each weighs as the model's lightest."""
+    """Return a survey in which the `points` are one group.
+
+    `model` has the prepared rows of the sample. The true weight of the points is too small for that
+    sample to show, so each gets the weight of its lightest row.
+    """
     n = len(points)
     rows = replace(
         model,
         points=points,
         weights=np.full(n, model.weights.min()),
         counts=np.ones(n),
+        evidence=np.ones(n),
+        indices=np.full(n, -1, np.intp),
         unrounded=points,
         sources=np.arange(n),
     )
-    center = centers_of(points, [np.arange(n)])
-    return Survey(rows=rows, dense=np.ones(n, bool), centers=center, is_main=False)
+    return Survey(
+        rows=rows,
+        set_aside_by=np.zeros(n, np.intp),
+        centers=centers_of(points, [np.arange(n)]),
+        found_by=(Step.BEYOND_THE_SAMPLE,),
+        is_main=False,
+    )
 
 
 def missed_groups(
-    rows: Rows, prepared: Prepared, islands: list[Survey], centers: Matrix, min_size: float = 0
-) -> tuple[list[Survey], Placeholders]:
-    """Search all rows that lie outside the sample's clusters for groups that the sample missed.
+    far: Matrix, prepared: Prepared, survey: Survey, fence: Fence, least_size: float
+) -> list[Survey]:
+    """Return a survey of each group of `least_size` or more among the `far` rows of the data.
 
-    Return a survey of each such group, and the placeholders, with any that the sample missed.
-    `centers` are those of the clusters in the sample's `islands`.
+    `survey` has the groups of the prepared sample, and the far rows lie outside its `fence`.
     """
-    sample = prepared.sample
-    if len(sample.drawn) == rows.n:
-        return [], prepared.placeholders
-    survey = joined_surveys(islands)
-    fence = fence_around(centers, survey, prepared, prepared.placeholders)
-    share_outside = (sample.weights[fence.outside(sample.points)].sum() + 1) / sample.weights.sum()
-    stride = 1 + int(share_outside * rows.n / _MOST_FAR_ROWS)
-    task = partial(_far_rows, fence, stride, _LEAST_WEIGHT * rows.mass / rows.n)
-    far = np.concatenate(rows.fold(task, list.__add__, len(centers)))
-    far = np.unique(thinned(far, 2 * _MOST_FAR_ROWS), axis=0)
-    if len(far) < LEAST_CLUSTER:
-        return [], prepared.placeholders
-
-    placeholders = _with_rare_placeholders(prepared.placeholders, sample, far)
-    far = prepared.from_data(far[~holds_any(far, *placeholders)])
+    points = prepared.from_data(far)
     # The sample's own far rows are in `far` too, and must not count twice.
     sampled = survey.rows.unrounded
     inliers = sampled[~fence.outside(prepared.to_data(sampled))]
-    least_size = max(sample.share_of(min_size) * rows.n / stride, 1)
-    surveys = [
-        _survey_of_one_group(thinned(far[group], _ROWS_A_MISSED_GROUP), survey.rows)
-        for group in _groups_among(far, inliers, survey, centers)
+    return [
+        _survey_of_one_group(thinned(points[group], _ROWS_PER_MISSED_GROUP), survey.rows)
+        for group in _groups_among(points, inliers, survey)
         if len(group) >= least_size
     ]
-    return surveys, placeholders

@@ -11,7 +11,7 @@ from .._data.sample import Sample
 from .._data.thinning import evenly_by_weight, rows_where
 from .._data.units import in_unit, unit_of
 from .._types import Labels, Mask, Matrix, Vector
-from .copies import LEAST_CLUSTER, heavy_rows, originals_of
+from .copies import LEAST_CLUSTER, are_a_few_repeated, heavy_rows, originals_of
 from .placeholders import find_placeholders, holds_any, no_placeholders
 from .rounding import GRID_CHANGE, Grid, even_grid, grid_of, is_a_few_values, neighbors_on_grid
 
@@ -27,12 +27,15 @@ class PreparedRows:
 
     points: Matrix
     weights: Vector
-    counts: Vector  # how many rows of the data each one is evidence of
+    counts: Vector  # how many rows of the data are equal to each
+    evidence: Vector  # how many rows each is evidence of: see `_evidence`
     unrounded: Matrix  # it has repeats only where they fill a grid
     sources: Labels  # the distinct row that each of `unrounded` comes from
     grid: Grid
-    tolerance: float  # rows this close were merged as copies
-    original_d: int | None  # the varying columns of X, if the points are coordinates in its span
+    tolerance: float  # the longest distance between a row and a near copy that was merged into it
+    indices: Labels  # where each distinct row is in the sample, or -1 if it was not drawn
+    n_columns: int  # of X, not counting constant ones
+    in_span: bool  # whether the points are coordinates in the span of X, and not its columns
 
     @property
     def cell(self) -> float:
@@ -49,6 +52,8 @@ class PreparedRows:
             points=points,
             weights=self.weights[kept],
             counts=self.counts[kept],
+            evidence=self.evidence[kept],
+            indices=self.indices[kept],
             unrounded=points if is_unchanged else rows_where(is_own, self.unrounded),
             sources=np.cumsum(kept)[self.sources[is_own]] - 1,
         )
@@ -59,16 +64,16 @@ class PreparedRows:
         Large amounts are often rounded more coarsely than small ones.
         """
         part = self.part(kept)
-        if kept.sum() < LEAST_CLUSTER or self.original_d:
+        if kept.sum() < LEAST_CLUSTER or self.in_span:
             return part
         own_grid = grid_of(part.points, part.counts)
-        if own_grid.cell <= GRID_CHANGE * self.cell and not self.grid.is_too_coarse_for(
-            part.points
-        ):
+        is_coarser = own_grid.cell > GRID_CHANGE * self.cell
+        if not (is_coarser or self.grid.is_too_coarse_for(part.points)):
             return part
         most_rows = max(len(self.unrounded), _LEAST_UNROUNDED_ROWS)
         unrounded, sources = _unrounded_rows(part.points, part.counts, own_grid, most_rows)
-        return replace(part, unrounded=unrounded, sources=sources, grid=own_grid)
+        evidence = np.maximum(part.evidence, np.bincount(sources, minlength=len(part.points)))
+        return replace(part, evidence=evidence, unrounded=unrounded, sources=sources, grid=own_grid)
 
 
 def joined_rows(parts: list[PreparedRows]) -> PreparedRows:
@@ -80,6 +85,8 @@ def joined_rows(parts: list[PreparedRows]) -> PreparedRows:
         points=np.concatenate([part.points for part in parts]),
         weights=np.concatenate([part.weights for part in parts]),
         counts=np.concatenate([part.counts for part in parts]),
+        evidence=np.concatenate([part.evidence for part in parts]),
+        indices=np.concatenate([part.indices for part in parts]),
         unrounded=np.concatenate([part.unrounded for part in parts]),
         sources=np.concatenate(sources),
     )
@@ -98,6 +105,21 @@ def _unrounded_rows(
     if neighbors_on_grid(points, counts, grid):
         sources = evenly_by_weight(counts, int(min(counts.sum(), most_rows)))
     return grid.unrounded(points, sources), sources
+
+
+def _evidence(counts: Vector, fills_the_grid: bool) -> Vector:
+    """Return how many rows each distinct row is evidence of. Copies alone make no cluster.
+
+    They do count in full where rounding makes other rows equal, and where nearly all rows are
+    copies of a few. A row that is 5% of the data can be a cluster too, and keeps its share.
+    """
+    if fills_the_grid or are_a_few_repeated(counts):
+        return counts
+    heavy = heavy_rows(counts)
+    evidence = np.minimum(counts, LEAST_CLUSTER - 1)
+    shrinkage = evidence[~heavy].sum() / counts[~heavy].sum()
+    evidence[heavy] = np.maximum(shrinkage * counts[heavy], LEAST_CLUSTER)
+    return evidence
 
 
 def _varying_columns(sample: Sample) -> Labels:
@@ -146,11 +168,20 @@ class Prepared:
         return restored
 
     @cached_property
+    def near_copies(self) -> tuple[Labels, float]:
+        """What `originals_of` returns for the usable rows."""
+        return originals_of(self._usable_points)
+
+    @cached_property
+    def _usable_points(self) -> Matrix:
+        return self.from_data(rows_where(self.usable, self.sample.points))
+
+    @cached_property
     def rows(self) -> PreparedRows:
         """The usable rows, with near copies merged. The start of a fit seldom needs them."""
         sample = self.sample
-        points = self.from_data(rows_where(self.usable, sample.points))
-        originals, tolerance = originals_of(points)
+        points = self._usable_points
+        originals, tolerance = self.near_copies
         kept = originals == np.arange(len(points))
         weights = np.bincount(originals, sample.weights[self.usable], len(kept))[kept]
         counts = np.bincount(originals, sample.counts[self.usable], len(kept))[kept]
@@ -165,9 +196,12 @@ class Prepared:
             points=points,
             weights=weights,
             counts=counts,
+            evidence=_evidence(counts, fills_the_grid=len(sources) != len(points)),
             unrounded=unrounded,
             sources=sources,
             grid=grid,
             tolerance=tolerance,
-            original_d=None if original is None else original.n_varying,
+            indices=np.flatnonzero(self.usable)[kept],
+            n_columns=points.shape[1] if original is None else original.n_varying,
+            in_span=original is not None,
         )

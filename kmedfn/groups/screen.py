@@ -1,28 +1,60 @@
-"""The screen. It finds isolated rows, which the search for groups and the starts leave out."""
+"""The screen. It finds the rows that are in no group, which the search then leaves out.
+
+There are three kinds. Isolated rows are far from their neighbors. Background rows are as far from
+them as a random place is. Strangers are about as far from them as from everything else.
+"""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .._data.rows import ArrayRows
 from .._data.thinning import evenly_spaced, rows_where, thinned
 from .._data.units import in_unit
-from .._kernels import smallest_distances
+from .._kernels import nearest, smallest_distances
 from .._kernels.norms import NEGLIGIBLE
 from .._types import Mask, Matrix, Vector
-from .copies import LEAST_CLUMP, heavy_rows
+from .copies import LEAST_CLUMP, LEAST_CLUSTER, heavy_rows
+from .members import INNER_FENCE, OUTER_FENCE, quartiles_of
 from .prepare import Prepared
 
-NEIGHBOR = 5
-_ROWS_A_NEIGHBOR = 50
+NEIGHBOR = 5  # fewer rows together are isolated
+_LEAST_NEIGHBOR = 2
+_ROWS_PER_NEIGHBOR = 50
 _REFERENCE_ROWS = 1000
 _COARSE_REFERENCES = 300  # a coarse screen is enough to keep centers off single rows
-# Tukey's fences, in interquartile ranges. In many columns all rows are about equally isolated, so
-# each fence also lies at least some factor beyond the upper quartile.
-_INNER_RANGES, _INNER_FACTOR = 1.5, 1.2
-_OUTER_RANGES, _OUTER_FACTOR = 3.0, 2.5
+_LONGEST = 1e300  # so that the log of a distance is finite
+_NEAR_CELLS = 2.5  # a row with a neighbor so few rounding cells away is not isolated
+# In many columns all rows are about equally isolated, so Tukey's fences would cut ordinary ones.
+# Each fence therefore also lies at least this factor beyond the upper quartile.
+_INNER_FACTOR = 1.2
+_OUTER_FACTOR = 2.5
+
+_PROBES = 200
+_LEAST_PROBED_ROWS = 30  # fewer do not show what empty space is
+_MOST_PROBED_COLUMNS = 10  # in more, uniform rows are so isolated that the fences find them
+_LEAST_VOLUME = 0.35  # of a probe's ball. The 5th neighbor of uniform rows is nearer 1 time in 40
+_LEAST_CONTRAST = 4  # in density, between groups and a background. With less, it is one flat cloud
+_EVEN_VOLUMES = 2.0  # the probes' upper quartile over their median. Uniform rows give 1.4
+_LEAST_BACKGROUND = 0.05  # of the rows. Fewer may be the tails of groups that fill the box
+_MOST_BACKGROUND = 0.55  # of the rows: up to half, and the tails of the groups
+_MOST_TAILS = 0.15  # of the rows. Without a background, more sparse rows are looser groups
+
+# These four are ratios of two distances.
+_STRANGER_RATIO = 1.3  # of a stranger's far rows to its nearest neighbors
+_MOST_STRANGER_RATIO = 2.0  # the same, where distances vary much by chance
+_EQUALLY_FAR = 1.1  # of other loose rows to the rest
+_LOOSE_RATIO = 1.15  # of a loose row's isolation to the median one. Among mere noise all are alike
+_STRANGER_REFERENCES = 32
+_JUDGED_ROWS = 100
+
+
+def _neighbor_rank(n: int) -> int:
+    """Return which neighbor measures the isolation among n rows. A handful of few is a group."""
+    return min(max(n // _ROWS_PER_NEIGHBOR, _LEAST_NEIGHBOR), NEIGHBOR)
 
 
 def isolation(points: Matrix, workers: int = 1, n_references: int = _REFERENCE_ROWS) -> Vector:
@@ -31,7 +63,7 @@ def isolation(points: Matrix, workers: int = 1, n_references: int = _REFERENCE_R
     Among few rows it is a nearer neighbor, since a handful is then a fair share of the data.
     """
     size = min(len(points), n_references)
-    rank = min(max(size // _ROWS_A_NEIGHBOR, 2), NEIGHBOR)
+    rank = _neighbor_rank(size)
     chosen = evenly_spaced(size, len(points))
     references = thinned(points, size)
     nearest_few = ArrayRows(points, workers=workers).collect(
@@ -42,31 +74,117 @@ def isolation(points: Matrix, workers: int = 1, n_references: int = _REFERENCE_R
     return distances
 
 
-def _upper_fence(ordered: Vector, ranges: float, least_factor: float) -> float:
-    """Return the value that is `ranges` interquartile ranges above the upper quartile of logs."""
-    low = ordered[(len(ordered) - 1) // 4]
-    high = ordered[3 * len(ordered) // 4]
-    return float(high + max(ranges * (high - low), math.log(least_factor)))
+def _fence_on_logs(ordered: Vector, ranges: float, least_factor: float) -> float:
+    """Return Tukey's upper fence on ascending logs, at least a factor above their quartile."""
+    quartiles = quartiles_of(ordered)
+    return max(quartiles.tukey_fences(ranges)[1], quartiles.high + math.log(least_factor))
 
 
 def isolated_rows(distances: Vector, cell: float = 0.0) -> Mask:
-    """Mark the rows that a forward search on the log of their `isolation` does not admit.
+    """Mark the rows beyond an iterated fence on the log of their `isolation`.
 
     It starts from the densest half, and the rows with a neighbor a rounding `cell` or two away.
     It admits those under the outer fence of the rows that are in, until none enters. It never goes
     past the inner fence of all rows.
     """
-    logs = np.log(np.minimum(distances + NEGLIGIBLE, 1e300))
+    logs = np.log(np.minimum(distances + NEGLIGIBLE, _LONGEST))
     ordered = np.sort(logs)
-    n_admitted = max(len(logs) // 2 + 1, int(np.sum(distances <= _OUTER_FACTOR * cell)))
+    n_admitted = max(len(logs) // 2 + 1, int(np.sum(distances <= _NEAR_CELLS * cell)))
     while True:
-        limit = _upper_fence(ordered[:n_admitted], _OUTER_RANGES, _OUTER_FACTOR)
+        limit = _fence_on_logs(ordered[:n_admitted], OUTER_FENCE, _OUTER_FACTOR)
         n_under_limit = int(np.sum(ordered <= limit))
         if n_under_limit <= n_admitted:
             break
         n_admitted = n_under_limit
-    limit = min(ordered[n_admitted - 1], _upper_fence(ordered, _INNER_RANGES, _INNER_FACTOR))
+    limit = min(ordered[n_admitted - 1], _fence_on_logs(ordered, INNER_FENCE, _INNER_FACTOR))
     return np.asarray(logs > limit)
+
+
+class Probing(NamedTuple):
+    """What random places show of some rows."""
+
+    sparse: Mask  # the rows that are about as isolated as those places
+    has_background: bool  # whether they are uniform scatter, and not just the tails of groups
+
+
+def probed(points: Matrix, distances: Vector, dense: Mask, cell: float) -> Probing:
+    """Compare the rows' `isolation` with that of random places in the box of the `dense` rows.
+
+    Among uniform scatter a row is as isolated as a random place (Hopkins's statistic), and all
+    places are about equally isolated. Without scatter the places lie in empty space, so only the
+    far tails of the groups are as isolated as they are.
+    """
+    n, d = points.shape
+    nothing = Probing(np.zeros(n, bool), has_background=False)
+    if n < _LEAST_PROBED_ROWS or d > _MOST_PROBED_COLUMNS:
+        return nothing
+    inside = rows_where(dense, points)
+    probes = np.random.default_rng(0).uniform(inside.min(axis=0), inside.max(axis=0), (_PROBES, d))
+    references = thinned(points, _REFERENCE_ROWS)
+    of_probes = smallest_distances(probes, references, _neighbor_rank(len(references)))[:, -1]
+    empty = quartiles_of(np.sort(of_probes))
+    sparse = distances > max(empty.median * _LEAST_VOLUME ** (1 / d), _NEAR_CELLS * cell)
+    if sparse.mean() > _MOST_BACKGROUND:
+        return nothing
+    if np.median(distances[~sparse]) * _LEAST_CONTRAST ** (1 / d) > empty.median:
+        return nothing
+    is_even = empty.high <= empty.median * _EVEN_VOLUMES ** (1 / d)
+    if is_even and sparse.mean() >= _LEAST_BACKGROUND:
+        return Probing(sparse, has_background=True)
+    are_tails = np.mean(sparse & dense) <= _MOST_TAILS
+    return Probing(sparse, has_background=False) if are_tails else nothing
+
+
+def _usual_and_far_distances(points: Matrix, references: Matrix) -> tuple[Vector, Vector]:
+    """Return the median and the upper quartile of each point's distances to the references."""
+    some = thinned(references, _STRANGER_REFERENCES)
+    distances = smallest_distances(points, some, 3 * len(some) // 4 + 1)
+    return distances[:, len(some) // 2], distances[:, -1]
+
+
+def _are_strangers(
+    points: Matrix, to_neighbors: Vector, loose: Matrix, others: Matrix, most_ratio: float
+) -> Mask:
+    """Mark those of some `loose` rows that are as far from each other as from the `others`.
+
+    A row whose far rows are over `most_ratio` times as far as its neighbors is in a group. One that
+    is farther from the loose rows than from the others is in a tail, or in a surrounding group.
+    """
+    usual, far = _usual_and_far_distances(points, others)
+    strangers = far <= most_ratio * to_neighbors
+    if len(loose) > LEAST_CLUSTER and strangers.any():
+        to_loose = _usual_and_far_distances(points[strangers], loose)[0]
+        strangers[strangers] = to_loose <= _EQUALLY_FAR * usual[strangers]
+    return strangers
+
+
+def strangers_among(points: Matrix, to_neighbors: Vector) -> Mask:
+    """Mark the strangers among some rows, given each row's distance to a near neighbor."""
+    usual = np.partition(to_neighbors, len(points) // 2)[len(points) // 2]
+    is_loose = to_neighbors > _LOOSE_RATIO * usual
+    loose = points[thinned(np.flatnonzero(is_loose), _STRANGER_REFERENCES)]
+    others = points[thinned(np.flatnonzero(~is_loose), _STRANGER_REFERENCES)]
+    # A quick look first: if even the nearest of the others is much farther, so are the far ones.
+    suspects = np.flatnonzero(is_loose)
+    to_others = nearest(points[suspects], others)[1]
+    suspects = suspects[to_others <= _STRANGER_RATIO * to_neighbors[suspects]]
+    strangers = np.zeros(len(points), bool)
+    if len(suspects):
+        near = to_neighbors[suspects]
+        strangers[suspects] = _are_strangers(points[suspects], near, loose, others, _STRANGER_RATIO)
+    return strangers
+
+
+def are_mostly_strangers(loose: Matrix, grouped: Matrix, spread: float) -> bool:
+    """Return whether most of the `loose` rows are strangers to each other and to the `grouped`.
+
+    `spread` is the interquartile range of log distances, by which neighbors are nearer by chance.
+    """
+    judged = thinned(loose, _JUDGED_ROWS)
+    everyone = np.concatenate([loose, grouped])
+    to_neighbors = smallest_distances(judged, everyone, LEAST_CLUSTER)[:, -1]
+    most_ratio = float(np.clip(np.exp(2 * spread), _STRANGER_RATIO, _MOST_STRANGER_RATIO))
+    return bool(_are_strangers(judged, to_neighbors, loose, grouped, most_ratio).mean() > 0.5)
 
 
 def isolated_in_sample(prepared: Prepared, workers: int) -> Mask:

@@ -1,137 +1,172 @@
-"""The search for groups with valleys between them."""
+"""Our search for groups and outliers, from a sample to one record.
+
+`search_sample` prepares a sample, splits it into islands, and surveys each. If the data is larger
+than the sample, `with_missed_groups` then looks at the rows outside the fence. Both return a
+`Search`. To trace a wrong answer, read its `set_aside_by` and `found_by`.
+"""
 
 from __future__ import annotations
 
-import heapq
-import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from .._data.rows import ArrayRows
-from .._fitting.quick import grow, one_center
+from .._data.rows import Rows
+from .._data.sample import Sample
 from .._kernels import nearest
-from .._kernels.norms import NEGLIGIBLE
 from .._types import Labels, Mask, Matrix
-from .axes import on_signal_axes
-from .members import centers_of, members_and_radii, recentered, rows_by_label
-from .valleys import (
-    LEAST_PEAK,
-    NEIGHBORING_GROUPS,
-    border_threshold,
-    cell_count,
-    nearest_centers,
-    neighbor_pairs,
-    valley_depth,
-)
+from .copies import LEAST_CLUSTER
+from .fence import Fence, fence_around, fence_radii
+from .islands import islands_of_groups, islands_of_rows, with_clear_borders
+from .members import TAIL_RADII
+from .missed import far_rows, missed_groups, with_rare_placeholders
+from .placeholders import Placeholders, holds_any
+from .prepare import Prepared, PreparedRows
+from .survey import Step, Survey, joined_surveys, survey_of
 
-MOST_DEPTH = 5  # of searches inside searches
-_ROWS_A_CELL = 25  # with fewer, two cells cannot show a valley
-_FAR_AWAY = 1e120  # where a center waits while it is not in use
+_MAIN_SHARE = 0.9  # an island with so much of the weight is judged as if it were alone
 
 
-def merge_cells_without_valleys(
-    points: Matrix, cells: list[Labels], threshold: float
-) -> list[Labels]:
-    """Join neighboring cells, the closest first, unless their valley reaches the threshold.
+@dataclass(frozen=True)
+class Search:
+    """What the search found. Centers are in the unit and the columns of the prepared rows."""
 
-    Return the rows of each group that is left.
+    prepared: Prepared
+    islands: tuple[Survey, ...]
+    placeholders: Placeholders
+    too_small: Mask  # the rows of the sample that were left out for min_size
+    missed: tuple[Survey, ...] = ()  # one for each group that lies beyond the sample
+
+    @cached_property
+    def whole(self) -> Survey:
+        """One survey with all rows and all groups."""
+        return joined_surveys([*self.islands, *self.missed])
+
+    @cached_property
+    def fence(self) -> Fence:
+        """The fence around the groups, in the terms of the user's data."""
+        return self.fence_around(self.whole.centers)
+
+    @property
+    def found_by(self) -> list[Step]:
+        """The step that found each group."""
+        return list(self.whole.found_by)
+
+    @property
+    def set_aside_by(self) -> list[Step]:
+        """The step that set aside each drawn row of the data, or NONE.
+
+        A row that was set aside had no say in the groups. The fence decides if it is an outlier.
+        """
+        prepared = self.prepared
+        steps = np.full(len(prepared.usable), Step.IN_NO_ISLAND)
+        for island in self.islands:
+            steps[island.rows.indices] = island.steps_of_distinct_rows()
+        steps[self.too_small] = Step.MIN_SIZE
+        steps[prepared.usable] = steps[prepared.usable][prepared.near_copies[0]]
+        steps[~prepared.usable] = Step.PLACEHOLDER
+        steps[prepared.sample.counts == 0] = Step.NO_WEIGHT
+        return [Step(step) for step in steps[prepared.sample.slots].tolist()]
+
+    def fence_around(self, centers: Matrix) -> Fence:
+        """Return the fence around any clusters of the rows, in the terms of the user's data."""
+        return fence_around(centers, self.whole, self.prepared, self.placeholders)
+
+
+def _surveyed_islands(
+    rows: PreparedRows, is_main: bool, trim: float, workers: int, labels: Labels | None
+) -> list[Survey]:
+    """Split the rows into islands until none splits, and return a survey of each.
+
+    `labels` is the rows' `islands_of_rows`.
     """
-    groups = dict(enumerate(cells))
-    centers = centers_of(points, cells)
-    centers = np.concatenate([centers, np.full(centers.shape, _FAR_AWAY)])
-    queue: list[tuple[float, int, int]] = []
-    queued: set[tuple[int, int]] = set()
-
-    def enqueue_borders_of(a: int) -> None:
-        for b, distance in nearest_centers(centers, centers[a], NEIGHBORING_GROUPS + 1).items():
-            pair = min(a, b), max(a, b)
-            if a != b and b in groups and pair not in queued:
-                queued.add(pair)
-                heapq.heappush(queue, (distance, *pair))
-
-    for a in groups:
-        enqueue_borders_of(a)
-    union = len(cells)
-    while queue:
-        _, a, b = heapq.heappop(queue)
-        if a not in groups or b not in groups:
-            continue
-        if valley_depth(points, groups[a], groups[b], centers[a], centers[b]) < threshold:
-            share_of_b = len(groups[b]) / (len(groups[a]) + len(groups[b]))
-            groups[union] = np.concatenate([groups.pop(a), groups.pop(b)])
-            centers[union] = centers[a] + share_of_b * (centers[b] - centers[a])
-            centers[[a, b]] = _FAR_AWAY
-            enqueue_borders_of(union)
-            union += 1
-    return list(groups.values())
+    if labels is None:
+        survey = survey_of(rows, is_main, trim, workers)
+        labels = islands_of_groups(survey)
+        if labels is None:
+            return [survey if is_main else with_clear_borders(survey)]
+    names = np.unique(labels[labels >= 0])
+    main_weight = _MAIN_SHARE * rows.weights[labels >= 0].sum()
+    share_left_out = rows.weights[labels < 0].sum() / rows.weights.sum()
+    islands = []
+    for name in names:
+        part = rows.island(labels == name)
+        is_main_part = is_main and bool(part.weights.sum() > main_weight)
+        part_trim = max(trim - share_left_out, 0.0) if is_main_part else 0.0
+        # A lone island has only lost its strangers, and would lose its own tail next.
+        inner_labels = islands_of_rows(part, is_main_part) if len(names) > 1 else None
+        islands += _surveyed_islands(part, is_main_part, part_trim, workers, inner_labels)
+    return islands
 
 
-def groups_between_valleys(
-    points: Matrix, depth: int = 0, original_d: int | None = None
-) -> list[Labels]:
-    """Return the rows of each group that has valleys toward its neighbors.
+def search_sample(
+    sample: Sample,
+    workers: int,
+    screen: bool = True,
+    trim: float = 0.0,
+    too_small: Mask | None = None,
+) -> Search:
+    """Return the islands and the groups of a sample, without its rows that are `too_small`.
 
-    It cuts the rows into many cells on their signal axes, joins the cells with no valley between
-    them, and searches again inside each group. `depth` counts the searches around this one.
-    `original_d` is as in `signal_axes`.
+    Placeholders are looked for only if `screen` is true. At least the share `trim` is set aside.
     """
-    n = len(points)
-    if n < 4 * LEAST_PEAK or depth == MOST_DEPTH:
-        return [np.arange(n)]
-    projected = on_signal_axes(points, original_d)
-    rows = ArrayRows(projected)
-    n_cells = cell_count(n)
-    if depth == 0:  # cells that each hold several groups would all be joined, so cut finely first
-        n_cells = max(n_cells, min(n // _ROWS_A_CELL, 2 * math.isqrt(n)))
-    cell_centers = grow(rows, one_center(rows).centers, n_cells).centers
-    cells = [cell for cell in rows_by_label(rows.nearest(cell_centers)[0], n_cells) if len(cell)]
-    groups = merge_cells_without_valleys(projected, cells, border_threshold(len(cells)))
-    if len(groups) == 1:
-        return groups
-
-    centers = centers_of(projected, groups)
-    cells_in_each = np.bincount(nearest(cell_centers, centers)[0], minlength=len(centers))
-    groups = rows_by_label(rows.nearest(centers)[0], len(centers))
-    found = []
-    for group, n_own_cells in zip(groups, cells_in_each.tolist(), strict=True):
-        if rows.d == points.shape[1] and n_own_cells >= cell_count(len(group)):
-            found.append(group)  # a search inside would have the same axes, and no finer cells
-        else:
-            parts = groups_between_valleys(points[group], depth + 1, original_d)
-            found += [group[part] for part in parts]
-    return [group for group in found if len(group)]
+    prepared = Prepared(sample, screen)
+    rows = prepared.rows
+    if too_small is None:
+        too_small = np.zeros(len(sample.points), bool)
+    else:
+        rows = rows.part(~too_small[rows.indices])
+    islands = _surveyed_islands(rows, True, trim, workers, islands_of_rows(rows, True))
+    return Search(prepared, tuple(islands), prepared.placeholders, too_small)
 
 
-def confirmed_centers(points: Matrix, dense: Mask, centers: Matrix) -> Matrix:
-    """Return the centers that are left once every border has a valley in all columns.
+def with_missed_groups(search: Search, rows: Rows, min_size: float = 0) -> Search:
+    """Return the search with the far groups and the placeholders that its sample missed."""
+    prepared = search.prepared
+    sample = prepared.sample
+    if len(sample.drawn) == rows.n:
+        return search
+    far, stride = far_rows(rows, sample, search.fence)
+    if len(far) < LEAST_CLUSTER:
+        return search
+    placeholders = with_rare_placeholders(search.placeholders, sample, far)
+    far = far[~holds_any(far, *placeholders)]
+    least_size = max(sample.share_of(min_size) * rows.n / stride, 1)
+    missed = missed_groups(far, prepared, search.whole, search.fence, least_size)
+    return replace(search, placeholders=placeholders, missed=tuple(missed))
 
-    Where a border has none, the less dense group is dissolved. A border that has held is not
-    tested again. Otherwise one wrong union, being wide, would swallow its neighbors one by one.
+
+def rows_too_small(search: Search, centers: Matrix, min_size: float) -> Mask | None:
+    """Mark the sample's rows to leave out, now that some of these clusters are under `min_size`.
+
+    Return None if all are large enough. Rows beyond twice a cluster's radius do not count for it.
     """
-    threshold = border_threshold(cell_count(len(points)))
-    names = np.arange(len(centers))
-    held = set()
-    while len(centers) > 1:
-        centers = recentered(points, dense, centers)
-        groups, radii = members_and_radii(points, dense, centers)
-        sizes = np.array([len(rows) for rows in groups])
-        densities = np.where(sizes >= LEAST_PEAK, sizes, 0) / np.maximum(radii, NEGLIGIBLE)
-        failed = []
-        for a, b in neighbor_pairs(centers):
-            if (names[a], names[b]) in held:
-                continue
-            if valley_depth(points, groups[a], groups[b], centers[a], centers[b]) >= threshold:
-                held.add((names[a], names[b]))
-            else:
-                failed.append(sorted([(densities[a], a), (densities[b], b)]))
-        if not failed:
-            break
-        kept = np.ones(len(centers), bool)
-        grown = set()
-        for (_, thinner), (_, denser) in sorted(failed):
-            if thinner not in grown:  # one that has just taken in rows gets another test
-                kept[thinner] = False
-            grown.add(denser)
-        names = names[kept]
-        centers = recentered(points, dense, centers[kept])
-    return centers
+    if not min_size:
+        return None
+    sample = search.prepared.sample
+    rows = search.prepared.rows
+    rows = rows.part(~search.too_small[rows.indices])
+    labels, distances = nearest(rows.points, centers)
+    is_near = distances <= TAIL_RADII * fence_radii(search.whole, centers)[labels]
+    sizes = np.bincount(labels[is_near], rows.weights[is_near], len(centers))
+    is_small = sizes < sample.share_of(min_size) * sample.weights.sum()
+    if is_small.all():
+        raise ValueError(f"min_size={min_size} is above the size of every group in X.")
+    if not is_small[labels].any():
+        return None
+    too_small = search.too_small.copy()
+    too_small[rows.indices[is_small[labels]]] = True
+    return too_small
+
+
+def search_rows(
+    rows: Rows, sample: Sample, screen: bool = True, min_size: float = 0, trim: float = 0.0
+) -> Search:
+    """Return the groups of all rows that have at least `min_size`, searched on their sample."""
+    too_small = None
+    while True:
+        search = search_sample(sample, rows.workers, screen, trim, too_small)
+        too_small = rows_too_small(search, search.whole.centers, min_size)
+        if too_small is None:
+            return with_missed_groups(search, rows, min_size) if screen else search

@@ -73,14 +73,14 @@ def has_two_humps(values: Vector) -> bool:
     return bool(between.max() > (3 / 4 + _FLATTER_THAN_FLAT * error) * np.square(positions).sum())
 
 
-def unlikeness_to_one_group(points: Matrix, original_d: int | None = None) -> float:
+def unlikeness_to_one_group(points: Matrix, n_columns: int | None = None) -> float:
     """Return 0 for rows that look like one smooth group, and up to 1 for two humps or lopsidedness.
 
     On a line no group can hide behind another, so there skewness does not count.
     """
     if len(points) < _LEAST_FOR_A_SHAPE:
         return 0.0
-    projected = on_signal_axes(points, original_d)
+    projected = on_signal_axes(points, n_columns)
     if has_two_humps(projected[:, 0]):
         return 1.0
     if points.shape[1] == 1:

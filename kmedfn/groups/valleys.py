@@ -21,16 +21,19 @@ CLEAR_DEPTH = 4.0  # standard errors. There may be many islands, and so many tes
 _GAP_LEVEL = 0.001  # the chance that evenly scattered rows leave a clear gap
 NO_VALLEY = -1.0
 LEAST_PEAK = 4  # rows
+LEAST_GROUP = LEAST_PEAK + 2  # rows. A smaller group counts only if it has an empty ring
 # A group's peak lies between these quantiles, counted from its far side: clear of its own tail.
 _PEAK_START = 0.15
 _PEAK_END = 0.8
 _WINDOW_STEPS = 14
+_ON_THE_SPHERE = 0.999  # of a radius, so that rounding does not move a center into a ball
+_LEAST_CELLS = 3
 NEIGHBORING_GROUPS = 3  # each group is tested against so many of the nearest ones
 
 
 def cell_count(n: int) -> int:
     """Return how many cells to cut n rows into: more than so many rows usually have groups."""
-    return max(3, round((n / 2) ** 0.5))
+    return max(_LEAST_CELLS, round(math.sqrt(n / 2)))
 
 
 def border_threshold(n_tests: float) -> float:
@@ -169,7 +172,7 @@ def neighbor_pairs(centers: Matrix, closest_first: bool = False) -> list[tuple[i
     a = np.arange(k).repeat(count)
     b = to_others.argsort(axis=1, kind="stable")[:, :count].ravel()
     # Gabriel's graph: no third center lies in the ball that has the pair as its diameter.
-    is_free = np.hypot(distances[a], distances[b]).min(axis=1) >= 0.999 * distances[a, b]
+    is_free = np.hypot(distances[a], distances[b]).min(axis=1) >= _ON_THE_SPHERE * distances[a, b]
     low = np.minimum(a, b)[is_free].tolist()
     high = np.maximum(a, b)[is_free].tolist()
     pairs = sorted(set(zip(low, high, strict=True)))

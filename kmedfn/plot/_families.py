@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from .._kernels import nearest
 from .._types import Matrix
-from ..groups.tree import Tree
+from ..selection.default.tree import Tree
 from ..selection.result import Selection
 from ._canvas import INK, check_selection, cluster_colors, titled_axes
 

@@ -34,7 +34,7 @@ from .._input.scalers import (
 from .._kernels import matrix_product, two_nearest
 from .._types import Matrix, NanPolicy, Points, Seed, Vector
 from ..clustering.robust_start import RobustStarts
-from ..exceptions import PlaceholderWarning, warn
+from ..exceptions import InputWarning, PlaceholderWarning, warn
 from ..groups.placeholders import find_placeholders
 from ..selection.options import Plan
 from ..selection.result import Selection
@@ -169,7 +169,7 @@ def _has_true_inverse(start: Scaler, points: Points, started: Matrix) -> bool:
 
 def _default_selection(rows: ArrayRows) -> Selection:
     """Return what `select_k` chooses on the rows with its defaults, and give no warnings."""
-    return select_on_rows(rows, [], Plan(), as_generator(0))[0]
+    return select_on_rows(rows, [], Plan(), as_generator(0))
 
 
 def _are_far_apart(inliers: ArrayRows, centers: Matrix) -> bool:
@@ -191,6 +191,13 @@ def _with_stretches(
     inliers = sample.rows(every.workers, ~found.outliers)
     if not 1 < (k or found.k) < inliers.n:  # with a center on each distinct row, nothing scatters
         return plain
+    if found.k == 1:
+        warn(
+            f"The rows of X show one group, and cluster_scaling was told k={k}. It stretches the "
+            "pieces of that group apart, so they may then look well separated although they are "
+            "not. Leave k out, unless you know that the groups exist.",
+            InputWarning,
+        )
     centers = found.centers
     if k is not None and k != found.k:
         centers = next(RobustStarts(inliers, k, False, rng).at(k))
@@ -268,6 +275,11 @@ def cluster_scaling(
     -------
     ClusterScaling
         With `transform` and `inverse_transform`, which include `start`.
+
+    Warns
+    -----
+    InputWarning
+        If `k` is given and the rows show one group. The map can then make clusters out of noise.
 
     Examples
     --------

@@ -38,7 +38,8 @@ def _whole_copies(rows: ArrayRows) -> Vector | None:
 def _as_fitted(rows: ArrayRows, fit: Result) -> tuple[ArrayRows, Algorithm]:
     """Return the rows that gave `fit` its centers, and the algorithm to refit them with."""
     if isinstance(fit, Clustering):
-        return rows, Algorithm("kmeans" if fit.squared else "offline", trim=fit.trim)
+        inliers = rows_to_finish_on(rows, fit.centers, fit.fence, harmless_share=0.0)
+        return inliers, Algorithm("kmeans" if fit.squared else "offline", trim=fit.trim)
     if isinstance(fit, Selection) and (fit.method == "kmeans" or fit.trim):
         inliers = rows_to_finish_on(rows, fit.centers, fit.fence, harmless_share=0.0)
         return inliers, Algorithm("kmeans" if fit.method == "kmeans" else "offline")

@@ -124,7 +124,7 @@ class RowTable:
 
 def _fence_of_result(result: Result) -> Fence | None:
     """Return the fence that marks a result's outliers, or None if it was stored without one."""
-    if not isinstance(result, Clustering):
+    if result.fence is not None or not isinstance(result, Clustering):
         return result.fence
     return Fence(result.centers, np.full(result.k, result.cutoff), *no_placeholders())
 

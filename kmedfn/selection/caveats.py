@@ -20,23 +20,31 @@ _MOST_COMPARED = 1000
 _MOST_OUTSIDE = 0.75
 _DOMINANT_SHARE = 0.95
 _ROWS_FOR_A_RANGE = 400
+_THIN_GROUP = 2 * LEAST_CLUMP + 2  # rows: too few for a valley on each side
+_NEIGHBOR_RANKS = [1, 5, 25]
+_ROWS_FOR_SPACINGS = 200
+_TAIL_SHARE = 0.02  # of a column, at each end
 _FARTHER = 10  # times the usual distance to a center
 _TIGHTER = 30
 
 
-def sign_of_a_larger_k(choice: Choice) -> str | None:
-    """Return a sentence on why the range or the sample may have kept k too small, or None."""
+def sign_of_a_larger_k(choice: Choice, n_groups: int | None, thin_sample: int) -> str | None:
+    """Return a sentence on why the range or the sample may have kept k too small, or None.
+
+    `n_groups` is the number of groups that the rows bear out, or None if that is not known.
+    """
     path = choice.path
     top = int(path.ks[-1])
+    is_at_the_edge = choice.k == top and len(path.ks) > 1 and path.distortions[-1] > 0
     signs = []
-    if choice.k == top and len(path.ks) > 1 and path.distortions[-1] > 0:
+    if is_at_the_edge and (n_groups is None or n_groups >= top):
         signs.append(f"The chosen k={top} is at the upper edge of the range")
-    if choice.supported is not None and len(choice.supported) > top:
-        signs.append(f"The data shows {len(choice.supported)} groups, and ks ends at {top}")
+    if n_groups is not None and n_groups > top:
+        signs.append(f"The data shows {n_groups} groups, and ks ends at {top}")
     if signs:
         return f"{'. '.join(signs)}: widen ks"
-    if choice.thin_sample:
-        return f"The sample of {choice.thin_sample} rows has few in each group: raise sample_size"
+    if thin_sample:
+        return f"The sample of {thin_sample} rows has few in each group: raise sample_size"
     return None
 
 
@@ -49,10 +57,12 @@ def is_too_thin(rows: PreparedRows, centers: Matrix) -> bool:
     points = rows.unrounded
     if are_a_few_repeated(rows.counts):
         return False
-    if np.median(np.bincount(nearest(points, centers)[0])) < 2 * LEAST_CLUMP + 2:
+    if np.median(np.bincount(nearest(points, centers)[0])) < _THIN_GROUP:
         return True
-    distances = smallest_distances(thinned(points, 200), points, 26)
-    first, then = np.median(np.diff(np.log(distances[:, [1, 5, 25]] + NEGLIGIBLE)), axis=0)
+    distances = smallest_distances(
+        thinned(points, _ROWS_FOR_SPACINGS), points, _NEIGHBOR_RANKS[-1] + 1
+    )
+    first, then = np.median(np.diff(np.log(distances[:, _NEIGHBOR_RANKS] + NEGLIGIBLE)), axis=0)
     return bool(first > 2 * then)
 
 
@@ -63,7 +73,7 @@ def dominant_column(rows: ArrayRows) -> int | None:
     """
     some = rows.take(evenly_spaced(min(rows.n, _ROWS_FOR_A_RANGE), rows.n))[0].T
     some.sort()
-    tail = some.shape[1] // 50
+    tail = int(_TAIL_SHARE * some.shape[1])
     ranges = some[:, -1 - tail] - some[:, tail]
     if np.count_nonzero(ranges) < 2:
         return None

@@ -1,4 +1,4 @@
-"""What each mode of select_k finds, before the last fit on all rows."""
+"""The choice of k from a path, by any criterion."""
 
 from __future__ import annotations
 
@@ -6,11 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._data.blocks import Fit
-from .._data.rows import ArrayRows
-from .._types import Labels, Matrix, Vector
+from .._types import Vector
 from ..clustering.path import Path
-from ..groups.fence import Fence
 from .slope import Calibration, Curve
 
 RUNNERS_UP = 3
@@ -18,7 +15,7 @@ RUNNERS_UP = 3
 
 @dataclass(frozen=True)
 class Choice:
-    """A number of clusters, and the figures behind it. `Selection` explains most of the fields."""
+    """A number of clusters, and the figures behind it. `Selection` explains the fields."""
 
     k: int
     path: Path
@@ -26,25 +23,9 @@ class Choice:
     penalized: Vector
     calibration: Calibration | None
     runners_up: tuple[int, ...]
-    evidence: str = "criterion"
-
-    # Only the paper's procedure has a fit on all rows already.
-    fit: Fit | None = None
-
     # Only our score has these.
     support: Vector | None = None
     reasons: tuple[tuple[str, float], ...] = ()
-
-    # These come from our search for groups, which the paper's procedure does not run.
-    fence: Fence | None = None
-    inliers: ArrayRows | None = None  # the rows of the sample that are inside the fence
-    curve_rows: Labels | None = None
-    separation: float | None = None
-    qualities: Vector | None = None
-    levels: tuple[int, ...] = ()
-    supported: Matrix | None = None  # the centers with the highest score, even if `ks` lacks them
-    dominant_column: int | None = None
-    thin_sample: int = 0  # the size of the sample, if it has too few rows in each group
 
 
 def stabilities_of(path: Path) -> Vector:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Container, Sequence
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from .silhouette import mean_silhouettes
 from .slope import STABLE_FACTOR, CalibrationName, penalized_curve
 
 _MOST_SILHOUETTE_ROWS = 4000  # it compares every pair
+_NEAR_THE_END = 2 / 3  # of a range. A choice beyond it may be held back by the range
 
 
 def _runners_up(k: int, path: Path, n: int, ranked_ks: Sequence[int] = ()) -> tuple[int, ...]:
@@ -32,14 +32,20 @@ def _runners_up(k: int, path: Path, n: int, ranked_ks: Sequence[int] = ()) -> tu
     return tuple(others[:RUNNERS_UP]) or next_coarser(k, path)
 
 
-def choice_by_slope(path: Path, n: int, calibration: CalibrationName) -> Choice:
-    """Choose the k that minimizes the distortion plus the paper's penalty, for a path on n rows."""
+def choice_by_slope(
+    path: Path, n: int, calibration: CalibrationName, barred: Container[int] = ()
+) -> Choice:
+    """Choose the k that minimizes the distortion plus the paper's penalty, for a path on n rows.
+
+    The `barred` ks get an infinite score.
+    """
     calibrated, penalized = penalized_curve(path.ks, path.distortions, n, calibration)
-    k = int(path.ks[penalized.argmin()])
+    scores = np.where([k in barred for k in path.ks.tolist()], np.inf, penalized)
+    k = int(path.ks[scores.argmin()])
     return Choice(
         k=k,
         path=path,
-        scores=penalized.copy(),
+        scores=scores,
         penalized=penalized,
         calibration=calibrated,
         runners_up=_runners_up(k, path, n),
@@ -77,28 +83,48 @@ _RIVALS = {"gap": _k_by_gap, "silhouette": _k_by_silhouette, "sigclust": _k_by_s
 
 
 def choice_by_rival(
-    path: Path, rows: ArrayRows, n: int, plan: Plan, rng: np.random.Generator
+    path: Path,
+    rows: ArrayRows,
+    n: int,
+    plan: Plan,
+    rng: np.random.Generator,
+    barred: Container[int] = (),
 ) -> Choice:
-    """Choose k by the gap, the silhouette or SigClust, for a path on n rows."""
+    """Choose k by the gap, the silhouette or SigClust, for a path on n rows.
+
+    In place of a `barred` k, the silhouette takes its best other one. The gap and SigClust walk up
+    the path, so they take the last one before it.
+    """
     k, scores = _RIVALS[plan.criterion](rows, path, plan, rng)
     ranked_ks = path.ks[np.argsort(-scores, kind="stable")].tolist()
-    return replace(
-        choice_by_slope(path, n, plan.calibration),
+    if k in barred:
+        passed = path.ks[path.ks < k][::-1].tolist()
+        others = ranked_ks if plan.criterion == "silhouette" else passed
+        k = next((other for other in others if other not in barred), k)
+    return Choice(
         k=k,
+        path=path,
         scores=scores,
+        penalized=penalized_curve(path.ks, path.distortions, n, plan.calibration)[1],
         calibration=None,
         runners_up=_runners_up(k, path, n, [] if plan.criterion == "sigclust" else ranked_ks),
     )
 
 
 def choice_by_rival_in_growing_range(
-    path: Path, top: int, rows: ArrayRows, n: int, plan: Plan, rng: np.random.Generator
+    path: Path,
+    top: int,
+    rows: ArrayRows,
+    n: int,
+    plan: Plan,
+    rng: np.random.Generator,
+    barred: Container[int] = (),
 ) -> Choice:
     """Choose k by a rival on the path up to `top`. A choice near that end doubles the range."""
     while True:
         m = int(np.count_nonzero(path.ks <= top))
         first_part = Path(path.ks[:m], path.distortions[:m], path.centers[:m])
-        choice = choice_by_rival(first_part, rows, n, plan, rng)
-        if 3 * choice.k <= 2 * top or m == len(path.ks):
+        choice = choice_by_rival(first_part, rows, n, plan, rng, barred)
+        if choice.k <= _NEAR_THE_END * top or m == len(path.ks):
             return choice
         top *= 2

@@ -14,6 +14,22 @@ from ..clustering.path import position_of
 SURE_SUPPORT = 0.5  # with less, other values of k together have more support
 _MOST_SIZES = 10
 _MOST_REASONS = 3
+_MANY_OUTLIERS = 1 / 4  # of the rows. They get a line of their own
+_VERY_MANY_OUTLIERS = 1 / 3  # of the rows. They are named in the first line
+_BEYOND_TRIM = 0.05  # of the rows. Up to so many more than `trim` count as asked for
+# What it means to be ahead in each term of the score.
+_MERITS = {
+    "quality": "more compact clusters",
+    "bend": "a sharper bend in the distortion curve",
+    "weak borders": "clearer gaps between the clusters",
+    "closeness": "more room between the two closest clusters",
+    "uneven spacing": "less sign of one cloud cut into even pieces",
+    "small cluster": "a larger smallest cluster",
+    "round": "a better fit as round clusters",
+    "poor mixture": "a better fit as a mixture of Gaussians",
+    "joins groups": "fewer gaps inside the clusters",
+    "lopsided": "a better account of rows that do not look like one group",
+}
 
 
 def _k_with_figures(selection: Any, k: int) -> str:
@@ -50,13 +66,13 @@ def _lines_on_the_score(selection: Any) -> list[str]:
     """Return the lines that say which terms put k ahead, and whether k is in doubt."""
     if np.count_nonzero(selection.support) == 1:
         return ["no other k was a candidate"]
-    leads = [f"{name} {lead:+.1f}" for name, lead in selection.reasons if lead > 0]
+    merits = [_MERITS.get(name, name) for name, lead in selection.reasons if lead > 0]
     runner_up = selection.runners_up[0]
-    if leads:
-        standing = f"ahead of k = {runner_up} on {', '.join(leads[:_MOST_REASONS])}"
+    if merits:
+        lines = [f"decided by the highest score. Compared with k = {runner_up}, it has:"]
+        lines += [f"- {merit}" for merit in merits[:_MOST_REASONS]]
     else:
-        standing = f"level with k = {runner_up}"
-    lines = [f"decided by the highest score: {standing}"]
+        lines = [f"decided by the highest score: level with k = {runner_up}"]
     if selection.support.max() < SURE_SUPPORT:
         lines.append("k is in doubt: look at the runners-up too")
     return lines
@@ -72,6 +88,14 @@ def _lines_on_the_decision(selection: Any) -> list[str]:
     return [f"decided by {reason_of_stored(selection.evidence) or criterion}"]
 
 
+def _unasked_outlier_share(selection: Any) -> float:
+    """Return the share of outliers among the rows; 0 if `trim` asked for it, or if it is lazy."""
+    if not isinstance(selection.labels, np.ndarray):
+        return 0.0
+    share = float(selection.outliers.sum() / np.count_nonzero(selection.labels >= 0))
+    return share if share > selection.trim + _BEYOND_TRIM else 0.0
+
+
 def _lines_on_the_rows(selection: Any) -> list[str]:
     """Return the lines with the sizes of the clusters and the number of outliers."""
     if not isinstance(selection.labels, np.ndarray):  # lazy labels stay lazy
@@ -82,7 +106,7 @@ def _lines_on_the_rows(selection: Any) -> list[str]:
         listed += ", ..."
     n_outliers = selection.outliers.sum()
     lines = [f"sizes: {listed}; outliers: {n_outliers} of {sum(sizes)} rows"]
-    if 4 * n_outliers > sum(sizes):
+    if _unasked_outlier_share(selection) > _MANY_OUTLIERS:
         lines.append("over a quarter of the rows are outliers: check that they are dirt")
     return lines
 
@@ -102,6 +126,9 @@ def _lines_on_the_columns(selection: Any) -> list[str]:
 def describe(selection: Any) -> str:
     """Return the text that a Selection prints as."""
     lines = [f"Selection: k = {_k_with_figures(selection, selection.k)}; {_verdict(selection)}"]
+    share = _unasked_outlier_share(selection)
+    if share > _VERY_MANY_OUTLIERS:
+        lines[0] += f"; {share:.0%} of the rows are marked as outliers"
     lines += _lines_on_the_decision(selection)
     if selection.levels:
         lines.append(f"other levels: {', '.join(map(str, selection.levels))}")

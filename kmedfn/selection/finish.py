@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -45,7 +45,22 @@ def rows_to_finish_on(
     return rows
 
 
-def _fit_without_harmful_outliers(
+class LastFit(NamedTuple):
+    """A fit with a label for every row, numbered by size."""
+
+    fit: Fit
+    used_all_rows: bool = True  # or else only the inliers gave its centers
+
+
+def _on_all_rows(rows: Rows, fit: Fit, algorithm: Algorithm) -> LastFit:
+    """Return a fit of the inliers, with the labels, the distortion and the numbers of all rows."""
+    squared = algorithm.method == "kmeans"
+    partition = rows.partition(fit.centers, None, squared)
+    fit = fit._replace(partition=partition, distortion=partition.tally.distortion)
+    return LastFit(numbered_by_size(rows, fit, squared=squared), used_all_rows=False)
+
+
+def last_fit(
     rows: Rows,
     start: Matrix,
     fence: Fence | None,
@@ -53,11 +68,11 @@ def _fit_without_harmful_outliers(
     init: str,
     is_trimmed: bool,
     rng: np.random.Generator,
-) -> tuple[Fit, bool]:
-    """Return the fit from `start`, and whether it used all rows. No outlier holds a center.
+) -> LastFit:
+    """Return the fit of all rows from `start`. Outliers get labels too, but hold no center.
 
-    Outliers are left out of the fit if they could draw a center away: if they are many, if the
-    centers are means, or if the user asked to trim.
+    They are left out of the fit if they could draw a center away: if they are many, if the centers
+    are means, or if the user asked to trim.
     """
     start = start[order_by_size(start, np.ones(len(start)))]  # so that its order is moot
     harmless_share = 0.0 if algorithm.method == "kmeans" or is_trimmed else _HARMLESS_SHARE
@@ -66,40 +81,15 @@ def _fit_without_harmful_outliers(
     if fitted is rows and _has_left_the_fence(fit.centers, start, fence):
         fitted = rows_to_finish_on(rows, start, fence, 0.0)
         fit = algorithm.fit(fitted, start, rng, accelerate=init == "robust")
-    return fit, fitted is rows
+    return LastFit(fit) if fitted is rows else _on_all_rows(rows, fit, algorithm)
 
 
-def final_fit(
-    rows: Rows,
-    start: Matrix,
-    fence: Fence | None,
-    algorithm: Algorithm,
-    init: str,
-    is_trimmed: bool,
-    rng: np.random.Generator,
-    span: Span | None = None,
-) -> Fit:
-    """Return the fit of all rows from `start`, numbered by size. Outliers get labels too.
-
-    If a `span` is given, `start` and `fence` are in its coordinates. The fit is in the columns.
-    """
-    if span is None:
-        fit, used_all = _fit_without_harmful_outliers(
-            rows, start, fence, algorithm, init, is_trimmed, rng
-        )
-        if used_all:
-            return fit
-    else:
-        fit, used_all = _fit_without_harmful_outliers(
-            span.rows, start, fence, algorithm.in_span(), init, is_trimmed, rng
-        )
-        if used_all:
-            return algorithm.lifted(span, fit)
-        fit = fit._replace(centers=span.lift(fit.centers))
-    squared = algorithm.method == "kmeans"
-    partition = rows.partition(fit.centers, None, squared)
-    fit = fit._replace(partition=partition, distortion=partition.tally.distortion)
-    return numbered_by_size(rows, fit, squared=squared)
+def lifted_last_fit(last: LastFit, span: Span, algorithm: Algorithm) -> LastFit:
+    """Return a last fit that was made in a span as one of its long rows."""
+    if last.used_all_rows:
+        return LastFit(algorithm.lifted(span, last.fit))
+    fit = last.fit._replace(centers=span.lift(last.fit.centers))
+    return _on_all_rows(span.long_rows, fit, algorithm)
 
 
 def _has_left_the_fence(centers: Matrix, start: Matrix, fence: Fence | None) -> bool:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
+from .._data.blocks import Fit
 from .._data.rows import Rows
 from ..clustering.path import converged_fits, path_of, path_starts
 from .choice import Choice
@@ -13,8 +12,10 @@ from .criteria import choice_by_rival, choice_by_slope
 from .options import Plan
 
 
-def choose_by_the_paper(rows: Rows, ks: list[int], plan: Plan, rng: np.random.Generator) -> Choice:
-    """Choose k as the paper does, on all rows, and return the path's own fit at that k."""
+def choose_by_the_paper(
+    rows: Rows, ks: list[int], plan: Plan, rng: np.random.Generator
+) -> tuple[Choice, Fit]:
+    """Choose k as the paper does, on all rows, and also return the path's own fit at that k."""
     # The path: K-medians at each k, from Genie's clusters.
     starts = path_starts(rows, ks, "genie", False, rng)
     fits = converged_fits(rows, ks, plan.algorithm, starts, rng)
@@ -29,4 +30,4 @@ def choose_by_the_paper(rows: Rows, ks: list[int], plan: Plan, rng: np.random.Ge
 
     fit = fits[ks.index(choice.k)]
     partition = rows.partition(fit.centers, None, plan.algorithm.method == "kmeans")
-    return replace(choice, fit=fit._replace(partition=partition))
+    return choice, fit._replace(partition=partition)

@@ -84,7 +84,7 @@ def _on_a_subsample(
     rng = np.random.default_rng(seed)
     part = rows.subset(np.sort(rng.choice(rows.n, size, replace=False)))
     part.workers = 1
-    selection = select_on_rows(part, ks, plan, rng)[0]
+    selection = select_on_rows(part, ks, plan, rng)
     at = part.source_rows(np.arange(size))
     return selection.k, best_jaccards(whole.labels[at], whole.k, selection.labels[at], part.weights)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -22,10 +22,10 @@ from ..clustering.algorithms import Algorithm
 from ..clustering.path import position_of
 from ..clustering.result import Clustering, as_clustering
 from ..groups.fence import Fence
-from ..groups.tree import Tree
 from .caveats import warn_if_unlike
+from .default.tree import Tree
 from .description import SURE_SUPPORT, describe
-from .finish import final_fit
+from .finish import last_fit
 from .slope import Calibration
 
 __all__ = ["Selection"]
@@ -187,6 +187,7 @@ class Selection:
         """Return the fit at any k tried, finished on all rows of X as the chosen one was.
 
         At the chosen k the clusters keep their numbers. At any other they are numbered by size.
+        At every k the `outliers` are the selection's own, and the `distortion` is that of all rows.
         Rows that are plainly in other units than the fitted ones give an InputWarning.
 
         Returns
@@ -203,13 +204,17 @@ class Selection:
         with progress_bar("fit_at", None):
             if self.by_size:
                 is_trimmed = self.trim > 0
-                fit = final_fit(rows, start, self.fence, algorithm, self.init, is_trimmed, steps)
+                fit = last_fit(rows, start, self.fence, algorithm, self.init, is_trimmed, steps).fit
             else:
                 fit = algorithm.fit(rows, start, steps, accelerate=True, by_size=False)
             if k == self.k or not self.by_size:
                 order = order_like(fit.centers, self.centers if k == self.k else start)
                 fit = in_order(rows, fit, order, squared=self.method == "kmeans")
-        return as_clustering(rows, fit, squared=self.method == "kmeans")
+        clustering = as_clustering(rows, fit, squared=self.method == "kmeans")
+        if self.fence is None:
+            return clustering
+        outliers = rows.map_source(self.fence.outside, bool, len(self.fence.centers))
+        return replace(clustering, outliers=outliers, fence=self.fence)
 
     def _warn_if_unlike(self, rows: ArrayRows) -> None:
         """Warn if the rows look as if they were in other units than the fitted ones."""

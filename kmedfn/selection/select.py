@@ -6,14 +6,14 @@ The paper's version, as a short file to copy, is kmedfn/reference/selection.py.
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._data.blocks import Fit
 from .._data.placeholder_warning import warn_of_placeholders
 from .._data.progress import progress_bar
-from .._data.rows import ArrayRows, Rows, as_rows
+from .._data.rows import Rows, as_rows
 from .._data.sample import as_sample_size, draw_sample
 from .._fitting.numbering import order_like
 from .._input.arguments import as_generator, as_min_size, as_trim
@@ -25,17 +25,18 @@ from ..clustering.seeding import PathInit
 from ..exceptions import RangeWarning, warn
 from ..groups.fence import endless_fence
 from ..groups.prepare import Prepared
-from ..groups.tree import Tree, family_tree
 from ..groups.valleys import least_valley
 from .caveats import dominant_column, sign_of_a_larger_k
-from .choice import Choice, stabilities_of
-from .default import choose_by_default
-from .finish import final_fit
+from .choice import stabilities_of
+from .default.curve import Inliers
+from .default.steps import Outcome, outcome_by_criterion, outcome_by_score
+from .default.tree import Tree, family_tree
+from .default.wide import lifted_outcome, span_to_select_in
+from .finish import LastFit
 from .options import Criterion, Plan, Procedure, with_the_papers_options
 from .paper import choose_by_the_paper
 from .result import Selection
 from .slope import CalibrationName
-from .wide import lifted_choice, span_to_select_in
 
 __all__ = ["select_k"]
 
@@ -90,16 +91,19 @@ def select_k(
         How `calibrate` sets the constant a of the result's `penalized`. With "ddse" or "jump", as
         with another `criterion`, that criterion alone decides.
     init : "robust", "genie", "random" or a function (X, k, rng) that returns k centers
-        The start of the fits on the curve, and so of the last fit. Our score does not depend on it.
+        The start of the fits on the curve, from which a criterion chooses. Our score does not
+        depend on it. If its fit at the chosen k has other clusters than those that won the score,
+        the winner takes its place.
     screen : bool
         Mark outliers and placeholders, and leave them out of the curve.
     min_size : int or float, optional
         The least size of a cluster: a count of rows, or a share under 1. The rows of a smaller
         group are outliers, and no cloud is cut into smaller segments. On data larger than the
-        sample, sizes are estimated from it.
+        sample, sizes are estimated from it. If no k in `ks` can keep it, a warning says so.
     trim : float in [0, 0.5)
         The least share of the weight to mark as outliers, if you know that more rows are bad than
-        the default marks. The rows farthest out are marked, and the centers ignore them.
+        the default marks. The rows farthest out are marked, and the centers ignore them. Rows that
+        tie with over a tenth of their cluster are not, so on a coarse grid the share can be less.
     c_gamma, alpha : float
         The step sizes of "semi_online" and "online", as in `kmedians_online`.
     weights : array of shape (n,), optional
@@ -124,8 +128,8 @@ def select_k(
     Warns
     -----
     RangeWarning
-        If the choice is the largest of `ks`, or the data shows more groups than `ks` or the sample
-        allows.
+        If a k beyond `ks` may be right, if the sample is too small for the groups, or if `min_size`
+        cannot be kept.
     PlaceholderWarning
         If a few rows share one exact, far value.
 
@@ -157,51 +161,70 @@ def select_and_warn(
     rng: np.random.Generator,
     progress: bool | None,
 ) -> Selection:
-    """Check `ks`, run `select_on_rows`, and give the warnings that its result calls for."""
+    """Check `ks`, choose k, and give the warnings that the result calls for."""
     checked_ks = plan.checked_ks(ks, rows.n)
     with progress_bar("select_k", progress):
-        selection, fit, sign = select_on_rows(rows, checked_ks, plan, rng)
-    if selection.fence is not None:
-        warn_of_placeholders(rows, selection.fence.columns, selection.fence.values)
+        outcome = _outcome_of(rows, checked_ks, plan, rng)
+        selection = _selection_of(rows, outcome, plan)
+    warn_of_placeholders(rows, outcome.fence.columns, outcome.fence.values)
+    sign = sign_of_a_larger_k(outcome.choice, _count_groups(outcome), outcome.thin_sample)
     if sign:
         warn(f"{sign}. A larger k may be right.", RangeWarning)
-    report_problems(fit)
+    if not outcome.keeps_min_size:
+        warn(
+            f"min_size={plan.min_size} cannot be kept: the fit at k={selection.k} has a smaller "
+            "cluster. Allow a smaller k in ks, or lower min_size.",
+            RangeWarning,
+        )
+    report_problems(outcome.last.fit)
     return selection
 
 
-def select_on_rows(
-    rows: Rows, ks: list[int], plan: Plan, rng: np.random.Generator
-) -> tuple[Selection, Fit, str | None]:
-    """Return the selection among `ks`, its fit, and any sign that a larger k is right.
+def select_on_rows(rows: Rows, ks: list[int], plan: Plan, rng: np.random.Generator) -> Selection:
+    """Return the selection among `ks`, and give no warnings. An empty `ks` allows any k."""
+    return _selection_of(rows, _outcome_of(rows, ks, plan, rng), plan)
 
-    An empty `ks` allows any k.
-    """
-    choose = choose_by_the_paper if plan.mode == "paper" else choose_by_default
+
+def _outcome_of(rows: Rows, ks: list[int], plan: Plan, rng: np.random.Generator) -> Outcome:
+    """Run the plan's mode. Our two modes work in the span of wide rows."""
+    if plan.mode == "paper":
+        return _outcome_by_the_paper(rows, ks, plan, rng)
+    run = outcome_by_score if plan.mode == "score" else outcome_by_criterion
     span = span_to_select_in(rows, plan)
-    choice = choose(rows if span is None else span.rows, ks, plan, rng)
-    fit = choice.fit
-    if fit is None:
-        start = choice.path.centers_at(choice.k)
-        steps = as_generator(0)  # `fit_at` gives the same centers
-        is_trimmed = plan.trim > 0
-        fit = final_fit(
-            rows, start, choice.fence, plan.algorithm, plan.init_name, is_trimmed, steps, span
-        )
-    if span is not None:
-        choice = lifted_choice(choice, span)
-    return _selection_of(rows, choice, fit, plan, rng), fit, sign_of_a_larger_k(choice)
+    if span is None:
+        return run(rows, ks, plan, rng)
+    plan_in_span = replace(plan, algorithm=plan.algorithm.in_span())
+    return lifted_outcome(run(span.rows, ks, plan_in_span, rng), span, plan)
 
 
-def _inliers_and_separation(
-    rows: Rows, choice: Choice, centers: Matrix, rng: np.random.Generator
-) -> tuple[ArrayRows, float]:
-    """Return the choice's own sample and separation. The paper's has none, so draw and measure."""
-    if choice.inliers is not None and choice.separation is not None:
-        return choice.inliers, choice.separation
-    sample = draw_sample(rows, as_sample_size(None, rows, int(choice.path.ks[-1])), rng)
+def _outcome_by_the_paper(
+    rows: Rows, ks: list[int], plan: Plan, rng: np.random.Generator
+) -> Outcome:
+    """Run the paper's procedure. Then describe its clusters on a sample, which decides nothing."""
+    choice, fit = choose_by_the_paper(rows, ks, plan, rng)
+    sample = draw_sample(rows, as_sample_size(None, rows, ks[-1]), rng)
     prepared = Prepared(sample, False)
-    separation = least_valley(prepared.rows.unrounded, prepared.from_data(centers))
-    return sample.rows(rows.workers), separation
+    some = sample.rows(rows.workers)
+    return Outcome(
+        choice=choice,
+        last=LastFit(fit),
+        fence=endless_fence(rows.d),
+        inliers=Inliers(some, np.arange(rows.n)),
+        separation=least_valley(prepared.rows.unrounded, prepared.from_data(fit.centers)),
+        evidence="criterion",
+        dominant_column=dominant_column(some),
+    )
+
+
+def _count_groups(outcome: Outcome) -> int | None:
+    """Return how many groups the rows bear out, or None if that is not known.
+
+    A search that finds one group says little without the score, since groups that overlap are one.
+    """
+    if outcome.supported is None:
+        return None
+    count = len(outcome.supported)
+    return count if count > 1 or outcome.choice.support is not None else None
 
 
 def _tree_of(centers: Matrix, supported: Matrix | None) -> Tree:
@@ -211,14 +234,12 @@ def _tree_of(centers: Matrix, supported: Matrix | None) -> Tree:
     return family_tree(supported, order_like(centers, supported))
 
 
-def _selection_of(
-    rows: Rows, choice: Choice, fit: Fit, plan: Plan, rng: np.random.Generator
-) -> Selection:
-    """Build the result from a choice and its fit on all rows."""
+def _selection_of(rows: Rows, outcome: Outcome, plan: Plan) -> Selection:
+    """Build the result from an outcome."""
+    choice = outcome.choice
     path = choice.path
-    fence = endless_fence(rows.d) if choice.fence is None else choice.fence
-    curve_rows = np.arange(rows.n) if choice.curve_rows is None else choice.curve_rows
-    inliers, separation = _inliers_and_separation(rows, choice, fit.centers, rng)
+    fit = outcome.last.fit
+    fence = outcome.fence
     start = path.centers_at(choice.k)
     start = start[order_like(start, fit.centers)]
     return Selection(
@@ -233,11 +254,11 @@ def _selection_of(
         support=choice.support,
         reasons=choice.reasons,
         penalized=choice.penalized,
-        qualities=choice.qualities,
-        curve_rows=rows.source_rows(curve_rows),
+        qualities=outcome.qualities,
+        curve_rows=rows.source_rows(outcome.inliers.indices),
         path=tuple(start if len(centers) == choice.k else centers for centers in path.centers),
         stabilities=stabilities_of(path),
-        separation=separation,
+        separation=outcome.separation,
         runners_up=choice.runners_up,
         calibration=choice.calibration,
         procedure=plan.procedure,
@@ -247,14 +268,12 @@ def _selection_of(
         criterion=plan.criterion,
         init=plan.init_name,
         trim=plan.trim,
-        evidence=choice.evidence,
-        levels=tuple(k for k in choice.levels if k != choice.k and k in path.ks),
-        tree=_tree_of(fit.centers, choice.supported),
+        evidence=outcome.evidence,
+        levels=tuple(k for k in outcome.levels if k != choice.k and k in path.ks),
+        tree=_tree_of(fit.centers, outcome.supported),
         fence=fence,
         columns=rows.names,
         n_iter=fit.n_iter,
-        radii=median_radii(inliers, fit.centers),
-        dominant_column=dominant_column(inliers)
-        if plan.mode == "paper"
-        else choice.dominant_column,
+        radii=median_radii(outcome.inliers.rows, fit.centers),
+        dominant_column=outcome.dominant_column,
     )

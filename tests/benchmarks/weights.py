@@ -2,8 +2,8 @@
 
     python -m tests.benchmarks.weights --real FOLDER --outside FILE
 
-It prints the table for kmedfn/selection/score.py. FOLDER has NAME.npz files with rows X and class
-labels y. FILE has problems from other people's generators, of which every other one is fitted.
+It prints the table for kmedfn/selection/default/score.py. FOLDER has NAME.npz files with rows X and
+class labels y. FILE has problems from other people's generators. Every other one of them is fitted.
 
 A candidate is picked with a chance proportional to exp(score): a conditional logit. The weights
 maximize the expected merit of the pick, less a small ridge penalty that fixes their scale.
@@ -20,13 +20,11 @@ from scipy.optimize import minimize, minimize_scalar
 from kmedfn import assign
 from kmedfn._data.rows import as_rows
 from kmedfn._data.sample import draw_sample, usual_sample_size
-from kmedfn.groups.islands import find_islands
-from kmedfn.groups.prepare import Prepared
-from kmedfn.selection.candidates import SignalSpace, with_mixtures_and_sizes
-from kmedfn.selection.contest import borders_of, contest_of
-from kmedfn.selection.ranking import island_candidates
-from kmedfn.selection.score import TERMS
-from kmedfn.selection.support import SEPARATED_DEPTH
+from kmedfn.groups.search import search_sample
+from kmedfn.selection.default.candidates import SignalSpace, with_mixtures_and_sizes
+from kmedfn.selection.default.ranking import borders_of, contest_of, island_candidates
+from kmedfn.selection.default.score import TERMS
+from kmedfn.selection.default.steps import SEPARATED_DEPTH
 
 from ..problems.draws import adjusted_rand
 from ..problems.kinds import LIMITS
@@ -54,6 +52,9 @@ BOARDS = {
     "small beside large": (100, 0.5),
     "long tail of groups": (200, 2.0),
     "many groups": (40, 0.3),
+    "background": (200, 1.0),
+    "crowded middle": (400, 2.0),
+    "skewed amounts": (500, 3.0),
 }
 REAL_BOARDS = "real", "classes", "dirty"  # classes are not always clusters, so their k is moot
 SHOWN_BOARDS = "outside", "real", "wild", "tables", "one short", "single", "topics", "paper"
@@ -94,13 +95,13 @@ def islands_of(problem):
     X, y, k = problem.draw()
     rows = as_rows(X, None, 1)
     sample = draw_sample(rows, usual_sample_size(rows.d), np.random.default_rng(0))
-    prepared = Prepared(sample, True)
-    surveys = find_islands(prepared, 1)
+    search = search_sample(sample, 1)
+    surveys = search.islands
     if y is None and len(surveys) > 1:
         return []
     if y is not None:
         labelled = np.flatnonzero(y >= 0)[:: 1 + len(y) // LABELLED_ROWS]
-        points = prepared.from_data(X[labelled])
+        points = search.prepared.from_data(X[labelled])
         y = y[labelled]
         homes = np.argmin([assign(points, survey.centers)[1] for survey in surveys], axis=0)
 

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from kmedfn import datasets, find_groups
 from kmedfn._data.rows import ArrayRows
 from kmedfn._data.sample import draw_sample
 from kmedfn._fitting import quick
-from kmedfn.groups import axes, members, placeholders, search, smooth, valleys
+from kmedfn.groups import axes, cells, members, placeholders, smooth, valleys
 from kmedfn.groups.prepare import Prepared
 
 from ..helpers import finds_every_center, same_partition
@@ -20,7 +19,7 @@ def depth_of_halves(X):
     return valleys.valley_depth(X, *halves, *members.centers_of(X, halves))
 
 
-def test_a_flat_density_seldom_reaches_the_bar():
+def test_a_flat_density_seldom_reaches_the_threshold():
     rng = np.random.default_rng(0)
     depths = [depth_of_halves(rng.uniform(-1, 1, (400, 2))) for _ in range(300)]
     assert np.mean(np.array(depths) >= valleys.border_threshold(14)) <= 0.02
@@ -61,9 +60,9 @@ def test_cuts_and_swaps_find_a_grid():
     assert finds_every_center(grid, quick.improve(rows, start).centers)
 
 
-def test_split_finds_groups_inside_groups():
+def test_the_cells_find_groups_inside_groups():
     centers = [[0, 0], [9, 0], [500, 0], [500, 9]]
-    parts = search.groups_between_valleys(around(centers, 80, np.random.default_rng(0)))
+    parts = cells.groups_between_valleys(around(centers, 80, np.random.default_rng(0)))
     labels = np.repeat(range(len(parts)), [*map(len, parts)])
     assert same_partition(labels, np.concatenate(parts) // 80)
 
@@ -111,16 +110,3 @@ def test_what_is_a_placeholder():
         np.r_[pressure, pressure[:100] + 200],
     ):
         assert found_in(real) == {}
-
-
-def test_far_rows_of_the_sample_do_not_pair_up_with_themselves():
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(6500, 400)) + 2 * rng.integers(2, size=(6500, 1))
-    X[:20] += np.repeat(50 * rng.normal(size=(10, 400)), 2, axis=0)  # a pair is no group
-    assert find_groups(X, rng=0).k == 2
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_strays_in_many_columns_do_not_make_a_real_group_their_core(seed):
-    X = datasets.sphere(10, 200, 100, contamination=0.02, df=2, rng=[2, 200, seed]).X
-    assert find_groups(X).k == 10

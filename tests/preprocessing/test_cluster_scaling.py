@@ -127,3 +127,10 @@ def test_a_placeholder_that_the_map_would_hide_is_named():
     # Any other warning is an error: these rows do not count, and this map hides nothing.
     assert len(cluster_scaling(frame, weights=frame["c"] > 0).stretches)
     assert not len(cluster_scaling(frame, 1).stretches)
+
+
+def test_a_given_k_on_one_group_warns():
+    with pytest.warns(
+        kmedfn.InputWarning, match="show one group, and cluster_scaling was told k=3"
+    ):
+        cluster_scaling(np.random.default_rng(0).normal(size=(200, 20)), 3)

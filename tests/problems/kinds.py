@@ -188,6 +188,15 @@ KINDS = {
     "one uniform square": (1, partial(groups, [1000], 2, 1, shape="uniform")),
     "one rounded group": (1, lambda rng: groups([1000], 2, 1, rng).round()),
 }
+# Of those, the ones that a harmless refit may lose on some draw. benchmarks/floors.py watches them.
+CLOSE_CALLS = (
+    "15 that overlap",
+    "five groups 4 deviations apart",
+    "a core of 10% contamination, d = 3",
+    "uneven spreads in uniform noise",
+    "sizes from 1,000 down to 40, close",
+    "one uniform square",
+)
 # Past what the method can do. The benchmark reports them; the tests do not expect them.
 LIMITS = {
     "150 groups of 4 or 5 rows": (150, partial(faces, 150)),

@@ -84,16 +84,17 @@ def crowded_middle(rng):
     """
     d = int(rng.choice([2, 2, 2, 3, 4]))
     tails = str(rng.choice(["normal", "flat", "flat"]))
-    n_middle = round(_log_uniform(rng, 60, 500))
+    n_middle = round(_log_uniform(rng, 60, 300))
     ways = _directions_apart(rng, int(rng.integers(3, 6)), d)
     while True:
+        apart = rng.uniform(1.6, 2.4)
         groups = [_noise(rng, n_middle, d, tails)]
         for way in ways:
             size = max(round(n_middle * rng.uniform(0.25, 0.55)), 20)
-            spread = rng.uniform(1.2, 2)
+            spread = rng.uniform(1, 1.6)
             offsets = spread * _noise(rng, size, d, tails)
             offsets += rng.choice([0, 1.2]) * spread * rng.exponential(size=(size, 1)) * way
-            groups.append(offsets + rng.uniform(2, 3) * (1 + spread) * way)
+            groups.append(offsets + apart * (1 + spread) * way)
         X = np.vstack(groups)
         y = np.repeat(np.arange(len(groups)), [*map(len, groups)])
         if _recoverable(X, y):

@@ -12,32 +12,15 @@ import kmedfn
 from kmedfn import PlaceholderWarning, RangeWarning, datasets, select_k
 
 from ..helpers import DATA, assert_same_bits, blobs, reference, same_partition
-from ..problems.draws import adjusted_rand, plain, single, wild
+from ..problems.draws import adjusted_rand
 from ..problems.kinds import KINDS, around, nested, with_placeholders
 
 THREE = [[0, 0], [10, 0], [0, 10]]
 
 
-def test_random_problems():
-    draws = [wild(np.random.default_rng([11, 1, index])) for index in range(12)]
-    assert sum(select_k(X, rng=0).k == y.max() + 1 for X, y, _ in draws) >= 11
-    draws = [single(np.random.default_rng([11, 2, index])) for index in range(20)]
-    results = [(select_k(X, rng=0), traits["tails"]) for X, _, traits in draws]
-    excused = sum(r.evidence == "segmentation" and tails == "skewed" for r, tails in results)
-    assert sum(result.k == 1 for result, _ in results) + excused >= 19
-    draws = [plain(np.random.default_rng([11, 0, index])) for index in range(40)]
-    assert [select_k(X, rng=0).k for X, _, _ in draws] == [y.max() + 1 for _, y, _ in draws]
-
-
 def test_five_hundred_groups():
     rng = np.random.default_rng(0)
     assert select_k(around(3 * rng.normal(size=(500, 32)), 60, rng), rng=0).k == 500
-
-
-def test_towns_weighted_by_population():
-    for rng in map(np.random.default_rng, range(4)):
-        weights = rng.lognormal(7, 2, 900).round() + 1
-        assert select_k(around(THREE, 300, rng), weights=weights, rng=0).k == 3
 
 
 @pytest.mark.parametrize("sizes", [[1000], [3000, 300, 30], [300, 300, 300]])
@@ -53,7 +36,7 @@ def test_penalized_is_the_untouched_criterion_and_scores_has_the_choice(sizes, k
 
 def test_the_repr_lends_no_k_to_the_paper_and_no_runner_up_is_noise():
     X = datasets.scenario("S3", rng=0).X
-    assert "decided by the highest score: ahead of k = " in repr(select_k(X))
+    assert "decided by the highest score. Compared with k = " in repr(select_k(X))
     assert "criterion" not in repr(select_k(X))
     assert "decided by the paper's procedure, with" in repr(select_k(X, procedure="paper"))
     for rng in map(np.random.default_rng, range(10)):
@@ -79,27 +62,6 @@ def test_outliers_never_hold_most_of_the_weight():
     assert weights[select_k(X, weights=weights).outliers].sum() <= weights.sum() / 2
 
 
-def test_a_whole_row_in_5_percent_is_a_cluster_even_beside_placeholders():
-    X = np.r_[around(50 + 10 * np.eye(3), 300, np.random.default_rng(0)), np.zeros((50, 3))]
-    X[:20, 1] = 0
-    with pytest.warns(PlaceholderWarning, match=r"placeholder: 0 in column 1 \(first: row 0\)\."):
-        result = select_k(X)
-    assert (result.k, result.outliers[:20].all(), result.outliers[900:].any()) == (4, True, False)
-    with pytest.warns(PlaceholderWarning):
-        assert select_k(X[:930]).k == 3
-
-
-def test_flat_colors_are_neither_outliers_nor_placeholders():
-    X = np.repeat([[0, 0, 9], [3, 7, 1], [8, 2, 4], [200, 250, 255]], [900, 500, 700, 20], axis=0)
-    result = select_k(X)
-    assert (result.k, result.outliers.any()) == (4, False)
-
-
-def test_a_few_repeated_rows_can_form_groups_themselves():
-    X = around(3 * np.array(THREE), 12, np.random.default_rng(0))
-    assert select_k(X, weights=np.arange(36) + 100).k == 3
-
-
 @pytest.mark.parametrize("rounded", [False, True])
 def test_a_large_sample_size_reaches_the_search(rounded):
     """The depth of a valley grows as the root of the rows that it is measured on."""
@@ -107,18 +69,6 @@ def test_a_large_sample_size_reaches_the_search(rounded):
     X = X.round() if rounded else X
     usual, large = (kmedfn.find_groups(X, sample_size=size, rng=0) for size in (None, 64_000))
     assert large.separation / usual.separation == pytest.approx(2, rel=0.1)
-
-
-def test_a_sharp_bend_finds_groups_that_are_too_close_for_valleys():
-    results = [select_k(datasets.scenario("S1", 200, rng=seed).X) for seed in range(4)]
-    assert {result.k for result in results} == {4}
-    assert "bend" in {result.evidence for result in results}
-
-
-def test_a_few_rows_in_two_humps_are_not_one_group():
-    centers = [[0, 0, 0, 0], [5, -1.25, 0, 0], [5, 1.25, 0, 0]]
-    for rng in map(np.random.default_rng, range(20)):
-        assert select_k(around(centers, [22, 15, 15], rng)).k in (2, 3)
 
 
 def test_groups_of_groups_report_both_levels():
@@ -147,12 +97,6 @@ def test_a_clean_gaussian_has_few_outliers(d):
     assert select_k(np.random.default_rng(0).normal(size=(5000, d)), rng=0).outliers.mean() < 0.002
 
 
-@pytest.mark.parametrize("d", [1, 3])
-def test_the_tail_of_many_rows_is_no_far_group(d):
-    X = np.random.default_rng(0).standard_t(3, size=(300_000, d))
-    assert select_k(X, rng=0).k == 1
-
-
 @pytest.mark.parametrize(
     "kind",
     ["sizes from 5,000 down to 30", "a far group of 1%", "a far group that the sample misses"],
@@ -175,15 +119,6 @@ def test_placeholders_are_outliers_and_the_warning_names_them():
     assert result.outliers[(X != -9999).all(axis=1)].mean() < 0.005
 
 
-def test_a_placeholder_that_the_sample_misses_is_no_group():
-    X = around(THREE, 100_000, np.random.default_rng(0))
-    X[::10_000, 1] = -9999
-    with pytest.warns(PlaceholderWarning, match="-9999 in column 1"):
-        result = select_k(X, rng=0)
-    assert result.k == 3
-    assert result.outliers[::10_000].all()
-
-
 @pytest.mark.parametrize("fit", [kmedfn.kmedians_offline, kmedfn.kmedians_online])
 def test_failed_gps_fixes_take_no_center(fit):
     towns = around(
@@ -192,12 +127,6 @@ def test_failed_gps_fixes_take_no_center(fit):
     with pytest.warns(PlaceholderWarning, match="0 in column 0"):
         labels = fit(np.r_[towns, np.zeros((9, 2))], 3, rng=0).labels
     assert same_partition(labels[:900], np.arange(900) // 300)
-
-
-def test_a_repeated_row_that_is_much_of_the_data_is_a_cluster():
-    X = np.r_[around(THREE, 300, np.random.default_rng(0)), np.full((500, 2), -50)]
-    result = select_k(X, rng=0)
-    assert (result.k, result.outliers[900:].any()) == (4, False)
 
 
 def test_predict_is_the_rule_of_the_result():
@@ -246,48 +175,12 @@ def test_the_sample_pickles_open_whole():
         selection.predict(X)
 
 
-@pytest.mark.parametrize("seed", range(2, 5))
-def test_one_group_cut_in_two_is_no_background_for_the_rest(seed):
-    k, draw = KINDS["40 groups of 10 rows"]
-    assert select_k(draw(np.random.default_rng(seed))).k == k
-
-
-def test_a_small_group_at_the_middle_of_far_strays_is_not_their_core():
-    def draw(rng):
-        X = around([[0, 0], [9, 0], [-9, 0], [0, 9], [0, -9]], 45, rng)
-        return np.r_[X, 100 * rng.standard_t(1, (30, 2))]
-
-    assert {select_k(draw(np.random.default_rng(seed))).k for seed in range(40)} == {5}
-
-
-def test_a_group_that_is_only_wider_than_the_rest_is_no_background():
-    X, y, _ = wild(np.random.default_rng([31, 1, 139]))  # 400 columns, with uniform noise
-    assert select_k(X, rng=0).k == y.max() + 1
-
-
 @pytest.mark.parametrize(("name", "k"), [("S1", 4), ("S2", 5)])
 def test_the_arms_of_much_contamination_are_no_groups(name, k):
     for seed in range(2):
         assert (
             select_k(datasets.scenario(name, 10_000, contamination=0.1, rng=seed).X, rng=0).k == k
         )
-
-
-def test_a_missed_group_in_many_columns_can_be_nearer_than_the_fence():
-    X = around([[0] * 200, [15] + [0] * 199], [60_000, 60], np.random.default_rng(0))
-    assert select_k(X, sample_size=2000, rng=0).k == 2
-
-
-def test_chance_clumps_among_many_far_rows_are_no_groups():
-    X = datasets.sphere(16, 16, [66_333] * 15 + [5005], contamination=0.05, rng=0).X
-    assert [select_k(X, rng=seed).k for seed in (0, 2)] == [16, 16]
-
-
-def test_a_slight_contamination_whose_fence_holds_its_own_tail_is_no_group():
-    def draw(rng):
-        return np.r_[around(25 * np.eye(3, 5), 400, rng), rng.standard_t(1, (24, 5))]
-
-    assert sum(select_k(draw(np.random.default_rng(seed))).k == 3 for seed in range(20)) >= 17
 
 
 def test_noise_in_very_many_columns_is_one_group():

@@ -24,7 +24,7 @@ def test_the_papers_procedure_takes_the_rivals(criterion):
 
 
 def test_the_papers_parts_never_search_for_groups():
-    with mock.patch.object(survey, "_dense_rows_and_centers", side_effect=AssertionError):
+    with mock.patch.object(survey, "_screened", side_effect=AssertionError):
         assert select_k(X, [2, 3, 4], procedure="paper", criterion="silhouette").well_separated
         for init in ("genie", X[:7]):
             kmedfn.kmedians_offline(X, 7, init=init, screen=False)

@@ -8,19 +8,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from sklearn.datasets import load_digits
 
 from kmedfn import cluster_quality, datasets, select_k
 from kmedfn._data.rows import as_rows
 from kmedfn._data.sample import draw_sample
-from kmedfn.groups.islands import find_islands
-from kmedfn.groups.prepare import Prepared
+from kmedfn.groups.search import search_sample
 from kmedfn.groups.valleys import Border
-from kmedfn.selection import contest, score
-from kmedfn.selection.candidates import Candidate, SignalSpace
-from kmedfn.selection.ranking import island_candidates
+from kmedfn.selection.default import ranking, score
+from kmedfn.selection.default.candidates import Candidate, SignalSpace
 
-from ..problems.draws import wild
 from ..problems.kinds import around
 
 pytestmark = pytest.mark.filterwarnings("ignore::kmedfn.KmedfnWarning")
@@ -42,7 +38,7 @@ PROBLEMS = st.builds(
 
 def space_of(X):
     sample = draw_sample(as_rows(X, None, 1), len(X), np.random.default_rng(0))
-    return SignalSpace(find_islands(Prepared(sample, True), 1)[0], 1)
+    return SignalSpace(search_sample(sample, 1).islands[0], 1)
 
 
 @given(PROBLEMS)
@@ -77,12 +73,12 @@ def test_dropping_hopeless_candidates_keeps_the_winner_and_the_runner_up(X):
         return [(each.k, each.score) for each in [scored[0], *runners_up[:1]]]
 
     space = space_of(X)
-    contenders = island_candidates(space, [], 0)[0]
+    contenders = ranking.island_candidates(space, [], 0)[0]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(contest, "_HOPELESS", math.inf)
-        in_full = contest.ranked(contenders, space)
+        patch.setattr(ranking, "_HOPELESS", math.inf)
+        in_full = ranking.ranked(contenders, space)
     assert len(in_full) == len(contenders)
-    assert first_two(contest.ranked(contenders, space)) == first_two(in_full)
+    assert first_two(ranking.ranked(contenders, space)) == first_two(in_full)
 
 
 def test_a_worse_border_never_raises_a_term():
@@ -94,13 +90,6 @@ def test_a_worse_border_never_raises_a_term():
     after = score.weighted_terms(flawed, standard)
     assert {name for name in before if after[name] != before[name]} == {*score.BORDER_TERMS}
     assert all(after[name] < before[name] for name in score.BORDER_TERMS)
-
-
-def test_the_repr_names_the_terms_that_put_k_ahead():
-    result = select_k(load_digits().data)
-    name, lead = result.reasons[0]
-    assert name in score.TERMS
-    assert f"ahead of k = {result.runners_up[0]} on {name} {lead:+.1f}" in repr(result)
 
 
 @pytest.mark.parametrize("options", [{"procedure": "paper"}, {"calibration": "ddse"}])
@@ -128,8 +117,3 @@ def test_a_small_clear_group_survives_the_bend_of_the_large_ones(small, d):
     corners = 9 * np.pad([[0, 0], [1, 0], [0, 1], [1, 1]], [(0, 0), (0, d - 2)])
     for rng in map(np.random.default_rng, range(3)):
         assert select_k(around(corners, [2000, 2000, 2000, small], rng)).k == 4
-
-
-def test_many_deep_valleys_outweigh_a_coarse_fit_of_higher_quality():
-    X, y, _ = wild(np.random.default_rng([31, 1, 219]))  # 26 close groups in 400 columns
-    assert select_k(X, rng=0).k >= y.max()

@@ -36,7 +36,7 @@ def test_it_ends_at_a_fixed_point_of_the_real_rows(case):
 )
 def test_the_span_changes_neither_the_clusters_nor_the_curve(options):
     X = long_rows()
-    with mock.patch.object(select, "lifted_choice", wraps=select.lifted_choice) as lift:
+    with mock.patch.object(select, "lifted_outcome", wraps=select.lifted_outcome) as lift:
         spanned = select_k(X, **options)
     assert lift.called
     with mock.patch.object(select, "span_to_select_in", return_value=None):

@@ -1,4 +1,4 @@
-"""Groups that are only contamination: a patch of its background, or its dense core."""
+"""Groups that are only contamination: a patch of its scatter, or its dense core."""
 
 from __future__ import annotations
 
@@ -10,41 +10,42 @@ from .._types import Labels, Mask, Matrix, Vector
 from .copies import LEAST_CLUMP
 
 _MINOR = 1 / 3  # of the rows. Up to half may be contamination, and some of that is scattered
-_CORE_ROWS_AN_OUTLIER = 5  # a heavy tail puts more of its rows outside its core
+_CORE_ROWS_PER_OUTLIER = 5  # a heavy tail puts more of its rows outside its core
 _SLIGHT = 0.1  # of the rows. The fence of so small a core may take in nearly all of its tail
-_LEAST_BACKGROUND = 0.02  # of the rows: fewer may be only the fringes of the groups
+_LEAST_SCATTER = 0.02  # of the rows: fewer may be only the fringes of the groups
 _SPARSE = 2  # times the usual isolation: a group that is only somewhat wider than others is data
 _OFF_CENTER = 1.8  # standard errors of the sign test: a level of 4% in the plane
 _MOST_SIGNS = 100  # more would detect the outliers that the groups hide, which are never quite even
 _FRINGE = 1.25  # in radii of a group: its own last rows
 _HALO = 3  # in radii of a group. Of the Cauchy rows beyond one radius, 2/3 are within it
+_SMALL_GROUP = 3 * LEAST_CLUMP  # rows
 _WIDE_HALO = 9  # of a group whose few rows understate its radius
 _TAIL_QUANTILES = np.array([0.25, 0.85])
 _LONGER_TAIL = 1.3  # a factor by which the tails of one family of laws seldom differ
-_LONGER_TAIL_OF_FEW = 1.5  # the same, under 100 rows
+_MANY_ROWS = 100
+_LONGER_TAIL_OF_FEW = 1.5  # the same, for a group of fewer rows
+_SURROUNDING_HALOS = 2  # half of the outliers lie within so many halos of a core
 
 
-def _rows_in_no_group(points: Matrix, groups: list[Labels]) -> Labels:
-    """Return the indices of the rows that are in none of the groups."""
-    return np.delete(np.arange(len(points)), np.concatenate(groups))
-
-
-def background_patches(
+def scatter_patches(
     points: Matrix, isolation: Vector, groups: list[Labels], centers: Matrix
 ) -> Mask:
-    """Mark the sparse groups that are hardly more crowded than the outliers around them."""
-    outside = _rows_in_no_group(points, groups)
+    """Mark the sparse groups that are hardly more crowded than the outliers around them.
+
+    The screen lets a few chance clumps of scatter through, and its own gaps then look like valleys.
+    """
+    outside = np.delete(np.arange(len(points)), np.concatenate(groups))
     outliers = points[outside]
     contrast = 1 + 1 / np.sqrt(points.shape[1])  # distances concentrate as the root of the columns
     usual = np.median(isolation)
     patches = np.zeros(len(groups), bool)
     for j, rows in enumerate(groups):
         is_minor = len(rows) < _MINOR * len(points)
-        if is_minor and len(outside) >= max(len(rows) / 2, _LEAST_BACKGROUND * len(points)):
+        if is_minor and len(outside) >= max(len(rows) / 2, _LEAST_SCATTER * len(points)):
             around = outside[nearest(outliers, centers[[j]])[1].argsort()[: len(rows)]]
-            background = max(np.median(isolation[around]), np.median(isolation[outside]))
+            of_scatter = max(np.median(isolation[around]), np.median(isolation[outside]))
             own = np.median(isolation[rows])
-            patches[j] = own > _SPARSE * usual and background < contrast * own
+            patches[j] = own > _SPARSE * usual and of_scatter < contrast * own
     return patches
 
 
@@ -73,8 +74,8 @@ def contamination_core(points: Matrix, groups: list[Labels], centers: Matrix) ->
     """
     core = np.zeros(len(groups), bool)
     sizes = np.array([len(rows) for rows in groups])
-    outliers = points[_rows_in_no_group(points, groups)]
-    largest_core = max(_CORE_ROWS_AN_OUTLIER * len(outliers), _SLIGHT * len(points))
+    outliers = np.delete(points, np.concatenate(groups), axis=0)
+    largest_core = max(_CORE_ROWS_PER_OUTLIER * len(outliers), _SLIGHT * len(points))
     is_minor = (sizes < _MINOR * len(points)) & (sizes <= largest_core)
     if len(groups) < 2 or not is_minor.any() or not len(outliers):
         return core
@@ -82,14 +83,16 @@ def contamination_core(points: Matrix, groups: list[Labels], centers: Matrix) ->
     to_members = [nearest(points[rows], centers[[j]])[1] for j, rows in enumerate(groups)]
     to_outliers = np.array([nearest(outliers, center[None])[1] for center in centers]) + NEGLIGIBLE
     in_radii = to_outliers / np.array([[each.max() + NEGLIGIBLE] for each in to_members])
-    is_small = sizes < 3 * LEAST_CLUMP
-    is_surrounded = np.median(in_radii, axis=1) <= 2 * np.where(is_small, _WIDE_HALO, _HALO)
+    is_small = sizes < _SMALL_GROUP
+    halo_radii = np.where(is_small, _WIDE_HALO, _HALO)
+    is_surrounded = np.median(in_radii, axis=1) <= _SURROUNDING_HALOS * halo_radii
     is_suspect = is_minor & is_surrounded & _are_central(centers, outliers, to_outliers)
     if not is_suspect.any() or in_radii.min(axis=0).max() < _FRINGE:
         return core
     suspect = np.where(is_suspect, np.log(in_radii).sum(axis=1), np.inf).argmin()
 
-    # An outlier is in the halo of the group that it is least beyond. A small group has too few.
+    # An outlier joins the halo of the group whose median radius it exceeds least. A small group
+    # would get too few in that way, so it takes all outliers within its wide halo.
     beyond = to_outliers - np.array([[np.median(each)] for each in to_members])
     homes = beyond.argmin(axis=0) == np.arange(len(groups))[:, None]
     halos = np.where(is_small[:, None], in_radii <= _WIDE_HALO, homes & (in_radii <= _HALO))
@@ -100,6 +103,6 @@ def contamination_core(points: Matrix, groups: list[Labels], centers: Matrix) ->
     own_tail = tails[suspect]
     if len(outliers) >= LEAST_CLUMP:
         own_tail = min(own_tail, _tail_length(to_outliers[suspect]))
-    factor = _LONGER_TAIL if sizes[suspect] >= 100 else _LONGER_TAIL_OF_FEW
+    factor = _LONGER_TAIL if sizes[suspect] >= _MANY_ROWS else _LONGER_TAIL_OF_FEW
     core[suspect] = own_tail > factor * usual_tail
     return core

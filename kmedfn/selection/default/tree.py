@@ -6,9 +6,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._types import Labels, Matrix
-from .copies import LEAST_CLUSTER
-from .gaps import levels_of_balls
+from ..._types import Labels, Matrix
+from ...groups.copies import LEAST_CLUSTER
+from ...groups.islands import levels_of_balls
 
 Tree: TypeAlias = "tuple[int | Tree, ...]"
 

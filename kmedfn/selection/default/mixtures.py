@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._data.rows import ArrayRows
-from .._kernels import order_by_label, two_nearest
-from .._kernels.norms import NEGLIGIBLE
-from .._types import Labels, Matrix, Vector
+from ..._data.rows import ArrayRows
+from ..._kernels import order_by_label, two_nearest
+from ..._kernels.norms import NEGLIGIBLE
+from ..._types import Labels, Matrix, Vector
 
 _LEADING_AXES = 6
+_NO_VARIANCE = 1e-100  # stands in for 0 under a log
 _LEAST_VARIANCE = 1e-6  # of the rows' own, for axes on which the clusters have no spread
 
 
@@ -26,7 +27,7 @@ def round_mixture_criterion(rows: ArrayRows, centers: Matrix) -> float:
     pairs, distances = two_nearest(rows.source, centers)
     shares = np.bincount(pairs[:, 0], weights, k) / n + NEGLIGIBLE
     squares = np.square(distances)
-    variance = np.einsum("i,i", weights, squares[:, 0]) / (n * rows.d) + 1e-100
+    variance = np.einsum("i,i", weights, squares[:, 0]) / (n * rows.d) + _NO_VARIANCE
     first, second = (np.log(shares).take(pairs) - squares / (2 * variance)).T
     of_each_row = np.maximum(first, second) + np.log1p(np.exp(-np.abs(first - second)))
     log_likelihood = np.einsum("i,i", weights, of_each_row) - n * rows.d / 2 * np.log(variance)

@@ -8,27 +8,29 @@ from functools import cached_property
 
 import numpy as np
 
-from .._data.rows import ArrayRows
-from .._data.thinning import evenly_by_weight, in_parts, thinned
-from .._fitting.quick import grow, ks_up_to
-from .._kernels import matrix_product
-from .._kernels.norms import NEGLIGIBLE
-from .._types import Matrix, Vector
-from ..clustering.path import Path, quick_path
-from ..groups.axes import axes_with_directions, signal_axes
-from ..groups.copies import LEAST_CLUSTER
-from ..groups.survey import Survey
-from ..groups.valleys import CLEAR_DEPTH, Border, borders_between
+from ..._data.rows import ArrayRows
+from ..._data.thinning import evenly_by_weight, in_parts, thinned
+from ..._fitting.quick import grow, ks_up_to
+from ..._kernels import matrix_product
+from ..._kernels.norms import NEGLIGIBLE
+from ..._types import Matrix, Vector
+from ...clustering.path import Path, quick_path
+from ...groups.axes import axes_with_directions, signal_axes
+from ...groups.copies import LEAST_CLUSTER
+from ...groups.survey import Survey
+from ...groups.valleys import CLEAR_DEPTH, Border, borders_between
+from ..silhouette import silhouettes_and_qualities
+from ..slope import Curve
 from .mixtures import GaussianMixtures, round_mixture_criterion
-from .silhouette import silhouettes_and_qualities
-from .slope import Curve
 
 _LEAST_TOP = 24
+_TOP_OVER_GROUPS = 1.5  # so that the curve shows what follows the number of groups
+_NEAR_KS = 10  # every k so near the number of groups is tried
 _LAST_BEND = 0.9  # of the path: a bend shows only against the fits beyond it
 _CUTS_OF_GROUPS = 2
 _SMALL_GROUP = 0.15  # of the mean size
 _PATH_ROWS = 2000
-_PATH_ROWS_A_CLUSTER = 30
+_PATH_ROWS_PER_CLUSTER = 30
 _SCORED_ROWS = 1200
 _ROWS_FOR_A_SHARE = 200
 
@@ -44,7 +46,7 @@ class SignalSpace:
         self.survey = survey
         self.dense = survey.dense_rows()
         self.origin = self.dense.points.mean(axis=0)
-        self.axes = signal_axes(self.dense.points, self.dense.original_d)
+        self.axes = signal_axes(self.dense.points, self.dense.n_columns)
         if spanned is None and len(survey.centers) > self.axes.shape[1] + 1:
             spanned = survey.centers
         if spanned is not None:
@@ -64,7 +66,12 @@ class SignalSpace:
     def smallest_size(self, coordinates: Matrix) -> float:
         """Return the number of rows in the smallest cluster of centers at these coordinates."""
         labels = self.rows.nearest(coordinates)[0]
-        return float(np.bincount(labels, self.dense.counts, len(coordinates)).min())
+        return float(np.bincount(labels, self.dense.evidence, len(coordinates)).min())
+
+    def smallest_weight(self, coordinates: Matrix) -> float:
+        """Return the weight of the lightest cluster of centers at these coordinates."""
+        labels = self.rows.nearest(coordinates)[0]
+        return float(np.bincount(labels, self.dense.weights, len(coordinates)).min())
 
     @cached_property
     def unrounded(self) -> Matrix:
@@ -141,8 +148,8 @@ def ks_to_try(n: int, n_groups: int, asked: list[int], least_top: int | None = N
 
     They run to 1.5 times `n_groups`, and to `least_top`: by default 24, or sqrt(n) / 2 if larger.
     """
-    top = max(least_top or max(_LEAST_TOP, math.isqrt(n) // 2), 3 * n_groups // 2)
-    near_groups = range(max(1, n_groups - 10), min(n_groups + 10, top))
+    top = max(least_top or max(_LEAST_TOP, math.isqrt(n) // 2), int(_TOP_OVER_GROUPS * n_groups))
+    near_groups = range(max(1, n_groups - _NEAR_KS), min(n_groups + _NEAR_KS, top))
     return [k for k in ks_up_to(max([top, *asked]), [*near_groups, *asked]) if k <= n]
 
 
@@ -186,7 +193,7 @@ def path_candidates(space: SignalSpace, ks: list[int], groups: Matrix) -> list[C
     """
     rows = space.rows
     if rows.weights is None:
-        size = max(_PATH_ROWS, _PATH_ROWS_A_CLUSTER * ks[-1])
+        size = max(_PATH_ROWS, _PATH_ROWS_PER_CLUSTER * ks[-1])
         rows = ArrayRows(thinned(rows.source, size), None, rows.workers)
     path = quick_path(rows, ks)
     if len(groups) > 1:

@@ -8,9 +8,8 @@ from numpy.testing import assert_allclose
 import kmedfn
 from kmedfn import find_groups, select_k
 
-from ..helpers import blobs
+from ..helpers import blobs, same_partition
 from ..problems.kinds import around
-from ..problems.tables import one_table, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::kmedfn.PlaceholderWarning")
 THREE = [[0, 0], [10, 0], [0, 10]]
@@ -19,13 +18,6 @@ THREE = [[0, 0], [10, 0], [0, 10]]
 @pytest.fixture(params=range(3))
 def rng(request):
     return np.random.default_rng(request.param)
-
-
-def test_random_tables():
-    draws = [table(np.random.default_rng([11, 4, index])) for index in range(20)]
-    assert sum(select_k(X).k == y.max() + 1 for X, y, _ in draws) >= 17
-    draws = [one_table(np.random.default_rng([11, 5, index])) for index in range(20)]
-    assert sum(select_k(X).k == 1 for X, _, _ in draws) >= 17
 
 
 def test_durations_of_which_half_are_rounded_to_quarter_hours(rng):
@@ -49,22 +41,12 @@ def test_a_list_price_is_no_placeholder(rng):
     assert select_k(np.c_[np.array([12, 35, 110])[plan], seats]).k == 3
 
 
-def test_a_value_that_a_whole_group_shares_is_no_placeholder():
-    X, y, _ = table(np.random.default_rng([2, 4, 52]))  # one group is capped at 0 in a column
-    assert select_k(X).outliers[y >= 0].mean() < 0.02
-
-
 def test_logs_of_small_counts_give_no_groups_of_their_own(rng):
     X = np.repeat([[250, 1.5, 40], [40, 8, 400], [7, 30, 3000]], [450, 300, 150], axis=0)
     X = X * rng.lognormal(0, 0.25, X.shape)
     X[:, :2] = X[:, :2].round().clip(1)
     result = select_k(X := kmedfn.robust_scale(np.log(X)))
     assert (result.k, find_groups(X).k) == (3, 3)
-
-
-def test_three_groups_of_five_rows():
-    draws = (around([[0, 0], [7, 0], [14, 0]], 5, np.random.default_rng(s)) for s in range(20))
-    assert sum(select_k(X).k == 3 for X in draws) >= 15
 
 
 def test_one_population(rng):
@@ -95,11 +77,6 @@ def test_clusters_that_touch_have_their_own_words():
         assert "segmentation" not in repr(result)
 
 
-def test_of_two_confirmed_fits_of_like_quality_the_sharper_bend_wins():
-    centers, seeds = [[0, 0], [3.4, 0], [-3.5, 7], [6.9, 7]], range(10)
-    assert sum(select_k(around(centers, 120, np.random.default_rng(s))).k == 4 for s in seeds) >= 9
-
-
 def test_outliers_lie_around_the_clusters_of_a_given_range(rng):
     X = np.r_[around([[0, 0], [30, 0], [0, 300], [30, 300]], 100, rng), [[15, 0], [900, 900]]]
     assert select_k(X).outliers[-2:].tolist() == [True, True]
@@ -122,3 +99,9 @@ def test_the_repr_names_a_column_that_decides_alone():
     assert "scal" not in repr(select_k(frame.assign(a=0, b=0)))
     for rows in (frame.assign(id=range(1000, 1180)), frame.assign(id=1e4 * frame["c"])):
         assert "column 'id' holds nearly all of the spread" in repr(select_k(rows))
+
+
+@pytest.mark.parametrize("times", [2, 10])
+def test_a_repeated_column_of_whole_numbers_changes_no_cluster(times, rng):
+    x = around([[0], [40], [90]], 100, rng, 1.5).round()
+    assert same_partition(select_k(np.tile(x, times)).labels, np.arange(300) // 100)

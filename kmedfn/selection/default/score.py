@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import two_nearest
-from .._types import Vector
-from ..groups.smooth import unlikeness_to_one_group
-from ..groups.valleys import CLEAR_DEPTH
+from ..._kernels import two_nearest
+from ..._types import Vector
+from ...groups.smooth import unlikeness_to_one_group
+from ...groups.valleys import CLEAR_DEPTH
 from .candidates import Candidate, SignalSpace
 
 LEAST_QUALITY = 1e-3
@@ -25,7 +25,8 @@ _SOME_VALLEY = 2.0  # and seldom this much
 _NEAR, _FAR = 2.0, 12.0  # standard deviations between two clusters
 _ENOUGH_ROWS = 30
 _MIXTURE_UNIT = 0.5  # nats a row
-_MOST_UNEVEN = 3.0
+_MOST_UNEVEN = 3.0  # a larger ratio of spacings counts as this
+_LEAST_LOG_QUALITY = -1.0  # of the ratio to the best quality
 
 
 class Contest(NamedTuple):
@@ -44,7 +45,8 @@ def quality_term(candidate: Candidate, contest: Contest) -> float:
     """Return the log of its quality over the best quality, but at least -1; 0 for one cluster."""
     if candidate.k == 1:
         return 0.0
-    return max(math.log(max(candidate.quality, LEAST_QUALITY) / contest.best_quality), -1.0)
+    ratio = max(candidate.quality, LEAST_QUALITY) / contest.best_quality
+    return max(math.log(ratio), _LEAST_LOG_QUALITY)
 
 
 def bend_term(candidate: Candidate, contest: Contest) -> float:
@@ -117,7 +119,7 @@ def lopsided_term(candidate: Candidate, contest: Contest) -> float:
     island = contest.space.survey
     if candidate.k > 1 or not island.is_main:
         return 0.0
-    return unlikeness_to_one_group(island.dense_unrounded, island.rows.original_d)
+    return unlikeness_to_one_group(island.dense_unrounded, island.rows.n_columns)
 
 
 # The name of each term, its function, and its weight.

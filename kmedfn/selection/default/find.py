@@ -5,38 +5,24 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._data.blocks import Fit, Partition
-from .._data.placeholder_warning import warn_of_placeholders
-from .._data.progress import progress_bar
-from .._data.rows import ArrayRows, as_rows
-from .._data.sample import as_sample_size, draw_sample
-from .._fitting.numbering import centers_by_size, order_like
-from .._input.arguments import as_generator, as_min_size
-from .._kernels.norms import row_norms
-from .._types import Matrix, NanPolicy, Seed
-from ..clustering.algorithms import Algorithm
-from ..clustering.radii import median_radii
-from ..groups.fence import Fence, fence_around
-from ..groups.find import Groups
-from ..groups.islands import find_islands
-from ..groups.missed import missed_groups
-from ..groups.prepare import Prepared
-from ..groups.survey import Survey, joined_surveys
-from ..groups.valleys import least_valley
-from .finish import final_fit
-from .options import Plan
+from ..._data.blocks import Fit, Partition
+from ..._data.placeholder_warning import warn_of_placeholders
+from ..._data.progress import progress_bar
+from ..._data.rows import ArrayRows, as_rows
+from ..._data.sample import as_sample_size, draw_sample
+from ..._fitting.numbering import centers_by_size, order_like
+from ..._input.arguments import as_generator, as_min_size
+from ..._kernels.norms import row_norms
+from ..._types import Matrix, NanPolicy, Seed
+from ...clustering.algorithms import Algorithm
+from ...clustering.radii import median_radii
+from ...groups.fence import Fence
+from ...groups.find import Groups
+from ...groups.search import search_rows
+from ...groups.valleys import least_valley
+from ..finish import last_fit, lifted_last_fit
+from ..options import Plan
 from .wide import lifted_fence, span_to_select_in
-
-__all__ = ["find_groups"]
-
-
-def _survey_and_fence(rows: ArrayRows, prepared: Prepared, min_size: float) -> tuple[Survey, Fence]:
-    """Return the groups of a prepared sample with any that it missed, and the fence around them."""
-    islands = find_islands(prepared, rows.workers, min_size)
-    centers = np.concatenate([island.centers for island in islands])
-    missed, placeholders = missed_groups(rows, prepared, islands, centers, min_size)
-    survey = joined_surveys(islands + missed)
-    return survey, fence_around(survey.centers, survey, prepared, placeholders)
 
 
 def _numbered_clusters(rows: ArrayRows, fit: Fit, fence: Fence) -> tuple[Matrix, Partition]:
@@ -88,17 +74,20 @@ def find_groups(
         span = span_to_select_in(rows, Plan())
         searched = rows if span is None else span.rows
         sample = draw_sample(searched, as_sample_size(sample_size, searched), generator)
-        prepared = Prepared(sample, True)
-        survey, fence = _survey_and_fence(searched, prepared, least_size)
-        separation = least_valley(survey.dense_unrounded, prepared.from_data(fence.centers))
+        search = search_rows(searched, sample, min_size=least_size)
+        fence = search.fence
+        centers = search.prepared.from_data(fence.centers)
+        separation = least_valley(search.whole.dense_unrounded, centers)
         is_inside = ~fence.outside(sample.points)
         inliers = rows.subset(np.sort(sample.drawn[is_inside[sample.slots]]))
 
         offline = Algorithm("offline")
-        fit = final_fit(rows, fence.centers, fence, offline, "robust", False, generator, span)
+        algorithm = offline if span is None else offline.in_span()
+        last = last_fit(searched, fence.centers, fence, algorithm, "robust", False, generator)
         if span is not None:
+            last = lifted_last_fit(last, span, offline)
             fence = lifted_fence(fence, span)
-        centers, partition = _numbered_clusters(rows, fit, fence)
+        centers, partition = _numbered_clusters(rows, last.fit, fence)
         labels = rows.source_labels(partition, centers)
         labels[rows.map_source(fence.outside, bool, len(centers))] = -1
     warn_of_placeholders(rows, fence.columns, fence.values, "give its rows labels with assign")

@@ -6,15 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._data.rows import Rows
-from .._data.span import Span
-from ..clustering.path import Path
-from ..clustering.wide import span_to_fit_in
-from ..groups.axes import leading_axes
-from ..groups.fence import Fence, endless_fence
-from .caveats import dominant_column
-from .choice import Choice
-from .options import Plan
+from ..._data.rows import Rows
+from ..._data.span import Span
+from ...clustering.path import Path
+from ...clustering.wide import span_to_fit_in
+from ...groups.axes import leading_axes
+from ...groups.fence import Fence, endless_fence
+from ..caveats import dominant_column
+from ..finish import lifted_last_fit
+from ..options import Plan
+from .curve import Inliers
+from .steps import Outcome
 
 _LEAST_DOMINANT_AXIS = 0.5  # of the variance. A column that decides alone makes such an axis
 
@@ -36,21 +38,21 @@ def lifted_fence(fence: Fence, span: Span) -> Fence:
     return Fence(span.lift(fence.centers), fence.radii, fence.columns, fence.values)
 
 
-def lifted_choice(choice: Choice, span: Span) -> Choice:
-    """Return a choice of the default that was made in a span as a choice on its long rows."""
-    assert choice.fence is not None
-    assert choice.supported is not None
-    assert choice.curve_rows is not None
-    path = choice.path
-    together = span.lift(np.concatenate([*path.centers, choice.supported]))
+def lifted_outcome(outcome: Outcome, span: Span, plan: Plan) -> Outcome:
+    """Return an outcome that was reached in a span as the outcome on its long rows."""
+    assert outcome.supported is not None
+    path = outcome.choice.path
+    together = span.lift(np.concatenate([*path.centers, outcome.supported]))
     *centers, supported = np.split(together, np.cumsum(path.ks))
-    inliers = span.long_rows.subset(np.sort(choice.curve_rows))
+    indices = outcome.inliers.indices
+    inliers = span.long_rows.subset(np.sort(indices))
     first_share = leading_axes(np.asarray(span.rows.source, np.float64), 1)[0][0]
     return replace(
-        choice,
-        path=Path(path.ks, path.distortions, tuple(centers)),
-        fence=lifted_fence(choice.fence, span),
-        supported=supported,
-        inliers=inliers,
+        outcome,
+        choice=replace(outcome.choice, path=Path(path.ks, path.distortions, tuple(centers))),
+        last=lifted_last_fit(outcome.last, span, plan.algorithm),
+        fence=lifted_fence(outcome.fence, span),
+        inliers=Inliers(inliers, indices),
         dominant_column=dominant_column(inliers) if first_share > _LEAST_DOMINANT_AXIS else None,
+        supported=supported,
     )

@@ -1,4 +1,4 @@
-"""Which rows select_k marks: strangers, the fence in any number of columns, trim and min_size."""
+"""Which rows select_k marks: strangers, the fence in any number of columns, and trim."""
 
 import numpy as np
 import pytest
@@ -74,26 +74,12 @@ def test_a_marked_row_never_holds_a_center(method):
     assert kmedfn.assign(THREE, result.centers)[1].max() < 1
 
 
-@pytest.mark.parametrize("min_size", [0.2, 0.45])
-def test_min_size_does_not_drop_the_segments_of_one_cloud(min_size):
-    X = np.random.default_rng(0).lognormal(size=(1000, 3))
-    result = select_k(X, min_size=min_size)
-    assert result.outliers.mean() < 0.1
-    assert np.bincount(result.labels).min() >= 0.9 * min_size * len(X)
+@pytest.mark.parametrize("k", [1, 2, 12])
+def test_a_small_trim_does_not_mark_every_tie(k):
+    x = np.random.default_rng(0).integers(0, 3, 100 * k) + 50 * np.arange(k).repeat(100)
+    assert select_k(x, trim=0.01).outliers.mean() < 0.05
 
 
-@pytest.mark.parametrize("count", [3, 4, 16])
-@pytest.mark.parametrize("d", [1, 2, 500])
-def test_a_few_far_rows_that_the_sample_misses_are_a_group(count, d):
-    X = around(np.outer([0, 20, 1e4], np.ones(d)), [3000, 3000, count], np.random.default_rng(0))
-    for seed in range(3):
-        result = select_k(X, sample_size=300, rng=seed)
-        assert (result.k, result.outliers[-count:].any()) == (3, False)
-
-
-def test_a_tiny_group_that_the_sample_misses_is_found_among_many_outliers():
-    rng = np.random.default_rng(0)
-    scattered = rng.uniform(-300, 300, (2000, 4))
-    X = np.r_[around(20 * np.eye(2, 4), 15_000, rng), scattered, around([[5e3] * 4], 6, rng)]
-    result = select_k(X, sample_size=1000, rng=0)
-    assert (result.k, result.outliers[-6:].any()) == (3, False)
+def test_trim_marks_its_share_of_whole_numbers_whose_ties_are_few():
+    x = around([[0], [90]], 500, np.random.default_rng(0), 4).round()
+    assert 0.02 <= select_k(x, trim=0.02).outliers.mean() < 0.06

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from kmedfn import assign, datasets, kmedians_offline, select_k
+from kmedfn.groups import screen
 
 from ..helpers import same_partition
+from ..problems.kinds import around
 
 CENTERS = 10 * np.eye(5)
 
@@ -34,11 +36,6 @@ def test_outliers_do_not_draw_the_centers_away():
     assert assign(centers, result.centers)[1].max() < 1
 
 
-@pytest.mark.parametrize(("share", "is_said"), [(0.2, False), (0.3, True)])
-def test_the_repr_says_when_over_a_quarter_are_outliers(share, is_said):
-    assert ("over a quarter of the rows" in repr(select_k(scattered(share).X))) == is_said
-
-
 @pytest.mark.parametrize("d", [2, 10, 100])
 @pytest.mark.parametrize("width", [5, 30])
 @pytest.mark.parametrize("n_wide", [200, 450])
@@ -50,10 +47,28 @@ def test_a_wide_sparse_group_beside_a_tight_one_stays_a_group(d, width, n_wide):
     assert result.outliers.mean() < 0.02
 
 
-def test_wild_cells_in_two_rows_of_five_seldom_pass_for_a_group():
-    found = []
-    for rng in map(np.random.default_rng, range(12)):
-        X = 12 * np.eye(3, 6).repeat(200, axis=0) + rng.normal(size=(600, 6))
-        X[rng.permutation(600)[:240], rng.integers(6, size=240)] += rng.uniform(-500, 500, 240)
-        found.append(select_k(X).k)
-    assert found == [3] * 12
+@pytest.mark.parametrize("share", [0.25, 0.4])
+@pytest.mark.parametrize("d", [2, 3])
+def test_a_uniform_background_is_marked_and_makes_no_cluster(share, d):
+    rng = np.random.default_rng(0)
+    centers = np.array([[20, 25, 30], [75, 30, 70], [50, 78, 50]])[:, :d]
+    scatter = rng.uniform(0, 100, (round(600 * share / (1 - share)), d))
+    result = select_k(np.r_[around(centers, 200, rng, 1.2 * d), scatter])
+    assert (result.k, result.outliers[:600].mean() < 0.05) == (3, True)
+    assert result.outliers[600:][assign(scatter, centers)[1] > 8 * d].mean() > 0.95
+
+
+def probing_of(X):
+    distances = screen.isolation(X)
+    return screen.probed(X, distances, ~screen.isolated_rows(distances), 0.0)
+
+
+def test_probes_tell_a_background_from_a_flat_cloud_and_from_looser_groups():
+    rng = np.random.default_rng(0)
+    flat = rng.uniform(-30, 30, (300, 2))
+    assert not probing_of(flat).sparse.any()
+    with_a_group = probing_of(np.r_[flat, around([[0, 0]], 500, rng, 2)])
+    assert with_a_group.has_background
+    assert with_a_group.sparse[:300].mean() > 0.8 > 0.05 > with_a_group.sparse[300:].mean()
+    looser = around([[-20, -20], [20, 20], [-20, 20], [20, -20]], 80, rng, 3)
+    assert not probing_of(np.r_[looser, around([[0, 0]], 300, rng, 2)]).has_background
