@@ -1,12 +1,18 @@
 """Switch off each of our steps in turn, and print what select_k loses. For docs/internals.md.
 
-python -m tests.benchmarks.ablation [--real FOLDER] [--draws N] [--trials N] [--seed S] [step ...]
+    python -m tests.benchmarks.ablation [--real FOLDER] [--faults FILE] [--draws N] [step ...]
+
+Each step is switched at one place: its function is replaced wherever the package holds it. A
+problem is run again only if the step did something on it, so a step that is seldom used costs
+little. FILE is a script with a dict CHECKS of lists of functions rng -> bool.
 """
 
 import argparse
+import runpy
+import sys
 from collections import Counter
-from contextlib import nullcontext
-from functools import partial
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
 from pathlib import Path
 from unittest import mock
 
@@ -14,70 +20,202 @@ import numpy as np
 
 import kmedfn
 from kmedfn.groups.placeholders import no_placeholders
-from kmedfn.groups.rounding import Grid
+from kmedfn.groups.rounding import even_grid
+from kmedfn.groups.screen import Probing
 
+from ..helpers import numbers_in
 from .boards import agreement, pool, print_row, problems
 
 
-def none_of(rows, *_):
+def first(argument, *_, **__):
+    return argument
+
+
+def nothing(*_):
+    return None
+
+
+def no_rows(rows, *_):
     return np.zeros(len(rows), bool)
 
 
-# Each step, the name in kmedfn that does it, and what stands in for that.
+def no_groups(*_):
+    return []
+
+
+# Each step, the name in kmedfn.groups that does it, and what stands in for that.
 STEPS = {
-    "placeholders": ("groups.prepare.find_placeholders", lambda *_: no_placeholders()),
-    "near copies": ("groups.prepare.originals_of", lambda points: (np.arange(len(points)), 0.0)),
-    "spreading": ("groups.prepare.grid_of", lambda rows, _: Grid(np.zeros(rows.shape[1]), {}, 0)),
-    "heaps": ("groups.rounding._coarser_cells", lambda *_: None),
-    "uneven grids": ("groups.rounding._uneven_cells", lambda *_: None),
-    "islands of rows": ("groups.islands.islands_of_rows", lambda *_: None),
-    "islands of groups": ("groups.islands.islands_of_groups", lambda *_: None),
-    "clear borders": ("groups.islands.merge_unclear_clusters", lambda island, centers: centers),
-    "strangers": ("groups.survey.strangers_among", none_of),
-    "screen": ("groups.survey.isolated_rows", none_of),
-    "signal axes": ("groups.search.on_signal_axes", lambda points, _: points),
-    "search inside": ("groups.search.MOST_DEPTH", 1),
-    "sparse groups": ("groups.survey.sparse_groups", lambda *_: []),
-    "background": ("groups.survey.background_patches", lambda *a: none_of(a[2])),
-    "confirm": ("groups.survey.confirmed_centers", lambda points, dense, centers: centers),
-    "core": ("groups.survey.contamination_core", lambda *a: none_of(a[1])),
-    "tiny groups": ("groups.survey.tiny_groups", lambda *_: []),
-    "repeated rows": ("groups.survey._with_repeated_rows", lambda rows, *found: found[:2]),
-    "missed groups": ("selection.default.missed_groups", lambda *a: ([], a[1].placeholders)),
+    "placeholders": ("placeholders.find_placeholders", lambda *_: no_placeholders()),
+    "near copies": ("copies.originals_of", lambda points: (np.arange(len(points)), 0.0)),
+    "copies count once": ("prepare._evidence", first),
+    "rounding": ("rounding.grid_of", lambda points, _: even_grid(points.shape[1], 0.0)),
+    "heaps": ("rounding._coarser_cells", nothing),
+    "uneven grids": ("rounding._uneven_cells", nothing),
+    "a few values": ("rounding.is_a_few_values", lambda *_: False),
+    "grids of islands": ("prepare.PreparedRows.island", lambda rows, kept: rows.part(kept)),
+    "islands of rows": ("islands.islands_of_rows", nothing),
+    "islands of groups": ("islands.islands_of_groups", nothing),
+    "islands among strangers": ("screen.are_mostly_strangers", lambda *_: False),
+    "clear borders": ("islands.unions_of_clusters", lambda _, centers: np.arange(len(centers))),
+    "clear gaps": ("valleys._has_clear_gap", lambda *_: False),
+    "isolated rows": ("screen.isolated_rows", no_rows),
+    "probes": ("screen.probed", lambda points, *_: Probing(no_rows(points), False)),
+    "strangers": ("screen.strangers_among", no_rows),
+    "signal axes": ("axes.on_signal_axes", first),
+    "search inside": ("cells._groups_inside", lambda points, *_: [np.arange(len(points))]),
+    "sparse groups": ("clumps.sparse_groups", no_groups),
+    "scatter patches": ("contamination.scatter_patches", lambda *given: no_rows(given[2])),
+    "confirmed borders": ("survey._with_confirmed_borders", first),
+    "contamination core": ("contamination.contamination_core", lambda *given: no_rows(given[1])),
+    "tiny groups": ("clumps.tiny_groups", no_groups),
+    "repeated rows": ("survey._with_repeated_rows", first),
+    "missed groups": ("search.with_missed_groups", first),
+    "pooled radii": ("fence._pooled_radii", lambda _, members, __: np.zeros(len(members))),
+    "ties in a fence": ("fence._has_many_ties", lambda *_: False),
+    "fence ends at others": ("fence._where_others_begin", lambda *_: np.inf),
+    "fence holds most": ("fence._room_for_most", lambda *_: 0.0),
 }
-BOARDS = ("plain", "nested", "short", "heavy", "tables", "wild", "single", "people", "real")
+# How many problems of each board are drawn, in times --draws. Small problems cost little.
+BOARDS = {
+    "plain": 0.5,
+    "nested": 0.5,
+    "short": 1,
+    "one short": 1,
+    "tables": 2,
+    "one table": 1,
+    "background": 0.5,
+    "heavy": 0.25,
+    "wild": 0.25,
+    "people": 0.25,
+    "topics": 0.25,
+    "kinds": None,
+    "real": None,
+}
+MOST_MARKED = 0.05  # of the clean rows, in a right answer
+LEAST_CHANGE = 0.1  # of the adjusted Rand index, for a real set to count as won or lost
 
 
-def outcome(step, problem):
+def original_of(step):
+    """Return the function that does a step, and the module or class that defines it."""
+    module, *path = STEPS[step][0].split(".")
+    owner = sys.modules[f"kmedfn.groups.{module}"]
+    for name in path[:-1]:
+        owner = getattr(owner, name)
+    return getattr(owner, path[-1]), owner
+
+
+@contextmanager
+def replaced(step, stand_in):
+    """Put `stand_in` in the place of a step's function, in every module that has imported it."""
+    original, owner = original_of(step)
+    modules = [module for name, module in sys.modules.items() if name.startswith("kmedfn.")]
+    with ExitStack() as stack:
+        for holder in {owner, *modules}:
+            if vars(holder).get(original.__name__) is original:
+                stack.enter_context(mock.patch.object(holder, original.__name__, stand_in))
+        yield
+
+
+def are_equal(a, b):
+    if a is b:
+        return True
+    if (a is None) != (b is None):
+        return False
+    left, right = numbers_in(a), numbers_in(b)
+    return len(left) == len(right) and all(map(np.array_equal, left, right))
+
+
+def watched(step, used):
+    """Return the step's function, which also adds the step to `used` if its stand-in differs."""
+    original = original_of(step)[0]
+
+    def function(*arguments, **options):
+        result = original(*arguments, **options)
+        if step not in used and not are_equal(result, STEPS[step][1](*arguments, **options)):
+            used.add(step)
+        return result
+
+    return function
+
+
+def changes_by_step(steps, merit):
+    """Return merit() with all steps on, and how it changes without each step that it uses."""
+    used = set()
+    with ExitStack() as stack:
+        for step in steps:
+            stack.enter_context(replaced(step, watched(step, used)))
+        usual = merit()
+    changes = {}
+    for step in used:
+        with replaced(step, STEPS[step][1]):
+            changes[step] = merit() - usual
+    return usual, changes
+
+
+def of_problem(steps, problem):
     X, y, k = problem.draw()
-    target, stand_in = STEPS.get(step, (None, None))
-    with mock.patch(f"kmedfn.{target}", stand_in) if target else nullcontext():
-        result = kmedfn.select_k(X, rng=0)
-    if problem.board == "real":
-        return agreement(y, result.labels)
-    return result.k == k or problem.excuses(result)
+
+    def merit():
+        result = kmedfn.select_k(X, rng=0, workers=1)
+        if problem.board == "real":
+            return agreement(y, result.labels)
+        marked = 0 if y is None else result.outliers[y >= 0].mean()
+        is_small = problem.board in ("short", "one short")  # one row is over 5% there
+        return float(result.k == k and (marked <= MOST_MARKED or is_small))
+
+    return changes_by_step(steps, merit)
+
+
+@cache
+def checks_in(file):
+    return {
+        check.__name__: check for some in runpy.run_path(file)["CHECKS"].values() for check in some
+    }
+
+
+def of_fault(steps, file, name):
+    def merit():
+        try:
+            return float(checks_in(file)[name](np.random.default_rng(0)))
+        except Exception:
+            return 0.0
+
+    return changes_by_step(steps, merit)
+
+
+def print_step(step, cases):
+    """Print how many cases are lost and won without a step, and where."""
+    lost = Counter(name for name, changes in cases if changes.get(step, 0) < -LEAST_CHANGE)
+    won = Counter(name for name, changes in cases if changes.get(step, 0) > LEAST_CHANGE)
+    n_used = sum(step in changes for _, changes in cases)
+    lists = ("; ".join(f"{name} {n}" for name, n in each.most_common()) for each in (lost, won))
+    print_row(step, n_used, lost.total(), won.total(), *lists)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("steps", nargs="*", metavar="step", help=", ".join(STEPS))
     parser.add_argument("--real", type=Path, help="a folder of NAME.npz files with X and y")
+    parser.add_argument("--faults", help="a script with CHECKS")
     parser.add_argument("--draws", type=int, default=200)
-    parser.add_argument("--trials", type=int, default=3, help="of each kind")
     parser.add_argument("--seed", type=int, default=7)
     options = parser.parse_args()
     if unknown := set(options.steps) - set(STEPS):
         parser.error(f"unknown step: {', '.join(unknown)}")
-    cases = problems(options.seed, options.draws, options.trials, options.real)
-    boards = [board for board in BOARDS if cases[board]]
-    print_row("without", *boards, "kinds: more misses", header=True)
+    steps = options.steps or list(STEPS)
+    boards = problems(options.seed, 2 * options.draws, 1, options.real)
+    chosen = [
+        problem
+        for board, share in BOARDS.items()
+        for problem in boards[board][: share and round(share * options.draws)]
+    ]
+    checks = list(checks_in(options.faults)) if options.faults else []
     with pool() as workers:
-        for step in ["nothing", *(options.steps or STEPS)]:
-            score = partial(outcome, step)
-            means = [np.mean(workers.map(score, cases[board], 1)) for board in boards]
-            hits = zip(cases["kinds"], workers.map(score, cases["kinds"], 1), strict=True)
-            misses = Counter(case.source for case, hit in hits if not hit)
-            if step == "nothing":
-                usual = misses
-            missed = "; ".join(f"{kind} ({count})" for kind, count in (misses - usual).items())
-            print_row(step, *(f"{mean:.3f}" for mean in means), missed)
+        results = workers.map(partial(of_problem, steps), chosen, 1)
+        results += workers.map(partial(of_fault, steps, options.faults), checks, 1)
+    names = [each.source if each.board == "kinds" else each.board for each in chosen] + checks
+    cases = [(name, changes) for name, (_, changes) in zip(names, results, strict=True)]
+    print(f"{len(chosen)} problems and {len(checks)} checks\n")
+    print_row("without", "used on", "lost", "won", "lost where", "won where", header=True)
+    for step in steps:
+        print_step(step, cases)
