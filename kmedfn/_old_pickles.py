@@ -10,6 +10,7 @@ penalized curve and no names. The third (dddc6e2) has no qualities and no step s
 
 from __future__ import annotations
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -71,8 +72,10 @@ def separated_without_support(selection: Any) -> bool:
 def estimator_state(state: State) -> State:
     """Return the attributes of a pickled KMedians, with those that its release lacked filled in."""
     upgraded = {"nan_policy": "raise", "min_size": None, "trim": 0.0, **state}
+    upgraded = {"ks": None, "procedure": "robust", **upgraded}
     if "cluster_centers_" in state:
         upgraded.setdefault("n_iter_", 0)
+        upgraded.setdefault("_cutoff", None if upgraded["trim"] else math.inf)
         marked = getattr(state.get("selection_"), "outliers", None)
         if marked is None or state.get("state_") is not None:  # a stream's labels are of a chunk
             marked = np.zeros(len(state["labels_"]), bool)

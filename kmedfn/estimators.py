@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -23,7 +25,7 @@ from ._input.arrays import (
 from ._input.containers import check_columns, names_of, without_stored_index
 from ._input.omitted import warn_of_omitted_rows
 from ._old_pickles import estimator_state, state_to_resume
-from ._types import Labels, Matrix, NanPolicy, Points, Vector
+from ._types import Labels, Mask, Matrix, NanPolicy, Points, Vector
 from .clustering.offline import kmedians_offline, kmedians_semi_online
 from .clustering.online import kmedians_online
 from .clustering.result import Clustering
@@ -32,6 +34,7 @@ from .distortion import assign
 from .exceptions import InputTypeError
 from .median.stochastic import default_rate
 from .preprocessing.cluster_scaling import cluster_scaling
+from .selection.options import Procedure
 from .selection.result import Selection
 from .selection.select import select_k
 
@@ -147,6 +150,8 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     trim : float
         As in `select_k` with n_clusters="auto". Otherwise it is as in `kmedians_offline`, and
         `method` cannot be "online". A trimmed estimator has no `partial_fit`.
+    ks, procedure : as in `select_k`
+        They need n_clusters="auto". procedure="paper" replaces the defaults of `init` and `screen`.
     random_state : int, RandomState, Generator or None
         None follows numpy.random.seed.
 
@@ -155,6 +160,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     cluster_centers_, labels_, n_clusters_, n_features_in_, feature_names_in_
     outliers_ : boolean ndarray of shape (n,)
         The rows that `trim` left out, or that "auto" marked. They have labels too.
+        `predict_outliers` marks new rows by the same rule.
     inertia_ : float
         The weighted sum of distances, not squared, to the nearest center, without the share
         `trim` that lies farthest out. It is minus the `score` of the fitted rows.
@@ -183,6 +189,8 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         nan_policy: NanPolicy = "raise",
         min_size: int | float | None = None,
         trim: float = 0.0,
+        ks: Sequence[int] | None = None,
+        procedure: Procedure = "robust",
     ) -> None:
         self.n_clusters = n_clusters
         self.method = method
@@ -193,20 +201,43 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         self.nan_policy = nan_policy
         self.min_size = min_size
         self.trim = trim
+        self.ks = ks
+        self.procedure = procedure
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(estimator_state(state))
+
+    def _check_that_k_is_not_chosen(self) -> None:
+        """Raise if a parameter is set that only the choice of k would use."""
+        is_set = {
+            "min_size": self.min_size is not None,
+            "ks": self.ks is not None,
+            "procedure": self.procedure != "robust",
+        }
+        for name in is_set:
+            if is_set[name]:
+                raise ValueError(
+                    f"{name} chooses among the groups, and n_clusters={self.n_clusters} fixes "
+                    f'their number. Pass n_clusters="auto", or leave {name} out.'
+                )
+
+    def _selected(self, data: _NamedPoints, options: dict[str, Any]) -> Selection:
+        """Return what `select_k` chooses with these options and the estimator's parameters."""
+        options = {**options, "procedure": self.procedure, "min_size": self.min_size}
+        if self.procedure == "paper":  # it has a start and a screen of its own
+            if isinstance(self.init, str) and self.init == "robust":
+                del options["init"]
+            if self.screen is True:
+                del options["screen"]
+        return select_k(data, self.ks, **options)
 
     def _shared_options(self, weights: Vector | None) -> dict[str, Any]:
         """Check the parameters, and return the arguments that every function of a fit takes."""
         check_option("method", self.method, _FITS)
         if isinstance(self.n_clusters, str):
             check_option("n_clusters", self.n_clusters, ("auto",))
-        elif self.min_size is not None:
-            raise ValueError(
-                f"min_size chooses among the groups, and n_clusters={self.n_clusters} fixes their "
-                'number. Pass n_clusters="auto", or leave min_size out.'
-            )
+        else:
+            self._check_that_k_is_not_chosen()
         if as_trim(self.trim) and self.n_clusters != "auto" and self.method == "online":
             raise ValueError(
                 'trim needs all rows at once, and method="online" takes one at a time. Pass '
@@ -253,7 +284,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         if self.trim:
             options["trim"] = self.trim
         if self.n_clusters == "auto":
-            fit = select_k(data, method=self.method, min_size=self.min_size, **options)  # type: ignore[arg-type]
+            fit = self._selected(data, {**options, "method": self.method})
             self.selection_ = fit
         else:
             fit = _FITS[self.method](data, self._fixed_k(points), **options)
@@ -265,6 +296,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             inertia = fit.distortion * masses.sum()
         self._set_fitted(fit.centers, fit.labels, inertia, fit.n_iter)
         self.outliers_ = fit.outliers
+        self._cutoff: float | None = fit.cutoff if isinstance(fit, Clustering) else math.inf
         self._resume = _state_after(points, masses, fit)
         return self
 
@@ -275,8 +307,9 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         """Learn from one more chunk with the online algorithm, whatever `method` is.
 
         It goes on from an earlier `fit`, with that fit's scale and weights. Otherwise the start
-        comes from the first chunk, which should then show every cluster. `labels_` and `inertia_`
-        describe the latest chunk.
+        comes from the first chunk, which should then show every cluster. `labels_`, `outliers_`
+        and `inertia_` describe the latest chunk. With "auto", the outliers are the rows outside the
+        fence of `selection_`, which does not move with the centers.
 
         Returns
         -------
@@ -295,6 +328,10 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         labels, distances = assign(points, state.centers, nan_policy="omit", workers=self.workers)
         inertia = float((distances[is_complete] * (1.0 if masses is None else masses)).sum())
         self._set_fitted(state.centers, labels, inertia, getattr(self, "n_iter_", 0) + 1)
+        self._cutoff = math.inf
+        fence = getattr(self.selection_, "fence", None)
+        if fence is not None:
+            self.outliers_ = fence.outside(np.ascontiguousarray(points))
         return self
 
     def _first_state(self, points: Points, weights: Vector | None) -> OnlineState:
@@ -306,7 +343,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         if self.n_clusters != "auto":
             self.selection_ = None
             return online_start(data, self._fixed_k(points), **options)
-        self.selection_ = select_k(data, min_size=self.min_size, **options)
+        self.selection_ = self._selected(data, options)
         options["init"] = self.selection_.centers
         return online_start(points, self.selection_.k, **options)
 
@@ -323,6 +360,28 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         """
         check_is_fitted(self, "cluster_centers_")
         return self._assign(self._checked_points(X, reset=False), self.cluster_centers_)[0]
+
+    def predict_outliers(self, X: ArrayLike) -> Mask:
+        """Mark the rows that are outliers, by the rule that gave `outliers_`.
+
+        With "auto", they lie outside the fence of `selection_`. With a number of clusters and
+        `trim`, they lie farther out than the fitted rows that were kept. Otherwise there are none.
+
+        Returns
+        -------
+        boolean ndarray of shape (n,)
+        """
+        check_is_fitted(self, "cluster_centers_")
+        points = self._checked_points(X, reset=False)
+        if self.selection_ is not None:
+            predict = self.selection_.predict
+            return predict(points, nan_policy=self.nan_policy, workers=self.workers)[1]
+        if self._cutoff is None:
+            raise ValueError(
+                "This KMedians was saved by an earlier kmedfn, and lacks the distance at which it "
+                "trimmed. Fit it again to use predict_outliers."
+            )
+        return self._assign(points, self.cluster_centers_)[1] > self._cutoff
 
     def transform(self, X: ArrayLike) -> Points:
         """Return each row's distance to every center.

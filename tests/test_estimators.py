@@ -28,6 +28,7 @@ def expected_failures(estimator):
 
 
 @pytest.mark.filterwarnings("ignore::kmedfn.EmptyClusterWarning")
+@pytest.mark.filterwarnings("ignore:The rows of X show one group")
 @parametrize_with_checks(
     [
         KMedians(),
@@ -149,6 +150,7 @@ def test_the_scaler_is_cluster_scaling():
     assert_allclose(scaler.inverse_transform(scaler.transform(rows)), rows)
 
 
+@pytest.mark.filterwarnings("ignore:The rows of X show one group")
 @pytest.mark.parametrize("estimator", [KMedians(2), ClusterScaler(2)], ids=repr)
 def test_wrong_names_get_scikit_learns_errors(estimator):
     check_dataframe_column_names_consistency(type(estimator).__name__, estimator)
@@ -223,3 +225,41 @@ def test_auto_passes_trim_on(method):
     assert_array_equal(model.outliers_, selection.outliers)
     assert model.outliers_.mean() >= 0.2
     assert model.inertia_ == pytest.approx(-model.score(X))
+
+
+DIRTY = np.r_[blobs()[0], [[300, 0], [0, -400]]]
+
+
+def test_auto_takes_a_range_and_the_papers_procedure():
+    model = KMedians("auto", ks=[4, 5, 6, 7]).fit(DIRTY)
+    assert model.selection_.ks.tolist() == [4, 5, 6, 7]
+    model = KMedians("auto", procedure="paper", ks=range(1, 11), random_state=0).fit(DIRTY)
+    expected = kmedfn.select_k(DIRTY, range(1, 11), procedure="paper")
+    assert (model.selection_.procedure, model.labels_.tolist()) == (
+        "paper",
+        expected.labels.tolist(),
+    )
+    with pytest.raises(ValueError, match="init='random' contradicts"):
+        KMedians("auto", procedure="paper", init="random").fit(DIRTY)
+
+
+@pytest.mark.parametrize("option", [{"ks": [2, 3]}, {"procedure": "paper"}])
+def test_a_fixed_k_refuses_the_options_of_a_choice(option):
+    with pytest.raises(ValueError, match=f"^{next(iter(option))} chooses among"):
+        KMedians(3, **option).fit(DIRTY)
+
+
+@pytest.mark.parametrize(
+    ("model", "marks"),
+    [(KMedians("auto"), True), (KMedians(3, trim=0.05), True), (KMedians(3), False)],
+)
+def test_predict_outliers_is_the_rule_of_the_fit(model, marks):
+    model.fit(DIRTY)
+    assert model.predict_outliers(DIRTY).tolist() == model.outliers_.tolist()
+    assert model.predict_outliers([[0, 0], [500, 500]]).tolist() == [False, marks]
+
+
+def test_every_chunk_reports_its_outliers():
+    model = KMedians("auto").partial_fit(DIRTY)
+    assert (model.outliers_[-2:].all(), model.outliers_.sum() < 6) == (True, True)
+    assert model.partial_fit([[0, 0], [500, 500]]).outliers_.tolist() == [False, True]
