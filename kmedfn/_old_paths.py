@@ -14,6 +14,7 @@ MOVED_MODULES = {
     "table": "reports.cluster_table",
     "whitening": "preprocessing.cluster_scaling",
     "clustering.descent": "_fitting.descent",
+    "clustering.doubt": "clustering.spare_centers",
     "clustering.line": "_fitting.line",
     "clustering.lloyd": "_fitting.lloyd",
     "clustering.numbering": "_fitting.numbering",

@@ -341,7 +341,6 @@ class DaskRows(Rows):
             weights = weights * self.weights
         rows = copy(self)
         rows.shortlists = None
-        rows.whole_sample = None
         rows._count_rows(weights.persist(optimize_graph=False))
         return rows
 

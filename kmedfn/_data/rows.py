@@ -8,7 +8,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from copy import copy
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
@@ -37,7 +37,9 @@ from .blocks import (
     members_of,
     midpoint_medians,
 )
+from .ordering import DistinctRows, distinct_rows
 from .progress import count_pass
+from .weights import row_counts
 
 _Summary = TypeVar("_Summary")
 
@@ -74,7 +76,6 @@ class Rows(ABC):
     names: tuple[str, ...] | None = None  # of the columns
     weight_scale = 1.0  # the power of two by which the user's weights were multiplied
     original: OriginalColumns | None = None  # of X, if these rows are coordinates in its span
-    whole_sample: Any = None  # see `draw_sample`. A copy with other rows or weights must drop it
 
     @abstractmethod
     def fold(
@@ -117,6 +118,21 @@ class Rows(ABC):
     @abstractmethod
     def reweighted(self, factor: Callable[[Points], Any], k: int) -> Rows:
         """Return these rows, each weight times factor(rows), from 0 to 1. A mask drops rows."""
+
+    def distinct_among(self, drawn: Labels, draws: Vector | None) -> tuple[DistinctRows, bool]:
+        """Return the distinct rows at ascending indices, and whether their weights are copies.
+
+        Rows that were drawn by weight weigh as much as their number of `draws`.
+        """
+        is_all = isinstance(self, ArrayRows) and len(drawn) == self.n
+        taken, weights = self.take(slice(None) if is_all else drawn)  # type: ignore[arg-type]
+        points = np.ascontiguousarray(taken, np.float64)
+        if weights is None:
+            return distinct_rows(points, None, None), False
+        counts, are_copies = row_counts(weights, self.weight_scale)
+        if draws is None:
+            return distinct_rows(points, weights, counts), are_copies
+        return distinct_rows(points, draws, np.minimum(counts, draws)), are_copies
 
     def gains_by_shortlists(self, k: int) -> bool:
         """Return whether shortlists would make a pass over k centers faster."""
@@ -171,14 +187,18 @@ class ArrayRows(Rows):
             kept = weights > 0 if kept is None else kept & (weights > 0)
         self.source = points
         self.workers = workers
-        self.index = None if kept is None or kept.all() else np.flatnonzero(kept)
+        are_all_kept = kept is None or np.count_nonzero(kept) == len(kept)
+        self.index = None if kept is None or are_all_kept else kept.nonzero()[0]
         self.weights = weights if weights is None or self.index is None else weights[self.index]
         self.n = len(points if self.index is None else self.index)
         self.d = points.shape[1]
         self.mass = float(self.n if self.weights is None else self.weights.sum())
         self.weighted = weights is not None
+        self._is_readable = points.dtype == np.float64 and points.flags.carray
 
     def take(self, indices: Labels | slice) -> tuple[Points, Vector | None]:
+        if self._is_readable and self.index is None and isinstance(indices, slice):
+            return self.source[indices], None if self.weights is None else self.weights[indices]
         rows = indices if self.index is None else self.index[indices]
         flags = self.source.flags
         is_plain = flags.c_contiguous and flags.aligned  # otherwise `take` would copy all rows
@@ -187,6 +207,11 @@ class ArrayRows(Rows):
         else:
             points = self.source.take(rows, axis=0)
         return readable(points), None if self.weights is None else self.weights[indices]
+
+    @cached_property
+    def distinct(self) -> tuple[DistinctRows, bool]:
+        """The `distinct_among` all rows. A start and the fit that follows both need them."""
+        return self.distinct_among(np.arange(self.n), None)
 
     def shortlisted(self, centers: Matrix) -> ArrayRows:
         if not self.gains_by_shortlists(len(centers)):
@@ -219,7 +244,7 @@ class ArrayRows(Rows):
         part = copy(self)
         part.index = self.source_rows(indices)
         part.n = len(indices)
-        part.whole_sample = None
+        vars(part).pop("distinct", None)
         part.weights = None if self.weights is None else self.weights[indices]
         part.candidates = None if self.candidates is None else self.candidates[indices]
         part.mass = float(part.n if part.weights is None else part.weights.sum())
@@ -251,6 +276,9 @@ class ArrayRows(Rows):
 
     def collect(self, task: Callable[[Block], NDArray[Any]], k: int = 1) -> NDArray[Any]:
         """Return the arrays that a task gives on each block, joined."""
+        if self.is_one_block(k) and self.candidates is None:
+            count_pass()
+            return task(Block(*self.take(slice(None)), None, 0))
         return np.concatenate(list(self.map(task, k)))
 
     def new_labels(self) -> Labels:

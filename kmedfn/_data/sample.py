@@ -6,18 +6,15 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._input.arguments import as_count, require_memory
 from .._types import Labels, Mask, Matrix, Vector
 from .blocks import Block
 from .rows import ArrayRows, OriginalColumns, Rows
 from .thinning import rows_where
-from .weights import row_counts
 
 _MOST_USUAL_ROWS = 16_000
-_SHORT_ROW = 8  # columns
-_LARGEST_KEPT = 1 << 20  # entries of a sample that stays with its rows
+_LARGEST_KEPT = 1 << 20  # entries of the sorted copy that small rows keep of themselves
 
 
 class Sample(NamedTuple):
@@ -49,7 +46,8 @@ class Sample(NamedTuple):
         if kept is not None:
             points = rows_where(kept, points)
             weights = weights[kept]
-        return ArrayRows(points, weights if (weights != weights[0]).any() else None, workers)
+        are_unequal = np.count_nonzero(weights != weights[0])
+        return ArrayRows(points, weights if are_unequal else None, workers)
 
 
 def _block_mass(block: Block) -> list[tuple[int, float]]:
@@ -113,106 +111,21 @@ def start_sample_size(d: int) -> int:
     return max(min(5000, 500_000 // d), 2000)
 
 
-def _scrambled(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """Return a hash of each integer."""
-    mixed = (bits ^ (bits >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15)
-    return np.asarray(mixed ^ (mixed >> np.uint64(29)))
-
-
-def _column_hashes(bits: NDArray[np.uint64], counts: Vector) -> NDArray[np.uint64]:
-    """Return a hash of each column and of the rows that its values are in, in any row order."""
-    entries = _scrambled(bits)
-    columns = np.ones(bits.shape[1], np.uint64)
-    for _ in range(2):
-        rows = _scrambled(np.einsum("ij,j->i", entries, columns) + counts.astype(np.uint64))
-        columns = _scrambled(np.einsum("ij,i->j", entries, rows))
-    return columns
-
-
-def _column_order(points: Matrix, counts: Vector, ranges: Vector) -> Labels:
-    """Return the columns from the widest on. Ties go by a sum of their bits, or else a hash."""
-    # The bits are the same when X is multiplied by a power of two. Adding 0 turns -0.0 into 0.0.
-    exponent = np.frexp(max(points.max(), -points.min()))[1]
-    bits = (np.ldexp(points, -exponent) + 0.0).view(np.uint64)
-    sums = bits.sum(axis=0)
-    varying = sums[ranges > 0]
-    if len(np.unique(varying)) == len(varying):
-        return np.lexsort([sums, -ranges])
-    return np.lexsort([_column_hashes(bits, counts), -ranges])
-
-
-def _row_order(points: Matrix, columns: Labels) -> tuple[Labels, bool]:
-    """Return an order of the rows that depends only on their values, and whether any may be equal.
-
-    Equal rows come next to each other.
-    """
-    first = points[:, columns[0]]
-    order = np.argsort(first)
-    if np.diff(first[order]).all():
-        return order, False
-    if len(columns) <= _SHORT_ROW:
-        return np.lexsort(points.T[columns[::-1]]), True
-    shares = np.sqrt(np.arange(len(columns)) + np.pi) / 2**40
-    return np.lexsort([np.einsum("ij,j->i", points.take(columns, axis=1), shares), first]), True
-
-
-def _ranges(points: Matrix) -> Vector:
-    """Return each column's largest value less its smallest."""
-    # NumPy is several times slower down the columns of short rows.
-    columns = points.T.copy() if points.shape[1] <= _SHORT_ROW else points.T
-    return np.asarray(columns.max(axis=1) - columns.min(axis=1))
-
-
 def draw_sample(rows: Rows, size: int, rng: np.random.Generator) -> Sample:
-    """Return a sample of at most `size` rows.
-
-    A small sample of all rows is kept with them, since the start and the fit both need it.
-    """
-    if rows.n > size or rows.n * rows.d > _LARGEST_KEPT:
-        return _new_sample(rows, size, rng)
-    rows.whole_sample = rows.whole_sample or _new_sample(rows, size, rng)
-    sample: Sample = rows.whole_sample
-    return sample._replace(size=min(size, max(rows.n, _MOST_USUAL_ROWS)))
-
-
-def _new_sample(rows: Rows, size: int, rng: np.random.Generator) -> Sample:
-    """Draw at most `size` rows, sort them, and merge the equal ones into a Sample."""
+    """Return a sample of at most `size` rows, sorted, with the equal ones merged."""
     drawn, draws = draw_indices(rows, size, rng)
-    is_all = isinstance(rows, ArrayRows) and draws is None and len(drawn) == rows.n
-    taken, weights = rows.take(slice(None) if is_all else drawn)  # type: ignore[arg-type]
-    points = taken.astype(np.float64, copy=False)
-    counts: Vector = np.ones(len(drawn))
-    total = float(rows.n)
-    if weights is not None:
-        counts, are_copies = row_counts(weights, rows.weight_scale)
-        total = rows.mass / rows.weight_scale if are_copies else total
-    if draws is not None:
-        weights = draws
-        counts = np.minimum(counts, draws)
-    ranges = _ranges(points if counts.all() else points[counts > 0])
-    # Constant columns come last, and have no say in the order of the rows or of the other columns.
-    varies = (ranges if counts.all() else _ranges(points)) > 0
-    varies[ranges.argmax()] = True
-    varying = np.flatnonzero(varies)
-    columns = varying[np.argsort(-ranges[varying])]
-    order, may_repeat = _row_order(points, columns)
-    points = points.take(order, axis=0)
-    slots = np.empty(len(order), np.intp)
-    slots[order] = np.arange(len(order))
-    if may_repeat:
-        fresh = np.concatenate([[True], (points[1:] != points[:-1]).any(axis=1)])
-        slots[order] = np.cumsum(fresh) - 1
-        points = points if fresh.all() else points[fresh]
-    masses = np.bincount(slots, weights).astype(np.float64)
-    counts = np.bincount(slots, counts).astype(np.float64)
-    if not np.diff(ranges[columns]).all():  # some columns are equally wide
-        counted = points[counts > 0].take(varying, axis=1)
-        columns = varying[_column_order(counted, counts[counts > 0], ranges[varying])]
-        order = _row_order(points, columns)[0]
-        points = points[order]
-        masses = masses[order]
-        counts = counts[order]
-        slots = order.argsort()[slots]
-    columns = np.append(columns, np.flatnonzero(~varies))
-    size = min(size, max(rows.n, _MOST_USUAL_ROWS))
-    return Sample(points, masses, counts, drawn, slots, size, total, columns, rows.original)
+    if isinstance(rows, ArrayRows) and rows.n <= size and rows.n * rows.d <= _LARGEST_KEPT:
+        distinct, are_copies = rows.distinct
+    else:
+        distinct, are_copies = rows.distinct_among(drawn, draws)
+    return Sample(
+        points=distinct.points,
+        weights=distinct.weights,
+        counts=distinct.counts,
+        drawn=drawn,
+        slots=distinct.slots,
+        size=min(size, max(rows.n, _MOST_USUAL_ROWS)),
+        total=rows.mass / rows.weight_scale if are_copies else float(rows.n),
+        columns=distinct.columns,
+        original=rows.original,
+    )

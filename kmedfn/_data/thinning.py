@@ -12,7 +12,7 @@ from .._types import Labels, Mask, Vector
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 _ENTRIES_IN_CACHE = 1 << 14
-_ENTRIES_A_PART = 1 << 19
+_ENTRIES_PER_PART = 1 << 19
 
 
 def evenly_spaced(count: int, n: int) -> Labels:
@@ -35,19 +35,19 @@ def evenly_by_weight(weights: Vector, size: int) -> Labels:
 
 def rows_where(kept: Mask, rows: _Array) -> _Array:
     """Return rows[kept], but faster; the array itself, if all are kept."""
-    return rows if kept.all() else rows.compress(kept, axis=0)  # type: ignore[return-value]
+    return rows if np.count_nonzero(kept) == len(kept) else rows.compress(kept, axis=0)  # type: ignore[return-value]
 
 
-def small_slices(n: int, d: int) -> list[slice]:
+def small_slices(n: int, d: int, least_rows: int = 1) -> list[slice]:
     """Split n rows of d columns into slices whose temporary arrays stay in the cache.
 
     Larger ones would also take fresh pages from the system, which costs more than the arithmetic.
     """
-    size = 1 + _ENTRIES_IN_CACHE // d
+    size = max(1 + _ENTRIES_IN_CACHE // d, least_rows)
     return [slice(start, start + size) for start in range(0, n, size)]
 
 
 def in_parts(rows: _Array, entries: int) -> list[_Array]:
     """Split the rows into views, for work that needs `entries` temporary numbers for each row."""
-    size = 1 + _ENTRIES_A_PART // entries
+    size = 1 + _ENTRIES_PER_PART // entries
     return [rows[start : start + size] for start in range(0, len(rows), size)]  # type: ignore[misc]

@@ -11,6 +11,7 @@ from .._types import Matrix
 from .thinning import thinned
 
 _LARGEST_ENTRY = 1e100
+_SAFE_UNITS = 2.0**-30, 2.0**30
 
 
 def unit_of(points: Matrix) -> float:
@@ -31,3 +32,11 @@ def in_unit(points: Matrix, unit: float) -> Matrix:
     if np.einsum("i,i", flat, flat) < _LARGEST_ENTRY**2:  # a faster pass than clipping
         return scaled
     return scaled.clip(-_LARGEST_ENTRY, _LARGEST_ENTRY, out=scaled)
+
+
+def in_safe_unit(points: Matrix, unit: float) -> Matrix:
+    """Return the points themselves if their `unit` is ordinary, and else `in_unit` of them.
+
+    That saves a copy where only the kernels of distances read them, which take any lone far entry.
+    """
+    return points if _SAFE_UNITS[0] < unit < _SAFE_UNITS[1] else in_unit(points, unit)

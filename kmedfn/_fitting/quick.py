@@ -11,7 +11,7 @@ from .._data.blocks import Fit, add_arrays, sum_block_cells
 from .._data.progress import count_pass
 from .._data.rows import ArrayRows
 from .._data.thinning import thinned
-from .._kernels import cell_cuts, lloyd_steps, two_nearest
+from .._kernels import cell_cuts, center_losses, lloyd_steps, two_nearest
 from .._kernels.coordinates import coordinate_median
 from .._kernels.steps import alternate_steps
 from .._kernels.threads import is_short_pass
@@ -75,7 +75,7 @@ def grow(rows: ArrayRows, centers: Matrix, k: int, max_steps: int = 2) -> Fit:
     while len(centers) < k:
         gains, halves = best_cuts(rows, centers)
         # A cell that gains little waits: the halves of a better one may gain more.
-        order = np.argsort(-gains, kind="stable")
+        order = (-gains).argsort(kind="stable")
         worthwhile = np.count_nonzero(gains >= gains[order[len(order) // 20]] / 3)
         cut = order[: min(k - len(centers), max(worthwhile, 1))]
         fit = refit(rows, _with_cuts(centers, halves, cut), max_steps)
@@ -97,15 +97,11 @@ def two_nearest_of(rows: ArrayRows, centers: Matrix) -> tuple[Labels, Matrix]:
 def _centers_to_keep(rows: ArrayRows, centers: Matrix, k: int) -> Mask:
     """Return a mask without the centers that are missed least. It keeps at least k."""
     count = len(centers)
-    pairs, distances = two_nearest_of(rows, centers)
-    weights = 1.0 if rows.weights is None else rows.weights
-    leads = distances[:, 1] - distances[:, 0]
-    losses = np.bincount(pairs[:, 0], leads * weights, count)
-    # Two centers that cover for each other must not go together.
-    heirs = pairs[largest_in_each(pairs[:, 0], -leads, count), 1]
+    # Two centers that cover for each other must not go together, so each has an heir.
+    losses, heirs = center_losses(*two_nearest_of(rows, centers), rows.weights, count)
     kept = np.ones(count, bool)
     is_heir = np.zeros(count, bool)
-    for center in np.argsort(losses, kind="stable")[: 2 * (count - k) - 1].tolist():
+    for center in losses.argsort(kind="stable")[: 2 * (count - k) - 1].tolist():
         if count > k and not is_heir[center] and kept[heirs[center]]:
             kept[center] = False
             is_heir[heirs[center]] = True

@@ -19,7 +19,19 @@ from ..exceptions import BackendWarning, warn
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 _LEVELS = {"scalar": 0, "baseline": 0, "avx2": 1, "avx512": 2}
-_MODULES = "cells", "distance", "line", "loops", "median", "online", "pairs", "products", "swaps"
+_MODULES = (
+    "cells",
+    "clumps",
+    "columns",
+    "distance",
+    "line",
+    "loops",
+    "median",
+    "online",
+    "pairs",
+    "products",
+    "swaps",
+)
 
 
 def _why_not_compiled(error: ImportError) -> str:
@@ -41,7 +53,19 @@ def _why_not_compiled(error: ImportError) -> str:
 def _load_compiled() -> tuple[dict[str, object], tuple[str, ...]]:
     """Return the compiled kernels by name, and the backends that this machine can run."""
     try:
-        from . import cells, distance, line, loops, median, online, pairs, products, swaps
+        from . import (
+            cells,
+            clumps,
+            columns,
+            distance,
+            line,
+            loops,
+            median,
+            online,
+            pairs,
+            products,
+            swaps,
+        )
     except ImportError as error:
         # A vendored folder has another name, and is expected to have no compiled part.
         asked = (
@@ -54,7 +78,7 @@ def _load_compiled() -> tuple[dict[str, object], tuple[str, ...]]:
         return {}, ("numpy",)
     lowest = "baseline" if loops.has_vectors() else "scalar"
     levels = (lowest, "avx2", "avx512")[: loops.highest_level() + 1]
-    modules = cells, distance, line, median, online, pairs, products, swaps
+    modules = cells, clumps, columns, distance, line, median, online, pairs, products, swaps
     kernels = {name: kernel for module in modules for name, kernel in vars(module).items()}
     return kernels, ("numpy", *levels)
 

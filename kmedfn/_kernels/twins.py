@@ -652,3 +652,213 @@ def priced_intervals(values: Vector, below: Vector, moments: Vector, price: floa
     while borders[-1]:
         borders.append(last_starts[borders[-1] - 1])
     return np.array(borders[::-1], np.intp)
+
+
+def _within_settled_radius(distances: Vector, radius: float, growth: float) -> tuple[Mask, float]:
+    """Set the radius to `growth` times the mean of the distances within it, until those settle."""
+    inside = distances <= radius
+    before = 0
+    while inside.sum() not in (0, before):
+        before = int(inside.sum())
+        radius = growth * float(distances[inside].sum()) / before
+        inside = distances <= radius
+    return inside, radius
+
+
+def _clump_of_one_cell(
+    points: Matrix,
+    kept: Mask,
+    distances: Vector,
+    center: Vector,
+    seed: int,
+    steps: int,
+    first_size: int,
+    growth: float,
+) -> tuple[Mask, Vector]:
+    """Return the clump and the measures of `split_off_clumps` for the rows of one cell."""
+    place = points[seed]
+    rest = center
+    radius = float(distances[kept].sum()) / max(int(kept.sum()), 1)
+    for step in range(steps):
+        positions = np.einsum("ij,j", points - rest, place - rest)
+        end = np.einsum("j,j", place - rest, place - rest)
+        if step == 0:
+            end = min(end, np.delete(positions, seed).max(initial=0))
+        inside = positions > end / 2
+        to_place = row_norms(points[inside] - place)
+        if step == 0:
+            radius = max(radius, np.sort(to_place)[:first_size].max(initial=0))
+        inside[inside], radius = _within_settled_radius(to_place, radius, growth)
+        others = kept & ~inside
+        if not (inside.any() and others.any()):
+            return np.zeros(len(points), bool), np.zeros(3)
+        place = center + (points[inside] - center).mean(axis=0)
+        rest = center + (points[others] - center).mean(axis=0)
+    distance = row_norms((place - rest)[None])[0]
+    if not distance:
+        return inside, np.zeros(3)
+    positions = np.einsum("ij,j", points - rest, place - rest) / distance
+    own_pull = np.square(points[inside] - place).sum(axis=1).mean() / max(inside.sum() - 1, 1)
+    deviations = positions[inside].std(), positions[others].std()
+    return inside, np.array([distance - own_pull / distance, *deviations])
+
+
+def split_off_clumps(
+    points: Matrix,
+    kept: Mask,
+    order: Labels,
+    borders: Labels,
+    distances: Vector,
+    centers: Matrix,
+    priorities: Vector,
+    steps: int,
+    first_size: int,
+    growth: float,
+) -> tuple[Mask, Matrix]:
+    """Grow a clump in each cell from its row of the highest priority, if that is above 0.
+
+    Cell c has the rows order[borders[c] : borders[c + 1]], at `distances` from centers[c]. Each of
+    the `steps` is one of 2-means, between the clump and the cell's other `kept` rows. The clump
+    takes only the rows within `growth` times the mean distance of its members. That radius starts
+    as the cell's own mean distance, or as the one that holds `first_size` rows if that is wider.
+
+    The priorities of the seeds and of the clumps' rows are set to 0. Return which rows are in a
+    clump, and three measures of each cell along the line through its two means: their distance,
+    less what the clump's rows drew their own mean away, and the standard deviations of the clump
+    and of the other kept rows. A cell without a clump has zeros.
+    """
+    inside = np.zeros(len(points), bool)
+    measures = np.zeros((len(centers), 3))
+    for c, center in enumerate(centers):
+        rows = order[borders[c] : borders[c + 1]]
+        if priorities[rows].max(initial=0) > 0:
+            seed = int(priorities[rows].argmax())
+            priorities[rows[seed]] = 0
+            inside[rows], measures[c] = _clump_of_one_cell(
+                points[rows], kept[rows], distances[rows], center, seed, steps, first_size, growth
+            )
+    priorities[inside] = 0
+    return inside, measures
+
+
+def pair_separations(
+    points: Matrix, order: Labels, borders: Labels, centers: Matrix, pairs: Labels
+) -> Vector:
+    """Return how far apart each pair of cells is, in standard deviations; 0 if one is empty.
+
+    Cell c has the rows order[borders[c] : borders[c + 1]]. Their means and deviations are those of
+    their `held_out_positions` on the line through the two centers.
+    """
+    separations = np.zeros(len(pairs))
+    for at, (a, b) in enumerate(pairs):
+        way = centers[b] - centers[a]
+        low = held_out_positions(points, order[borders[a] : borders[a + 1]], centers[a], way)
+        high = held_out_positions(points, order[borders[b] : borders[b + 1]], centers[b], -way)
+        if len(low) and len(high):
+            distance = np.einsum("j,j", way, way) - low.mean() - high.mean()
+            deviation = np.sqrt((low.var() + high.var()) / 2)
+            separations[at] = distance / deviation if deviation else np.inf
+    return separations
+
+
+def emptiest_rings(
+    distances: Matrix,
+    least_neighbors: Labels,
+    least_outer: Vector,
+    most_inner: float,
+    narrow: float,
+    wide: float,
+) -> tuple[Vector, Vector, Vector, Mask]:
+    """Return the least likely ring around each row: its chance, its two radii, and if it is tight.
+
+    A row of `distances` ascends from the row itself, and a ring lies between two of them, with at
+    least `least_neighbors` inside. It is tight if it begins within `most_inner` and ends beyond
+    `least_outer`. Its outer radius must then be over `narrow` times the inner one, and else over
+    `wide` times. Its chance is (inner / outer) ** neighbors. A row without a ring has ones.
+    """
+    inner = distances[:, :-1]
+    outer = distances[:, 1:]
+    neighbors = np.arange(inner.shape[1])
+    is_tight = (inner <= most_inner) & (outer > least_outer[:, None])
+    with np.errstate(all="ignore"):
+        is_ring = outer > inner * np.where(is_tight, narrow, wide)
+        is_ring &= neighbors >= least_neighbors[:, None]
+        chances = np.where(is_ring, (inner / outer) ** neighbors, 1.0)
+    best = np.arange(len(chances)), chances.argmin(axis=1)
+    has_ring = chances[best] < 1
+    radii = np.where(has_ring, [inner[best], outer[best]], 1.0)
+    return chances[best], radii[0], radii[1], is_tight[best] & has_ring
+
+
+def center_losses(
+    pairs: Labels, distances: Matrix, weights: Vector | None, k: int
+) -> tuple[Vector, Labels]:
+    """Return what each center's rows would lose without it, from `two_nearest`; and its heir.
+
+    The heir is the second center of its row that loses least, or of row 0 if it has no rows.
+    """
+    leads = distances[:, 1] - distances[:, 0]
+    losses = np.bincount(pairs[:, 0], leads if weights is None else leads * weights, k)
+    heirs = np.full(k, pairs[0, 1], np.intp)
+    by_falling_lead = np.argsort(-leads, kind="stable")
+    heirs[pairs[by_falling_lead, 0]] = pairs[by_falling_lead, 1]
+    return losses.astype(np.float64), heirs
+
+
+def column_extremes(points: Matrix) -> Matrix:
+    """Return the smallest value of each column, and in a second row the largest."""
+    return np.array([points.min(axis=0), points.max(axis=0)])
+
+
+def column_bit_sums(points: Matrix, scale: float) -> NDArray[np.uint64]:
+    """Return for each column the sum of the bits of its scaled values, read as integers."""
+    return np.asarray((points * scale + 0.0).view(np.uint64).sum(axis=0))  # + 0.0 mends a -0.0
+
+
+def lexical_order(keys: Matrix, by_first: Labels) -> tuple[Labels, Mask]:
+    """Return the order of the rows by their first key, then the second, and so on; and the ties.
+
+    `by_first` sorts them by the first key already. A tie is a place whose keys are those of the
+    place before.
+    """
+    order = np.lexsort(keys.T[::-1])
+    ties = np.zeros(len(keys), bool)
+    ties[1:] = (keys[order[1:]] == keys[order[:-1]]).all(axis=1)
+    return order, ties
+
+
+def gather_columns(points: Matrix, rows: Labels, first: int, count: int) -> Matrix:
+    """Return at most `count` columns of some rows, from column `first` on. Each becomes a row."""
+    return np.array(points[rows, first : first + count].T, order="C")
+
+
+def lone_repeats(
+    table: Matrix, least_repeats: int, repeats_per_neighbor: int
+) -> list[tuple[int, float, int, int, float]]:
+    """Return each far, repeated value with few neighbors: column, value, repeats, those, radius.
+
+    Each row of `table` is one column of the data, sorted. A far value is over an interquartile
+    range from the median, and half of the way there holds hardly more rows than the neighbors that
+    it is allowed. The radius of its neighbors is the spread of the other values, between their
+    deciles or else their extremes, or half of the way to their median if that is more.
+    """
+    n = table.shape[1]
+    found = []
+    for column, ordered in enumerate(table):
+        values, firsts, repeats = np.unique(ordered, return_index=True, return_counts=True)
+        allowed = repeats // repeats_per_neighbor
+        distances = np.abs(values - ordered[n // 2])
+        is_low = values < ordered[n // 2]
+        inward = np.where(is_low, firsts + repeats + allowed, firsts - 1 - allowed)
+        is_far = distances > ordered[-1 - n // 4] - ordered[n // 4]
+        is_far &= np.abs(ordered[inward.clip(0, n - 1)] - values) >= distances / 2
+        for at in np.flatnonzero(is_far & (repeats >= least_repeats)):
+            value = float(values[at])
+            others = ordered[ordered != value]
+            tenth = len(others) // 10
+            spread = others[-1 - tenth] - others[tenth] or others[-1] - others[0]
+            radius = float(max(spread, abs(value - others[len(others) // 2]) / 2))
+            n_neighbors = int(((value - radius <= others) & (others <= value + radius)).sum())
+            if spread > 0 and n_neighbors <= allowed[at]:
+                found.append((column, value, int(repeats[at]), n_neighbors, radius))
+    return found

@@ -8,13 +8,17 @@ import numpy as np
 
 from .._data.rows import ArrayRows, Rows
 from .._data.sample import Sample, draw_indices, draw_sample
-from .._data.thinning import in_parts, small_slices, thinned
+from .._data.thinning import in_parts, rows_where, small_slices, thinned
 from .._data.units import in_unit, unit_of
 from .._kernels import matrix_product
 from .._kernels.coordinates import coordinate_median
 from .._types import Matrix, Points, Vector
-from ..groups.axes import MOST_AXES, leading_axes
+from ..groups.axes import MOST_AXES, axes_with_directions, leading_axes
+from ..groups.members import centers_of
 from ..groups.placeholders import Placeholders, holds_any
+from .pool import StartPool
+
+_LEAST_PROJECTED_ROWS = 64  # at a time, since each product copies the axes
 
 
 class Projection(NamedTuple):
@@ -27,7 +31,7 @@ class Projection(NamedTuple):
     def project(self, points: Points) -> Matrix:
         """Return the coordinates of the points on the axes."""
         coordinates = np.empty((len(points), self.axes.shape[1]))
-        for part in small_slices(*points.shape):
+        for part in small_slices(len(points), len(self.origin), _LEAST_PROJECTED_ROWS):
             offsets = in_unit(points[part] - self.origin, self.unit)
             coordinates[part] = matrix_product(offsets, self.axes)
         return coordinates
@@ -37,11 +41,19 @@ class Projection(NamedTuple):
         return self.origin + self.unit * matrix_product(coordinates, self.axes.T)
 
 
-def projection_of(rows: ArrayRows, n_axes: int) -> Projection:
-    """Return the projection on the leading axes of the rows, about their coordinate-wise median."""
-    points = np.asarray(rows.source, np.float64)
+def projection_of(pool: StartPool, n_axes: int) -> Projection:
+    """Return the projection on a pool's leading axes, and on the directions of its tiny groups.
+
+    Isolated rows count too, since they may hold a group. Far ones cannot make an axis of their own.
+    """
+    points = rows_where(pool.kept_for(1) | pool.isolated, pool.sample.points)
     origin = coordinate_median(thinned(points, 2 * MOST_AXES))
-    return Projection(origin, unit_of(points), leading_axes(points, n_axes)[1])
+    unit = unit_of(points)
+    axes = leading_axes(points, n_axes)[1]
+    if pool.tiny_groups:
+        centers = centers_of(pool.sample.points, pool.tiny_groups[:MOST_AXES])
+        axes = axes_with_directions(axes, in_unit(centers - origin, unit))
+    return Projection(origin, unit, axes)
 
 
 def projected_sample(

@@ -10,7 +10,7 @@ from .._data.sample import draw_indices
 from .._types import Labels, Matrix, Vector
 
 _MEASURED_ROWS = 4000
-_MEASURED_A_CLUSTER = 15  # rows, if that is more
+_MEASURED_PER_CLUSTER = 15  # rows, if that is more
 
 
 def radii_of(
@@ -20,11 +20,15 @@ def radii_of(
 
     Where that is 0, as for one much repeated row, the mean distance of all rows stands in.
     """
-    inside = distances <= max(farthest, distances.min())
-    line = ArrayRows(distances[:, None], weights, kept=inside)
-    radii = line.sorted_medians(labels[inside], np.zeros((k, 1)), 1.0, 0)[0].ravel()
-    if not radii.all():
-        radii[radii == 0] = np.average(distances[inside], weights=line.weights) or 1.0
+    if farthest < np.inf:
+        inside = distances <= max(farthest, distances.min())
+        labels = labels[inside]
+        distances = distances[inside]
+        weights = None if weights is None else weights[inside]
+    line = ArrayRows(distances[:, None], weights)
+    radii = line.sorted_medians(labels, np.zeros((k, 1)), 1.0, 0)[0].ravel()
+    if np.count_nonzero(radii) < k:
+        radii[radii == 0] = np.average(distances, weights=weights) or 1.0
     return radii
 
 
@@ -36,7 +40,7 @@ def median_radii(
     Rows beyond `farthest` do not count. A `known` partition may already have the distances.
     """
     k = len(centers)
-    size = max(_MEASURED_ROWS, _MEASURED_A_CLUSTER * k)
+    size = max(_MEASURED_ROWS, _MEASURED_PER_CLUSTER * k)
     if rows.n <= size and isinstance(rows, ArrayRows):
         if known is not None and known.distances is not None:
             return radii_of(known.labels, known.distances, rows.weights, k, farthest)

@@ -1,25 +1,34 @@
-"""Our robust start: a search on W_n, or the groups of select_k where that would miss some."""
+"""Our robust start: a search on W_n, after which spare centers move to hidden groups."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from .._data.blocks import Block
 from .._data.rows import ArrayRows, Rows
 from .._data.sample import Sample, draw_rows, draw_sample, start_sample_size
+from .._data.thinning import thinned
+from .._data.units import in_unit
 from .._fitting.line import Column, optimal_centers, sorted_column
 from .._fitting.quick import grow, improve, one_center
 from .._types import Mask, Matrix
 from ..groups.axes import MOST_AXES
 from ..groups.fence import Fence
-from .doubt import Borders, judge_borders, may_have_missed_a_clump
-from .pool import rows_as_centers
+from ..groups.prepare import Prepared
+from .missed import missed_rows
+from .pool import SearchRows, StartPool, rows_as_centers, unscreened_pool
 from .projection import Projection, projected_sample, projection_of
-from .screening import StartGroups, kept_with_tails, projected_pool
+from .screening import fence_of_groups, kept_with_tails, screened_pool, search_rows_of
+from .spare_centers import has_a_few_spare, is_a_codebook, with_spare_centers_moved
 
 _LONG_ROWS = 2 * MOST_AXES  # rows with more columns are searched on their leading axes
+_DRAWN_PER_CENTER = 50  # of a sample, at least, until k is large
+_ROWS_PER_FURTHER_CENTER = 15
+_ROWS_BEFORE_FURTHER_CENTERS = 5000
+_ENOUGH_PER_CENTER = 250  # rows. Cuts and swaps find no better centers on more
 
 
 def searched_centers(rows: ArrayRows, k: int) -> Matrix:
@@ -36,8 +45,19 @@ def searched_centers(rows: ArrayRows, k: int) -> Matrix:
 
 
 def _search_sample_size(d: int, largest_k: int) -> int:
-    """Return the rows that the search needs: 50 a center, but fewer a center once k is large."""
-    return max(start_sample_size(d), min(50 * largest_k, 5000 + 15 * largest_k))
+    """Return how many rows of d columns to draw for a search of up to `largest_k` centers."""
+    at_large_k = _ROWS_BEFORE_FURTHER_CENTERS + _ROWS_PER_FURTHER_CENTER * largest_k
+    return max(start_sample_size(d), min(_DRAWN_PER_CENTER * largest_k, at_large_k))
+
+
+def _enough_for_a_search(rows: ArrayRows, k: int) -> ArrayRows:
+    """Return evenly spaced rows for a search of k centers; all, if they have weights.
+
+    A group that is too small to show in them is found later, as a hidden one.
+    """
+    if rows.weighted or rows.d == 1:
+        return rows
+    return ArrayRows(thinned(rows.source, _ENOUGH_PER_CENTER * k), workers=rows.workers)
 
 
 def _column_without_outliers(rows: Rows, sample: Sample, kept: Mask, fence: Fence) -> Column:
@@ -65,24 +85,29 @@ class RobustStarts:
         is_long = rows.d > _LONG_ROWS
         search_size = _search_sample_size(rows.d, largest_k)
         pool_size = start_sample_size(rows.d) if is_long else search_size
-        self.groups = StartGroups(rows, draw_sample(rows, pool_size, rng), screen, rng)
-        self.pool = self.groups.pool
+        self.pool = self._pool_of(draw_sample(rows, pool_size, rng), may_hold_placeholders=True)
         self.search_pool = self.pool
         self.projection: Projection | None = None
         self.needs_larger_sample = pool_size < min(search_size, rows.n)
-        has_many_rows = self.pool.kept.sum() > max(largest_k, _LONG_ROWS)
+        has_many_rows = np.count_nonzero(self.pool.kept) > max(largest_k, _LONG_ROWS)
         if is_long and (self.needs_larger_sample or has_many_rows):
             self._project(min(2 * largest_k, MOST_AXES), search_size)
+
+    def _pool_of(self, sample: Sample, may_hold_placeholders: bool) -> StartPool:
+        """Return a sample as a pool, screened if that was asked for."""
+        if self.screen:
+            return screened_pool(Prepared(sample, may_hold_placeholders), self.rows.workers)
+        return unscreened_pool(sample, self.rows.workers)
 
     def _project(self, n_axes: int, search_size: int) -> None:
         """Move the search to the leading axes of the pool, on a larger sample if it needs one."""
         pool = self.pool
-        self.projection = projection_of(pool.inliers_for(1), n_axes)
+        self.projection = projection_of(pool, n_axes)
         if self.needs_larger_sample:
             sample = projected_sample(
                 self.rows, search_size, self.rng, self.projection, pool.placeholders
             )
-            self.search_pool = projected_pool(sample, self.screen, self.rows.workers)
+            self.search_pool = self._pool_of(sample, may_hold_placeholders=False)
         else:
             sample = pool.sample._replace(points=self.projection.project(pool.sample.points))
             self.search_pool = pool._replace(sample=sample)
@@ -103,42 +128,50 @@ class RobustStarts:
         """Return centers of the search in the columns of the data."""
         return centers if self.projection is None else self.projection.lift(centers)
 
+    @cached_property
+    def _search_rows(self) -> tuple[SearchRows, float]:
+        """The rows of the search as hidden groups are looked for in them, and their unit."""
+        return search_rows_of(self.search_pool)
+
     def _first_start(self, k: int) -> Matrix:
-        """Return k centers from cuts and swaps on the screened sample.
-
-        The slow search for groups runs only if a border is doubtful, or a clump may be missed.
-        """
+        """Return k centers from cuts and swaps on the screened sample, with spare ones moved."""
         inliers = self.search_pool.inliers_for(k)
-        found = searched_centers(inliers, k)
-        borders = judge_borders(inliers, found)
-        centers = self._lifted(found)
-        if (
-            borders is Borders.DOUBTFUL
-            or inliers.n <= k
-            or may_have_missed_a_clump(self.search_pool, found)
-        ):
-            centers = self._corrected_by_groups(centers)
-        elif borders is Borders.CODEBOOK and self.screen and self.projection is None:
-            centers = self._improved_on_tails(centers, self.groups.fence_of_pool())
-        return centers
+        centers = searched_centers(_enough_for_a_search(inliers, k), k)
+        if k == 1 or np.count_nonzero(self.search_pool.kept) < k:
+            return self._lifted(centers)
+        rows, unit = self._search_rows
+        centers = in_unit(centers, unit)
+        has_many_spare = is_a_codebook(rows, centers)
+        if has_many_spare and self.projection is None:
+            return self._improved_on_tails(unit * centers)
+        rows, centers = with_spare_centers_moved(rows, centers)
+        may_have_missed = self.screen and len(self.pool.sample.drawn) < self.rows.n
+        if may_have_missed and not has_many_spare and has_a_few_spare(rows, centers):
+            return self._with_missed_groups(self._lifted(unit * centers))
+        return self._lifted(unit * centers)
 
-    def _corrected_by_groups(self, centers: Matrix) -> Matrix:
-        """Return the groups' centers if there are just as many; else these, improved on tails."""
-        group_centers = self.groups.centers(len(centers))
-        if len(group_centers) == len(centers):
-            return group_centers
-        return self._improved_on_tails(centers, self.groups.fence())
+    def _with_missed_groups(self, centers: Matrix) -> Matrix:
+        """Return the centers after moving spare ones to the groups that the sample missed."""
+        missed = missed_rows(self.rows, self.pool, centers)
+        if not len(missed):
+            return centers
+        rows, unit = search_rows_of(self.pool)
+        rows = rows.plus(in_unit(missed, unit))
+        return unit * with_spare_centers_moved(rows, in_unit(centers, unit))[1]
 
-    def _improved_on_tails(self, centers: Matrix, fence: Fence) -> Matrix:
-        """Return the centers searched again, with the rows inside the fence that were screened out.
-
-        They stay as they are if there are no such rows, or if they come from a larger sample.
-        """
-        k = len(centers)
-        kept = kept_with_tails(self.pool, fence)
-        if self.needs_larger_sample or kept.sum() <= max(k, int(self.pool.kept.sum())):
+    def _improved_on_tails(self, centers: Matrix) -> Matrix:
+        """Return the centers searched again, with the tails and groups that were screened out."""
+        if not self.pool.isolated.any():
+            return centers
+        kept = kept_with_tails(self.pool, self._fence)
+        if kept.sum() == self.pool.kept.sum():
             return centers
         if self.rows.d == 1:
-            column = _column_without_outliers(self.rows, self.pool.sample, kept, fence)
-            return optimal_centers(column, k)
+            column = _column_without_outliers(self.rows, self.pool.sample, kept, self._fence)
+            return optimal_centers(column, len(centers))
         return improve(self.pool.sample.rows(self.rows.workers, kept), centers).centers
+
+    @cached_property
+    def _fence(self) -> Fence:
+        """The fence around the groups of the sample and their tails."""
+        return fence_of_groups(self.pool.sample, self.rows.workers)

@@ -1,47 +1,112 @@
-"""What the starts ask of groups/: the screen, the groups of a sample, and a fence around them."""
+"""The screen of the starts: it keeps centers off outliers, but not off tiny groups or tails."""
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
-from .._data.rows import Rows
-from .._data.sample import Sample, draw_sample, usual_sample_size
-from .._kernels import nearest
-from .._types import Mask, Matrix
+from .._data.sample import Sample
+from .._data.thinning import rows_where
+from .._data.units import in_safe_unit, in_unit, unit_of
+from .._kernels import nearest, smallest_distances
+from .._types import Labels, Mask, Matrix, Vector
+from ..groups.copies import LEAST_CLUMP, LEAST_CLUSTER, heavy_rows
 from ..groups.fence import Fence
 from ..groups.members import TAIL_RADII
 from ..groups.prepare import Prepared
-from ..groups.screen import isolated_in_sample
-from ..groups.search import Search, search_sample, with_missed_groups
-from .pool import StartPool
+from ..groups.rounding import grid_of, is_a_few_values, neighbors_on_grid
+from ..groups.screen import NEIGHBOR, isolated_rows, isolation
+from ..groups.search import search_sample
+from .pool import SearchRows, StartPool
+from .tiny import ringed_groups
 
+_COARSE_REFERENCES = 300  # a coarse screen is enough to keep centers off single rows
+_COPIES_PER_ROW = 2  # with fewer, the distinct rows show the shape
 # For each outlier, so many rows of a tail stay out, so that it cannot draw a center away.
 _GUARD_ROWS = 4
 
 
-def _pool_of(prepared: Prepared, screen: bool, workers: int) -> StartPool:
-    """Return the prepared sample as a pool; if `screen`, without placeholders and isolated rows."""
-    n = len(prepared.usable)
-    isolated = isolated_in_sample(prepared, workers) if screen else np.zeros(n, bool)
+def _isolated(points: Matrix, counts: Vector, isolations: Vector) -> Mask:
+    """Mark the distinct rows that are isolated, unless their copies make them a cluster."""
+    if counts.max() > 1 and is_a_few_values(points, counts):
+        return counts < LEAST_CLUSTER  # a repeated row is its own neighbor, at a distance of 0
+    if len(points) <= 2 * NEIGHBOR:
+        return np.zeros(len(points), bool)
+    isolated = isolated_rows(isolations)
+    if counts.max() > 1:
+        usual_count = np.sort(counts)[len(counts) // 2]
+        isolated &= ~heavy_rows(counts) & (counts < LEAST_CLUMP * usual_count)
+    return isolated
+
+
+def screened_pool(prepared: Prepared, workers: int) -> StartPool:
+    """Return the prepared sample as a pool, without its placeholders and isolated rows."""
+    sample = prepared.sample
+    usable = prepared.usable.nonzero()[0]
+    points = in_safe_unit(rows_where(prepared.usable, sample.points), prepared.unit)
+    counts = sample.counts[usable]
+    isolations = isolation(points, workers, _COARSE_REFERENCES)
+    far = _isolated(points, counts, isolations).nonzero()[0]
+    isolated = np.zeros(len(sample.points), bool)
+    isolated[usable[far]] = True
+    spacings = np.ones(len(sample.points))
+    spacings[usable] = isolations
+    tiny: list[Labels] = []
+    if len(far) > 1:
+        # The references are too few to show a small group, so these rows look at each other too.
+        far_points = points.take(far, axis=0)
+        to_each_other = smallest_distances(far_points, far_points, LEAST_CLUMP + 1)
+        spacings[usable[far]] = np.minimum(isolations[far], to_each_other[:, NEIGHBOR])
+        tiny = [
+            usable[each] for each in ringed_groups(points, counts, isolations, far, to_each_other)
+        ]
+    for group in tiny:
+        isolated[group] = False
+        spacings[group] = np.median(isolations)  # they are as crowded as the rows of any group
     return StartPool(
-        sample=prepared.sample,
-        kept=prepared.usable & ~isolated if screen else np.ones(n, bool),
+        sample=sample,
+        kept=prepared.usable & ~isolated,
         isolated=isolated,
+        tiny_groups=tiny,
+        spacings=spacings,
         placeholders=prepared.placeholders,
         workers=workers,
     )
 
 
-def _fence_with_tails(search: Search) -> Fence:
-    """Return a fence around the groups of a search and their tails."""
-    return search.fence.with_radii(TAIL_RADII * search.fence.radii)
+def search_rows_of(pool: StartPool) -> tuple[SearchRows, float]:
+    """Return the kept and the isolated rows of a pool, and the unit that they are then in.
 
-
-def projected_pool(sample: Sample, screen: bool, workers: int) -> StartPool:
-    """Return the pool of a projected sample, whose columns cannot hold placeholders."""
-    return _pool_of(Prepared(sample, False), screen, workers)
+    Where most rows are copies that fill a grid, each copy gets a place of its own in its cell.
+    Otherwise whole numbers would be too few to show a valley.
+    """
+    sample = pool.sample
+    usable = pool.kept | pool.isolated
+    points = rows_where(usable, sample.points)
+    unit = unit_of(points)
+    rows = SearchRows(
+        points=in_unit(points, unit),
+        weights=sample.weights[usable],
+        counts=sample.counts[usable],
+        kept=pool.kept[usable],
+        spacings=pool.spacings[usable],
+    )
+    total = float(rows.counts.sum())
+    n_rows = min(total, sample.size)
+    if n_rows < _COPIES_PER_ROW * len(points) or sample.original is not None:
+        return rows, unit
+    grid = grid_of(rows.points, rows.counts)
+    if not neighbors_on_grid(rows.points, rows.counts, grid):
+        return rows, unit
+    copies = np.ceil(rows.counts * (n_rows / total)).astype(np.intp)
+    sources = np.arange(len(points)).repeat(copies)
+    unrounded = SearchRows(
+        points=grid.unrounded(rows.points, sources),
+        weights=rows.weights[sources] / copies[sources],
+        counts=np.ones(len(sources)),
+        kept=rows.kept[sources],
+        spacings=rows.spacings[sources] / copies[sources],
+    )
+    return unrounded, unit
 
 
 def kept_with_tails(pool: StartPool, fence: Fence) -> Mask:
@@ -62,46 +127,15 @@ def kept_with_tails(pool: StartPool, fence: Fence) -> Mask:
     return kept
 
 
+def fence_of_groups(sample: Sample, workers: int) -> Fence:
+    """Return a fence around the groups of a sample and their tails."""
+    fence = search_sample(sample, workers).fence
+    return fence.with_radii(TAIL_RADII * fence.radii)
+
+
 def screened_pool_with_tails(sample: Sample, workers: int) -> StartPool:
     """Return the pool of a screened Genie or random start: the sample without its outliers."""
-    prepared = Prepared(sample, True)
-    pool = _pool_of(prepared, True, workers)
+    pool = screened_pool(Prepared(sample, True), workers)
     if not pool.isolated.any():
         return pool
-    fence = _fence_with_tails(search_sample(sample, workers))
-    return pool._replace(kept=kept_with_tails(pool, fence))
-
-
-class StartGroups:
-    """The pool of the robust start, and the groups of the rows, which are searched on demand."""
-
-    def __init__(self, rows: Rows, sample: Sample, screen: bool, rng: np.random.Generator) -> None:
-        self.rows = rows
-        self.screen = screen
-        self.rng = rng
-        self._prepared = Prepared(sample, screen)
-        self.pool = _pool_of(self._prepared, screen, rows.workers)
-
-    @cached_property
-    def _search(self) -> Search:
-        """The search of a sample that is large enough to show small groups."""
-        sample = self._prepared.sample
-        if len(sample.drawn) < self.rows.n:
-            sample = draw_sample(self.rows, usual_sample_size(self.rows.d), self.rng)
-        return search_sample(sample, self.rows.workers, self.screen)
-
-    def centers(self, k: int) -> Matrix:
-        """Return a center for each group. If a few are short of k, look among all rows for more."""
-        search = self._search
-        if self.screen and k / 2 <= len(search.whole.centers) < k:
-            search = with_missed_groups(search, self.rows)
-        return search.prepared.to_data(search.whole.centers)
-
-    def fence(self) -> Fence:
-        """Return the fence around the groups of `centers` and their tails."""
-        return _fence_with_tails(self._search)
-
-    def fence_of_pool(self) -> Fence:
-        """Return the fence around the groups of the pool's own sample, which costs less."""
-        sample = self._prepared.sample
-        return _fence_with_tails(search_sample(sample, self.rows.workers, self.screen))
+    return pool._replace(kept=kept_with_tails(pool, fence_of_groups(sample, workers)))

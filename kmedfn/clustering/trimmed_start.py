@@ -39,8 +39,14 @@ def adapted_to_trimming(pool: StartPool, centers: Matrix, trim: float) -> Matrix
     mass = (1 - trim) * sample.mass
     while k > 1:
         labels, distances = inliers.nearest(centers)
-        can_be_trimmed = np.bincount(labels, inliers.weights, k) <= max(inliers.mass - mass, 0)
-        to_next_center = np.where(can_be_trimmed, two_nearest(centers, centers)[1][:, 1], 0)
+        to_next_center = two_nearest(centers, centers)[1][:, 1]
+        # Without its center, a cluster would be trimmed only after the rows that are farther out.
+        to_centers = sample.nearest(centers)[1]
+        farthest_first = np.argsort(-to_centers)
+        trimmed_before = np.append(0, np.cumsum(pool.sample.weights[farthest_first]))
+        n_farther = (-to_centers[farthest_first]).searchsorted(-to_next_center)
+        room = trim * sample.mass - trimmed_before[n_farther]
+        to_next_center[np.bincount(labels, inliers.weights, k) > room] = 0
         remotest = to_next_center.argmax()
         if to_next_center[remotest] <= _REMOTE_FACTOR * np.median(distances):
             break

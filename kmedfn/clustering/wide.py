@@ -144,5 +144,4 @@ def span_to_fit_in(rows: Rows, largest_k: int, init: object, screen: bool) -> Sp
         return None
     cell = _rounding_cell(span, distinct) if tied.any() else 0.0
     span.rows.original = OriginalColumns(n_varying, cell)
-    span.rows.whole_sample = None  # it was drawn without that record
     return span

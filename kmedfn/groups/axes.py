@@ -15,7 +15,7 @@ from .._types import Matrix, Vector
 _FEW_AXES = 3  # always kept, since a weak signal may lie just under the edge
 _ALL_AXES = 10  # so few columns cannot tell the level of the noise
 MOST_AXES = 30  # groups that need more are told apart by the search inside each
-_ROWS_AN_AXIS = 12  # with fewer, chance alone leaves gaps along some direction
+_ROWS_PER_AXIS = 12  # with fewer, chance alone leaves gaps along some direction
 _POWER_STEPS = 3
 _SPARE_AXES = 10  # the power steps converge faster in a subspace that is a little too large
 
@@ -86,7 +86,7 @@ def signal_axes(points: Matrix, original_d: int | None = None) -> Matrix:
     n, d = points.shape
     if d <= _FEW_AXES:
         return np.eye(d)
-    shares, axes = leading_axes(points, min(d, MOST_AXES, max(2, n // _ROWS_AN_AXIS)))
+    shares, axes = leading_axes(points, min(d, MOST_AXES, max(2, n // _ROWS_PER_AXIS)))
     d = original_d or d
     if d <= _ALL_AXES:
         return axes

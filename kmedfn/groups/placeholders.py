@@ -10,12 +10,14 @@ A value in a column is a placeholder if all of this holds:
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import TypeAlias
 
 import numpy as np
 
+from .._data.ordering import distinct_rows
 from .._data.thinning import evenly_by_weight, thinned
-from .._kernels import columns_with_triples, smallest_distances
+from .._kernels import columns_with_triples, gather_columns, lone_repeats, smallest_distances
 from .._kernels.norms import row_norms
 from .._types import Labels, Mask, Matrix, Points, Vector
 from .copies import HEAVY_SHARE, LEAST_CLUSTER, heavy_rows
@@ -23,7 +25,7 @@ from .rounding import grid_of, is_a_few_values, neighbors_on_grid
 
 Placeholders: TypeAlias = tuple[Labels, Vector]  # columns, and a value in each
 
-_LEVEL = 0.05  # the accepted chance that a coincidence anywhere in the table passes for a code
+_TIE_LEVEL = 0.05  # the accepted chance that a coincidence anywhere in the table passes for a code
 _LEAST_ROWS = 20  # fewer cannot tell what is far
 _ROWS_PER_HOLDER = 2000  # a rarer value does no harm that the screen would not mend
 _HOLDERS_PER_NEIGHBOR = 10  # a few outliers may lie near a code by accident
@@ -36,6 +38,8 @@ _TIGHT_RADIUS = 0.5  # of the other rows' radius. Holders that are closer togeth
 _MOST_HOLDERS = 100
 _MOST_OTHERS = 2000
 _MOST_SPACINGS = 200
+_ENTRIES_PER_TABLE = 1 << 15  # so many are sorted in the cache
+_LEAST_WIDTH = 8  # columns fill a cache line
 
 
 def no_placeholders() -> Placeholders:
@@ -45,38 +49,21 @@ def no_placeholders() -> Placeholders:
 
 def holds_any(points: Points, columns: Labels, values: Vector) -> Mask:
     """Mark the rows that have one of the `values` in the column that goes with it."""
+    if not len(columns):
+        return np.zeros(len(points), bool)
     return np.asarray((points[:, columns] == values).any(axis=1))
 
 
-def _sorted_columns(points: Matrix, counts: Vector, most_rows: int) -> Matrix:
-    """Return each column, sorted, as a row of the result. Each point occurs `counts` times."""
-    rows = evenly_by_weight(counts, int(min(counts.sum(), most_rows)))
-    return np.sort(points.T.take(rows, axis=1), axis=1)
+def _sorted_tables(points: Matrix, rows: Labels) -> Iterator[tuple[int, Matrix]]:
+    """Yield tables that each hold some columns of these rows, sorted, as their own rows.
 
-
-def _far_repeats(table: Matrix) -> Placeholders:
-    """Return the repeated values that lie beyond the quartiles of their column, behind a gap.
-
-    Each row of `table` is one column of the data, sorted. The gap covers half of the way to the
-    median, and may hold one row for every ten holders.
+    With each comes the number of its first column.
     """
-    n = table.shape[1]
-    least_repeats = max(LEAST_CLUSTER, n // _ROWS_PER_HOLDER)
-    starts_a_run = np.ones(table.shape, bool)
-    starts_a_run[:, 1:] = table[:, 1:] != table[:, :-1]
-    repeated = table[:, least_repeats - 1 :] == table[:, : 1 - least_repeats]
-    columns, firsts = np.nonzero(starts_a_run[:, : 1 - least_repeats] & repeated)
-    values = table[columns, firsts]
-    run_borders = np.append(np.flatnonzero(starts_a_run), table.size)
-    starts = columns * n + firsts
-    repeats = run_borders[run_borders.searchsorted(starts, "right")] - starts
-    low, median, high = table[:, [n // 4, n // 2, -1 - n // 4]][columns].T
-    distances = np.abs(values - median)
-    allowed = repeats // _HOLDERS_PER_NEIGHBOR
-    inward = np.where(values < median, firsts + repeats + allowed, firsts - 1 - allowed)
-    gaps = np.abs(table[columns, inward.clip(0, n - 1)] - values)
-    is_far = (distances > high - low) & (gaps >= distances / 2)
-    return columns[is_far], values[is_far]
+    width = max(_ENTRIES_PER_TABLE // len(rows), _LEAST_WIDTH)
+    for first in range(0, points.shape[1], width):
+        table = gather_columns(points, rows, first, width)
+        table.sort()
+        yield first, table
 
 
 def _chance_of_a_tie(n_tied: int, n_others: int, n_values: float) -> float:
@@ -89,41 +76,39 @@ def _chance_of_a_tie(n_tied: int, n_others: int, n_values: float) -> float:
     return math.exp(math.log(n_values) + np.log(more / (more + n_values - 1)).sum())
 
 
-def _is_a_lone_spike(ordered: Vector, value: float, n_tests: int) -> bool:
-    """Return whether a value of a sorted column has many holders and few neighbors, beyond chance.
+def _n_values_within(radius: float, ordered: Vector, value: float) -> float:
+    """Return how many values a sorted column could take from one of them up to a `radius` away.
 
-    Its neighbors are the other rows within the column's spread of it, or within half of its
-    distance from the median. The coarser the column's values, the more easily rows tie by chance.
+    The coarser its other values are, the fewer, and the more easily do rows tie by chance.
     """
-    others = ordered[ordered != value]
-    tenth = len(others) // 10
-    low, median, high = others[[tenth, len(others) // 2, -1 - tenth]]
-    spread = high - low or others[-1] - others[0]
-    radius = max(spread, abs(value - median) / 2)
-    n_neighbors = others.searchsorted(value + radius, "right") - others.searchsorted(value - radius)
-    n_holders = len(ordered) - len(others)
-    if spread == 0 or _HOLDERS_PER_NEIGHBOR * n_neighbors > n_holders:
-        return False
-    steps = np.diff(others)
-    step = max(np.median(steps[steps > 0]), np.spacing(radius))
-    return n_tests * _chance_of_a_tie(n_holders, int(n_neighbors), 1 + radius / step) < _LEVEL
+    steps = np.diff(ordered[ordered != value])
+    steps = np.sort(steps[steps > 0])
+    median_step = (steps[(len(steps) - 1) // 2] + steps[len(steps) // 2]) / 2
+    return float(1 + radius / max(median_step, np.spacing(radius)))
 
 
-def _are_usual_in_sparse_columns(table: Matrix, columns: Labels, values: Vector) -> Mask:
+def _are_usual_in_sparse_columns(points: Matrix, rows: Labels, suspects: Placeholders) -> Mask:
     """Mark the values of sparse columns that have many neighbors in all such columns together.
 
     A sparse column is mostly one value, so it has too few others to tell what is far by itself.
-    Each row of `table` is one column of the data, sorted.
     """
-    quarter = table.shape[1] // 4
-    is_sparse = table[:, quarter] == table[:, -1 - quarter]
-    pooled = np.sort(table[is_sparse], axis=None)
+    columns, values = suspects
+    quarter = len(rows) // 4
+    low_quartiles = np.empty(points.shape[1])
+    is_sparse = np.empty(points.shape[1], bool)
+    rare_entries = []
+    for first, table in _sorted_tables(points, rows):
+        part = slice(first, first + len(table))
+        low_quartiles[part] = table[:, quarter]
+        is_sparse[part] = table[:, quarter] == table[:, -1 - quarter]
+        rare_entries.append(table[is_sparse[part, None] & (table != table[:, [quarter]])])
+    pooled = np.sort(np.concatenate(rare_entries))
 
     def n_within(radii: Vector | float) -> Labels:
         return pooled.searchsorted(values + radii, "right") - pooled.searchsorted(values - radii)
 
     n_holders = n_within(0.0)
-    n_neighbors = n_within(np.abs(values - table[columns, quarter]) / 2) - n_holders
+    n_neighbors = n_within(np.abs(values - low_quartiles[columns]) / 2) - n_holders
     return np.asarray(is_sparse[columns] & (_HOLDERS_PER_NEIGHBOR * n_neighbors > n_holders))
 
 
@@ -139,25 +124,42 @@ def _independent_counts(points: Matrix, counts: Vector) -> Vector:
     themselves, or the row is both farther out and more often repeated than copying at random
     explains. That is so for a record that consists of codes, such as a position of (0, 0).
     """
-    if counts.max() == 1 or neighbors_on_grid(points, counts, grid_of(points, counts)):
+    if neighbors_on_grid(points, counts, grid_of(points, counts)):
         return counts
     distances = row_norms(points - np.median(points, axis=0))
     share_as_far = _n_at_least(distances) / len(points)
     expected_like_it = share_as_far * _n_at_least(counts)
-    return np.where(expected_like_it < _LEVEL, counts, np.minimum(counts, 1))
+    return np.where(expected_like_it < _TIE_LEVEL, counts, np.minimum(counts, 1))
 
 
-def _lone_spikes(points: Matrix, counts: Vector, most_rows: int, n_tests: int) -> Placeholders:
-    """Return the far values that many rows share, and that few rows lie near."""
-    if counts.sum() <= _LEAST_ROWS:
+def _lone_spikes(points: Matrix, counts: Vector, most_rows: int) -> Placeholders:
+    """Return the far values that few rows lie near, and that more rows share than chance explains.
+
+    Each of the distinct `points` counts as `counts` rows.
+    """
+    total = float(counts.sum())
+    if total <= _LEAST_ROWS:
         return no_placeholders()
-    table = _sorted_columns(points, counts, most_rows)
-    columns, values = _far_repeats(table)
-    pairs = zip(columns, values, strict=True)
-    is_spike = np.array([_is_a_lone_spike(table[at], value, n_tests) for at, value in pairs], bool)
-    if is_spike.any():
-        is_spike &= ~_are_usual_in_sparse_columns(table, columns, values)
-    return columns[is_spike], values[is_spike]
+    rows = evenly_by_weight(counts, int(min(total, most_rows)))
+    least_holders = max(LEAST_CLUSTER, len(rows) // _ROWS_PER_HOLDER)
+    n_tests = 0
+    suspects = []
+    for first, table in _sorted_tables(points, rows):
+        n_tests += int(np.count_nonzero(table[:, 0] != table[:, -1]))
+        for at, value, n_holders, n_neighbors, radius in lone_repeats(
+            table, least_holders, _HOLDERS_PER_NEIGHBOR
+        ):
+            n_values = _n_values_within(radius, table[at], value)
+            suspects.append((first + at, value, _chance_of_a_tie(n_holders, n_neighbors, n_values)))
+    spikes = [
+        (column, value) for column, value, chance in suspects if n_tests * chance < _TIE_LEVEL
+    ]
+    if not spikes:
+        return no_placeholders()
+    columns = np.array([column for column, _ in spikes], np.intp)
+    values = np.array([value for _, value in spikes])
+    is_unusual = ~_are_usual_in_sparse_columns(points, rows, (columns, values))
+    return columns[is_unusual], values[is_unusual]
 
 
 def _median_radius(points: Matrix) -> float:
@@ -180,7 +182,7 @@ def _have_ordinary_holders(points: Matrix, columns: Labels, values: Vector, shar
         compared[columns[most_hold]] = False
         if not compared.any():
             continue
-        rest = np.unique(others[:, compared], axis=0)
+        rest = distinct_rows(others.compress(compared, axis=1), None, None).points
         if len(rest) < LEAST_CLUSTER:
             continue
         holders = np.ascontiguousarray(holders[:, compared])
@@ -198,16 +200,26 @@ def find_placeholders(points: Matrix, counts: Vector, most_rows: int) -> Placeho
     At most `most_rows` rows are looked at. A row that repeats enough to be a cluster holds no
     placeholder. If the data is a few repeated rows, a value must occur in several of them.
     """
-    if counts.max() == 1 and not columns_with_triples(points).any():
+    points = np.ascontiguousarray(points, np.float64)
+    has_copies = counts.max() > 1
+    # Few entries are sorted sooner than they are searched for ties first.
+    if (
+        not has_copies
+        and points.size > _ENTRIES_PER_TABLE
+        and not columns_with_triples(points).any()
+    ):
         return no_placeholders()
-    are_few_values = is_a_few_values(points, counts)
-    evidence = counts if are_few_values else np.where(heavy_rows(counts), 0.0, counts)
-    n_tests = int((points != points[0]).any(axis=0).sum())
-    columns, values = _lone_spikes(points, evidence, most_rows, n_tests)
-    if len(columns) and not are_few_values:
+    are_few_values = has_copies and is_a_few_values(points, counts)
+    evidence = counts
+    if has_copies and not are_few_values:
+        evidence = np.where(heavy_rows(counts), 0.0, counts)
+    columns, values = _lone_spikes(points, evidence, most_rows)
+    if len(columns) and has_copies and not are_few_values:
         # Telling copies from observations takes time, so it waits until there is a suspect.
         evidence = np.minimum(evidence, _independent_counts(points, counts))
-        columns, values = _lone_spikes(points, evidence, most_rows, n_tests)
+        columns, values = _lone_spikes(points, evidence, most_rows)
+    if not len(columns):
+        return no_placeholders()
 
     holders = points[:, columns] == values
     least_holders = 2 if are_few_values else 1

@@ -13,19 +13,16 @@ import numpy as np
 
 from .._data.rows import ArrayRows
 from .._data.thinning import evenly_spaced, rows_where, thinned
-from .._data.units import in_unit
 from .._kernels import nearest, smallest_distances
 from .._kernels.norms import NEGLIGIBLE
 from .._types import Mask, Matrix, Vector
-from .copies import LEAST_CLUMP, LEAST_CLUSTER, heavy_rows
+from .copies import LEAST_CLUSTER
 from .members import INNER_FENCE, OUTER_FENCE, quartiles_of
-from .prepare import Prepared
 
 NEIGHBOR = 5  # fewer rows together are isolated
 _LEAST_NEIGHBOR = 2
 _ROWS_PER_NEIGHBOR = 50
 _REFERENCE_ROWS = 1000
-_COARSE_REFERENCES = 300  # a coarse screen is enough to keep centers off single rows
 _LONGEST = 1e300  # so that the log of a distance is finite
 _NEAR_CELLS = 2.5  # a row with a neighbor so few rounding cells away is not isolated
 # In many columns all rows are about equally isolated, so Tukey's fences would cut ordinary ones.
@@ -185,18 +182,3 @@ def are_mostly_strangers(loose: Matrix, grouped: Matrix, spread: float) -> bool:
     to_neighbors = smallest_distances(judged, everyone, LEAST_CLUSTER)[:, -1]
     most_ratio = float(np.clip(np.exp(2 * spread), _STRANGER_RATIO, _MOST_STRANGER_RATIO))
     return bool(_are_strangers(judged, to_neighbors, loose, grouped, most_ratio).mean() > 0.5)
-
-
-def isolated_in_sample(prepared: Prepared, workers: int) -> Mask:
-    """Mark the usable rows of a prepared sample that are isolated, and seldom repeated."""
-    sample = prepared.sample
-    usable = prepared.usable
-    isolated = np.zeros(len(usable), bool)
-    if usable.sum() <= 2 * NEIGHBOR:
-        return isolated
-    points = in_unit(rows_where(usable, sample.points), prepared.unit)
-    counts = sample.counts[usable]
-    usual_count = np.sort(counts)[len(counts) // 2]
-    repeated = heavy_rows(counts) | (counts >= LEAST_CLUMP * usual_count)
-    isolated[usable] = isolated_rows(isolation(points, workers, _COARSE_REFERENCES)) & ~repeated
-    return isolated

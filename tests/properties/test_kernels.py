@@ -216,6 +216,7 @@ def test_deepest_window(level, seed, n, steps):
 def test_every_kernel_checks_its_shapes(level):
     X, C, w = np.ones((6, 3)), np.ones((2, 3)), np.ones(6)
     labels, pairs, two = np.zeros(6, np.intp), np.zeros((6, 2), np.intp), np.ones(2)
+    order, borders = np.arange(6, dtype=np.intp), np.array([0, 3, 6], np.intp)
     calls = {
         "nearest": (X, C),
         "two_nearest": (X, C),
@@ -242,12 +243,21 @@ def test_every_kernel_checks_its_shapes(level):
         "median_sums": (X, w, labels, C, C),
         "medians_of_runs": (X, w, np.array([0, 3, 6], np.intp), C, 1e-3, 5),
         "stochastic_steps": (X, w, labels, C, C, two, two, 0.7),
+        "split_off_clumps": (X, w > 0, order, borders, w, C, w, 2, 3, 3.0),
+        "pair_separations": (X, order, borders, C, np.array([[0, 1]], np.intp)),
+        "emptiest_rings": (X, labels, w, 1.0, 1.2, 2.0),
+        "center_losses": (pairs, X[:, :2].copy(), w, 2),
+        "lexical_order": (X, order),
+        "gather_columns": (X, order, 0, 2),
     }
-    assert {*calls, "spanning_tree", "columns_with_triples"} == {  # these take any one array
+    take_any_array = {"column_extremes", "column_bit_sums", "lone_repeats"}
+    assert {*calls, *take_any_array, "spanning_tree", "columns_with_triples"} == {
         name for name, kernel in vars(_kernels).items() if hasattr(kernel, "__wrapped__")
     }
     any_length = {("deepest_window", 0), ("matrix_product", 1), ("held_out_positions", 1)}
     any_length |= {("order_by_label", 0), ("pair_sums", 0)}
+    any_length |= {("emptiest_rings", 0), ("lexical_order", 0)}
+    any_length |= {("gather_columns", 0), ("gather_columns", 1)}
     with use_backend(level):
         for name, arguments in calls.items():
             getattr(_kernels, name)(*copy.deepcopy(arguments))
