@@ -1,11 +1,11 @@
-"""Whether one smooth group explains some rows: one peak, whose halves are mirror images."""
+"""Whether one smooth group explains some rows: one peak, no holes, and mirrored halves."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from .._data.thinning import thinned
-from .._kernels import matrix_product
+from .._kernels import matrix_product, smallest_distances
 from .._kernels.norms import NEGLIGIBLE, row_norms
 from .._types import Matrix, Vector
 from .axes import on_signal_axes
@@ -15,13 +15,25 @@ LOPSIDED = 0.35
 _LOPSIDED_ALONE = 0.2  # a lone group that shows more is usually classes that overlap
 _FLATTER_THAN_FLAT = 1.645  # standard errors: a level of 5% for a uniform law, and less for others
 _LEAST_FOR_A_SHAPE = 24  # rows
+_ROWS_FOR_A_MEDIAN = 200
+_WINSORIZED_QUANTILE = 0.9
+_LEAST_VARIANCE = 1e-6  # of the mean one, for axes without any spread
+_NO_VARIANCE = 1e-280  # stands in for 0 under a log
+
+_HOLE_ROWS = 400
+_MIDPOINTS = 1000
+_HOLE_NEIGHBOR = 5
+_HOLE_RATIO = 1.5  # of a midpoint's isolation to that of both of its ends
+_CHANCE_HOLES = 0.03  # of the midpoints. A flat square has 1% on average, and a peaked group less
+_CLEAR_HOLES = 0.06
+_THINNEST_PLANE = 0.25  # width over length. In a thinner cloud chance leaves more holes
 
 
 def _winsorized_scatter(points: Matrix) -> Matrix:
     """Return the scatter matrix about the median, with the farthest tenth of the rows drawn in."""
-    offsets = points - np.median(thinned(points, 200), axis=0)
+    offsets = points - np.median(thinned(points, _ROWS_FOR_A_MEDIAN), axis=0)
     distances = np.maximum(row_norms(offsets), NEGLIGIBLE)
-    limit = np.sort(distances)[len(points) * 9 // 10]
+    limit = np.sort(distances)[int(_WINSORIZED_QUANTILE * len(points))]
     offsets *= (limit / np.maximum(distances, limit))[:, None]
     return matrix_product(offsets.T, offsets) / len(points)
 
@@ -35,7 +47,7 @@ def _covariance_difference(first: Matrix, second: Matrix) -> float:
     d = first.shape[1]
     scatters = [_winsorized_scatter(first), _winsorized_scatter(second)]
     pooled = (scatters[0] + scatters[1]) / 2
-    floor = (1e-6 * np.trace(pooled) / d + 1e-280) * np.eye(d)  # for axes without any spread
+    floor = (_LEAST_VARIANCE * np.trace(pooled) / d + _NO_VARIANCE) * np.eye(d)
     of_first, of_second, of_both = np.linalg.slogdet(np.array([*scatters, pooled]) + floor)[1]
     freedom = d * (d + 1) / 2
     excess = n * (of_both - (of_first + of_second) / 2) - freedom  # a chi-square, less its mean
@@ -73,10 +85,28 @@ def has_two_humps(values: Vector) -> bool:
     return bool(between.max() > (3 / 4 + _FLATTER_THAN_FLAT * error) * np.square(positions).sum())
 
 
-def unlikeness_to_one_group(points: Matrix, n_columns: int | None = None) -> float:
-    """Return 0 for rows that look like one smooth group, and up to 1 for two humps or lopsidedness.
+def share_of_holes(plane: Matrix) -> float:
+    """Return the share of pairs of rows whose midpoint is much more isolated than both of them.
 
-    On a line no group can hide behind another, so there skewness does not count.
+    In one group with convex contours, the density between two rows is never below that at both.
+    The rows are given on their first two signal axes.
+    """
+    some = np.ascontiguousarray(thinned(plane, _HOLE_ROWS))
+    centered = some - some.mean(axis=0)
+    least, largest = np.linalg.eigvalsh(matrix_product(centered.T, centered))
+    if least < _THINNEST_PLANE**2 * largest:
+        return 0.0
+    of_rows = smallest_distances(some, some, _HOLE_NEIGHBOR + 1)[:, -1]
+    a, b = np.random.default_rng(0).integers(len(some), size=(2, _MIDPOINTS))
+    of_midpoints = smallest_distances((some[a] + some[b]) / 2, some, _HOLE_NEIGHBOR)[:, -1]
+    return float(np.mean(of_midpoints > _HOLE_RATIO * np.maximum(of_rows[a], of_rows[b])))
+
+
+def unlikeness_to_one_group(points: Matrix, n_columns: int | None = None) -> float:
+    """Return 0 for rows that look like one smooth group, and up to 1 for any that do not.
+
+    Those have two humps, or holes, or are lopsided. On a line no group can hide behind another, so
+    there only humps count.
     """
     if len(points) < _LEAST_FOR_A_SHAPE:
         return 0.0
@@ -85,4 +115,6 @@ def unlikeness_to_one_group(points: Matrix, n_columns: int | None = None) -> flo
         return 1.0
     if points.shape[1] == 1:
         return 0.0
-    return min(_lopsidedness_on(projected) / _LOPSIDED_ALONE, 1.0)
+    by_shape = _lopsidedness_on(projected) / _LOPSIDED_ALONE
+    by_holes = (share_of_holes(projected[:, :2]) - _CHANCE_HOLES) / (_CLEAR_HOLES - _CHANCE_HOLES)
+    return min(max(by_shape, by_holes), 1.0)

@@ -13,6 +13,7 @@ from ..problems.families import background, heavy, nested, one_short, short
 from ..problems.kinds import KINDS, LIMITS
 from ..problems.layouts import (
     crowded_middle,
+    crowded_middle_of_boxes,
     few_rows_each,
     long_tail_of_groups,
     many_groups,
@@ -44,6 +45,7 @@ GENERATORS = {
     "background": background,
     "crowded middle": crowded_middle,
     "skewed amounts": skewed_amounts,
+    "crowded boxes": crowded_middle_of_boxes,
 }
 TEXTS = "text_clinc20_oos", "text_banking77", "text_tweets"
 

@@ -110,3 +110,13 @@ def test_what_is_a_placeholder():
         np.r_[pressure, pressure[:100] + 200],
     ):
         assert found_in(real) == {}
+
+
+def test_convex_groups_have_few_holes_and_a_middle_with_corners_has_many():
+    rng = np.random.default_rng(0)
+    convex = rng.normal(size=(400, 2)), rng.random((400, 2)), rng.gamma(3, size=(400, 2))
+    assert max(map(smooth.share_of_holes, convex)) < 0.04
+    corners = np.repeat([[0, 0], [0, 0], [-1, -1], [-1, 1], [1, -1], [1, 1]], 60, axis=0)
+    X = rng.permutation(corners + rng.uniform(-0.5, 0.5, (360, 2)))
+    assert smooth.share_of_holes(X) > 0.06
+    assert smooth.unlikeness_to_one_group(X) == 1

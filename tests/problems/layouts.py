@@ -103,6 +103,26 @@ def crowded_middle(rng):
             return Draw(X, y, {"d": d, "tails": tails, "whole": is_whole})
 
 
+def crowded_middle_of_boxes(rng):
+    """Segments that were cut by two scores: a crowded middle, and three or four looser corners.
+
+    Each is a box that meets the middle at a corner. Some trail off along one of the scores.
+    """
+    n_middle = round(_log_uniform(rng, 60, 250))
+    half_sides = rng.uniform(0.7, 1.5, 2)
+    groups = [half_sides * rng.uniform(-1, 1, (n_middle, 2))]
+    for corner in rng.permutation([[-1, -1], [-1, 1], [1, -1], [1, 1]])[: rng.choice([3, 4, 4])]:
+        depths = rng.random((max(round(n_middle * rng.uniform(0.25, 0.5)), 20), 2))
+        sides = rng.uniform(2, 3.5, 2)
+        if rng.random() < 0.4:
+            axis = rng.integers(2)
+            depths[:, axis] **= rng.uniform(2, 3)
+            sides[axis] *= 1.7
+        groups.append(corner * (half_sides * rng.uniform(1, 1.15) + sides * depths))
+    y = np.repeat(np.arange(len(groups)), [*map(len, groups)])
+    return Draw(np.round(np.vstack(groups) * rng.uniform(8, 30)), y, {"corners": len(groups) - 1})
+
+
 def _skewed_column(rng, y, shared_noise):
     """Return amounts or counts whose level, and so whose spread, depends on the group."""
     k = y.max() + 1

@@ -115,7 +115,7 @@ def joins_groups_term(candidate: Candidate, contest: Contest) -> float:
 
 
 def lopsided_term(candidate: Candidate, contest: Contest) -> float:
-    """Return up to 1 for one cluster of nearly all rows, if it is lopsided or has two humps."""
+    """Return up to 1 for one cluster of nearly all rows, if it does not look like one group."""
     island = contest.space.survey
     if candidate.k > 1 or not island.is_main:
         return 0.0
