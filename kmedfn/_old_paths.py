@@ -26,6 +26,7 @@ MOVED_MODULES = {
     "groups.gaps": "groups.islands",
     "groups.linkage": "groups.islands",
     "groups.noise": "groups.contamination",
+    "groups.smooth": "selection.default.smooth",
     "groups.strangers": "groups.screen",
     "groups.tree": "selection.default.tree",
     "groups.trimmed_fence": "groups.fence",

@@ -22,11 +22,11 @@ _Outcome = TypeVar("_Outcome")
 CHUNK_OPERATIONS = 1 << 24
 # Reading an entry from memory costs about as much as comparing it with this many centers.
 _READ_COST = 15
-_ROWS_A_CENTER = 8
+_LEAST_ROWS_PER_CENTER = 8
 _SHORT_PASS = 2.5  # chunks
 _LONGEST_CHUNK = 32  # times the usual one
 _LARGEST_CHUNK = 1 << 21  # entries, since each thread may hold a copy
-_TASKS_A_WORKER = 4
+_TASKS_PER_WORKER = 4
 _RESULTS_IN_FLIGHT = 128
 _BYTES_IN_FLIGHT = 1 << 24
 
@@ -41,7 +41,7 @@ def row_chunks(n: int, d: int, k: int = 1, summed: int = 0) -> list[slice]:
         return [slice(0, n)]
     # Each chunk prepares the centers and returns sums for them, so it needs many more rows.
     longest = min(_LONGEST_CHUNK * size, _LARGEST_CHUNK // d)
-    size = max(size, min(_ROWS_A_CENTER * max(k, summed), longest), 16)
+    size = max(size, min(_LEAST_ROWS_PER_CENTER * max(k, summed), longest), 16)
     count = -(-n // size)
     if 2 * n > size:
         count += count % 2  # so that two threads end together
@@ -74,7 +74,7 @@ def map_in_batches(
 ) -> list[_Outcome]:
     """Return the outcomes of long tasks. They run a few at a time, and `on_each` follows each."""
     outcomes = []
-    size = _TASKS_A_WORKER * workers
+    size = _TASKS_PER_WORKER * workers
     for start in range(0, len(items), size):
         for outcome in map_in_order(task, items[start : start + size], workers):
             outcomes.append(outcome)

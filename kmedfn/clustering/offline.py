@@ -48,9 +48,9 @@ def kmedians_offline(
     X : array of shape (n, d) or (n,)
     k : int
     init : "robust", "genie", "random", an array of shape (k, d), or a function
-        "robust" searches by cuts and swaps. If that seems to have cut a group in two, it takes
-        the groups of `select_k`, provided there are k of them. "random" draws distinct rows. Both
-        work on a sample of a few thousand rows, or more at large k.
+        "robust" searches by cuts and swaps. If two centers then share one group, it moves one to
+        a group that has none. "random" draws distinct rows. Both work on a sample of a few thousand
+        rows, or more at large k.
         "genie" is the paper's start. It sees all rows up to 20,000, and else a sample of that many
         (or of 2 k, if that is more). With the same `rng`, `kmedians_path` draws the same sample.
         An array is used as is, and so are the centers that a function returns. It is

@@ -78,16 +78,16 @@ def leading_axes(points: Matrix, count: int) -> tuple[Vector, Matrix]:
     return variances[:count] / max(total, NEGLIGIBLE), axes
 
 
-def signal_axes(points: Matrix, original_d: int | None = None) -> Matrix:
+def signal_axes(points: Matrix, n_columns: int | None = None) -> Matrix:
     """Return, as columns, the principal axes whose variance is above the Marchenko-Pastur edge.
 
-    If the points are coordinates in the span of longer rows, the edge is that of `original_d`.
+    If the points are coordinates in the span of longer rows, the edge is that of `n_columns`.
     """
     n, d = points.shape
     if d <= _FEW_AXES:
         return np.eye(d)
     shares, axes = leading_axes(points, min(d, MOST_AXES, max(2, n // _ROWS_PER_AXIS)))
-    d = original_d or d
+    d = n_columns or d
     if d <= _ALL_AXES:
         return axes
     remaining_share = 1 - np.cumsum(shares) + shares
@@ -97,9 +97,9 @@ def signal_axes(points: Matrix, original_d: int | None = None) -> Matrix:
     return axes[:, : max(n_signals + 1, _FEW_AXES)]
 
 
-def on_signal_axes(points: Matrix, original_d: int | None = None) -> Matrix:
+def on_signal_axes(points: Matrix, n_columns: int | None = None) -> Matrix:
     """Return the coordinates of the rows on their own `signal_axes`."""
-    return matrix_product(points, signal_axes(points, original_d))
+    return matrix_product(points, signal_axes(points, n_columns))
 
 
 def axes_with_directions(axes: Matrix, directions: Matrix) -> Matrix:

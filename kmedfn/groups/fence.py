@@ -35,7 +35,7 @@ _POOLED_ENTRIES = 20  # the distances of all clusters count as so many entries o
 _FEW_COLUMNS = 40  # at a quarter of this and below, every ball keeps its outer fence
 _FOREIGN_ROWS = 400
 _ROWS_FOR_TIES = 40
-_TIED_SHARE = 0.25  # of a cluster's rows. If so many share a value, its distances say little
+_MANY_TIES = 0.25  # of a cluster's rows. If so many share a value, its distances say little
 _TYPICAL_SHARE = 0.1  # of a cluster. So many rows at one distance are typical, and not far out
 
 
@@ -96,7 +96,7 @@ def _has_many_ties(rows: PreparedRows, members: Labels) -> bool:
     some = members[evenly_by_weight(counts, size)]
     # Coordinates in a span are no columns, and there only whole rows can tie.
     ordered = np.sort(some if rows.in_span else rows.points[some], axis=0)
-    run = max(int(_TIED_SHARE * size), 1)
+    run = max(int(_MANY_TIES * size), 1)
     return bool((ordered[run:] == ordered[:-run]).any())
 
 

@@ -15,7 +15,9 @@ from .._types import Labels, Matrix, Vector
 from .copies import LEAST_CLUSTER
 from .members import centers_of, rows_by_label
 
-_BORDER_LEVEL = 0.01  # the nominal chance of a false border among all the cuts of one search
+# The nominal chance of a false border among all the cuts of one search. The best window is picked,
+# so the true chance is 1 to 2%.
+_BORDER_LEVEL = 0.01
 _CLEAR_DISTANCE = 4.5  # deviations. The halves of a flat density are 3.5 apart
 CLEAR_DEPTH = 4.0  # standard errors. There may be many islands, and so many tests
 _GAP_LEVEL = 0.001  # the chance that evenly scattered rows leave a clear gap

@@ -15,7 +15,7 @@ from ..clustering.robust_start import searched_centers
 from ..groups.axes import leading_axes
 
 _MOST_LEARNED_AXES = 40  # keeps the map small in many columns
-_ROWS_A_LEARNED_AXIS = 3  # with fewer, the scatter along an axis is mostly chance
+_ROWS_PER_LEARNED_AXIS = 3  # with fewer, the scatter along an axis is mostly chance
 _WHITENING_ROUNDS = 4  # more hardly change the clusters
 _UNCAPPED_RESIDUALS = 0.9  # the longer residuals are shortened, so that no few rows set the scatter
 # Added to each variance, in units of their mean, so that no thin axis is blown up.
@@ -116,7 +116,7 @@ def stretch_to_round(inliers: ArrayRows, centers: Matrix) -> Stretch | None:
     unit = unit_of(inliers.source - center)
     points = in_unit(inliers.source - center, unit)
     centers = in_unit(centers - center, unit)
-    count = min(inliers.d, _MOST_LEARNED_AXES, max(2, inliers.n // _ROWS_A_LEARNED_AXIS))
+    count = min(inliers.d, _MOST_LEARNED_AXES, max(2, inliers.n // _ROWS_PER_LEARNED_AXIS))
     basis = np.eye(count) if count == inliers.d else _exact_basis(leading_axes(points, count)[1])
     rows = ArrayRows(matrix_product(points, basis), inliers.weights)
     best = _best_whitening(rows, matrix_product(centers, basis))

@@ -46,7 +46,7 @@ __all__ = ["ClusterScaling", "cluster_scaling"]
 
 _NEARLY_ROUND = 0.85  # of the roundness that chance leaves to round clusters
 _CLEAR_MARGIN = 0.8  # clusters are far apart above this mean margin of a row, as in `row_table`
-_SAMPLED_ROWS_A_CLUSTER = 20
+_SAMPLED_ROWS_PER_CLUSTER = 20
 _ROUND_TRIP_ROWS = 500  # on which the inverse of `start` is tried
 _MOST_HIDDEN_NAMED = 5  # placeholders that the warning names
 
@@ -183,7 +183,7 @@ def _with_stretches(
     plain: ClusterScaling, every: ArrayRows, k: int | None, rng: np.random.Generator
 ) -> ClusterScaling:
     """Return `plain` with the stretches that make the clusters round, if there is any to learn."""
-    size = max(usual_sample_size(every.d), _SAMPLED_ROWS_A_CLUSTER * (k or 1))
+    size = max(usual_sample_size(every.d), _SAMPLED_ROWS_PER_CLUSTER * (k or 1))
     sample = draw_sample(every, size, rng)
     rows = ArrayRows(sample.points, sample.weights, every.workers)
     rows.weight_scale = every.weight_scale

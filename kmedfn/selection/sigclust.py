@@ -26,7 +26,7 @@ _SIMULATIONS = 100
 _SIMULATED_AT_ONCE = 5
 _PLAIN_MARGIN = 40  # over the number of simulations: a z-score this far from the critical one
 _LEAST_TESTED_ROWS = 3
-_DEVIATIONS_A_MAD = 1.4826  # a Gaussian's standard deviation over its median absolute deviation
+_DEVIATIONS_PER_MAD = 1.4826  # a Gaussian's standard deviation over its median absolute deviation
 _THRESHOLDS_TRIED = 100
 _LEADING_AXIS_STEPS = 8
 _START_OFFSET = 1e-3  # of the two centers from the mean, in deviations
@@ -129,7 +129,7 @@ def _null_model(points: Matrix) -> tuple[float, Vector]:
     Those are the sample's eigenvalues less a threshold, and no lower than the noise.
     """
     n, d = points.shape
-    noise = float(_DEVIATIONS_A_MAD * np.median(np.abs(points - np.median(points)))) ** 2
+    noise = float(_DEVIATIONS_PER_MAD * np.median(np.abs(points - np.median(points)))) ** 2
     singular_values = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
     eigenvalues = np.zeros(d)
     eigenvalues[: min(n, d)] = singular_values**2 / (n - 1)

@@ -19,7 +19,7 @@ from .._types import Labels, Matrix, Seed, Vector
 
 __all__ = ["cluster_quality", "silhouette"]
 
-_LINKS_A_ROW = 10
+_LINKS_PER_ROW = 10
 _RESOLUTION = 0.5  # of the modularity. At 1 it favors fine clusterings too much
 # A thread takes a block of rows at a time, and compares them with all rows.
 _BLOCK_OPERATIONS = 1 << 28
@@ -169,7 +169,7 @@ class _Labelings:
         """
         is_itself = neighbors == np.arange(block.start, block.stop)[:, None]
         available = self.repeats[neighbors] - is_itself
-        links = np.diff(np.minimum(available.cumsum(axis=1), _LINKS_A_ROW), prepend=0)
+        links = np.diff(np.minimum(available.cumsum(axis=1), _LINKS_PER_ROW), prepend=0)
         links *= self.repeat_weights[neighbors]
         links /= np.maximum(links.sum(axis=1, keepdims=True), np.finfo(np.float64).tiny)
         inside = self.small_clusters.take(neighbors, axis=0) == self.small_clusters[block, None]
@@ -210,7 +210,7 @@ def silhouettes_and_qualities(
 ) -> tuple[Vector, Vector]:
     """Return the mean silhouette width and the `cluster_quality` of each labeling of the rows."""
     together = _Labelings(rows, labelings)
-    silhouettes, inner_shares = together.silhouettes_and_inner_shares(_LINKS_A_ROW + 1)
+    silhouettes, inner_shares = together.silhouettes_and_inner_shares(_LINKS_PER_ROW + 1)
     cluster_shares = together.cluster_weights / rows.mass
     by_chance = np.add.reduceat(np.square(cluster_shares), together.borders[:-1])
     modularities = inner_shares - _RESOLUTION * by_chance

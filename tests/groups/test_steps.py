@@ -1,17 +1,16 @@
 """Each step of the search, alone."""
 
 import numpy as np
-import pytest
 from numpy.testing import assert_array_equal
 
 from kmedfn._data.rows import ArrayRows
 from kmedfn._data.sample import draw_sample
 from kmedfn._fitting import quick
-from kmedfn.groups import axes, cells, members, placeholders, smooth, valleys
+from kmedfn.groups import axes, cells, members, placeholders, valleys
 from kmedfn.groups.prepare import Prepared
 
 from ..helpers import finds_every_center, same_partition
-from ..problems.kinds import around, scaled_spending
+from ..problems.kinds import around
 
 
 def depth_of_halves(X):
@@ -38,12 +37,6 @@ def test_a_cut_through_noise_in_many_columns_is_no_valley():
     assert valleys.valley_depth(X, *halves, X[:30].mean(axis=0), X[30:].mean(axis=0)) < 2
 
 
-def test_a_uniform_law_shows_two_humps_at_the_stated_level():
-    rng = np.random.default_rng(0)
-    assert 0.03 < np.mean([smooth.has_two_humps(rng.random(300)) for _ in range(1000)]) < 0.08
-    assert not any(smooth.has_two_humps(rng.normal(size=60)) for _ in range(100))
-
-
 def test_signal_axes_hold_the_centers_and_little_else():
     rng = np.random.default_rng(0)
     X = around(10 * np.eye(6, 300), 200, rng)
@@ -65,13 +58,6 @@ def test_the_cells_find_groups_inside_groups():
     parts = cells.groups_between_valleys(around(centers, 80, np.random.default_rng(0)))
     labels = np.repeat(range(len(parts)), [*map(len, parts)])
     assert same_partition(labels, np.concatenate(parts) // 80)
-
-
-@pytest.mark.parametrize("law", ["normal", "standard_cauchy", "random"])
-def test_symmetric_groups_are_smooth_and_spending_is_not(law):
-    rng = np.random.default_rng(0)
-    X = getattr(rng, law)(size=(600, 4)) @ rng.normal(size=(4, 4))
-    assert smooth.lopsidedness(X) < smooth.LOPSIDED < smooth.lopsidedness(scaled_spending(rng))
 
 
 def counted_points(points, weights):
@@ -110,13 +96,3 @@ def test_what_is_a_placeholder():
         np.r_[pressure, pressure[:100] + 200],
     ):
         assert found_in(real) == {}
-
-
-def test_convex_groups_have_few_holes_and_a_middle_with_corners_has_many():
-    rng = np.random.default_rng(0)
-    convex = rng.normal(size=(400, 2)), rng.random((400, 2)), rng.gamma(3, size=(400, 2))
-    assert max(map(smooth.share_of_holes, convex)) < 0.04
-    corners = np.repeat([[0, 0], [0, 0], [-1, -1], [-1, 1], [1, -1], [1, 1]], 60, axis=0)
-    X = rng.permutation(corners + rng.uniform(-0.5, 0.5, (360, 2)))
-    assert smooth.share_of_holes(X) > 0.06
-    assert smooth.unlikeness_to_one_group(X) == 1

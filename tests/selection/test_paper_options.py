@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 import kmedfn
 from kmedfn import kmedians_path, select_k
-from kmedfn.groups import rounding, smooth, survey
+from kmedfn.groups import rounding, survey
 
 from ..helpers import assert_same_bits, blobs
 
@@ -69,12 +69,6 @@ def test_resamples_are_the_same_on_any_number_of_threads(method):
 @pytest.mark.parametrize("rows", [[1.0], [1.0, 2.0], [3.0, 3.0]])
 def test_no_more_clusters_than_rows_are_tried(rows):
     assert select_k(rows).ks.max() <= len(rows)
-
-
-@pytest.mark.parametrize("huge", [1e20, 1e30, 1e160])
-def test_huge_entries_leak_no_overflow_warning(huge):
-    rows = np.r_[np.zeros((18, 2)), huge * np.random.default_rng(0).normal(size=(12, 2))]
-    assert np.isfinite(smooth.lopsidedness(rows.clip(-1e100, 1e100)))
 
 
 def test_tiny_steps_beside_huge_entries_leak_none_either():

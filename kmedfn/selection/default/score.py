@@ -14,9 +14,9 @@ import numpy as np
 
 from ..._kernels import two_nearest
 from ..._types import Vector
-from ...groups.smooth import unlikeness_to_one_group
 from ...groups.valleys import CLEAR_DEPTH
 from .candidates import Candidate, SignalSpace
+from .smooth import unlikeness_to_one_group
 
 LEAST_QUALITY = 1e-3
 SHARPEST_BEND = 3.0  # a sharper bend counts as this

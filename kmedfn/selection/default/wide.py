@@ -24,9 +24,12 @@ _LEAST_DOMINANT_AXIS = 0.5  # of the variance. A column that decides alone makes
 def span_to_select_in(rows: Rows, plan: Plan) -> Span | None:
     """Return the span of wide rows, or None if the plan has to work on their columns.
 
-    The paper's procedure stays as it is. The gap and SigClust simulate data in the columns.
+    The paper's procedure stays as it is. The gap and SigClust simulate data in the columns. A
+    user who asks for a small sample should not pay for the products of all rows.
     """
     if plan.mode == "paper" or plan.criterion in ("gap", "sigclust"):
+        return None
+    if plan.sample_size is not None and plan.sample_size < rows.n:
         return None
     return span_to_fit_in(rows, rows.n, plan.init, plan.screen)
 

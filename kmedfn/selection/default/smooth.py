@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._data.thinning import thinned
-from .._kernels import matrix_product, smallest_distances
-from .._kernels.norms import NEGLIGIBLE, row_norms
-from .._types import Matrix, Vector
-from .axes import on_signal_axes
+from ..._data.thinning import thinned
+from ..._kernels import matrix_product, smallest_distances
+from ..._kernels.norms import NEGLIGIBLE, row_norms
+from ..._types import Matrix, Vector
+from ...groups.axes import on_signal_axes
 
-# In nats a row. Any symmetric group has 0, and one as skewed as a gamma law of shape 4 under 0.2.
-LOPSIDED = 0.35
-_LOPSIDED_ALONE = 0.2  # a lone group that shows more is usually classes that overlap
+# In nats a row. Any symmetric group has 0, and one as skewed as a gamma law of shape 4 has less.
+_LOPSIDED = 0.2
 _FLATTER_THAN_FLAT = 1.645  # standard errors: a level of 5% for a uniform law, and less for others
 _LEAST_FOR_A_SHAPE = 24  # rows
 _ROWS_FOR_A_MEDIAN = 200
@@ -54,21 +53,17 @@ def _covariance_difference(first: Matrix, second: Matrix) -> float:
     return max(float(excess / (2 * n)), 0.0)
 
 
-def _lopsidedness_on(projected: Matrix) -> float:
-    """Return the `lopsidedness` of rows that are given on their signal axes."""
+def lopsidedness(projected: Matrix) -> float:
+    """Return how unlike the covariances of the two halves of the rows are. It is 0 for mirrors.
+
+    The rows are given on their signal axes. They are halved along the first and along the second,
+    and the larger value counts.
+    """
     differences = []
     for positions in projected.T[:2]:
         lower, upper = np.array_split(projected[positions.argsort()], 2)
         differences.append(_covariance_difference(lower, upper))
     return max(differences)
-
-
-def lopsidedness(points: Matrix) -> float:
-    """Return how unlike the covariances of the two halves of the rows are. It is 0 for mirrors.
-
-    The rows are halved along the first and the second principal axis, and the larger value counts.
-    """
-    return _lopsidedness_on(on_signal_axes(points)) if len(points) >= _LEAST_FOR_A_SHAPE else 0.0
 
 
 def has_two_humps(values: Vector) -> bool:
@@ -115,6 +110,6 @@ def unlikeness_to_one_group(points: Matrix, n_columns: int | None = None) -> flo
         return 1.0
     if points.shape[1] == 1:
         return 0.0
-    by_shape = _lopsidedness_on(projected) / _LOPSIDED_ALONE
+    by_shape = lopsidedness(projected) / _LOPSIDED
     by_holes = (share_of_holes(projected[:, :2]) - _CHANCE_HOLES) / (_CLEAR_HOLES - _CHANCE_HOLES)
     return min(max(by_shape, by_holes), 1.0)
