@@ -31,8 +31,8 @@ from .survey import Survey
 
 _JUST_OVER = 1.001  # so that a row which sets a radius stays inside it
 _JUST_UNDER = 1 - 1e-9
-_POOLED_ENTRIES = 20  # the distances of all clusters count as so many entries of each
-_FEW_COLUMNS = 40  # at a quarter of this and below, every ball keeps its outer fence
+_POOLED_ENTRIES = 20  # a cluster with so many entries (rows x columns) trusts its own median half
+_FEW_COLUMNS = 40  # see `_least_radius`: up to 40 / 4 columns, no ball is cut below its outer fence
 _FOREIGN_ROWS = 400
 _ROWS_FOR_TIES = 40
 _MANY_TIES = 0.25  # of a cluster's rows. If so many share a value, its distances say little
@@ -157,7 +157,7 @@ def fence_radii(survey: Survey, centers: Matrix) -> Vector:
     sizes = np.bincount(labels, minlength=k)
     held_out = sizes / np.maximum(sizes - 1, 1)
     distances = to_two_nearest[:, 0] * held_out[labels]
-    own_radii = members_and_radii(*survey.foreground, centers)[1] * held_out
+    own_radii = members_and_radii(survey.rows.unrounded, survey.dense, centers)[1] * held_out
     radii = np.maximum(own_radii, _pooled_radii(rows, members, distances))
 
     some = thinned(np.arange(len(labels)), _FOREIGN_ROWS)
@@ -193,7 +193,7 @@ def fence_around(
     It holds over half of the sample's weight, unless most rows were left out of the survey.
     """
     # A fit on the signal axes has no part in the other directions, so its centers are found anew.
-    centers = recentered(*survey.foreground, centers)
+    centers = recentered(survey.rows.unrounded, survey.dense, centers)
     radii = fence_radii(survey, centers)
     has_most_rows = 2 * survey.rows.counts.sum() > prepared.rows.counts.sum()
     rows = prepared.rows if has_most_rows else survey.rows
@@ -209,8 +209,8 @@ def _weight_outside(fence: Fence, block: Block) -> float:
 def _radii_of_typical_ties(fence: Fence, sample: Sample, trim: float) -> Vector:
     """Return, for each ball, the longest distance at which very many of its rows tie; or 0.
 
-    A fence marks equal distances alike. Such rows are over a tenth of their cluster, and over the
-    share `trim` of it, so marking them would go far beyond what was asked.
+    Rows at one distance are marked all or none. A tie counts if it has over a tenth of its cluster,
+    and over the share `trim` of it, since marking it would then go far beyond what was asked.
     """
     inside = np.flatnonzero(~fence.outside(sample.points))
     labels, distances = nearest(sample.points[inside], fence.centers)

@@ -160,7 +160,7 @@ def _is_a_split(level: Level, points: Matrix, counts: Vector, n_distinct: Labels
     """Return whether the parts of a level with clear gaps are islands.
 
     The rows that are in no part must be few and very far out, or else be strangers. Copies of
-    single rows have no width, so any row is a stranger to them: they must hold nearly all rows.
+    single rows have no width, so any row is a stranger to them: they may leave out only a handful.
     Many such parts are left to the search, since they may form groups. Each point stands for
     `n_distinct` distinct rows.
     """
@@ -175,6 +175,8 @@ def _is_a_split(level: Level, points: Matrix, counts: Vector, n_distinct: Labels
         return True
     most_strangers = _MOST_SCATTERED if are_copies else _MOST_STRANGERS
     if counts[left_out].sum() > most_strangers * counts.sum():
+        return False
+    if are_copies and n_distinct[left_out].sum() >= LEAST_CLUMP:
         return False
     return are_mostly_strangers(points[left_out], points[~left_out], _spread_inside(points, level))
 
@@ -269,9 +271,13 @@ def _islands_of_points(points: Matrix, counts: Vector, setting: _Setting) -> Lab
     return None if finest is None else finest.labels[slots]
 
 
-def _evidence_counts(rows: PreparedRows, is_main: bool) -> Vector:
+def _counts_in_island(rows: PreparedRows, is_main: bool) -> Vector:
     """Return how often each distinct row counts. In a minor island, a few copies count once."""
-    return rows.evidence if is_main else np.where(rows.evidence < LEAST_CLUMP, 1.0, rows.evidence)
+    return (
+        rows.effective_counts
+        if is_main
+        else np.where(rows.effective_counts < LEAST_CLUMP, 1.0, rows.effective_counts)
+    )
 
 
 def islands_of_rows(rows: PreparedRows, is_main: bool) -> Labels | None:
@@ -279,7 +285,7 @@ def islands_of_rows(rows: PreparedRows, is_main: bool) -> Labels | None:
     some = thinned(rows.points, _LINKED_ROWS)
     n_varying = max(int(np.count_nonzero((some != some[0]).any(axis=0))), 1)
     setting = _Setting(rows.cell, is_main, rows.n_columns if rows.in_span else n_varying)
-    return _islands_of_points(rows.points, _evidence_counts(rows, is_main), setting)
+    return _islands_of_points(rows.points, _counts_in_island(rows, is_main), setting)
 
 
 def islands_of_groups(survey: Survey) -> Labels | None:
@@ -294,7 +300,7 @@ def islands_of_groups(survey: Survey) -> Labels | None:
         return None
     radii = survey.members_and_radii()[1]
     groups, distances = nearest(rows.points, survey.centers)
-    counts = np.bincount(groups, _evidence_counts(rows, survey.is_main), k).astype(np.float64)
+    counts = np.bincount(groups, _counts_in_island(rows, survey.is_main), k).astype(np.float64)
     split = _islands_of_balls(survey.centers, radii, counts, rows.cell, survey.is_main)
     if split is None:
         return None

@@ -11,10 +11,10 @@ from .._data.thinning import thinned
 from .._kernels import medians_of_runs, nearest, order_by_label
 from .._types import Labels, Mask, Matrix, Vector
 
-# Tukey's fences, in interquartile ranges. About 0.03% of a Gaussian lies beyond the outer one.
+# Tukey's fences, in interquartile ranges. In one column, 0.03% of a Gaussian's distances pass 3.
 INNER_FENCE = 1.5
 OUTER_FENCE = 3.0
-TAIL_RADII = 2.0  # 7 standard deviations of a Gaussian. Logs stretch a tail that far
+TAIL_RADII = 2.0  # a group's tail ends at so many radii: about 7 standard deviations of a Gaussian
 # In many columns the distances of a few rows vary less than those of fresh rows will.
 _LEAST_OVER_QUARTILE = 1.25
 _MOST_RENEWALS = 20
@@ -86,7 +86,7 @@ def tukey_radius(ordered: Vector, count: int, ranges: float = OUTER_FENCE) -> tu
 def members_and_radii(points: Matrix, dense: Mask, centers: Matrix) -> tuple[list[Labels], Vector]:
     """Return the members of each center, nearest first, and the `tukey_radius` that holds them.
 
-    `dense` marks the rows that are not isolated. The radius grows outward from the nearest of
+    `dense` marks the rows that no step set aside. The radius grows outward from the nearest of
     them, so that it stops before any noise beyond the group.
     """
     labels, distances = nearest(points, centers)

@@ -110,7 +110,7 @@ def _survey_of_one_group(points: Matrix, model: PreparedRows) -> Survey:
         points=points,
         weights=np.full(n, model.weights.min()),
         counts=np.ones(n),
-        evidence=np.ones(n),
+        effective_counts=np.ones(n),
         indices=np.full(n, -1, np.intp),
         unrounded=points,
         sources=np.arange(n),

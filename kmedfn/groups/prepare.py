@@ -28,7 +28,7 @@ class PreparedRows:
     points: Matrix
     weights: Vector
     counts: Vector  # how many rows of the data are equal to each
-    evidence: Vector  # how many rows each is evidence of: see `_evidence`
+    effective_counts: Vector  # how many rows each counts as in the search
     unrounded: Matrix  # it has repeats only where they fill a grid
     sources: Labels  # the distinct row that each of `unrounded` comes from
     grid: Grid
@@ -52,7 +52,7 @@ class PreparedRows:
             points=points,
             weights=self.weights[kept],
             counts=self.counts[kept],
-            evidence=self.evidence[kept],
+            effective_counts=self.effective_counts[kept],
             indices=self.indices[kept],
             unrounded=points if is_unchanged else rows_where(is_own, self.unrounded),
             sources=np.cumsum(kept)[self.sources[is_own]] - 1,
@@ -72,8 +72,12 @@ class PreparedRows:
             return part
         most_rows = max(len(self.unrounded), _LEAST_UNROUNDED_ROWS)
         unrounded, sources = _unrounded_rows(part.points, part.counts, own_grid, most_rows)
-        evidence = np.maximum(part.evidence, np.bincount(sources, minlength=len(part.points)))
-        return replace(part, evidence=evidence, unrounded=unrounded, sources=sources, grid=own_grid)
+        effective = np.maximum(
+            part.effective_counts, np.bincount(sources, minlength=len(part.points))
+        )
+        return replace(
+            part, effective_counts=effective, unrounded=unrounded, sources=sources, grid=own_grid
+        )
 
 
 def joined_rows(parts: list[PreparedRows]) -> PreparedRows:
@@ -85,7 +89,7 @@ def joined_rows(parts: list[PreparedRows]) -> PreparedRows:
         points=np.concatenate([part.points for part in parts]),
         weights=np.concatenate([part.weights for part in parts]),
         counts=np.concatenate([part.counts for part in parts]),
-        evidence=np.concatenate([part.evidence for part in parts]),
+        effective_counts=np.concatenate([part.effective_counts for part in parts]),
         indices=np.concatenate([part.indices for part in parts]),
         unrounded=np.concatenate([part.unrounded for part in parts]),
         sources=np.concatenate(sources),
@@ -107,19 +111,19 @@ def _unrounded_rows(
     return grid.unrounded(points, sources), sources
 
 
-def _evidence(counts: Vector, fills_the_grid: bool) -> Vector:
-    """Return how many rows each distinct row is evidence of. Copies alone make no cluster.
+def _effective_counts(counts: Vector, fills_the_grid: bool) -> Vector:
+    """Return how many rows each distinct row counts as: its copies, but usually at most 2.
 
-    They do count in full where rounding makes other rows equal, and where nearly all rows are
-    copies of a few. A row that is 5% of the data can be a cluster too, and keeps its share.
+    Copies count in full where rounding makes other rows equal, and where most rows are copies of a
+    few. A row that is 5% of the data can be a cluster too, and keeps its share.
     """
-    if fills_the_grid or are_a_few_repeated(counts):
-        return counts
     heavy = heavy_rows(counts)
-    evidence = np.minimum(counts, LEAST_CLUSTER - 1)
-    shrinkage = evidence[~heavy].sum() / counts[~heavy].sum()
-    evidence[heavy] = np.maximum(shrinkage * counts[heavy], LEAST_CLUSTER)
-    return evidence
+    if fills_the_grid or are_a_few_repeated(counts) or 2 * counts[heavy].sum() > counts.sum():
+        return counts
+    effective = np.minimum(counts, LEAST_CLUSTER - 1)
+    shrinkage = effective[~heavy].sum() / counts[~heavy].sum()
+    effective[heavy] = np.maximum(shrinkage * counts[heavy], LEAST_CLUSTER)
+    return effective
 
 
 def _varying_columns(sample: Sample) -> Labels:
@@ -196,7 +200,7 @@ class Prepared:
             points=points,
             weights=weights,
             counts=counts,
-            evidence=_evidence(counts, fills_the_grid=len(sources) != len(points)),
+            effective_counts=_effective_counts(counts, fills_the_grid=len(sources) != len(points)),
             unrounded=unrounded,
             sources=sources,
             grid=grid,

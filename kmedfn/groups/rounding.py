@@ -22,14 +22,14 @@ _FEWEST_STEPS = 4  # of the fine grid in one step of the coarse grid, as 1 in 5
 _MOST_STEPS = 25
 _LONGEST_GAP = 4.5  # in steps of the fine grid, since some of its values do not occur
 _TIED_SHARE = 0.1  # of a column's rows. With fewer, rounding leaves no gaps that matter
-_MOST_EVEN_VALUES = 10  # more values on a grid are a rounded group, however even their counts
+_MOST_EVEN_VALUES = 10  # up to so many about equally frequent values are categories, not a grid
 _GRID_ROWS = 500
 _LEAST_TIE_CHANCE = 0.01  # that a row equals any other, if the columns are independent
 _STEP_ERROR = 0.01  # of a step. Scaling a column leaves no larger error in a gap
-_LEAST_DIGIT_COLUMNS = 3
+_LEAST_BINARY_COLUMNS = 3
 _LEAST_REPEATED_SHARE = 1 / 3  # of a column's rows, on an uneven grid
-# After a log, the change from one gap to the next differs from the following change by about its
-# own square. These bound that square, and allow for the higher terms.
+# On a log grid, successive log ratios of gaps differ by about their product. The first number caps
+# that product, and the second is a margin for the higher terms.
 _MOST_SQUARED_CHANGE = 0.2
 _SQUARE_ROOM = 1.2
 _CENTRAL_RADIUS = 0.24  # of a coarse cell: just under its middle half
@@ -104,10 +104,10 @@ def even_grid(d: int, step: float) -> Grid:
     return Grid(np.full(d, step), {}, step, np.arange(d))
 
 
-def _even_steps(ordered: Matrix, is_digit: Mask) -> Vector:
+def _even_steps(ordered: Matrix, is_binary: Mask) -> Vector:
     """Return the step of which the gaps between a column's repeated values are multiples, or 0.
 
-    Each row of `ordered` is one column, sorted. The step must occur twice, unless `is_digit`.
+    Each row of `ordered` is one column, sorted. The step must occur twice, unless `is_binary`.
     """
     repeated = np.where(ordered[:, 1:] == ordered[:, :-1], ordered[:, 1:], np.nan)
     gaps = np.diff(np.sort(repeated, axis=1), axis=1)
@@ -119,7 +119,7 @@ def _even_steps(ordered: Matrix, is_digit: Mask) -> Vector:
     is_one_step = np.abs(np.diff(ordered, axis=1) - steps[:, None]) < _STEP_ERROR * steps[:, None]
     is_least_gap = is_gap & (multiples < 1 + _STEP_ERROR)
     recurs = (is_one_step.sum(axis=1) >= 2) | (is_least_gap.sum(axis=1) >= 2)
-    is_rounded = (recurs & (n_regular >= _REGULAR_SHARE * n_gaps)) | is_digit
+    is_rounded = (recurs & (n_regular >= _REGULAR_SHARE * n_gaps)) | is_binary
     return np.where(is_rounded & (n_gaps > 0), steps, 0.0)
 
 
@@ -236,10 +236,10 @@ def grid_of(points: Matrix, counts: Vector) -> Grid:
     changes = np.count_nonzero(ordered[:, 1:] != ordered[:, :-1], axis=1)
     # One or two columns with only two values may be what separates the groups, so they stay as they
     # are. Three or more are taken for binary digits, which are rounded to a step of their range.
-    is_digit = (changes == 1) & (np.sum(changes == 1) >= _LEAST_DIGIT_COLUMNS)
+    is_binary = (changes == 1) & (np.sum(changes == 1) >= _LEAST_BINARY_COLUMNS)
     steps = np.zeros(d)
     for part in in_parts(np.flatnonzero(changes < n - 1), n):
-        steps[part] = _even_steps(ordered[part], is_digit[part])
+        steps[part] = _even_steps(ordered[part], is_binary[part])
     uneven = {}
     for column in np.flatnonzero(n - 1 - changes > _TIED_SHARE * n).tolist():
         values, repeats = np.unique(ordered[column], return_counts=True)

@@ -1,7 +1,7 @@
 """The screen. It finds the rows that are in no group, which the search then leaves out.
 
-There are three kinds. Isolated rows are far from their neighbors. Background rows are as far from
-them as a random place is. Strangers are about as far from them as from everything else.
+Isolated rows are far from their neighbors. Background rows and tails are as far from theirs as a
+random place is. Strangers are about as far from their neighbors as from all other rows.
 """
 
 from __future__ import annotations
@@ -33,24 +33,27 @@ _OUTER_FACTOR = 2.5
 _PROBES = 200
 _LEAST_PROBED_ROWS = 30  # fewer do not show what empty space is
 _MOST_PROBED_COLUMNS = 10  # in more, uniform rows are so isolated that the fences find them
-_LEAST_VOLUME = 0.35  # of a probe's ball. The 5th neighbor of uniform rows is nearer 1 time in 40
-_LEAST_CONTRAST = 4  # in density, between groups and a background. With less, it is one flat cloud
+# A row is sparse if the ball to its 5th neighbor has over this share of a probe's volume. That of a
+# uniform row is smaller about one time in 40.
+_LEAST_VOLUME = 0.35
+# The other rows must be so many times as dense as the probes' places.
+_TAIL_CONTRAST = 4  # or all rows are one flat cloud
+_BACKGROUND_CONTRAST = 10  # or the sparse rows may be a group that is a few times wider
 _EVEN_VOLUMES = 2.0  # the probes' upper quartile over their median. Uniform rows give 1.4
 _LEAST_BACKGROUND = 0.05  # of the rows. Fewer may be the tails of groups that fill the box
 _MOST_BACKGROUND = 0.55  # of the rows: up to half, and the tails of the groups
 _MOST_TAILS = 0.15  # of the rows. Without a background, more sparse rows are looser groups
 
-# These four are ratios of two distances.
-_STRANGER_RATIO = 1.3  # of a stranger's far rows to its nearest neighbors
-_MOST_STRANGER_RATIO = 2.0  # the same, where distances vary much by chance
-_EQUALLY_FAR = 1.1  # of other loose rows to the rest
-_LOOSE_RATIO = 1.15  # of a loose row's isolation to the median one. Among mere noise all are alike
+_STRANGER_RATIO = 1.3  # a stranger's far rows are at most so many times as far as its neighbors
+_MOST_STRANGER_RATIO = 2.0  # the largest that this limit gets where distances vary much by chance
+_EQUALLY_FAR = 1.1  # and the loose rows are at most so many times as far from it as the others
+_LOOSE_RATIO = 1.15  # a row is loose if its isolation is over so many times the median one
 _STRANGER_REFERENCES = 32
 _JUDGED_ROWS = 100
 
 
 def _neighbor_rank(n: int) -> int:
-    """Return which neighbor measures the isolation among n rows. A handful of few is a group."""
+    """Return which neighbor measures the isolation among n rows: n // 50, kept from 2 to 5."""
     return min(max(n // _ROWS_PER_NEIGHBOR, _LEAST_NEIGHBOR), NEIGHBOR)
 
 
@@ -123,10 +126,12 @@ def probed(points: Matrix, distances: Vector, dense: Mask, cell: float) -> Probi
     sparse = distances > max(empty.median * _LEAST_VOLUME ** (1 / d), _NEAR_CELLS * cell)
     if sparse.mean() > _MOST_BACKGROUND:
         return nothing
-    if np.median(distances[~sparse]) * _LEAST_CONTRAST ** (1 / d) > empty.median:
+    usual = np.median(distances[~sparse])
+    if empty.median < usual * _TAIL_CONTRAST ** (1 / d):
         return nothing
     is_even = empty.high <= empty.median * _EVEN_VOLUMES ** (1 / d)
-    if is_even and sparse.mean() >= _LEAST_BACKGROUND:
+    is_thin = empty.median >= usual * _BACKGROUND_CONTRAST ** (1 / d)
+    if is_even and is_thin and sparse.mean() >= _LEAST_BACKGROUND:
         return Probing(sparse, has_background=True)
     are_tails = np.mean(sparse & dense) <= _MOST_TAILS
     return Probing(sparse, has_background=False) if are_tails else nothing

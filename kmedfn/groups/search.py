@@ -57,7 +57,7 @@ class Search:
     def set_aside_by(self) -> list[Step]:
         """The step that set aside each drawn row of the data, or NONE.
 
-        A row that was set aside had no say in the groups. The fence decides if it is an outlier.
+        Such a row was left out of the search for valleys. Only the fence makes it an outlier.
         """
         prepared = self.prepared
         steps = np.full(len(prepared.usable), Step.IN_NO_ISLAND)
@@ -94,7 +94,7 @@ def _surveyed_islands(
         part = rows.island(labels == name)
         is_main_part = is_main and bool(part.weights.sum() > main_weight)
         part_trim = max(trim - share_left_out, 0.0) if is_main_part else 0.0
-        # A lone island has only lost its strangers, and would lose its own tail next.
+        # A lone island is not split again: each round would peel off more of its tail.
         inner_labels = islands_of_rows(part, is_main_part) if len(names) > 1 else None
         islands += _surveyed_islands(part, is_main_part, part_trim, workers, inner_labels)
     return islands

@@ -67,12 +67,6 @@ class Survey:
         """The unrounded rows that are dense."""
         return rows_where(self.dense, self.rows.unrounded)
 
-    @cached_property
-    def foreground(self) -> tuple[Matrix, Mask]:
-        """The unrounded rows that are no background, and which of them are dense."""
-        kept = self.set_aside_by != Step.BACKGROUND.value
-        return rows_where(kept, self.rows.unrounded), self.dense[kept]
-
     def members_and_radii(self) -> tuple[list[Labels], Vector]:
         """Return the unrounded rows that belong to each group, and the radius that holds them."""
         return members_and_radii(self.rows.unrounded, self.dense, self.centers)
@@ -177,7 +171,7 @@ def _without_groups(survey: Survey, members: list[Labels], dropped: Mask, step: 
 
 
 def _without_scatter_patches(survey: Survey, distances: Vector) -> Survey:
-    """Drop the groups that have no peak, and set aside those that are patches of scatter."""
+    """Drop the groups of under 4 members, and set aside those that are patches of scatter."""
     if len(survey.centers) == 1:
         return survey
     survey, members = _large_enough(survey, LEAST_PEAK)

@@ -34,7 +34,7 @@ NEIGHBORING_GROUPS = 3  # each group is tested against so many of the nearest on
 
 
 def cell_count(n: int) -> int:
-    """Return how many cells to cut n rows into: more than so many rows usually have groups."""
+    """Return how many cells to cut n rows into: sqrt(n / 2), usually more than their groups."""
     return max(_LEAST_CELLS, round(math.sqrt(n / 2)))
 
 
@@ -193,7 +193,7 @@ def has_valleys_toward_neighbors(
 ) -> bool:
     """Return whether the rows of a clump have a valley toward each of the nearest groups.
 
-    Rows in no group count if they are as near the line, or any stretch of a long tail would pass.
+    Ungrouped rows as near the centers' line as the clump can fill the valley, so that tails fail.
     Within the radius `undersampled` of each center fewer rows were drawn, so a valley there proves
     nothing.
     """

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._old_pickles import reason_of_stored
 from ..clustering.path import position_of
+from .default.steps import SEPARATED_DEPTH
 
 SURE_SUPPORT = 0.5  # with less, other values of k together have more support
 _MOST_SIZES = 10
@@ -53,6 +54,14 @@ def _verdict(selection: Any) -> str:
     """Return a clause on how distinct the clusters are."""
     if selection.well_separated:
         return "the clusters are well separated"
+    if selection.support is not None and selection.evidence == "segmentation":
+        # With so deep a valley, or with one cluster, only a range that lacks the best k gives this.
+        if selection.k == 1:
+            return "ks lacks the best k"
+        if selection.separation >= SEPARATED_DEPTH:
+            return "the clusters have valleys between them, but ks lacks the best k"
+    if selection.k == 1 and _unasked_outlier_share(selection) > _MANY_OUTLIERS:
+        return "the rows that are not outliers form one cluster"
     if selection.k == 1:
         return "no well separated groups were found"
     if selection.evidence == "gaps":

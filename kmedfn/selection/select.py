@@ -167,7 +167,8 @@ def select_and_warn(
         outcome = _outcome_of(rows, checked_ks, plan, rng)
         selection = _selection_of(rows, outcome, plan)
     warn_of_placeholders(rows, outcome.fence.columns, outcome.fence.values)
-    sign = sign_of_a_larger_k(outcome.choice, _count_groups(outcome), outcome.thin_sample)
+    n_groups = None if outcome.supported is None else len(outcome.supported)
+    sign = sign_of_a_larger_k(outcome.choice, n_groups, outcome.thin_sample)
     if sign:
         warn(f"{sign}. A larger k may be right.", RangeWarning)
     if not outcome.keeps_min_size:
@@ -214,17 +215,6 @@ def _outcome_by_the_paper(
         evidence="criterion",
         dominant_column=dominant_column(some),
     )
-
-
-def _count_groups(outcome: Outcome) -> int | None:
-    """Return how many groups the rows bear out, or None if that is not known.
-
-    A search that finds one group says little without the score, since groups that overlap are one.
-    """
-    if outcome.supported is None:
-        return None
-    count = len(outcome.supported)
-    return count if count > 1 or outcome.choice.support is not None else None
 
 
 def _tree_of(centers: Matrix, supported: Matrix | None) -> Tree:

@@ -47,7 +47,7 @@ def no_groups(*_):
 STEPS = {
     "placeholders": ("placeholders.find_placeholders", lambda *_: no_placeholders()),
     "near copies": ("copies.originals_of", lambda points: (np.arange(len(points)), 0.0)),
-    "copies count once": ("prepare._evidence", first),
+    "copies count once": ("prepare._effective_counts", first),
     "rounding": ("rounding.grid_of", lambda points, _: even_grid(points.shape[1], 0.0)),
     "heaps": ("rounding._coarser_cells", nothing),
     "uneven grids": ("rounding._uneven_cells", nothing),

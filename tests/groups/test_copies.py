@@ -85,3 +85,10 @@ def test_a_repeated_row_that_is_much_of_the_data_is_a_cluster():
     X = np.r_[around(THREE, 300, np.random.default_rng(0)), np.full((500, 2), -50)]
     result = select_k(X, rng=0)
     assert (result.k, result.outliers[900:].any()) == (4, False)
+
+
+def test_one_very_heavy_row_does_not_make_its_group_outliers():
+    rng = np.random.default_rng(0)
+    X = around(1.5 * rng.normal(size=(3, 500)), 30, rng)
+    result = select_k(X, weights=np.r_[200, np.ones(89)])
+    assert (result.k, result.outliers.sum() <= 3) == (3, True)

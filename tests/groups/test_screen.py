@@ -72,3 +72,10 @@ def test_probes_tell_a_background_from_a_flat_cloud_and_from_looser_groups():
     assert with_a_group.sparse[:300].mean() > 0.8 > 0.05 > with_a_group.sparse[300:].mean()
     looser = around([[-20, -20], [20, 20], [-20, 20], [20, -20]], 80, rng, 3)
     assert not probing_of(np.r_[looser, around([[0, 0]], 300, rng, 2)]).has_background
+
+
+def test_a_small_tight_group_inside_scatter_is_no_patch_of_it():
+    rng = np.random.default_rng(0)
+    groups = around([[0, 0], [20, 0], [10, 17]], [250, 80, 30], rng, 0.7)
+    result = select_k(np.r_[groups, rng.uniform(-8, 28, (130, 2))])
+    assert (result.k, result.outliers[:360].mean() < 0.03) == (3, True)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from kmedfn import datasets, resample_centers, row_table, select_k
+from kmedfn import RangeWarning, datasets, resample_centers, row_table, select_k
 from kmedfn.groups.valleys import least_valley
 from kmedfn.selection.default import score, steps
 
@@ -80,6 +80,7 @@ def test_an_init_function_always_gets_at_least_k_rows():
 def test_a_range_above_the_groups_does_not_ask_for_a_larger_k():
     X = np.random.default_rng(0).random((2000, 2))
     assert select_k(X, [3, 4]).k == 4  # the warning would be an error here
+    assert select_k(X, [3, 4], criterion="silhouette", rng=0).k == 4
 
 
 def test_a_rival_criterion_runs_no_score():
@@ -123,3 +124,12 @@ def test_a_fit_at_another_k_keeps_the_outliers(k):
     assert_array_equal(fit.outliers, result.outliers)
     assert_array_equal(row_table(X, fit).outliers, result.outliers)
     assert np.abs(resample_centers(X, fit, n_resamples=5, rng=0)).max() < 20
+
+
+def test_a_range_that_lacks_the_best_k_denies_no_groups():
+    X = around([[0, 0], [20, 0], [0, 30]], [100, 60, 15], np.random.default_rng(0))
+    for ks in ([1], [2]):
+        with pytest.warns(RangeWarning, match="shows 3 groups"):
+            first_line = repr(select_k(X, ks)).splitlines()[0]
+        assert first_line.endswith("ks lacks the best k")
+    assert "the rows that are not outliers form one cluster" in repr(select_k(X, min_size=70))

@@ -66,7 +66,7 @@ class SignalSpace:
     def smallest_size(self, coordinates: Matrix) -> float:
         """Return the number of rows in the smallest cluster of centers at these coordinates."""
         labels = self.rows.nearest(coordinates)[0]
-        return float(np.bincount(labels, self.dense.evidence, len(coordinates)).min())
+        return float(np.bincount(labels, self.dense.effective_counts, len(coordinates)).min())
 
     def smallest_weight(self, coordinates: Matrix) -> float:
         """Return the weight of the lightest cluster of centers at these coordinates."""
@@ -107,12 +107,12 @@ class SignalSpace:
 class Candidate:
     """A clustering that select_k may choose, with its measurements."""
 
-    # In all columns a whole path can outweigh the rows, so its centers stay on the signal axes.
+    # To save memory, the centers of a path are kept on the signal axes, and not in all columns.
     coordinates: Matrix  # of the centers: on the axes of `space`, or else in all columns
     space: SignalSpace | None = None
-    bend: float = 0.0  # the stability of its k, in times that of one round group
+    bend: float = 0.0  # the stability of its k, over what one round cloud would show there
     quality: float = 0.0
-    is_round: bool = False  # of all contenders, it is the best mixture of round Gaussians
+    is_round: bool = False  # whether its k is that of the best mixture of round Gaussians
     mixture_lag: float = 0.0  # the best contender's Schwarz criterion less its own, in nats a row
     smallest_size: float = math.inf  # the rows of its smallest cluster
     borders: tuple[Border, ...] = ()

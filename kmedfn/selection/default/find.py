@@ -29,7 +29,7 @@ def _numbered_clusters(rows: ArrayRows, fit: Fit, fence: Fence) -> tuple[Matrix,
     """Return the centers and the partition of the fence's groups, numbered by size.
 
     They are those of select_k's last `fit`, so that groups of about equal size get the same numbers
-    in both. If that fit has left a group, the fence's own centers are kept.
+    in both. If that fit has moved a center by over half its radius, the fence's centers are kept.
     """
     moves = row_norms(fit.centers[order_like(fit.centers, fence.centers)] - fence.centers)
     if (moves <= fence.radii / 2).all():

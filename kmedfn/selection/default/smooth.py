@@ -12,7 +12,7 @@ from ...groups.axes import on_signal_axes
 
 # In nats a row. Any symmetric group has 0, and one as skewed as a gamma law of shape 4 has less.
 _LOPSIDED = 0.2
-_FLATTER_THAN_FLAT = 1.645  # standard errors: a level of 5% for a uniform law, and less for others
+_TWO_HUMPS_Z = 1.645  # standard errors: a level of 5% for a uniform law, and less for others
 _LEAST_FOR_A_SHAPE = 24  # rows
 _ROWS_FOR_A_MEDIAN = 200
 _WINSORIZED_QUANTILE = 0.9
@@ -77,7 +77,7 @@ def has_two_humps(values: Vector) -> bool:
     left = np.arange(1, n)
     between = np.cumsum(positions)[:-1] ** 2 * n / (left * (n - left))
     error = np.sqrt(3 / 40 / n)  # of the share, for a uniform law, by the delta method
-    return bool(between.max() > (3 / 4 + _FLATTER_THAN_FLAT * error) * np.square(positions).sum())
+    return bool(between.max() > (3 / 4 + _TWO_HUMPS_Z * error) * np.square(positions).sum())
 
 
 def share_of_holes(plane: Matrix) -> float:

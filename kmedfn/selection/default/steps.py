@@ -40,7 +40,7 @@ SEPARATED_DEPTH = 2.5  # standard errors. Chance alone gives a valley of 1 or 2
 _SHARP_BEND = 1.9  # a flat cloud seldom bends so much
 _FAINT_VALLEY = 1.3  # standard errors. A flat density shows 0.8 on average
 
-_LEAST_KEPT_SHARE = 0.9  # of its rows, if a scored cluster counts as the same in another fit
+_LEAST_KEPT_SHARE = 0.9  # of a scored cluster's rows must stay together for another fit to match
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Outcome:
     # Only our search gives these.
     qualities: Vector | None = None
     levels: tuple[int, ...] = ()
-    supported: Matrix | None = None  # the centers that the rows bear out, even if `ks` lacks them
+    supported: Matrix | None = None  # the winner's centers at any k; for a criterion, the groups'
     thin_sample: int = 0  # the size of the sample, if it has too few rows in each group
     keeps_min_size: bool = True
 
