@@ -54,7 +54,7 @@ BOARDS = {
     "many groups": (40, 0.3),
     "background": (200, 1.0),
     "crowded middle": (300, 1.0),
-    "crowded boxes": (200, 1.0),
+    "crowded boxes": (200, 0.3),
     "skewed amounts": (500, 3.0),
 }
 REAL_BOARDS = "real", "classes", "dirty"  # classes are not always clusters, so their k is moot

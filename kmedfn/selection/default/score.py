@@ -124,20 +124,20 @@ def lopsided_term(candidate: Candidate, contest: Contest) -> float:
 
 # The name of each term, its function, and its weight.
 TERMS: dict[str, tuple[Callable[[Candidate, Contest], float], float]] = {
-    "quality": (quality_term, 7.8),
-    "bend": (bend_term, 6.8),
-    "weak borders": (weak_borders_term, -1.5),
-    "closeness": (closeness_term, -5.5),
-    "uneven spacing": (uneven_spacing_term, 5.3),
-    "small cluster": (small_cluster_term, -2.7),
-    "round": (round_term, 3.3),
-    "poor mixture": (poor_mixture_term, -3.3),
-    "joins groups": (joins_groups_term, -1.7),
-    "lopsided": (lopsided_term, -11.7),
+    "quality": (quality_term, 8.1),
+    "bend": (bend_term, 6.6),
+    "weak borders": (weak_borders_term, -1.6),
+    "closeness": (closeness_term, -5.1),
+    "uneven spacing": (uneven_spacing_term, 4.7),
+    "small cluster": (small_cluster_term, -2.8),
+    "round": (round_term, 2.9),
+    "poor mixture": (poor_mixture_term, -3.6),
+    "joins groups": (joins_groups_term, -2.3),
+    "lopsided": (lopsided_term, -10.9),
 }
 # With their weights, these can only fall as more of a candidate's borders are measured.
 BORDER_TERMS = ("weak borders", "closeness", "uneven spacing", "round")
-TEMPERATURE = 3.4  # a lead of so many points is a factor e in support
+TEMPERATURE = 3.2  # a lead of so many points is a factor e in support
 
 
 def weighted_terms(
