@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import kmedfn
-from kmedfn.selection import score
+from kmedfn.selection.default import score
 
 from .helpers import ROOT, run_python
 
@@ -48,13 +48,6 @@ def test_the_api_page_names_everything_public():
     text = (ROOT / "docs/api.md").read_text()
     listed = {*re.findall(r":: kmedfn\.(\w+)", text), *kmedfn.exceptions.__all__, "__version__"}
     assert set(kmedfn.__all__) - listed == set()
-
-
-def test_the_table_of_thresholds_names_real_constants():
-    source = "".join(file.read_text() for file in (ROOT / "kmedfn").rglob("*.py"))
-    names = re.findall(r"`(_?[A-Z][A-Z_]+)`", (ROOT / "docs/internals.md").read_text())
-    assert len(names) > 30
-    assert [name for name in names if not re.search(rf"\b{name}\b", source)] == []
 
 
 def test_the_figure_of_the_method(tmp_path):

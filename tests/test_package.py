@@ -12,7 +12,7 @@ import pytest
 
 import kmedfn
 
-from .helpers import run_python
+from .helpers import ROOT, run_python
 
 
 def test_the_kernels_are_compiled():
@@ -81,3 +81,8 @@ def test_every_public_function_says_what_it_returns():
     assert len(functions) > 50
     section = re.compile("(Returns|Yields)\n---")
     assert [each for each in functions if not section.search(inspect.getdoc(each))] == []
+
+
+def test_the_citations_name_this_version():
+    assert f"\nversion: {kmedfn.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+    assert f"(version {kmedfn.__version__})" in (ROOT / "docs/method.md").read_text()
