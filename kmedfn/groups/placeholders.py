@@ -158,6 +158,11 @@ def _lone_spikes(points: Matrix, counts: Vector, most_rows: int) -> Placeholders
         return no_placeholders()
     columns = np.array([column for column, _ in spikes], np.intp)
     values = np.array([value for _, value in spikes])
+    ordered = np.sort(points[np.ix_(rows, columns)], axis=0)
+    if (
+        ordered[len(rows) // 4] < ordered[-1 - len(rows) // 4]
+    ).all():  # no spike is in a sparse column
+        return columns, values
     is_unusual = ~_are_usual_in_sparse_columns(points, rows, (columns, values))
     return columns[is_unusual], values[is_unusual]
 

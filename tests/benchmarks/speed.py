@@ -322,7 +322,7 @@ if __name__ == "__main__":
     names = [section.__name__ for section in (*SECTIONS, *OTHER_SECTIONS)]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sections", nargs="*", metavar="section", help=", ".join(names))
-    parser.add_argument("--real", type=Path, help="a folder of NAME.npz files with X")
+    parser.add_argument("--real", type=Path, help="a folder of NAME.npz files with X and y")
     parser.add_argument("--rounds", type=int, default=3, help="of the work that overlaps")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(names):
