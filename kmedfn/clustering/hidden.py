@@ -25,6 +25,7 @@ _GROWTH = 3.0  # times the mean distance of its members is the radius of a clump
 _TAIL_DEVIATIONS = 6.0  # a few rows that are nearer to their host may be its tail
 _LEAST_SCREENED_GROUP = 6  # rows. Fewer must have the empty ring of a tiny group
 _MEMBERS_PER_LOOSE_ROW = 3  # with more screened rows around a clump, its gap is a matter of chance
+_MOST_IN_BALL = 2  # screened rows within the radius of a screened group, for each member
 _REMOTE_RING = 2.5  # times a remote group's radius, within which there is hardly another row
 _MOST_IN_RING = 0.1  # of its members, since a clump may leave out the last rows of its own tail
 _SQUARE_ROUNDING = 1e-9  # of a squared length
@@ -134,7 +135,12 @@ def _as_group(
     own_distances = nearest(own_points, center[None])[1]
     is_remote = False
     if clump.is_screened:
-        is_in_ring = nearest(rows.points, center[None])[1] <= _REMOTE_RING * own_distances.max()
+        to_screened = nearest(rows.points[~rows.kept], center[None])[1]
+        radius = own_distances.max()
+        # The borders of the clusters cut a cloud of scattered rows into many such clumps.
+        if np.count_nonzero(to_screened <= radius) > _MOST_IN_BALL * len(members):
+            return None
+        is_in_ring = nearest(rows.points, center[None])[1] <= _REMOTE_RING * radius
         is_remote = int(np.count_nonzero(is_in_ring)) <= (1 + _MOST_IN_RING) * len(members)
     gain = np.einsum("i,i", distances[members] - own_distances, rows.weights[members])
     return HiddenGroup(members, center, clump.separation, float(gain), is_remote)

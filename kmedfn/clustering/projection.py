@@ -8,16 +8,16 @@ import numpy as np
 
 from .._data.rows import ArrayRows, Rows
 from .._data.sample import Sample, draw_indices, draw_sample
-from .._data.thinning import in_parts, rows_where, small_slices, thinned
+from .._data.thinning import in_parts, rows_where, small_slices
 from .._data.units import in_unit, unit_of
 from .._kernels import matrix_product
-from .._kernels.coordinates import coordinate_median
 from .._types import Matrix, Points, Vector
-from ..groups.axes import MOST_AXES, axes_with_directions, leading_axes
+from ..groups.axes import MOST_AXES, axes_with_directions, leading_axes, rough_center
 from ..groups.members import centers_of
 from ..groups.placeholders import Placeholders, holds_any
 from .pool import StartPool
 
+LONG_ROWS = 2 * MOST_AXES  # rows with more columns are searched on their leading axes
 _LEAST_PROJECTED_ROWS = 64  # at a time, since each product copies the axes
 
 
@@ -47,9 +47,9 @@ def projection_of(pool: StartPool, n_axes: int) -> Projection:
     Isolated rows count too, since they may hold a group. Far ones cannot make an axis of their own.
     """
     points = rows_where(pool.kept_for(1) | pool.isolated, pool.sample.points)
-    origin = coordinate_median(thinned(points, 2 * MOST_AXES))
+    origin = rough_center(points)
     unit = unit_of(points)
-    axes = leading_axes(points, n_axes)[1]
+    axes = leading_axes(points, n_axes, origin)[1]
     if pool.tiny_groups:
         centers = centers_of(pool.sample.points, pool.tiny_groups[:MOST_AXES])
         axes = axes_with_directions(axes, in_unit(centers - origin, unit))

@@ -20,11 +20,10 @@ from ..groups.fence import Fence
 from ..groups.prepare import Prepared
 from .missed import missed_rows
 from .pool import SearchRows, StartPool, rows_as_centers, unscreened_pool
-from .projection import Projection, projected_sample, projection_of
+from .projection import LONG_ROWS, Projection, projected_sample, projection_of
 from .screening import fence_of_groups, kept_with_tails, screened_pool, search_rows_of
 from .spare_centers import has_a_few_spare, is_a_codebook, with_spare_centers_moved
 
-_LONG_ROWS = 2 * MOST_AXES  # rows with more columns are searched on their leading axes
 _DRAWN_PER_CENTER = 50  # of a sample, at least, until k is large
 _ROWS_PER_FURTHER_CENTER = 15
 _ROWS_BEFORE_FURTHER_CENTERS = 5000
@@ -82,14 +81,14 @@ class RobustStarts:
         self.rows = rows
         self.screen = screen
         self.rng = rng
-        is_long = rows.d > _LONG_ROWS
+        is_long = rows.d > LONG_ROWS
         search_size = _search_sample_size(rows.d, largest_k)
         pool_size = start_sample_size(rows.d) if is_long else search_size
         self.pool = self._pool_of(draw_sample(rows, pool_size, rng), may_hold_placeholders=True)
         self.search_pool = self.pool
         self.projection: Projection | None = None
         self.needs_larger_sample = pool_size < min(search_size, rows.n)
-        has_many_rows = np.count_nonzero(self.pool.kept) > max(largest_k, _LONG_ROWS)
+        has_many_rows = np.count_nonzero(self.pool.kept) > max(largest_k, LONG_ROWS)
         if is_long and (self.needs_larger_sample or has_many_rows):
             self._project(min(2 * largest_k, MOST_AXES), search_size)
 

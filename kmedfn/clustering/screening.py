@@ -17,9 +17,13 @@ from ..groups.rounding import grid_of, is_a_few_values, neighbors_on_grid
 from ..groups.screen import NEIGHBOR, isolated_rows, isolation
 from ..groups.search import search_sample
 from .pool import SearchRows, StartPool
+from .projection import LONG_ROWS
 from .tiny import ringed_groups
 
-_COARSE_REFERENCES = 300  # a coarse screen is enough to keep centers off single rows
+# A coarse screen is enough to keep centers off single rows. In many columns isolation varies so
+# little that it takes more references to measure.
+_COARSE_REFERENCES = 150
+_REFERENCES_OF_LONG_ROWS = 300
 _COPIES_PER_ROW = 2  # with fewer, the distinct rows show the shape
 # For each outlier, so many rows of a tail stay out, so that it cannot draw a center away.
 _GUARD_ROWS = 4
@@ -44,7 +48,8 @@ def screened_pool(prepared: Prepared, workers: int) -> StartPool:
     usable = prepared.usable.nonzero()[0]
     points = in_safe_unit(rows_where(prepared.usable, sample.points), prepared.unit)
     counts = sample.counts[usable]
-    isolations = isolation(points, workers, _COARSE_REFERENCES)
+    n_references = _REFERENCES_OF_LONG_ROWS if points.shape[1] > LONG_ROWS else _COARSE_REFERENCES
+    isolations = isolation(points, workers, n_references)
     far = _isolated(points, counts, isolations).nonzero()[0]
     isolated = np.zeros(len(sample.points), bool)
     isolated[usable[far]] = True

@@ -16,6 +16,7 @@ _FEW_AXES = 3  # always kept, since a weak signal may lie just under the edge
 _ALL_AXES = 10  # so few columns cannot tell the level of the noise
 MOST_AXES = 30  # groups that need more are told apart by the search inside each
 _ROWS_PER_AXIS = 12  # with fewer, chance alone leaves gaps along some direction
+_ROWS_FOR_AN_ORIGIN = 50
 _POWER_STEPS = 3
 _SPARE_AXES = 10  # the power steps converge faster in a subspace that is a little too large
 
@@ -30,13 +31,17 @@ def _orthonormalized(columns: Matrix) -> Matrix:
     return matrix_product(columns, np.linalg.inv(np.linalg.cholesky(gram)).T)
 
 
-def _winsorized(points: Matrix, dtype: type) -> Any:
+def rough_center(points: Matrix) -> Vector:
+    """Return the median of each column, on a few of the rows."""
+    return coordinate_median(thinned(points, _ROWS_FOR_AN_ORIGIN))
+
+
+def _winsorized(points: Matrix, origin: Vector, dtype: type) -> Any:
     """Return the rows in units of their median radius, cut to a length of at most 1, and centered.
 
-    A row's radius is its distance from the median of each column.
+    A row's radius is its distance from the `origin`.
     """
     n, d = points.shape
-    origin = coordinate_median(thinned(points, 50))
     distances = nearest(points, origin[None])[1]
     median_radius = max(np.partition(distances, n // 2)[n // 2], NEGLIGIBLE)
     winsorized: Any = np.empty((n, d), dtype)
@@ -58,15 +63,17 @@ def _leading_subspace(centered: Any, size: int) -> tuple[Matrix, Matrix]:
     return basis, coordinates.astype(np.float64)
 
 
-def leading_axes(points: Matrix, count: int) -> tuple[Vector, Matrix]:
+def leading_axes(points: Matrix, count: int, origin: Vector | None = None) -> tuple[Vector, Matrix]:
     """Return the shares of the variance on the first `count` principal axes, and those axes.
 
     The axes are columns. Far rows are drawn in first, so that no few of them make an axis.
+    They are drawn toward the `origin`, by default the `rough_center`.
     """
     n, d = points.shape
     size = min(n, count + _SPARE_AXES)
     needs_subspace = size < d
-    coordinates = _winsorized(points, np.float32 if needs_subspace else np.float64)
+    origin = rough_center(points) if origin is None else origin
+    coordinates = _winsorized(points, origin, np.float32 if needs_subspace else np.float64)
     total = np.einsum("ij,ij->i", coordinates, coordinates).sum(dtype=np.float64)
     if needs_subspace:
         basis, coordinates = _leading_subspace(coordinates, size)

@@ -207,12 +207,7 @@ def find_placeholders(points: Matrix, counts: Vector, most_rows: int) -> Placeho
     """
     points = np.ascontiguousarray(points, np.float64)
     has_copies = counts.max() > 1
-    # Few entries are sorted sooner than they are searched for ties first.
-    if (
-        not has_copies
-        and points.size > _ENTRIES_PER_TABLE
-        and not columns_with_triples(points).any()
-    ):
+    if not has_copies and not columns_with_triples(points).any():
         return no_placeholders()
     are_few_values = has_copies and is_a_few_values(points, counts)
     evidence = counts

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from kmedfn import kmedians_offline
+from kmedfn import assign, datasets, kmedians_offline, online_start
 from kmedfn._data.rows import ArrayRows
 from kmedfn._data.sample import draw_sample
 
@@ -92,3 +92,12 @@ def test_a_sample_is_that_of_the_rows_as_they_are_now():
     rows = ArrayRows(rng.normal(size=(30, 2)))
     assert len(draw_sample(rows, 50, rng).points) == 30
     assert len(draw_sample(rows.subset(np.arange(10)), 50, rng).points) == 10
+
+
+def test_a_cloud_of_outliers_between_the_groups_takes_no_spare_centers():
+    n_misled = 0
+    for seed in range(N_DRAWS):
+        X = datasets.sphere(5, 8, 1000, contamination=0.05, rng=seed).X
+        start = online_start(X, 10, rng=seed).centers
+        n_misled += np.bincount(assign(X, start)[0]).min() < 200
+    assert n_misled <= 1
