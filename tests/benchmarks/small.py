@@ -15,7 +15,11 @@ from kmedfn import datasets
 
 TARGETS = {"kmedians_offline": 1.2, "kmedians_online": 1.2, "select_k": 1.5, "the paper's": 1.5}
 EVERYDAY_TARGET, WORST_EVERYDAY_TARGET = 1.4, 5
-SIZES = {"up to 10,000 entries": 1e4, "up to 300,000 entries": 3e5, "more entries": np.inf}
+SIZES = {
+    "those of up to 10,000 entries": 1e4,
+    "those of 10,000 to 300,000 entries": 3e5,
+    "those of more entries": np.inf,
+}
 
 
 def _problems():
