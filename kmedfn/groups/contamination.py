@@ -14,7 +14,6 @@ _CORE_ROWS_PER_OUTLIER = 5  # a group with more rows per outlier is no core of a
 _SLIGHT = 0.1  # unless it has at most this share of the rows: its fence may then hold its tail
 _LEAST_SCATTER = 0.02  # of the rows: fewer may be only the fringes of the groups
 _SPARSE = 2  # times the usual isolation: a group that is only somewhat wider than others is data
-_PEAK_SHARE = 0.25  # of the members of a group, the nearest to its center
 _OFF_CENTER = 1.8  # standard errors of the sign test: a level of 4% in the plane
 _MOST_SIGNS = 100  # the sign test's n is capped here, or it would reject any slight asymmetry
 _FRINGE = 1.25  # in radii of a group: its own last rows
@@ -34,7 +33,8 @@ def scatter_patches(
     """Mark the sparse groups that are hardly more crowded than the outliers around them.
 
     The screen lets a few chance clumps of scatter through, and its own gaps then look like valleys.
-    The members of a group run on into any scatter around it, so only the nearest ones are measured.
+    The members of a small group run on into the scatter around it. So a group also stays if its
+    nearest dozen rows are far more crowded than chance makes any.
     """
     outside = np.delete(np.arange(len(points)), np.concatenate(groups))
     outliers = points[outside]
@@ -46,8 +46,9 @@ def scatter_patches(
         if is_minor and len(outside) >= max(len(rows) / 2, _LEAST_SCATTER * len(points)):
             around = outside[nearest(outliers, centers[[j]])[1].argsort()[: len(rows)]]
             of_scatter = max(np.median(isolation[around]), np.median(isolation[outside]))
-            own = np.median(isolation[rows[: max(int(_PEAK_SHARE * len(rows)), LEAST_CLUMP)]])
-            patches[j] = own > _SPARSE * usual and of_scatter < contrast * own
+            own = np.median(isolation[rows])
+            has_a_peak = of_scatter > contrast**2 * np.median(isolation[rows[:LEAST_CLUMP]])
+            patches[j] = own > _SPARSE * usual and of_scatter < contrast * own and not has_a_peak
     return patches
 
 
