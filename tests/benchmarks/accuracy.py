@@ -1,190 +1,189 @@
 """select_k beside the paper's procedure and three peers. Prints the tables of docs/accuracy.md.
 
-    python -m tests.benchmarks.accuracy [--real FOLDER] [--outside FILE] [--draws N] [part ...]
+    python -m tests.benchmarks.accuracy [part ...] [--real FOLDER] [--outside FILE] [--csv FILE]
 
-FOLDER has NAME.npz files with rows X and class labels y, where -1 is no class. FILE has problems
-from other people's generators. With --no-peers, only the first two methods are run.
+FOLDER has NAME.npz files with rows X and class labels y, where -1 is no class. --outside names a
+file of problems from other people's generators. --csv names the table of each real set, to write.
 """
 
 import argparse
+import csv
 from collections import Counter
-from functools import partial
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
 from sklearn.metrics import roc_auc_score
 
-import kmedfn
+from .boards import print_row, problems
+from .outcomes import EMBEDDINGS, METHODS, Outcomes, add_arguments, best_setting
 
-from ..problems.kinds import KINDS, LIMITS
-from .boards import agreement, pool, print_row, problems
-from .peers import by_bic, by_hdbscan, by_hdbscan_on_embeddings, by_silhouette
-
-METHODS = (
-    "select_k",
-    "after cluster_scaling",
-    "the paper's procedure",
-    "KMeans, silhouette",
-    "Gaussian mixture, BIC",
-    "HDBSCAN",
+UNSCALED = [method for method in METHODS if method != "scaled"]
+SIMULATED = (
+    *("plain", "nested", "short", "tables", "skewed amounts", "crowded middle"),
+    *("wild", "heavy", "background", "single", "one table", "one short"),
 )
-SINGLE = "single", "one table", "one short"
-EMBEDDINGS = "people", "one person", "topics"
+CLEAR_LEAD = 0.05  # in the adjusted Rand index of one set
+
+rand_index = itemgetter("index")
 
 
-def labels_of_peers(problem, X, k):
-    """Return the labels of the paper's procedure and of each peer; None for one that cannot run."""
-    single = problem.board in (*SINGLE, "one person")
-    ks = range(1, min(max(15, 2 * k), len(X) // 2) + 1)  # its slope needs a range past the truth
-    screen = problem.board not in ("plain", "short", "outside")  # its user knows these are clean
-    top = max(30, k + 5)
-    if problem.board in EMBEDDINGS:
-        by_density = by_hdbscan_on_embeddings(X, single)[0]
-    else:
-        by_density = by_hdbscan(X, single)
-    return (
-        kmedfn.select_k(X, ks, procedure="paper", rng=0).labels if len(ks) > 2 else None,
-        None if single else by_silhouette(X, screen, top),
-        by_bic(X, screen, top),
-        by_density,
-    )
+def has_right_k(found):
+    return found["k"] == found["true k"]
 
 
-def outcomes(with_peers, problem):
-    """For each method: the k that it finds, its adjusted Rand index, and whether k is right."""
-    X, y, k = problem.draw()
-    ours = kmedfn.select_k(X, rng=0)
-    scaling = kmedfn.cluster_scaling(X, rng=0)
-    scaled = kmedfn.select_k(scaling.transform(X), rng=0) if len(scaling.stretches) else ours
-    labelings = [ours.labels, scaled.labels]
-    if with_peers:
-        labelings += labels_of_peers(problem, X, k)
-    found = np.full((len(labelings), 3), np.nan)
-    for row, labels in zip(found, labelings, strict=True):
-        if labels is not None:
-            n_clusters = len(set(labels))
-            index = agreement(y, labels)
-            is_right = n_clusters == k and (problem.board not in EMBEDDINGS or index >= 0.9)
-            row[:] = n_clusters, index, is_right
-    found[2:3] = np.nan_to_num(found[2:3])  # too few rows for a slope count as a miss
-    return found, problem.excuses(ours)
+def has_right_groups(found):
+    return has_right_k(found) and found["index"] >= 0.9
 
 
-def marked_shares(problem):
-    """The shares of the strangers and of the members that we mark, and that HDBSCAN does."""
-    X, y, _ = problem.draw()
-    noise = by_hdbscan_on_embeddings(X, problem.board == "one person")[1]
-    marks = np.column_stack([kmedfn.select_k(X, rng=0).outliers, noise])
-    of_strangers = marks[y < 0].mean(axis=0) if (y < 0).any() else np.full(2, np.nan)
-    return of_strangers, marks[y >= 0].mean(axis=0)
+def print_means(title, table, measure, form):
+    """Print each method's mean and its standard error, under its best setting."""
+    cells = []
+    for settings in table.values():
+        if not settings:
+            cells.append("cannot say 1")
+            continue
+        name, outcomes = best_setting(settings, measure)
+        values = [*map(measure, outcomes)]
+        error = np.std(values, ddof=1) / np.sqrt(len(values))
+        cell = f"{np.mean(values):{form}} ± {error:{form}}"
+        cells.append(f"{cell} ({name})" if len(settings) > 1 else cell)
+    print_row(title, *cells)
 
 
-def support_and_rightness(problem):
-    X, _, k = problem.draw()
-    result = kmedfn.select_k(X, rng=0)
-    return result.support.max(), result.k == k
+def print_header(title, outcomes, methods):
+    print_row(title, *(method for method in methods if method in outcomes.methods), header=True)
 
 
-def on_a_subsample(problem):
-    X = problem.draw()[0]
-    rngs = map(np.random.default_rng, range(3))
-    return [kmedfn.select_k(X[rng.random(len(X)) < 0.9], rng=0).k for rng in rngs]
-
-
-def chosen_k(problem):
-    return kmedfn.select_k(problem.draw()[0], rng=0).k
-
-
-def mean_cells(values, form):
-    errors = np.std(values, axis=0, ddof=1) / np.sqrt(len(values))
-    pairs = zip(np.mean(values, axis=0), errors, strict=True)
-    return ["cannot say 1" if np.isnan(m) else f"{m:{form}} ± {e:{form}}" for m, e in pairs]
-
-
-def real(workers, cases, score):
-    if not cases["real"]:
-        return
-    clean, dirty = (
-        np.array([found for found, _ in workers.map(score, cases[board], 1)])
-        for board in ("real", "dirty")
-    )
-    shaken = workers.map(on_a_subsample, cases["real"], 1)
-    print_row("set", "rows x columns", "classes", *METHODS, "k on 90% of the rows", header=True)
-    for case, found, ks in zip(cases["real"], clean, shaken, strict=True):
-        X, _, k = case.draw()
-        cells = (f"{index:.2f} ({count:.0f})" for count, index, _ in found)
-        shape = "{:,} x {:,}".format(*X.shape)
-        print_row(case.source.stem, shape, k, *cells, ", ".join(map(str, ks)))
-    for title, found in (("**mean**", clean), ("**with 10% Cauchy rows**", dirty)):
-        print_row(title, "", "", *mean_cells(found[:, :, 1], ".3f"), "")
-
-
-def outside(workers, cases, score):
-    if not cases["outside"]:
-        return
-    found = np.array([each for each, _ in workers.map(score, cases["outside"], 1)])
-    print_row("problems", *METHODS, header=True)
-    print_row("outside: right k", *mean_cells(found[:, :, 2], ".1%"))
-    print_row("outside: adjusted Rand index", *mean_cells(found[:, :, 1], ".3f"))
-    support, right = np.transpose(workers.map(support_and_rightness, cases["outside"], 1))
+def print_support(found):
+    support = np.array([each["support"] for each in found])
+    right = np.array([*map(has_right_k, found)])
+    bands = np.digitize(support, [0.5, 0.7, 0.9])
     print()
     print_row("support", "problems", "right k", header=True)
-    bands = np.digitize(support, [0.5, 0.7, 0.9])
     for band, title in enumerate(["under 0.5", "0.5 to 0.7", "0.7 to 0.9", "0.9 or more"]):
         print_row(title, np.sum(bands == band), f"{right[bands == band].mean():.0%}")
     print(f"\nAUC of the support for a right k: {roc_auc_score(right, support):.2f}")
 
 
-def embeddings(workers, cases, score):
-    boards = [board for board in EMBEDDINGS if cases[board]]
-    print_row("problems", *METHODS, header=True)
-    for board in boards:
-        found = np.array([each for each, _ in workers.map(score, cases[board], 1)])
-        print_row(f"{board}: right", *mean_cells(found[:, :, 2], ".1%"))
+def outside(outcomes, boards, _options):
+    if not boards["outside"]:
+        return
+    table = outcomes.on(boards["outside"], METHODS)
+    print_header("problems", outcomes, METHODS)
+    print_means("outside: right k", table, has_right_k, ".1%")
+    print_means("outside: adjusted Rand index", table, rand_index, ".3f")
+    if "select_k" in table:
+        print_support(table["select_k"]["default"])
+
+
+def write_each_set(file, sets, best):
+    """Write a row for each set, with every method's k and adjusted Rand index."""
+    rows = []
+    for place, problem in enumerate(sets):
+        X, _, k = problem.draw()
+        row = {"set": problem.source.stem, "rows": len(X), "columns": X.shape[1], "classes": k}
+        for method, found in best.items():
+            row[f"{method} k"] = found[place]["k"]
+            row[f"{method} ARI"] = f"{found[place]['index']:.3f}"
+            for trial, moved in enumerate(found[place].get("subsamples", ()), 1):
+                row[f"{method} k on subsample {trial}"] = moved
+        rows.append(row)
+    with file.open("w", newline="") as stream:
+        writer = csv.DictWriter(stream, rows[0], lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def print_leads(best):
+    """Print on how many sets select_k is clearly ahead of each other method, and behind it."""
+    ours = np.array([*map(rand_index, best["select_k"])])
     print()
-    print_row("marked", "select_k", "HDBSCAN", header=True)
-    for board in boards:
-        shares = np.nanmean(workers.map(marked_shares, cases[board], 1), axis=0)
-        for who, pair in zip(("strangers", "members"), shares, strict=True):
-            print_row(f"{board}: {who}", *(f"{share:.1%}" for share in pair))
+    print_row("select_k against", "sets ahead", "sets behind", header=True)
+    for method, found in best.items():
+        if method != "select_k":
+            leads = ours - [*map(rand_index, found)]
+            print_row(method, np.sum(leads > CLEAR_LEAD), np.sum(leads < -CLEAR_LEAD))
 
 
-def random(workers, cases, score):
-    print_row("problems", *METHODS, header=True)
-    for board in ("plain", "nested", "short", "tables", "wild", "heavy", *SINGLE):
-        found, excused = map(np.array, zip(*workers.map(score, cases[board], 1), strict=True))
-        print_row(f"{board}: right k", *mean_cells(found[:, :, 2], ".1%"))
-        if board == "single":
-            lenient = mean_cells(np.maximum(found[:, :1, 2], excused[:, None]), ".1%")
-            print_row('single: 1, or "segmentation" of a skewed cloud', *lenient, *[""] * 5)
-        elif board in ("tables", "wild"):
-            print_row(f"{board}: adjusted Rand index", *mean_cells(found[:, :, 1], ".3f"))
+def print_steadiness(found):
+    ks = np.array([[each["k"]] for each in found])
+    moved = np.array([each["subsamples"] for each in found])
+    print(f"\nLeaving out a tenth of the rows moves k on {np.any(moved != ks, axis=1).sum()} sets.")
+    print(
+        f"It moves by over half on {np.sum(abs(moved - ks) > ks / 2)} of {moved.size} subsamples."
+    )
 
 
-def kinds(workers, cases, _score):
-    print_row("kind", "true k", "right", "other choices", header=True)
-    for name, (k, _) in (KINDS | LIMITS).items():
-        trials = [case for case in cases["kinds"] if case.source == name]
-        found = Counter(workers.map(chosen_k, trials, 1))
-        right = f"{found.pop(k, 0)} of {len(trials)}"
-        print_row(name, k, right, ", ".join(f"{j} ({count})" for j, count in found.most_common()))
+def real(outcomes, boards, options):
+    if not boards["real"]:
+        return
+    clean = outcomes.on(boards["real"], METHODS)
+    print_header("sets", outcomes, METHODS)
+    print_means("as they are", clean, rand_index, ".3f")
+    print_means("with 10% Cauchy rows", outcomes.on(boards["dirty"], METHODS), rand_index, ".3f")
+    best = {method: best_setting(settings, rand_index)[1] for method, settings in clean.items()}
+    if options.csv:
+        write_each_set(options.csv, boards["real"], best)
+    if "select_k" in best:
+        print_leads(best)
+        print_steadiness(best["select_k"])
+
+
+def embeddings(outcomes, boards, _options):
+    tables = {board: outcomes.on(boards[board], UNSCALED) for board in EMBEDDINGS if boards[board]}
+    print_header("problems", outcomes, UNSCALED)
+    for board, table in tables.items():
+        print_means(f"{board}: right", table, has_right_groups, ".1%")
+    print()
+    print_row("problems", "method", "strangers marked", "members marked", header=True)
+    for board, table in tables.items():
+        for method in filter(table.get, ("select_k", "HDBSCAN")):
+            found = best_setting(table[method], has_right_groups)[1]
+            shares = np.nanmean([(each["strangers"], each["members"]) for each in found], axis=0)
+            print_row(board, method, *(f"{share:.1%}" for share in shares))
+
+
+def simulated(outcomes, boards, _options):
+    print_header("problems", outcomes, UNSCALED)
+    for board in SIMULATED:
+        table = outcomes.on(boards[board], UNSCALED)
+        print_means(f"{board}: right k", table, has_right_k, ".1%")
+        if board in ("tables", "wild"):
+            print_means(f"{board}: adjusted Rand index", table, rand_index, ".3f")
+
+
+def kinds(outcomes, boards, _options):
+    """Print the kinds of data on which select_k misses k at least once."""
+    if "select_k" not in outcomes.methods:
+        return
+    names = dict.fromkeys(problem.source for problem in boards["kinds"])
+    print_row(f"kind (of {len(names)})", "true k", "right", "other choices", header=True)
+    for name in names:
+        trials = [problem for problem in boards["kinds"] if problem.source == name]
+        found = outcomes.on(trials, ["select_k"])["select_k"]["default"]
+        misses = Counter(each["k"] for each in found if not has_right_k(each))
+        if misses:
+            right = f"{len(trials) - misses.total()} of {len(trials)}"
+            others = ", ".join(f"{k} ({count})" for k, count in misses.most_common())
+            print_row(name, found[0]["true k"], right, others)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (outside, real, random, embeddings, kinds)}
+    parts = {part.__name__: part for part in (outside, real, simulated, embeddings, kinds)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="part", help=", ".join(parts))
     parser.add_argument("--real", type=Path)
     parser.add_argument("--outside", type=Path)
-    parser.add_argument("--no-peers", dest="peers", action="store_false")
-    parser.add_argument("--draws", type=int, default=300)
+    parser.add_argument("--csv", type=Path)
+    parser.add_argument("--draws", type=int, default=50)
     parser.add_argument("--trials", type=int, default=10)
-    parser.add_argument("--seed", type=int, default=2026)
+    add_arguments(parser)
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"unknown part: {', '.join(unknown)}")
     boards = problems(options.seed, options.draws, options.trials, options.real, options.outside)
-    with pool() as workers:
-        for part in options.parts or parts:
-            parts[part](workers, boards, partial(outcomes, options.peers))
-            print()
+    outcomes = Outcomes(options.methods, options.cache, options.rerun)
+    for part in options.parts or parts:
+        parts[part](outcomes, boards, options)
+        print()
