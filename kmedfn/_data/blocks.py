@@ -62,18 +62,27 @@ def fit_of(centers: Matrix, partition: Partition, n_iter: int, converged: bool) 
     return Fit(centers, partition.tally.distortion, partition, n_iter, converged)
 
 
-def partition_of(labels: Labels, weights: Vector | None, k: int, distortion: float) -> Partition:
-    """Return the partition with these labels, after adding up each of the k clusters."""
+def _tally_of(
+    labels: Labels, weights: Vector | None, k: int, distortion: float, changed: int
+) -> Tally:
+    """Return the totals of these labels, after adding up each of the k clusters."""
     sizes = np.bincount(labels, minlength=k)
     masses = sizes if weights is None else np.bincount(labels, weights, k)
-    return Partition(labels, Tally(distortion, masses.astype(np.float64), sizes, 0))
+    return Tally(distortion, masses.astype(np.float64), sizes, changed)
+
+
+def partition_of(labels: Labels, weights: Vector | None, k: int, distortion: float) -> Partition:
+    """Return the partition into k clusters with these labels."""
+    return Partition(labels, _tally_of(labels, weights, k, distortion, 0))
 
 
 def block_distortion(distances: Vector, block: Block, mass: float, squared: bool) -> float:
     """Return the block's share of the distortion of rows that weigh `mass` in all."""
+    shares = distances / mass if block.weights is None else distances * (block.weights / mass)
+    if not squared:
+        return float(shares.sum())
     with np.errstate(over="ignore"):
-        shares = distances / mass if block.weights is None else distances * (block.weights / mass)
-        return float((shares * distances if squared else shares).sum())
+        return float((shares * distances).sum())
 
 
 def assign_block(centers: Matrix, mass: float, squared: bool, block: Block) -> tuple[Labels, Tally]:
@@ -81,8 +90,7 @@ def assign_block(centers: Matrix, mass: float, squared: bool, block: Block) -> t
     labels, distances = nearest(block.points, centers, block.candidates)
     changed = len(labels) if block.labels is None else np.count_nonzero(labels != block.labels)
     distortion = block_distortion(distances, block, mass, squared)
-    tally = partition_of(labels, block.weights, len(centers), distortion).tally
-    return labels, tally._replace(changed=int(changed))
+    return labels, _tally_of(labels, block.weights, len(centers), distortion, int(changed))
 
 
 def block_shortlists(centers: Matrix, block: Block) -> Candidates:

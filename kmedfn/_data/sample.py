@@ -67,10 +67,16 @@ def _rows_at_marks(before: dict[int, float], marks: Vector, block: Block) -> lis
     return [block.first_row + np.minimum(rows, len(block.points) - 1)]
 
 
-def draw_indices(rows: Rows, size: int, rng: np.random.Generator) -> tuple[Labels, Vector | None]:
-    """Return the indices of at most `size` random rows and, if drawn by weight, their counts."""
+def draw_indices(
+    rows: Rows, size: int, rng: np.random.Generator | int
+) -> tuple[Labels, Vector | None]:
+    """Return the indices of at most `size` random rows and, if drawn by weight, their counts.
+
+    `rng` may be a seed, which saves making a generator if all rows are taken.
+    """
     if rows.n <= size:
         return np.arange(rows.n), None
+    rng = np.random.default_rng(rng)
     if not rows.weighted:
         return np.sort(rng.choice(rows.n, size, replace=False, shuffle=False)), None
     firsts, masses = zip(*rows.fold(_block_mass, list.__add__), strict=True)
@@ -83,7 +89,7 @@ def draw_indices(rows: Rows, size: int, rng: np.random.Generator) -> tuple[Label
 
 
 def draw_rows(
-    rows: Rows, size: int, rng: np.random.Generator
+    rows: Rows, size: int, rng: np.random.Generator | int
 ) -> tuple[Labels, Matrix, Vector | None]:
     """Return the indices, the float64 entries and the weights of at most `size` random rows."""
     indices, counts = draw_indices(rows, size, rng)
@@ -111,7 +117,7 @@ def start_sample_size(d: int) -> int:
     return max(min(5000, 500_000 // d), 2000)
 
 
-def draw_sample(rows: Rows, size: int, rng: np.random.Generator) -> Sample:
+def draw_sample(rows: Rows, size: int, rng: np.random.Generator | int) -> Sample:
     """Return a sample of at most `size` rows, sorted, with the equal ones merged."""
     drawn, draws = draw_indices(rows, size, rng)
     if isinstance(rows, ArrayRows) and rows.n <= size and rows.n * rows.d <= _LARGEST_KEPT:

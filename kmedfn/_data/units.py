@@ -34,9 +34,13 @@ def in_unit(points: Matrix, unit: float) -> Matrix:
     return scaled.clip(-_LARGEST_ENTRY, _LARGEST_ENTRY, out=scaled)
 
 
-def in_safe_unit(points: Matrix, unit: float) -> Matrix:
-    """Return the points themselves if their `unit` is ordinary, and else `in_unit` of them.
+def needed_unit(unit: float) -> float:
+    """Return 1 in place of an ordinary unit, since the rows can then be squared as they are."""
+    return 1.0 if _SAFE_UNITS[0] < unit < _SAFE_UNITS[1] else unit
 
-    That saves a copy where only the kernels of distances read them, which take any lone far entry.
-    """
-    return points if _SAFE_UNITS[0] < unit < _SAFE_UNITS[1] else in_unit(points, unit)
+
+def viewed_in_unit(points: Matrix, unit: float) -> Matrix:
+    """Return `in_unit` of some points; the points themselves, if that would be a mere copy."""
+    if unit == 1 and points.min() > -_LARGEST_ENTRY and points.max() < _LARGEST_ENTRY:
+        return points
+    return in_unit(points, unit)

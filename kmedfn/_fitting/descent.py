@@ -69,19 +69,19 @@ def _trade(border: list[Any], width: float, centers: Matrix, inverse_sum: Vector
 def _usual_border_width(probe: Matrix, centers: Matrix) -> float:
     """Return the margin between the two nearest centers that a tenth of the rows is within."""
     distances = two_nearest(probe, centers)[1]
-    margins = np.sort(distances[:, 1] - distances[:, 0])
-    return float(margins[int(_BORDER_SHARE * len(probe))])
+    margins = distances[:, 1] - distances[:, 0]
+    margins.sort()
+    return margins.item(int(_BORDER_SHARE * len(probe)))
 
 
 def descend(rows: Rows, centers: Matrix, max_passes: int, trim: float = 0) -> tuple[Matrix, int]:
     """Return centers close to a fixed point of Algorithm 1, and the passes that they took."""
     if len(centers) == 1:
         return centers, 0
-    rng = np.random.default_rng(0)
     is_small = rows.n <= start_sample_size(rows.d)
     if is_small:  # so that row order is moot, and weights equal repeats
-        rows = draw_sample(rows, rows.n, rng).rows(rows.workers)
-    probe = draw_rows(rows, _MARGIN_ROWS, rng)[1]
+        rows = draw_sample(rows, rows.n, rng=0).rows(rows.workers)
+    probe = draw_rows(rows, _MARGIN_ROWS, rng=0)[1]
     border_rows = max(_BORDER_ENTRIES / rows.d, _BORDER_ROWS_PER_CENTER * len(centers))
     share = min(_BORDER_SHARE, border_rows / rows.n)
     own_pull = len(centers) / rows.n  # about how much of its distance a row draws its center in

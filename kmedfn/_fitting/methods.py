@@ -80,12 +80,15 @@ def _head_start(
     """Return centers that are part or all of the way to a fixed point, and the iterations spent."""
     if accelerate and rows.d == 1 and not trim:
         return Fit(settled_centers(sorted_column(rows), centers), np.inf)
+    passes = 0
     if accelerate:
         centers, passes = descend(rows, centers, max_iter - 1, trim)
-        return Fit(centers, np.inf, n_iter=passes)
-    if isinstance(rows, ArrayRows) and rows.is_one_block(len(centers)) and rows.d > 1 and not trim:
-        return _fit_in_kernel(rows, centers, max_iter, tol)
-    return Fit(centers, np.inf)
+    k = len(centers)
+    is_plain = rows.d > 1 and not trim and not (accelerate and rows.gains_by_shortlists(k))
+    if is_plain and isinstance(rows, ArrayRows) and rows.is_one_block(k):
+        fit = _fit_in_kernel(rows, centers, max_iter - passes, tol)
+        return fit._replace(n_iter=passes + fit.n_iter)
+    return Fit(centers, np.inf, n_iter=passes)
 
 
 def _settled(

@@ -13,6 +13,7 @@ from .._kernels import nearest
 from .._types import Labels, Matrix, Vector
 
 _MOST_RENUMBERINGS = 100  # rows on borders could be passed back and forth for ever
+_SHARE_STEPS = 1e10  # shares are rounded, so that a rounding error breaks no tie
 
 
 def order_by_size(centers: Matrix, masses: Vector) -> Labels:
@@ -20,7 +21,8 @@ def order_by_size(centers: Matrix, masses: Vector) -> Labels:
 
     This is the one rule by which every result numbers its clusters.
     """
-    shares = (masses / masses.sum()).round(10).tolist()  # so that a rounding error breaks no tie
+    total = float(masses.sum())
+    shares = [round(mass / total * _SHARE_STEPS) for mass in masses.tolist()]
     order = sorted(range(len(shares)), key=shares.__getitem__, reverse=True)
     if len(set(shares)) < len(shares):
         firsts = centers[:, 0].tolist()
@@ -50,9 +52,14 @@ def order_like(centers: Matrix, model: Matrix) -> Labels:
     return order
 
 
+def _is_ascending(order: Labels) -> bool:
+    """Return whether an order of the clusters leaves each its number."""
+    return order.tolist() == list(range(len(order)))
+
+
 def in_order(rows: Rows, fit: Fit, order: Labels, squared: bool = False) -> Fit:
     """Return the fit with cluster order[j] as its cluster j. The old labels may be overwritten."""
-    if (np.diff(order) > 0).all():
+    if _is_ascending(order):
         return fit
     centers = fit.centers[order]
     if fit.partition is None or fit.partition.may_tie:
@@ -77,9 +84,10 @@ def numbered_by_size(
     for _ in range(_MOST_RENUMBERINGS):
         tally = fit.partition.tally
         order = order_by_size(fit.centers, tally.masses)
-        if (np.diff(order) > 0).all():
+        if _is_ascending(order):
             break
         fit = in_order(rows, fit, order, squared)
-        if resume and fit.converged and (fit.partition.tally.sizes != tally.sizes[order]).any():
+        have_rows_moved = fit.partition.tally.sizes.tolist() != tally.sizes[order].tolist()
+        if resume and fit.converged and have_rows_moved:
             fit = resume(fit)
     return fit

@@ -20,8 +20,9 @@ def overstep(d: int) -> float:
 
 def weiszfeld_steps(pull: Matrix, inverse_sum: Vector, held: Vector) -> Matrix:
     """Return the step of each center, from the results of `cell_sums`."""
-    factors = overstep(pull.shape[1]) / np.where(inverse_sum > 0, inverse_sum, 1.0).clip(1e-307)
-    if held.any():  # Vardi and Zhang: rows on a center resist by their weight
+    divisors = np.maximum(np.where(inverse_sum > 0, inverse_sum, 1.0), 1e-307)
+    factors = overstep(pull.shape[1]) / divisors
+    if np.count_nonzero(held):  # Vardi and Zhang: rows on a center resist by their weight
         strength = np.maximum(np.linalg.norm(pull, axis=1), held)
         factors *= 1 - held / np.where(strength > 0, strength, 1.0)
     return np.asarray(factors[:, None] * pull)

@@ -9,6 +9,7 @@ import numpy as np
 from .._data.rows import ArrayRows
 from .._data.sample import Sample
 from .._data.thinning import rows_where
+from .._data.units import needed_unit, unit_of
 from .._types import Labels, Mask, Matrix, Vector
 
 
@@ -20,6 +21,7 @@ class StartPool(NamedTuple):
     isolated: Mask  # the rows that are left out only for being far from all others
     tiny_groups: list[Labels]  # kept rows that only their empty rings tell from outliers
     spacings: Vector  # each row's distance to a near neighbor, in a common unit
+    unit: float  # of length, in which the squares of the rows are safe
     placeholders: tuple[Labels, Vector]  # columns, and in each a value that stands for "missing"
     workers: int
 
@@ -69,6 +71,7 @@ def unscreened_pool(sample: Sample, workers: int) -> StartPool:
         isolated=~kept,
         tiny_groups=[],
         spacings=np.ones(len(kept)),
+        unit=needed_unit(unit_of(sample.points)),
         placeholders=placeholders,
         workers=workers,
     )

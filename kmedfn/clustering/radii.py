@@ -45,6 +45,6 @@ def median_radii(
         if known is not None and known.distances is not None:
             return radii_of(known.labels, known.distances, rows.weights, k, farthest)
         return radii_of(*rows.nearest(centers), rows.weights, k, farthest)
-    drawn, draws = draw_indices(rows, size, np.random.default_rng(0))
+    drawn, draws = draw_indices(rows, size, rng=0)
     some = rows.subset(drawn) if isinstance(rows, ArrayRows) else ArrayRows(*rows.take(drawn))
     return radii_of(*some.nearest(centers), some.weights if draws is None else draws, k, farthest)

@@ -11,7 +11,7 @@ from .._data.blocks import Block
 from .._data.rows import ArrayRows, Rows
 from .._data.sample import Sample, draw_rows, draw_sample, start_sample_size
 from .._data.thinning import thinned
-from .._data.units import in_unit
+from .._data.units import in_unit, viewed_in_unit
 from .._fitting.line import Column, optimal_centers, sorted_column
 from .._fitting.quick import grow, improve, one_center
 from .._types import Mask, Matrix
@@ -109,7 +109,7 @@ class RobustStarts:
             self.search_pool = self._pool_of(sample, may_hold_placeholders=False)
         else:
             sample = pool.sample._replace(points=self.projection.project(pool.sample.points))
-            self.search_pool = pool._replace(sample=sample)
+            self.search_pool = pool._replace(sample=sample, unit=1.0)
 
     def at(self, k: int, restarts: int | None = None) -> Iterator[Matrix]:
         """Yield k centers for each restart; by default, one."""
@@ -128,8 +128,8 @@ class RobustStarts:
         return centers if self.projection is None else self.projection.lift(centers)
 
     @cached_property
-    def _search_rows(self) -> tuple[SearchRows, float]:
-        """The rows of the search as hidden groups are looked for in them, and their unit."""
+    def _search_rows(self) -> SearchRows:
+        """The rows of the search, as hidden groups are looked for in them."""
         return search_rows_of(self.search_pool)
 
     def _first_start(self, k: int) -> Matrix:
@@ -138,8 +138,9 @@ class RobustStarts:
         centers = searched_centers(_enough_for_a_search(inliers, k), k)
         if k == 1 or np.count_nonzero(self.search_pool.kept) < k:
             return self._lifted(centers)
-        rows, unit = self._search_rows
-        centers = in_unit(centers, unit)
+        rows = self._search_rows
+        unit = self.search_pool.unit
+        centers = viewed_in_unit(centers, unit)
         has_many_spare = is_a_codebook(rows, centers)
         if has_many_spare and self.projection is None:
             return self._improved_on_tails(unit * centers)
@@ -154,8 +155,8 @@ class RobustStarts:
         missed = missed_rows(self.rows, self.pool, centers)
         if not len(missed):
             return centers
-        rows, unit = search_rows_of(self.pool)
-        rows = rows.plus(in_unit(missed, unit))
+        unit = self.pool.unit
+        rows = search_rows_of(self.pool).plus(in_unit(missed, unit))
         return unit * with_spare_centers_moved(rows, in_unit(centers, unit))[1]
 
     def _improved_on_tails(self, centers: Matrix) -> Matrix:

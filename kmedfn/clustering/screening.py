@@ -6,7 +6,7 @@ import numpy as np
 
 from .._data.sample import Sample
 from .._data.thinning import rows_where
-from .._data.units import in_safe_unit, in_unit, unit_of
+from .._data.units import in_unit, needed_unit, viewed_in_unit
 from .._kernels import nearest, smallest_distances
 from .._types import Labels, Mask, Matrix, Vector
 from ..groups.copies import LEAST_CLUMP, LEAST_CLUSTER, heavy_rows
@@ -31,12 +31,13 @@ _GUARD_ROWS = 4
 
 def _isolated(points: Matrix, counts: Vector, isolations: Vector) -> Mask:
     """Mark the distinct rows that are isolated, unless their copies make them a cluster."""
-    if counts.max() > 1 and is_a_few_values(points, counts):
+    has_copies = counts.max() > 1
+    if has_copies and is_a_few_values(points, counts):
         return counts < LEAST_CLUSTER  # a repeated row is its own neighbor, at a distance of 0
     if len(points) <= 2 * NEIGHBOR:
         return np.zeros(len(points), bool)
     isolated = isolated_rows(isolations)
-    if counts.max() > 1:
+    if has_copies:
         usual_count = np.sort(counts)[len(counts) // 2]
         isolated &= ~heavy_rows(counts) & (counts < LEAST_CLUMP * usual_count)
     return isolated
@@ -46,7 +47,10 @@ def screened_pool(prepared: Prepared, workers: int) -> StartPool:
     """Return the prepared sample as a pool, without its placeholders and isolated rows."""
     sample = prepared.sample
     usable = prepared.usable.nonzero()[0]
-    points = in_safe_unit(rows_where(prepared.usable, sample.points), prepared.unit)
+    unit = needed_unit(prepared.unit)
+    points = rows_where(prepared.usable, sample.points)
+    if unit != 1:  # only the kernels of distances read them, which take any lone far entry
+        points = in_unit(points, unit)
     counts = sample.counts[usable]
     n_references = _REFERENCES_OF_LONG_ROWS if points.shape[1] > LONG_ROWS else _COARSE_REFERENCES
     isolations = isolation(points, workers, n_references)
@@ -73,13 +77,14 @@ def screened_pool(prepared: Prepared, workers: int) -> StartPool:
         isolated=isolated,
         tiny_groups=tiny,
         spacings=spacings,
+        unit=unit,
         placeholders=prepared.placeholders,
         workers=workers,
     )
 
 
-def search_rows_of(pool: StartPool) -> tuple[SearchRows, float]:
-    """Return the kept and the isolated rows of a pool, and the unit that they are then in.
+def search_rows_of(pool: StartPool) -> SearchRows:
+    """Return the kept and the isolated rows of a pool, in the pool's unit.
 
     Where most rows are copies that fill a grid, each copy gets a place of its own in its cell.
     Otherwise whole numbers would be too few to show a valley.
@@ -87,31 +92,29 @@ def search_rows_of(pool: StartPool) -> tuple[SearchRows, float]:
     sample = pool.sample
     usable = pool.kept | pool.isolated
     points = rows_where(usable, sample.points)
-    unit = unit_of(points)
     rows = SearchRows(
-        points=in_unit(points, unit),
-        weights=sample.weights[usable],
-        counts=sample.counts[usable],
-        kept=pool.kept[usable],
-        spacings=pool.spacings[usable],
+        points=viewed_in_unit(points, pool.unit),
+        weights=rows_where(usable, sample.weights),
+        counts=rows_where(usable, sample.counts),
+        kept=rows_where(usable, pool.kept),
+        spacings=rows_where(usable, pool.spacings),
     )
     total = float(rows.counts.sum())
     n_rows = min(total, sample.size)
     if n_rows < _COPIES_PER_ROW * len(points) or sample.original is not None:
-        return rows, unit
+        return rows
     grid = grid_of(rows.points, rows.counts)
     if not neighbors_on_grid(rows.points, rows.counts, grid):
-        return rows, unit
+        return rows
     copies = np.ceil(rows.counts * (n_rows / total)).astype(np.intp)
     sources = np.arange(len(points)).repeat(copies)
-    unrounded = SearchRows(
+    return SearchRows(
         points=grid.unrounded(rows.points, sources),
         weights=rows.weights[sources] / copies[sources],
         counts=np.ones(len(sources)),
         kept=rows.kept[sources],
         spacings=rows.spacings[sources] / copies[sources],
     )
-    return unrounded, unit
 
 
 def kept_with_tails(pool: StartPool, fence: Fence) -> Mask:

@@ -58,7 +58,10 @@ def ringed_groups(
     the number of trials: the isolated rows without a ring that are as far out as the group is wide,
     and have neighbors within its ring.
     """
-    of_kept_rows = np.sort(np.delete(isolations, isolated))
+    is_isolated = np.zeros(len(points), bool)
+    is_isolated[isolated] = True
+    of_kept_rows = isolations[~is_isolated]
+    of_kept_rows.sort()
     tight = _TIGHT * of_kept_rows[len(of_kept_rows) // 2]
     # Other rows can only narrow a ring, so most are ruled out without a look at those.
     rings = _best_rings(to_each_other, counts[isolated], isolations[isolated], tight)
@@ -66,7 +69,7 @@ def ringed_groups(
     seeds = isolated[is_suspect]
     if not len(seeds):
         return []
-    distances = smallest_distances(points[seeds], points, to_each_other.shape[1])
+    distances = smallest_distances(points.take(seeds, axis=0), points, to_each_other.shape[1])
     rings = _best_rings(distances, counts[seeds], isolations[seeds], tight)
     has_no_ring = ~is_suspect
     has_no_ring[is_suspect] = ~rings.are_unlikely()
@@ -74,11 +77,9 @@ def ringed_groups(
     is_trial = sparseness > np.maximum(rings.inner, rings.outer / _WIDE_RING)[:, None]
     neighborhoods = np.where(rings.is_tight, tight, rings.outer)
     is_trial &= to_each_other[has_no_ring, LEAST_CLUSTER - 1] <= neighborhoods[:, None]
-    is_isolated = np.zeros(len(points), bool)
-    is_isolated[isolated] = True
     is_free = is_isolated.copy()
     groups = []
-    for at in np.flatnonzero(rings.are_unlikely(is_trial.sum(axis=1))):
+    for at in rings.are_unlikely(is_trial.sum(axis=1)).nonzero()[0]:
         if not is_free[seeds[at]]:
             continue
         within_the_ring = rings.inner[at] * (1 + _NARROW_RING) / 2

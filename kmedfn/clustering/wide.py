@@ -39,7 +39,7 @@ class _DistinctRows(NamedTuple):
 
 def _distinct_rows(span: Span) -> _DistinctRows:
     """Return one of each set of equal rows, and the size of the set."""
-    sample = draw_sample(span.rows, span.rows.n, np.random.default_rng(0))
+    sample = draw_sample(span.rows, span.rows.n, rng=0)
     indices = np.empty(len(sample.points), np.intp)
     indices[sample.slots] = sample.drawn
     counted = sample.counts > 0
