@@ -272,6 +272,9 @@ class ArrayRows(Rows):
         k: int = 1,
         labels: Any = None,
     ) -> _Summary:
+        if self.candidates is None and self.is_one_block(k):
+            count_pass()
+            return task(Block(*self.take(slice(None)), labels, 0))
         return reduce(combine, self.map(task, k, labels))
 
     def collect(self, task: Callable[[Block], NDArray[Any]], k: int = 1) -> NDArray[Any]:

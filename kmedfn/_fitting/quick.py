@@ -63,8 +63,9 @@ def best_cuts(rows: ArrayRows, centers: Matrix) -> tuple[Vector, Matrix]:
 
 def _with_cuts(centers: Matrix, halves: Matrix, cut: Labels) -> Matrix:
     """Return the centers, with each that is `cut` replaced by those of its two halves."""
-    centers = np.concatenate([centers, halves[cut, 1]])
-    centers[cut] = halves[cut, 0]
+    chosen = halves.take(cut, axis=0)
+    centers = np.concatenate([centers, chosen[:, 1]])
+    centers[cut] = chosen[:, 0]
     return centers
 
 
@@ -76,7 +77,8 @@ def grow(rows: ArrayRows, centers: Matrix, k: int, max_steps: int = 2) -> Fit:
         gains, halves = best_cuts(rows, centers)
         # A cell that gains little waits: the halves of a better one may gain more.
         order = (-gains).argsort(kind="stable")
-        worthwhile = np.count_nonzero(gains >= gains[order[len(order) // 20]] / 3)
+        least_gain = gains.item(order.item(len(order) // 20)) / 3
+        worthwhile = int(np.count_nonzero(gains >= least_gain))
         cut = order[: min(k - len(centers), max(worthwhile, 1))]
         fit = refit(rows, _with_cuts(centers, halves, cut), max_steps)
         centers = fit.centers

@@ -7,6 +7,7 @@ import numpy as np
 from .._data.blocks import Partition
 from .._data.rows import ArrayRows, Rows
 from .._data.sample import draw_indices
+from .._kernels import medians_of_runs, order_by_label
 from .._types import Labels, Matrix, Vector
 
 _MEASURED_ROWS = 4000
@@ -25,8 +26,11 @@ def radii_of(
         labels = labels[inside]
         distances = distances[inside]
         weights = None if weights is None else weights[inside]
-    line = ArrayRows(distances[:, None], weights)
-    radii = line.sorted_medians(labels, np.zeros((k, 1)), 1.0, 0)[0].ravel()
+    order, borders = order_by_label(labels, k)
+    run_weights = None if weights is None else weights[order]
+    no_starts = np.full((k, 1), np.nan)
+    medians = medians_of_runs(distances[order, None], run_weights, borders, no_starts, 1.0, 0)[0]
+    radii = np.fmax(medians[:, 0], 0.0)  # an empty cluster has none
     if np.count_nonzero(radii) < k:
         radii[radii == 0] = np.average(distances, weights=weights) or 1.0
     return radii

@@ -172,6 +172,18 @@ def _median_radius(points: Matrix) -> float:
     return float(np.median(row_norms(points - np.median(points, axis=0))))
 
 
+def _is_an_ordinary_distance(distance: float, points: Matrix) -> bool:
+    """Return whether a distance is at most a few wide spacings of these distinct rows."""
+    probes = thinned(points, _MOST_SPACINGS)
+    # The quantile is at least the least of so many spacings, which mostly settles it.
+    n_first = int((1 - _WIDE_SPACING) * len(probes)) + 3
+    spacings = smallest_distances(probes[:n_first], points, 2)[:, 1]
+    if distance <= _ORDINARY_SPACINGS * spacings.min():
+        return True
+    spacings = smallest_distances(probes, points, 2)[:, 1]
+    return bool(distance <= _ORDINARY_SPACINGS * np.quantile(spacings, _WIDE_SPACING))
+
+
 def _have_ordinary_holders(points: Matrix, columns: Labels, values: Vector, shares: Vector) -> Mask:
     """Mark each value whose holders look like any other rows in the other columns.
 
@@ -191,9 +203,8 @@ def _have_ordinary_holders(points: Matrix, columns: Labels, values: Vector, shar
         if len(rest) < LEAST_CLUSTER:
             continue
         holders = np.ascontiguousarray(holders[:, compared])
-        spacings = smallest_distances(thinned(rest, _MOST_SPACINGS), rest, 2)[:, 1]
-        distance = np.median(smallest_distances(holders, rest, 1))
-        ordinary[at] = distance <= _ORDINARY_SPACINGS * np.quantile(spacings, _WIDE_SPACING)
+        distance = float(np.median(smallest_distances(holders, rest, 1)))
+        ordinary[at] = _is_an_ordinary_distance(distance, rest)
         if shares[at] >= HEAVY_SHARE:
             ordinary[at] &= _median_radius(holders) > _TIGHT_RADIUS * _median_radius(rest)
     return ordinary
@@ -207,7 +218,7 @@ def find_placeholders(points: Matrix, counts: Vector, most_rows: int) -> Placeho
     """
     points = np.ascontiguousarray(points, np.float64)
     has_copies = counts.max() > 1
-    if not has_copies and not columns_with_triples(points).any():
+    if not has_copies and not np.count_nonzero(columns_with_triples(points)):
         return no_placeholders()
     are_few_values = has_copies and is_a_few_values(points, counts)
     evidence = counts
