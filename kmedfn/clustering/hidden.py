@@ -13,7 +13,7 @@ import numpy as np
 
 from .._kernels import nearest, order_by_label, split_off_clumps
 from .._kernels.norms import NEGLIGIBLE
-from .._types import Labels, Matrix, Vector
+from .._types import Labels, Mask, Matrix, Vector
 from ..groups.copies import LEAST_CLUMP, LEAST_CLUSTER
 from ..groups.valleys import border_threshold, is_clear_border, valley_depth
 from .pool import SearchRows
@@ -26,6 +26,7 @@ _TAIL_DEVIATIONS = 6.0  # a few rows that are nearer to their host may be its ta
 _LEAST_SCREENED_GROUP = 6  # rows. Fewer must have the empty ring of a tiny group
 _MEMBERS_PER_LOOSE_ROW = 3  # with more screened rows around a clump, its gap is a matter of chance
 _MOST_IN_BALL = 2  # screened rows within the radius of a screened group, for each member
+_REACH_OF_A_PIECE = 1.5  # times its radius, within which the rest of its group lies
 _REMOTE_RING = 2.5  # times a remote group's radius, within which there is hardly another row
 _MOST_IN_RING = 0.1  # of its members, since a clump may leave out the last rows of its own tail
 _SQUARE_ROUNDING = 1e-9  # of a squared length
@@ -122,28 +123,73 @@ def _is_a_group(
     return may_have_a_gap and is_clear_border(*border)
 
 
+class _Ball(NamedTuple):
+    """The mean of some rows, and their distances from it."""
+
+    center: Vector
+    distances: Vector
+
+    def holds(self, points: Matrix, factor: float = 1) -> Mask:
+        """Mark the points within `factor` times the largest of the distances."""
+        return nearest(points, self.center[None])[1] <= factor * self.distances.max()
+
+
+def _ball_around(rows: SearchRows, members: Labels) -> _Ball:
+    points = rows.points.take(members, axis=0)
+    center = np.einsum("ij->j", points) / len(members)
+    return _Ball(center, nearest(points, center[None])[1])
+
+
+def _is_remote(rows: SearchRows, ball: _Ball) -> bool:
+    """Return whether the rows of a ball have a wide ring around them that is all but empty."""
+    n_within_ring = int(np.count_nonzero(ball.holds(rows.points, _REMOTE_RING)))
+    return n_within_ring <= (1 + _MOST_IN_RING) * len(ball.distances)
+
+
+def _whole_of_screened(rows: SearchRows, members: Labels) -> Labels | None:
+    """Return a screened clump with the rows that borders cut off it, or None if it is scatter.
+
+    The borders of the clusters cut a far group, and a cloud of scattered rows, into pieces alike.
+    Only the pieces of a group add up to something remote.
+    """
+    screened = (~rows.kept).nonzero()[0]
+    points = rows.points.take(screened, axis=0)
+    ball = _ball_around(rows, members)
+    n_in_ball = int(np.count_nonzero(ball.holds(points)))
+    if n_in_ball <= len(members):
+        return members
+    whole = np.union1d(members, screened[ball.holds(points, _REACH_OF_A_PIECE)])
+    if _is_remote(rows, _ball_around(rows, whole)):
+        return whole
+    return members if n_in_ball <= _MOST_IN_BALL * len(members) else None
+
+
 def _as_group(
     rows: SearchRows, clump: _Clump, distances: Vector, threshold: float
 ) -> HiddenGroup | None:
     """Return a clump as a hidden group, or None. `distances` are those to the present centers."""
-    members = clump.members
-    own_points = rows.points.take(members, axis=0)
-    center = np.einsum("ij->j", own_points) / len(members)
-    host_center = np.einsum("ij->j", rows.points.take(clump.host, axis=0)) / len(clump.host)
-    if not _is_a_group(rows, clump, center, host_center, threshold):
+    members = _whole_of_screened(rows, clump.members) if clump.is_screened else clump.members
+    if members is None:
         return None
-    own_distances = nearest(own_points, center[None])[1]
-    is_remote = False
-    if clump.is_screened:
-        to_screened = nearest(rows.points[~rows.kept], center[None])[1]
-        radius = own_distances.max()
-        # The borders of the clusters cut a cloud of scattered rows into many such clumps.
-        if np.count_nonzero(to_screened <= radius) > _MOST_IN_BALL * len(members):
-            return None
-        is_in_ring = nearest(rows.points, center[None])[1] <= _REMOTE_RING * radius
-        is_remote = int(np.count_nonzero(is_in_ring)) <= (1 + _MOST_IN_RING) * len(members)
-    gain = np.einsum("i,i", distances[members] - own_distances, rows.weights[members])
-    return HiddenGroup(members, center, clump.separation, float(gain), is_remote)
+    ball = _ball_around(rows, members)
+    host_center = np.einsum("ij->j", rows.points.take(clump.host, axis=0)) / len(clump.host)
+    if not _is_a_group(rows, clump._replace(members=members), ball.center, host_center, threshold):
+        return None
+    is_remote = clump.is_screened and _is_remote(rows, ball)
+    gain = np.einsum("i,i", distances[members] - ball.distances, rows.weights[members])
+    return HiddenGroup(members, ball.center, clump.separation, float(gain), is_remote)
+
+
+def _without_repeats(groups: list[HiddenGroup]) -> list[HiddenGroup]:
+    """Return the groups that share no row with an earlier one. Two hosts can find the same."""
+    taken: set[int] = set()
+    distinct = []
+    for group in groups:
+        members = group.members.tolist()
+        if taken.isdisjoint(members):
+            taken.update(members)
+            distinct.append(group)
+    return distinct
 
 
 def _seed_priorities(rows: SearchRows, labels: Labels, distances: Vector, k: int) -> list[Vector]:
@@ -185,4 +231,4 @@ def hidden_groups(rows: SearchRows, centers: Matrix) -> list[HiddenGroup]:
             group = clump and _as_group(rows, clump, distances, border_threshold(n_tests))
             if group and (j not in groups or group.gain > groups[j].gain):
                 groups[j] = group
-    return sorted(groups.values(), key=lambda group: -group.gain)
+    return _without_repeats(sorted(groups.values(), key=lambda group: -group.gain))
