@@ -111,7 +111,7 @@ def test_a_scaler_whose_inverse_is_wrong_is_refused(inverse):
 def test_a_pipeline_with_an_imputer(imputer):
     gappy = TWO.copy()
     gappy.iloc[::11, 1] = np.nan
-    table = through(make_pipeline(RobustScaler(), imputer), gappy)
+    table = through(make_pipeline(RobustScaler(with_scaling=False), imputer), gappy)
     assert table.sizes.tolist() == [100, 100]
     assert_allclose(np.sort(table.centers, axis=0), [[20, 20, 20], [20, 20, 29]], atol=0.4)
 
