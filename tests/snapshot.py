@@ -116,6 +116,16 @@ def estimated(case):
     return model.cluster_centers_, model.labels_, model.predict(case.new_rows), model.score(case.X)
 
 
+def learned(case):
+    def law(n, rng):
+        return case.X[rng.integers(len(case.X), size=n)]
+
+    def fit(X):
+        return km.kmedians_offline(X, 2, rng=0)
+
+    return km.learning_curve(law, fit, [10, 20], n_trials=2, n_test=500, rng=0)
+
+
 def all_bounds(case):
     n, d = case.X.shape
     return [
@@ -196,6 +206,7 @@ CALLS = {
     "silhouette:weights": (3, lambda c: km.silhouette(c.X, c.labels, weights=c.weights)),
     "cluster_quality": (1, lambda c: km.cluster_quality(c.X, c.labels, rng=0)),
     "gap_statistic": (11, lambda c: km.gap_statistic(c.X, range(1, 6), n_references=3, rng=0)),
+    "learning_curve": (29, learned),
     "sigclust": (5, lambda c: km.sigclust(c.X, n_simulations=10, rng=0)),
     "robust_scale": (1, lambda c: km.robust_scale(c.X)),
     "robust_scaling": (1, lambda c: km.robust_scaling(c.X)),

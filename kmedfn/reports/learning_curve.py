@@ -30,7 +30,7 @@ _MOST_TEST_ENTRIES = 20_000_000  # 160 MB
 _LEAST_TEST_ROWS = 1000  # fewer would not show the tail
 _TEST_PARTS = 100  # their means tell a standard error to within 7%
 _CLEAR_EXCESS = 2  # standard errors
-_TAIL_SHARE = 0.004  # of the test rows: far enough out to be past any clusters
+_FARTHEST_SHARE = 0.004  # of the test rows: far enough out to be past any clusters
 _LEAST_TAIL_ROWS = 64
 _LEAST_TAIL_INDEX = 1.5  # halfway from an infinite mean, at 1, to a finite variance, at 2
 
@@ -229,7 +229,7 @@ def _warn_of_heavy_tail(rows: ArrayRows) -> None:
     """Warn if the distances keep growing toward the last rows, as those without a mean do."""
     center: Any = np.median(rows.source[:_LEAST_TEST_ROWS], axis=0)
     distances = np.sort(rows.nearest(center[None])[1])
-    count = max(int(_TAIL_SHARE * rows.n), _LEAST_TAIL_ROWS)
+    count = max(int(_FARTHEST_SHARE * rows.n), _LEAST_TAIL_ROWS)
     # Under a tail index a, a quarter as many rows lie 4 ** (1 / a) times as far out. A small, far
     # group makes one such jump, but not two.
     steps = distances[[-count, -count // 4, -count // 16]]
