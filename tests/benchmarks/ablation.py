@@ -23,7 +23,7 @@ from kmedfn.groups.placeholders import no_placeholders
 from kmedfn.groups.rounding import even_grid
 from kmedfn.groups.screen import Probing
 
-from ..helpers import numbers_in
+from ..snapshot import flattened
 from .boards import agreement, pool, print_row, problems
 
 
@@ -119,10 +119,9 @@ def replaced(step, stand_in):
 def are_equal(a, b):
     if a is b:
         return True
-    if (a is None) != (b is None):
-        return False
-    left, right = numbers_in(a), numbers_in(b)
-    return len(left) == len(right) and all(map(np.array_equal, left, right))
+    left = flattened(a)
+    right = flattened(b)
+    return left.keys() == right.keys() and all(np.array_equal(left[at], right[at]) for at in left)
 
 
 def watched(step, used):
@@ -148,7 +147,10 @@ def changes_by_step(steps, merit):
     changes = {}
     for step in used:
         with replaced(step, STEPS[step][1]):
-            changes[step] = merit() - usual
+            try:
+                changes[step] = merit() - usual
+            except Exception:  # a later step relies on this one
+                changes[step] = -usual
     return usual, changes
 
 

@@ -1,9 +1,10 @@
-"""Fit the weights of select_k's score, and report on problems that they were not fitted to.
+"""Fit the weights of select_k's score, and report what each term is worth.
 
-    python -m tests.benchmarks.weights --real FOLDER --outside FILE
+    python -m tests.benchmarks.weights --real FOLDER --outside FILE [--fresh]
 
 It prints the table for kmedfn/selection/default/score.py. FOLDER has NAME.npz files with rows X and
 class labels y. FILE has problems from other people's generators. Every other one of them is fitted.
+With --fresh it takes twice as long, and reports on problems that the weights were not fitted to.
 
 A candidate is picked with a chance proportional to exp(score): a conditional logit. The weights
 maximize the expected merit of the pick, less a small ridge penalty that fixes their scale.
@@ -58,7 +59,7 @@ BOARDS = {
     "skewed amounts": (500, 3.0),
 }
 REAL_BOARDS = "real", "classes", "dirty"  # classes are not always clusters, so their k is moot
-SHOWN_BOARDS = "outside", "real", "wild", "tables", "one short", "single", "topics", "paper"
+SHOWN_BOARDS = "outside", "real", "wild", "tables", "one short", "topics", "skewed amounts"
 RIDGE = 2e-5
 FOLDS = 3  # of the real sets
 LABELLED_ROWS = 3000
@@ -211,13 +212,13 @@ def without_term(islands, index):
     return [each._replace(terms=np.delete(each.terms, index, axis=1)) for each in islands]
 
 
-def print_worth_of_terms(training, counts, fresh):
-    """Refit without each term in turn, and print the outcomes on fresh problems."""
+def print_worth_of_terms(training, counts, scored):
+    """Refit without each term in turn, and print the outcomes on the `scored` islands."""
     boards = [board for board in SHOWN_BOARDS if counts[board]]
     print_row("without", *boards, header=True)
     for index, name in [([], "nothing"), *enumerate(TERMS)]:
         weights = fitted_weights(without_term(training, index), counts)
-        means = mean_outcomes(without_term(fresh, index), weights)
+        means = mean_outcomes(without_term(scored, index), weights)
         print_row(name, *(f"{means[board]:.3f}" for board in boards))
 
 
@@ -226,10 +227,13 @@ if __name__ == "__main__":
     parser.add_argument("--real", type=Path)
     parser.add_argument("--outside", type=Path)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--fresh", action="store_true")
     options = parser.parse_args()
     with pool() as workers:
         training, counts = collected(workers, options.seed, options.real, options.outside, 0)
-        fresh, _ = collected(workers, options.seed + 1, options.real, options.outside, 1)
+        fresh = []
+        if options.fresh:
+            fresh = collected(workers, options.seed + 1, options.real, options.outside, 1)[0]
     weights = fitted_weights(training, counts)
     print_row("term", "weight", header=True)
     for name, weight in zip(TERMS, weights, strict=True):
@@ -241,4 +245,4 @@ if __name__ == "__main__":
     for board, mean in mean_outcomes(training, weights).items():
         print_row(board, f"{mean:.3f}", f"{on_fresh.get(board, np.nan):.3f}")
     print()
-    print_worth_of_terms(training, counts, fresh)
+    print_worth_of_terms(training, counts, fresh or training)
