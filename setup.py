@@ -11,13 +11,18 @@ KERNELS = "kmedfn/_kernels"
 REFERENCE_LOOPS = "kmedfn/reference/kmedfn_loops.pyx"
 OPTED_OUT = os.environ.get("KMEDFN_NO_EXTENSION") == "1"
 SANITIZE = os.environ.get("KMEDFN_SANITIZE") == "1"
+OPTIMIZATION = os.environ.get("KMEDFN_OPTIMIZATION", "-O3")
 OPT_OUT_MARKER = f"{KERNELS}/built_without_extension"
 
 
 class BuildKernels(build_ext):
+    def finalize_options(self):
+        super().finalize_options()
+        self.parallel = self.parallel or os.cpu_count()
+
     def build_extension(self, extension):
         if self.compiler.compiler_type != "msvc":
-            extension.extra_compile_args = ["-O3", "-fno-math-errno", "-g0"]
+            extension.extra_compile_args = [OPTIMIZATION, "-fno-math-errno", "-g0"]
             if SANITIZE:
                 extension.extra_compile_args += ["-O1", "-g", "-fsanitize=address"]
                 extension.extra_link_args = ["-fsanitize=address"]
@@ -67,7 +72,6 @@ def with_kernels():
     return {
         "ext_modules": cythonize(extensions, compiler_directives=directives, force=SANITIZE),
         "cmdclass": {"build_ext": BuildKernels},
-        "options": {"build_ext": {"parallel": len(extensions)}},
     }
 
 

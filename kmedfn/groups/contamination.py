@@ -18,7 +18,7 @@ _OFF_CENTER = 1.8  # standard errors of the sign test: a level of 4% in the plan
 _MOST_SIGNS = 100  # the sign test's n is capped here, or it would reject any slight asymmetry
 _FRINGE = 1.25  # in radii of a group: its own last rows
 _HALO = 3  # in radii of a group. Of the Cauchy rows beyond one radius, 2/3 are within it
-_SMALL_GROUP = 3 * LEAST_CLUMP  # rows
+_SMALL_GROUP_ROWS = 3 * LEAST_CLUMP  # rows
 _WIDE_HALO = 9  # of a group whose few rows understate its radius
 _TAIL_QUANTILES = np.array([0.25, 0.85])
 _LONGER_TAIL = 1.3  # a factor by which the tails of one family of laws seldom differ
@@ -86,7 +86,7 @@ def contamination_core(points: Matrix, groups: list[Labels], centers: Matrix) ->
     to_members = [nearest(points[rows], centers[[j]])[1] for j, rows in enumerate(groups)]
     to_outliers = np.array([nearest(outliers, center[None])[1] for center in centers]) + NEGLIGIBLE
     in_radii = to_outliers / np.array([[each.max() + NEGLIGIBLE] for each in to_members])
-    is_small = sizes < _SMALL_GROUP
+    is_small = sizes < _SMALL_GROUP_ROWS
     halo_radii = np.where(is_small, _WIDE_HALO, _HALO)
     is_surrounded = np.median(in_radii, axis=1) <= _SURROUNDING_HALOS * halo_radii
     is_suspect = is_minor & is_surrounded & _are_central(centers, outliers, to_outliers)

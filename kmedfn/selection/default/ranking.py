@@ -155,7 +155,7 @@ def _has_enough_rows(fit: Candidate, space: SignalSpace) -> bool:
     return fit.k**2 <= space.rows.n or fit.bend >= _CLEAR_BEND
 
 
-def _keeps_min_size(fit: Candidate, space: SignalSpace, least_weight: float) -> bool:
+def _has_no_light_cluster(fit: Candidate, space: SignalSpace, least_weight: float) -> bool:
     """Return whether no cluster of a fit is lighter than `least_weight`."""
     return not least_weight or space.smallest_weight(fit.coordinates_in(space)) >= least_weight
 
@@ -173,7 +173,7 @@ def _can_compete(fit: Candidate, space: SignalSpace, least_weight: float) -> boo
         return False
     if not (space.survey.is_main or _may_divide_a_minor_island(fit, space.survey)):
         return False
-    return _keeps_min_size(fit, space, least_weight)
+    return _has_no_light_cluster(fit, space, least_weight)
 
 
 def island_candidates(
@@ -292,7 +292,7 @@ def ranking_within(ks: list[int], best: Ranking, least_weight: float) -> Ranking
     fits = [best.fits[k] for k in ks if k in best.fits]
     if not fits:  # every k is above the number of distinct rows
         return best
-    fits = [fit for fit in fits if _keeps_min_size(fit, space, least_weight)] or fits
+    fits = [fit for fit in fits if _has_no_light_cluster(fit, space, least_weight)] or fits
     is_one_group = len(space.survey.centers) == 1
     divided = [fit for fit in fits if fit.k > 1 or is_one_group] or fits
     competing = [fit for fit in divided if _has_enough_rows(fit, space)] or divided[:1]

@@ -16,8 +16,8 @@ _TWO_HUMPS_Z = 1.645  # standard errors: a level of 5% for a uniform law, and le
 _LEAST_FOR_A_SHAPE = 24  # rows
 _ROWS_FOR_A_MEDIAN = 200
 _WINSORIZED_QUANTILE = 0.9
-_LEAST_VARIANCE = 1e-6  # of the mean one, for axes without any spread
-_NO_VARIANCE = 1e-280  # stands in for 0 under a log
+_VARIANCE_FLOOR = 1e-6  # of the mean one, for axes without any spread
+_TINY_VARIANCE = 1e-280  # stands in for 0 under a log
 
 _HOLE_ROWS = 400
 _MIDPOINTS = 1000
@@ -46,7 +46,7 @@ def _covariance_difference(first: Matrix, second: Matrix) -> float:
     d = first.shape[1]
     scatters = [_winsorized_scatter(first), _winsorized_scatter(second)]
     pooled = (scatters[0] + scatters[1]) / 2
-    floor = (_LEAST_VARIANCE * np.trace(pooled) / d + _NO_VARIANCE) * np.eye(d)
+    floor = (_VARIANCE_FLOOR * np.trace(pooled) / d + _TINY_VARIANCE) * np.eye(d)
     of_first, of_second, of_both = np.linalg.slogdet(np.array([*scatters, pooled]) + floor)[1]
     freedom = d * (d + 1) / 2
     excess = n * (of_both - (of_first + of_second) / 2) - freedom  # a chi-square, less its mean
