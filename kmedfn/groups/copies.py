@@ -81,9 +81,8 @@ def originals_of(points: Matrix) -> tuple[Labels, float]:
     """
     n = len(points)
     own = np.arange(n)
-    references = points[
-        np.random.default_rng(0).permutation(n)[: _REFERENCES_PER_ROOT * math.isqrt(n)]
-    ]
+    drawn = np.random.default_rng(0).permutation(n)[: _REFERENCES_PER_ROOT * math.isqrt(n)]
+    references = points[drawn]
     usual = quartiles_of(np.sort(_spacings(references, references)))
     originals = _first_of_close_rows(points, _SAME_ROW * usual.low)
     copies = np.flatnonzero(originals != own)
@@ -91,7 +90,10 @@ def originals_of(points: Matrix) -> tuple[Labels, float]:
         return own, 0.0
     offsets = np.zeros(n)
     offsets[copies] = row_norms(points[copies] - points[originals[copies]])
-    spacings = _spacings(points[copies], references)
+    # A row's own copies say nothing of the spacing, unless they are enough to be a tight group.
+    is_heavy = heavy_rows(np.bincount(originals).astype(np.float64))[originals]
+    stand_ins = np.where(is_heavy, own, originals)
+    spacings = _spacings(points[copies], points[np.unique(stand_ins[drawn])])
     is_distinct = (offsets[copies] > _SAME_ROW * spacings) | (spacings > _REMOTE * usual.high)
     is_kept_apart = np.isin(originals, originals[copies[is_distinct]])
     return np.where(is_kept_apart, own, originals), float(offsets[~is_kept_apart].max(initial=0))

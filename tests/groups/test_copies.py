@@ -54,6 +54,16 @@ def test_near_copies_of_one_cloud_are_merged():
     assert (result.k, result.outliers.mean() < 0.05) == (1, True)
 
 
+@pytest.mark.parametrize("d", [2, 8, 20])
+def test_rows_with_more_near_copies_than_the_rest_are_no_groups(d):
+    rng = np.random.default_rng(0)
+    counts = np.r_[[45] * 4, [4] * 200]
+    rows = np.repeat(np.arange(204), counts)
+    X = rng.normal(size=(204, d))[rows] + 1e-7 * rng.normal(size=(len(rows), d))
+    assert same_partition(originals_of(X)[0], rows)
+    assert select_k(X).k == 1
+
+
 def test_towns_weighted_by_population():
     for rng in map(np.random.default_rng, range(4)):
         weights = rng.lognormal(7, 2, 900).round() + 1
