@@ -12,7 +12,7 @@ import numpy as np
 from .._data.blocks import Block
 from .._data.rows import Rows
 from .._data.sample import Sample
-from .._data.thinning import evenly_by_weight, thinned
+from .._data.thinning import thinned
 from .._kernels import nearest, two_nearest
 from .._types import Labels, Mask, Matrix, Points, Vector
 from .copies import LEAST_CLUSTER, heavy_rows
@@ -26,7 +26,7 @@ from .members import (
     tukey_radius,
 )
 from .placeholders import Placeholders, holds_any, no_placeholders
-from .prepare import Prepared, PreparedRows
+from .prepare import Prepared
 from .survey import Survey
 
 _JUST_OVER = 1.001  # so that a row which sets a radius stays inside it
@@ -34,8 +34,6 @@ _JUST_UNDER = 1 - 1e-9
 _POOLED_ENTRIES = 20  # a cluster with so many entries (rows x columns) trusts its own median half
 _FEW_COLUMNS = 40  # see `_least_radius`: up to 40 / 4 columns, no ball is cut below its outer fence
 _FOREIGN_ROWS = 400
-_ROWS_FOR_TIES = 40
-_MANY_TIES = 0.25  # of a cluster's rows. If so many share a value, its distances say little
 _TYPICAL_SHARE = 0.1  # of a cluster. So many rows at one distance are typical, and not far out
 
 
@@ -89,37 +87,24 @@ def _radii_that_hold(points: Matrix, centers: Matrix, radii: Vector) -> Vector:
     return widened
 
 
-def _has_many_ties(rows: PreparedRows, members: Labels) -> bool:
-    """Return whether a quarter of some rows share one value in a column, as at a cap or a floor."""
-    counts = rows.counts[members]
-    size = int(min(counts.sum(), _ROWS_FOR_TIES))
-    some = members[evenly_by_weight(counts, size)]
-    # Coordinates in a span are no columns, and there only whole rows can tie.
-    ordered = np.sort(some if rows.in_span else rows.points[some], axis=0)
-    run = max(int(_MANY_TIES * size), 1)
-    return bool((ordered[run:] == ordered[:-run]).any())
-
-
 def _outer_fence(values: Vector) -> float:
     """Return Tukey's outer fence on some distances."""
     return tukey_radius(np.sort(values), len(values))[0]
 
 
-def _pooled_radii(rows: PreparedRows, members: list[Labels], distances: Vector) -> Vector:
+def _pooled_radii(d: int, members: list[Labels], distances: Vector) -> Vector:
     """Return Tukey's fence on the distances of all clusters, each in units of its own median.
 
-    A median of few rows is rough, and one of many ties says little about the tail. The radius of
-    such a cluster is drawn toward the fence on all distances as they are.
+    A median of few rows is rough. So the radius of a small cluster is drawn toward the fence on all
+    distances as they are.
     """
-    d = rows.n_columns
     medians = np.array([quartiles_of(np.sort(distances[own])).median for own in members])
     ratios = []
     own_shares = np.zeros(len(members))
     for j in np.flatnonzero(medians):
         own = members[j]
-        if not _has_many_ties(rows, own):
-            ratios.append(distances[own] / medians[j])
-            own_shares[j] = len(own) * d / (len(own) * d + _POOLED_ENTRIES)
+        ratios.append(distances[own] / medians[j])
+        own_shares[j] = len(own) * d / (len(own) * d + _POOLED_ENTRIES)
     in_own_units = medians * (_outer_fence(np.concatenate(ratios)) if ratios else 1.0)
     return np.asarray(in_own_units**own_shares * _outer_fence(distances) ** (1 - own_shares))
 
@@ -158,7 +143,7 @@ def fence_radii(survey: Survey, centers: Matrix) -> Vector:
     held_out = sizes / np.maximum(sizes - 1, 1)
     distances = to_two_nearest[:, 0] * held_out[labels]
     own_radii = members_and_radii(survey.rows.unrounded, survey.dense, centers)[1] * held_out
-    radii = np.maximum(own_radii, _pooled_radii(rows, members, distances))
+    radii = np.maximum(own_radii, _pooled_radii(rows.n_columns, members, distances))
 
     some = thinned(np.arange(len(labels)), _FOREIGN_ROWS)
     for j in np.flatnonzero(sizes >= LEAST_CLUSTER) if k > 1 else ():

@@ -71,7 +71,6 @@ STEPS = {
     "repeated rows": ("survey._with_repeated_rows", first),
     "missed groups": ("search.with_missed_groups", first),
     "pooled radii": ("fence._pooled_radii", lambda _, members, __: np.zeros(len(members))),
-    "ties in a fence": ("fence._has_many_ties", lambda *_: False),
     "fence ends at others": ("fence._where_others_begin", lambda *_: np.inf),
     "fence holds most": ("fence._room_for_most", lambda *_: 0.0),
 }
@@ -84,6 +83,10 @@ BOARDS = {
     "tables": 2,
     "one table": 1,
     "background": 0.5,
+    "copies": 0.5,
+    "tiny": 0.5,
+    "repeated outliers": 0.5,
+    "nested in scatter": 1,
     "heavy": 0.25,
     "wild": 0.25,
     "people": 0.25,

@@ -17,10 +17,14 @@ from ..problems.layouts import (
     few_rows_each,
     long_tail_of_groups,
     many_groups,
+    nested_in_scatter,
     papers_scenario,
+    repeated_outliers,
     side_by_side,
     skewed_amounts,
     small_beside_large,
+    tiny_beside_large,
+    with_copies,
 )
 from ..problems.tables import one_table, table
 
@@ -46,6 +50,10 @@ GENERATORS = {
     "crowded middle": crowded_middle,
     "skewed amounts": skewed_amounts,
     "crowded boxes": crowded_middle_of_boxes,
+    "copies": with_copies,
+    "tiny": tiny_beside_large,
+    "repeated outliers": repeated_outliers,
+    "nested in scatter": nested_in_scatter,
 }
 TEXTS = "text_clinc20_oos", "text_banking77", "text_tweets"
 

@@ -5,6 +5,7 @@ import numpy as np
 from kmedfn import datasets
 
 from .draws import Draw, _centers, _far_apart, _log_uniform, _noise, _recoverable, _shape
+from .families import nested
 
 
 def papers_scenario(rng):
@@ -157,3 +158,47 @@ def skewed_amounts(rng):
     X[rows, rng.integers(d, size=len(rows))] *= rng.choice([10, 100], len(rows))
     y[rows] = -1
     return Draw(X, y, {"d": d, "form": form, "dirty": is_dirty})
+
+
+def _few_far_groups(rng, k, size):
+    d = int(rng.choice([2, 3, 8, 20]))
+    y = np.repeat(np.arange(k), size)
+    centers = _far_apart(rng, k, d, rng.uniform(10, 20)) if k > 1 else np.zeros((1, d))
+    return centers[y] + rng.normal(size=(len(y), d)), y
+
+
+def with_copies(rng):
+    """One to four far groups, whose rows occur several times: exactly, or with a tiny error."""
+    X, y = _few_far_groups(rng, int(rng.integers(1, 5)), round(_log_uniform(rng, 60, 300)))
+    rows = np.repeat(np.arange(len(y)), rng.geometric(1 / rng.uniform(2, 8), len(y)))
+    error = rng.choice([0, 1e-7])
+    return Draw(X[rows] + error * rng.normal(size=X[rows].shape), y[rows], {"error": error})
+
+
+def tiny_beside_large(rng):
+    """A group of 3 to 9 rows, which is some 30 deviations from large groups that are near."""
+    k = int(rng.integers(1, 4))
+    X, y = _few_far_groups(rng, k, round(_log_uniform(rng, 100, 600)))
+    size = int(rng.integers(3, 10))
+    tiny = rng.normal(size=(size, X.shape[1]))
+    tiny[:, 0] += X[:, 0].max() + rng.uniform(20, 40)
+    return Draw(np.r_[X, tiny], np.r_[y, [k] * size], {"size": size})
+
+
+def repeated_outliers(rng):
+    """Far groups and 4% of far outliers, of which every row occurs one or more times."""
+    X, y = _few_far_groups(rng, int(rng.integers(1, 4)), round(_log_uniform(rng, 60, 300)))
+    outliers = rng.uniform(-600, 600, (len(y) // 25, X.shape[1]))
+    X = np.r_[X, outliers]
+    y = np.r_[y, [-1] * len(outliers)]
+    rows = np.repeat(np.arange(len(y)), rng.geometric(1 / rng.uniform(1.5, 6), len(y)))
+    return Draw(X[rows], y[rows], {})
+
+
+def nested_in_scatter(rng):
+    """Families of groups, which uniform scatter links."""
+    X, y = nested(rng)[:2]
+    margins = 0.1 * np.ptp(X, axis=0)
+    shape = 1 + int(len(X) * rng.uniform(0.02, 0.25)), X.shape[1]
+    scatter = rng.uniform(X.min(axis=0) - margins, X.max(axis=0) + margins, shape)
+    return Draw(np.r_[X, scatter], np.r_[y, [-1] * len(scatter)], {})
