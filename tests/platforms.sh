@@ -83,9 +83,9 @@ case "${1:-}" in
     oldest=$(sed -n 's/^dependencies = \["numpy>=\(.*\)"\]/\1/p' source/pyproject.toml)
     install --editable ./source "numpy==$oldest" pytest hypothesis tqdm pandas polars scipy
     cd source
-    ../venv/bin/python -m pytest -q tests --ignore=tests/test_{plot,estimators,distributed,docs,stored,package}.py \
-      --ignore=tests/_input/test_{containers,names,mismatches}.py --ignore=tests/reports/test_cluster_table.py \
-      --ignore=tests/selection/test_{everyday,score,outliers}.py --ignore=tests/properties/test_{quality,numbering}.py ;;
+    # The tests that need other libraries stay out: their new releases refuse so old a NumPy.
+    ignored=$(grep -rlE 'sklearn|matplotlib|dask|pyarrow|xarray' tests --include='test_*.py' | sed 's/^/--ignore=/')
+    ../venv/bin/python -m pytest -q tests $ignored ;;
   free-threaded)
     copy_source
     install --editable ./source pytest hypothesis
