@@ -125,19 +125,19 @@ def lopsided_term(candidate: Candidate, contest: Contest) -> float:
 # The name of each term, its function, and its weight.
 TERMS: dict[str, tuple[Callable[[Candidate, Contest], float], float]] = {
     "quality": (quality_term, 8.1),
-    "bend": (bend_term, 6.6),
-    "weak borders": (weak_borders_term, -1.6),
+    "bend": (bend_term, 6.5),
+    "weak borders": (weak_borders_term, -1.5),
     "closeness": (closeness_term, -5.1),
     "uneven spacing": (uneven_spacing_term, 4.7),
     "small cluster": (small_cluster_term, -2.8),
-    "round": (round_term, 2.9),
-    "poor mixture": (poor_mixture_term, -3.6),
+    "round": (round_term, 3.0),
+    "poor mixture": (poor_mixture_term, -3.5),
     "joins groups": (joins_groups_term, -2.3),
     "lopsided": (lopsided_term, -10.9),
 }
 # With their weights, these can only fall as more of a candidate's borders are measured.
 BORDER_TERMS = ("weak borders", "closeness", "uneven spacing", "round")
-TEMPERATURE = 3.2  # a lead of so many points is a factor e in support
+TEMPERATURE = 3.1  # a lead of so many points is a factor e in support
 
 
 def weighted_terms(
