@@ -54,7 +54,7 @@ def order_like(centers: Matrix, model: Matrix) -> Labels:
 
 def _is_ascending(order: Labels) -> bool:
     """Return whether an order of the clusters leaves each its number."""
-    return order.tolist() == list(range(len(order)))
+    return bool(order.tolist() == list(range(len(order))))
 
 
 def in_order(rows: Rows, fit: Fit, order: Labels, squared: bool = False) -> Fit:

@@ -131,7 +131,8 @@ class _Ball(NamedTuple):
 
     def holds(self, points: Matrix, factor: float = 1) -> Mask:
         """Mark the points within `factor` times the largest of the distances."""
-        return nearest(points, self.center[None])[1] <= factor * self.distances.max()
+        radius = factor * float(self.distances.max())
+        return nearest(points, self.center[None])[1] <= radius
 
 
 def _ball_around(rows: SearchRows, members: Labels) -> _Ball:
