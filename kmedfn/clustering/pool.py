@@ -35,6 +35,14 @@ class StartPool(NamedTuple):
         """Return the kept rows with their weights, or all rows if fewer than k are kept."""
         return self.sample.rows(self.workers, self.kept_for(k))
 
+    def without_tiny_groups(self) -> StartPool:
+        """Return the pool in which the rows of the tiny groups count as isolated."""
+        is_tiny = np.zeros(len(self.kept), bool)
+        is_tiny[np.concatenate(self.tiny_groups)] = True
+        return self._replace(
+            kept=self.kept & ~is_tiny, isolated=self.isolated | is_tiny, tiny_groups=[]
+        )
+
 
 class SearchRows(NamedTuple):
     """The rows in which hidden groups are looked for, in a unit in which their squares are safe."""

@@ -22,7 +22,12 @@ from .missed import missed_rows
 from .pool import SearchRows, StartPool, rows_as_centers, unscreened_pool
 from .projection import LONG_ROWS, Projection, projected_sample, projection_of
 from .screening import fence_of_groups, kept_with_tails, screened_pool, search_rows_of
-from .spare_centers import has_a_few_spare, is_a_codebook, with_spare_centers_moved
+from .spare_centers import (
+    are_clear_groups,
+    has_a_few_spare,
+    is_a_codebook,
+    with_spare_centers_moved,
+)
 
 _DRAWN_PER_CENTER = 50  # of a sample, at least, until k is large
 _ROWS_PER_FURTHER_CENTER = 15
@@ -132,8 +137,25 @@ class RobustStarts:
         """The rows of the search, as hidden groups are looked for in them."""
         return search_rows_of(self.search_pool)
 
+    def _clear_groups_alone(self, k: int) -> Matrix | None:
+        """Return the centers of k clear groups besides the tiny ones, if there are so many.
+
+        A tiny group may be a chance clump of outliers, so it gets no center that those need.
+        """
+        if not self.search_pool.tiny_groups:
+            return None
+        pool = self.search_pool.without_tiny_groups()
+        if np.count_nonzero(pool.kept) < k:
+            return None
+        centers = searched_centers(_enough_for_a_search(pool.inliers_for(k), k), k)
+        are_clear = are_clear_groups(search_rows_of(pool), viewed_in_unit(centers, pool.unit))
+        return centers if are_clear else None
+
     def _first_start(self, k: int) -> Matrix:
         """Return k centers from cuts and swaps on the screened sample, with spare ones moved."""
+        centers = self._clear_groups_alone(k)
+        if centers is not None:
+            return self._lifted(centers)
         inliers = self.search_pool.inliers_for(k)
         centers = searched_centers(_enough_for_a_search(inliers, k), k)
         if k == 1 or np.count_nonzero(self.search_pool.kept) < k:

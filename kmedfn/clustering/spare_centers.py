@@ -10,6 +10,7 @@ from .._data.thinning import rows_where
 from .._fitting.quick import refit, shrink
 from .._kernels import nearest, order_by_label, pair_separations, two_nearest
 from .._types import Matrix
+from ..groups.copies import LEAST_CLUMP
 from ..groups.valleys import is_clear_border, neighbor_pairs, valley_depth
 from .hidden import LEAST_SEPARATION, HiddenGroup, hidden_groups
 from .pool import SearchRows
@@ -18,6 +19,7 @@ _CLEAR_VALLEY = 2.0  # standard errors. A cut through a flat density seldom show
 # Two clusters of so many rows each, and so many standard deviations apart, need no test.
 _SURE_ROWS = 20
 _SURE_SEPARATION = 5.0
+_CLEAR_SEPARATION = 8.0  # standard deviations. The parts of a dozen rows can be 6 apart by chance
 _CLEARLY_MORE = 1.2  # a move trades a border for one whose sides are so many times farther apart
 _OBVIOUS_SEPARATION = 20.0  # standard deviations. A group so far from its host keeps its center
 _STEPS_PER_MOVE = 4
@@ -35,7 +37,9 @@ class SharedGroup(NamedTuple):
     second: int
 
 
-def shared_groups(rows: SearchRows, centers: Matrix) -> list[SharedGroup]:
+def shared_groups(
+    rows: SearchRows, centers: Matrix, least_separation: float = LEAST_SEPARATION
+) -> list[SharedGroup]:
     """Return the pairs of centers whose clusters are close or have no valley, the closest first."""
     points = rows_where(rows.kept, rows.points)
     pairs = neighbor_pairs(centers)
@@ -47,14 +51,18 @@ def shared_groups(rows: SearchRows, centers: Matrix) -> list[SharedGroup]:
     for (a, b), separation in zip(pairs, separations.tolist(), strict=True):
         first = order[borders[a] : borders[a + 1]]
         second = order[borders[b] : borders[b + 1]]
-        if separation >= _SURE_SEPARATION and min(len(first), len(second)) >= _SURE_ROWS:
-            continue
+        is_sure = separation >= _SURE_SEPARATION and min(len(first), len(second)) >= _SURE_ROWS
         border = points, first, second, centers[a], centers[b]
-        if separation < LEAST_SEPARATION or not (
-            valley_depth(*border) >= _CLEAR_VALLEY or is_clear_border(*border)
+        if separation < least_separation or not (
+            is_sure or valley_depth(*border) >= _CLEAR_VALLEY or is_clear_border(*border)
         ):
             shared.append(SharedGroup(separation, a, b))
     return sorted(shared)
+
+
+def are_clear_groups(rows: SearchRows, centers: Matrix) -> bool:
+    """Return whether all clusters lie so far apart that surely no center is spare."""
+    return len(centers) == 1 or not shared_groups(rows, centers, _CLEAR_SEPARATION)
 
 
 def count_spare(shared: list[SharedGroup]) -> int:
@@ -120,7 +128,8 @@ def with_spare_centers_moved(rows: SearchRows, centers: Matrix) -> tuple[SearchR
     """Move spare centers to hidden groups. Return the rows with those kept, and the centers.
 
     A round of moves is undone unless it leaves fewer centers spare, or its first group is obvious.
-    A remote group for which no center is spare takes one if that lowers W_n.
+    A remote group for which no center is spare takes one if that lowers W_n, unless it is so small
+    that it may be a chance clump of outliers.
     """
     k = len(centers)
     groups = hidden_groups(rows, centers)
@@ -143,7 +152,8 @@ def with_spare_centers_moved(rows: SearchRows, centers: Matrix) -> tuple[SearchR
         centers = moved
         shared = still_shared
         groups = hidden_groups(rows, centers) if shared else groups
-    remote = [group for group in groups if group.is_remote and not rows.kept[group.members].all()]
+    remote = [each for each in groups if each.is_remote and len(each.members) >= LEAST_CLUMP]
+    remote = [each for each in remote if not rows.kept[each.members].all()]
     if remote:
         rows = _with_members_kept(rows, remote)
         candidates = np.vstack([centers, *(group.center for group in remote)])

@@ -101,3 +101,14 @@ def test_a_cloud_of_outliers_between_the_groups_takes_no_spare_centers():
         start = online_start(X, 10, rng=seed).centers
         n_misled += np.bincount(assign(X, start)[0]).min() < 200
     assert n_misled <= 1
+
+
+@pytest.mark.parametrize("d", [1, 2, 100])
+@pytest.mark.parametrize(
+    "wild", [[190, 197, 204, 325, 455, 486], [254, 279, 319, 348, 422, 430], [3480, 4220, 4300]]
+)
+def test_a_clump_of_wild_values_takes_no_center_that_a_clear_group_needs(d, wild):
+    labels = np.repeat(range(3), 40)
+    X = np.random.default_rng(0).normal(size=(120 + len(wild), d))
+    X[:, 0] += np.r_[25 * labels, wild]
+    assert same_partition(kmedians_offline(X, 3, rng=0).labels[:120], labels)
