@@ -63,7 +63,7 @@ def as_ks(ks: object, n: int) -> list[int]:
             "For one known k, call kmedians_offline."
         )
     if isinstance(ks, range) and ks:
-        as_k(max(ks[0], ks[-1]), n, "an entry of ks")
+        as_k(max(ks[0], ks[-1]), n, "max(ks)")
     counts = sorted({as_k(k, n, "an entry of ks") for k in ks})
     if not counts:
         raise ValueError("ks is empty. Pass a range such as range(1, 16), or leave it out.")

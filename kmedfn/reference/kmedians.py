@@ -149,7 +149,7 @@ def kmedians_offline(
     rng = np.random.default_rng(rng)
     start = _start(X, w, k, init, rng)
     if swaps != 0:
-        start = _swapped(X, w, start, k * _count(swaps, "swaps"), rng)
+        start = _swapped(X, w, start, k * _count(swaps, "nonzero swaps"), rng)
     # One more round shows whether the last one allowed had converged.
     path = [m for m, _ in offline_steps(X, start, weights=w, max_iter=max_iter + 1, tol=tol)]
     n_iter = min(len(path), max_iter)

@@ -71,13 +71,13 @@ def median_steps(
     ------
     ndarray of shape (d,)
 
-    >>> next(median_steps([[0, 3], [0, -3], [1, 0]], start=[4, 0])).round(2)
-    array([0.45, 0.  ])
+    >>> next(median_steps([[0, 4], [0, -2], [1, 1]], start=[4, 1])).round(2)
+    array([0.45, 1.  ])
     """
     X = _rows(X)
     w = _weights(weights, len(X))
     if start is not None:
-        start = _rows(start, "start").ravel()
+        start = _rows(np.atleast_1d(start), "start").ravel()
         if len(start) != X.shape[1]:
             raise ValueError(f"start has {len(start)} entries, but X has {X.shape[1]} columns.")
     if w.min() == 0:

@@ -225,6 +225,16 @@ def _codebook_in(result: Any, d: int, name: str) -> Matrix:
     return as_centers([centers] if is_one_number else centers, d, name)
 
 
+def _refuse_labels(centers: Matrix, points: Matrix) -> None:
+    """Raise if the centers are the labels of the points, which in one column have their shape."""
+    if centers.shape != (len(points), 1):
+        return
+    values = np.unique(centers)
+    are_numbered = len(values) < len(points) and np.array_equal(values, np.arange(len(values)))
+    if are_numbered and not np.isin(values, points).all():
+        raise ValueError("fit(X) returned a label for each row. It must return the centers.")
+
+
 def _warn_of_heavy_tail(rows: ArrayRows) -> None:
     """Warn if the distances keep growing toward the last rows, as those without a mean do."""
     center: Any = np.median(rows.source[:_LEAST_TEST_ROWS], axis=0)
@@ -331,6 +341,7 @@ def learning_curve(
         for trial, at in np.ndindex(ks.shape):
             X, points = _draw_from(law, sizes[at], d, for_samples)
             centers = _codebook_in(fit(X), d, "the result of fit(X)")
+            _refuse_labels(centers, points)
             by_part = truth.distortions(centers)
             ks[trial, at] = len(centers)
             empirical[trial, at] = distortion_of_rows(ArrayRows(points, None, workers), centers, 0)

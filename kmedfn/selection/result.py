@@ -195,9 +195,10 @@ class Selection:
         Clustering
             With `centers` of shape (k, d) and `labels` of shape (n,).
         """
+        centers = self.centers_at(k)
         check_columns(X, self.columns, "the selection")
         rows = as_rows(X, weights, workers, nan_policy)
-        start = as_centers(self.centers_at(k), rows.d, "The selection's centers")
+        start = as_centers(centers, rows.d, "The selection's centers")
         self._warn_if_unlike(rows)
         algorithm = Algorithm(self.method, self.c_gamma, self.alpha)
         steps = as_generator(rng)

@@ -143,6 +143,7 @@ def test_it_repeats_pickles_and_prints_briefly(capsys):
         ({"fit": 3}, "fit must be a function"),
         ({"fit": lambda x: None}, r"fit\(X\) is None"),
         ({"fit": lambda x: np.ones((2, 2))}, r"fit\(X\) has shape \(2, 2\)"),
+        ({"fit": lambda x: (x > 0.5).astype(int)}, "a label for each row"),
         ({"ns": 100}, "ns must be a sequence"),
         ({"ns": []}, "ns is empty"),
         ({"ns": [0]}, "an entry of ns must be at least 1"),

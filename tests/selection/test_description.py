@@ -126,6 +126,12 @@ def test_a_fit_at_another_k_keeps_the_outliers(k):
     assert np.abs(resample_centers(X, fit, n_resamples=5, rng=0)).max() < 20
 
 
+def test_swapped_arguments_of_fit_at_are_blamed_on_k():
+    X = around(THREE, 10, np.random.default_rng(0))
+    with pytest.raises(ValueError, match="k must be an integer"):
+        select_k(X).fit_at(X, 2)
+
+
 def test_a_range_that_lacks_the_best_k_denies_no_groups():
     X = around([[0, 0], [20, 0], [0, 30]], [100, 60, 15], np.random.default_rng(0))
     for ks in ([1], [2]):
