@@ -19,7 +19,8 @@ HEAVY_SHARE = 0.05  # a whole row that is so much of the data is a cluster, as b
 _NEARLY_ALL = 0.9  # of the rows
 _SAME_ROW = 0.01  # of the distance between a row and its neighbors: so close a row is a copy
 _FAR_BELOW = 0.1  # of that tolerance. If the median copy is farther off, the merge is refused
-_REMOTE = 10  # times the usual spacing. Where rows are sparser than this, none is merged as a copy
+_DISTINCT_ROW = 0.1  # of the spacing where it lies. One such row undoes the merge of its whole set
+_REMOTE = 10  # times the usual spacing: a set of close rows in so sparse a place is remote
 _NEIGHBOR = 5
 _REFERENCES_PER_ROOT = 5  # times sqrt(n). So few rows hold hardly any copies of each other
 _DIRECTIONS = 4
@@ -94,6 +95,9 @@ def originals_of(points: Matrix) -> tuple[Labels, float]:
     is_heavy = heavy_rows(np.bincount(originals).astype(np.float64))[originals]
     stand_ins = np.where(is_heavy, own, originals)
     spacings = _spacings(points[copies], points[np.unique(stand_ins[drawn])])
-    is_distinct = (offsets[copies] > _SAME_ROW * spacings) | (spacings > _REMOTE * usual.high)
+    is_distinct = offsets[copies] > _DISTINCT_ROW * spacings
+    # A remote set may be a tight group. But where most rows have copies, so do those in the tails.
+    if np.mean(np.bincount(originals)[originals] > 1) <= 0.5:
+        is_distinct |= spacings > _REMOTE * usual.high
     is_kept_apart = np.isin(originals, originals[copies[is_distinct]])
     return np.where(is_kept_apart, own, originals), float(offsets[~is_kept_apart].max(initial=0))

@@ -102,3 +102,13 @@ def test_one_very_heavy_row_does_not_make_its_group_outliers():
     X = around(1.5 * rng.normal(size=(3, 500)), 30, rng)
     result = select_k(X, weights=np.r_[200, np.ones(89)])
     assert (result.k, result.outliers.sum() <= 3) == (3, True)
+
+
+@pytest.mark.parametrize("d", [1, 200])
+def test_where_all_rows_have_near_copies_those_in_sparse_places_are_merged_too(d):
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(600, d))
+    rows[:3] *= 100
+    copied = rows.repeat(4, axis=0) + 1e-8 * rng.normal(size=(2400, d))
+    originals = originals_of(copied)[0].reshape(-1, 4)
+    assert (originals == originals[:, :1]).all()
