@@ -74,7 +74,7 @@ def test_the_digits_example(tmp_path):
 
 def test_the_palette_example(tmp_path):
     printed = run_python(ROOT / "docs/examples/palette.py", cwd=tmp_path).stdout
-    few, many = map(float, re.findall(r"(\S+) with", printed))
+    few, many = map(float, re.findall(r"([\d.]+) with", printed))
     assert many < 16 < few
     assert (tmp_path / "palette.png").stat().st_size > 10_000
 
@@ -101,6 +101,7 @@ def test_the_study_compares_with_the_papers_procedure(tmp_path):
 
 def test_the_papers_figures(tmp_path):
     spending = np.random.default_rng(0).lognormal(size=(60, 5))
+    spending[:, 0] = np.arange(60) % 2
     np.savetxt(
         tmp_path / "w.csv", spending, delimiter=",", header="Channel,Region,a,b,c", comments=""
     )

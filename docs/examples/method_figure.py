@@ -1,4 +1,4 @@
-"""Draw the four steps of select_k on a small example, for docs/method.md."""
+"""Draw the main steps of select_k on a small example, for docs/method.md."""
 
 import sys
 
@@ -28,9 +28,9 @@ def draw(ax, found, title):
 
 
 figure, panels = plt.subplots(2, 2, figsize=(10, 7.4), layout="constrained")
-draw(panels[0, 0], groups, f"1. The groups: {groups.k} between valleys")
-plot.distortion(result, ax=panels[0, 1]).set_title("2. The path: a fit at each k")
-plot.support(result, ax=panels[1, 0]).set_title("3. The support of each k")
-draw(panels[1, 1], result, f"4. The {result.k} clusters and their outliers")
+draw(panels[0, 0], groups, f"The groups: {groups.k} between valleys")
+plot.distortion(result, ax=panels[0, 1]).set_title("The path: a fit at each k")
+plot.support(result, ax=panels[1, 0]).set_title("The support of each k")
+draw(panels[1, 1], result, f"The {result.k} clusters and their outliers")
 figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "method.png", dpi=90)
 print(f"groups: {groups.k}\n{result}")

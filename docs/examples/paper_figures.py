@@ -10,7 +10,9 @@ import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
+from sklearn.metrics import adjusted_rand_score
 
 import kmedfn
 from kmedfn import datasets, plot
@@ -54,7 +56,8 @@ def simulation(folder):
 
 
 def customers(file, folder):
-    spending = pd.read_csv(file).drop(columns=["Channel", "Region"])
+    table = pd.read_csv(file)
+    spending = table.drop(columns=["Channel", "Region"])
     X = kmedfn.robust_scale(spending)
     results = {
         f"the paper's {criterion}": kmedfn.select_k(X, range(1, 16), criterion=criterion, **PAPER)
@@ -66,6 +69,12 @@ def customers(file, folder):
         plot.clusters(X, result, ax=panel).set_title(f"By {name}: k = {result.k}")
         print(f"Customers, by {name}: k = {result.k}")
     figure.savefig(folder / "customers.png", dpi=85)
+    logs = np.log1p(spending)
+    for name, rows in (("logs", logs), ("scaled logs", kmedfn.robust_scale(logs))):
+        result = kmedfn.select_k(rows)
+        agreement = adjusted_rand_score(table["Channel"], result.labels)
+        print(f"Customers, our default on {name}: k = {result.k}")
+        print(f"  adjusted Rand index with the channels: {agreement:.2f}")
 
 
 if __name__ == "__main__":
