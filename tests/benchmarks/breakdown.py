@@ -14,7 +14,7 @@ import kmedfn
 from .boards import print_row
 from .outcomes import Outcomes, add_arguments, best_setting
 
-SHARES = np.linspace(0, 0.5, 6)
+SHARES = np.linspace(0, 0.7, 8)
 LINES = {
     "select_k": {"label": "select_k", "marker": "o"},
     "paper": {"label": "the paper's procedure", "marker": "s"},
