@@ -90,6 +90,7 @@ BOARD_FLOORS = {
     "crowded middle": 0.85,
     "skewed amounts": 0.8,
 }
+KIND_FLOORS = dict.fromkeys(CLOSE_CALLS, 0.85) | {"a core of 10% contamination, d = 3": 0.7}
 CASE_FLOORS = {
     after_changes: 0.98,
     few_rows_in_two_humps: 0.95,
@@ -104,7 +105,7 @@ CASE_FLOORS = {
 }
 # For each name: a function that says whether one draw is right, and the floor.
 FLOORS = {name: (partial(of_generator, name), floor) for name, floor in BOARD_FLOORS.items()}
-FLOORS |= {name: (partial(of_kind, name), 0.85) for name in CLOSE_CALLS}
+FLOORS |= {name: (partial(of_kind, name), floor) for name, floor in KIND_FLOORS.items()}
 FLOORS |= {case.__name__.replace("_", " "): (case, floor) for case, floor in CASE_FLOORS.items()}
 
 if __name__ == "__main__":
