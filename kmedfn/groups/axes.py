@@ -54,7 +54,7 @@ def _winsorized(points: Matrix, origin: Vector, dtype: type) -> Any:
 
 def _leading_subspace(centered: Any, size: int) -> tuple[Matrix, Matrix]:
     """Return a basis of about the `size` leading axes, and the rows' coordinates in it."""
-    # A start from single rows would leave those far out on the axes, if all else is noise.
+    # Start from mixtures of all rows. In pure noise, axes would keep pointing at single rows.
     mixtures = np.random.default_rng(0).random((len(centered), size), np.float32)
     coordinates = mixtures - np.float32(0.5)
     for _ in range(_POWER_STEPS):

@@ -24,7 +24,7 @@ _RING = 2.5  # times the distance to a group's farthest row, within which there 
 _RING_ON_A_LINE = 1.5  # over d, is added to _RING, since chance leaves wider rings in few columns
 _MOST_TINY_ROWS = 30
 _CHANCE_LEVEL = 0.003  # how often scattered outliers may leave such a ring
-_LEAST_TRIALS = 0.1  # added to the number of scattered rows, by which that chance is multiplied
+_LEAST_TRIALS = 0.1  # a ring's chance is multiplied by the seeds without a ring, plus this
 _RING_SEEDS = 100  # rows that tell whether most rows come in tiny groups
 _CLUMP_ROWS_PER_LOG = 3  # among m scattered rows, chance forms clumps of up to 3 ln(m)
 _CLUMP_SHARE = 0.1  # of the rows. Among few, a clump of this share is large enough
@@ -124,7 +124,7 @@ def tiny_groups(points: Matrix, isolated: Mask) -> list[Labels]:
     are_usual = np.mean(_empty_rings(thinned(points, _RING_SEEDS), points)[0] > 0) > 0.5
     seeds = np.arange(n) if are_usual else np.flatnonzero(isolated)
     sizes, inner, outer = _empty_rings(points[seeds], points)
-    if are_usual:  # a ring that is narrower than the groups are wide lies inside one
+    if are_usual:  # a ring that ends within a few usual radii is only a hole inside a group
         sizes[outer < _RING * np.median(inner[sizes > 0])] = 0
     else:
         # Rows with one wild cell are scattered along a line, where wide rings are most likely. On

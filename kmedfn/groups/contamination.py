@@ -10,8 +10,8 @@ from .._types import Labels, Mask, Matrix, Vector
 from .copies import LEAST_CLUMP
 
 _MINOR = 1 / 3  # of the rows. Up to half may be contamination, and some of that is scattered
-_CORE_ROWS_PER_OUTLIER = 5  # a group with more rows per outlier is no core of a heavy tail,
-_SLIGHT = 0.1  # unless it has at most this share of the rows: its fence may then hold its tail
+_CORE_ROWS_PER_OUTLIER = 5  # a core has at most so many rows for each outlier,
+_SLIGHT = 0.1  # or at most this share of all rows, since it may then hold its own tail
 _LEAST_SCATTER = 0.02  # of the rows: fewer may be only the fringes of the groups
 _SPARSE = 2  # times the usual isolation: a group that is only somewhat wider than others is data
 _OFF_CENTER = 1.8  # standard errors of the sign test: a level of 4% in the plane

@@ -31,7 +31,7 @@ from .survey import Survey
 
 _JUST_OVER = 1.001  # so that a row which sets a radius stays inside it
 _JUST_UNDER = 1 - 1e-9
-_POOLED_ENTRIES = 20  # a cluster with so many entries (rows x columns) trusts its own median half
+_POOLED_ENTRIES = 20  # at so many entries, a cluster's own scale and the common one count equally
 _FEW_COLUMNS = 40  # see `_least_radius`: up to 40 / 4 columns, no ball is cut below its outer fence
 _FOREIGN_ROWS = 400
 _TYPICAL_SHARE = 0.1  # of a cluster. So many rows at one distance are typical, and not far out

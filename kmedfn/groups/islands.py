@@ -27,13 +27,13 @@ from .survey import Survey
 from .valleys import is_clear_border, neighbor_pairs
 
 GAP = 4  # between islands on a line, in widths of the widest; and anywhere, in rounding cells
-MOST_PARTS = 8  # more small groups than this are usually the units of one: its shops, its patients
+MOST_PARTS = 8  # more small parts are usually one group, whose rows clump by shop or patient
 _SPREAD_ON_A_LINE = math.log(GAP)  # the interquartile range of log distances there is 1.3 to 1.6
 _PLAIN_DIMENSIONS = 3  # in which distances vary about as much as on a line
-_STRICTER_INSIDE = 1.5  # the power of the factor within a minor island. On a line it gives 8
+_STRICTER_INSIDE = 1.5  # in a minor island, the gap factor is raised to this power: 4 becomes 8
 _MOST_SCATTERED = 0.2  # of the rows may lie in no island without being strangers
 _MOST_STRANGERS = 0.9  # with more, the parts are only near copies among ordinary rows
-_LEAST_SUBGROUP = 2 * LEAST_CLUMP  # rows. Many smaller groups in an island are its units
+_LEAST_SUBGROUP = 2 * LEAST_CLUMP  # rows. Many clusters of a smaller median size are one group
 _LINKED_ROWS = 300
 _MOST_LOOSE_ROWS = 2000
 _SPREAD_ROWS = 20  # of each part
@@ -159,10 +159,10 @@ def _leaves_few_rows_out(level: Level, counts: Vector) -> bool:
 def _is_a_split(level: Level, points: Matrix, counts: Vector, n_distinct: Labels) -> bool:
     """Return whether the parts of a level with clear gaps are islands.
 
-    The rows that are in no part must be few and very far out, or else be strangers. Copies of
-    single rows have no width, so any row is a stranger to them: they may leave out only a handful.
-    Many such parts are left to the search, since they may form groups. Each point stands for
-    `n_distinct` distinct rows.
+    The rows that are in no part must be few and very far out, or else be strangers. If most
+    parts are one or two repeated rows, any other row looks like a stranger, so only a handful may
+    be left out. Over 8 such parts are no islands, since together they may form groups. Each point
+    stands for `n_distinct` distinct rows.
     """
     left_out = level.labels < 0
     distinct_in_parts = np.bincount(level.labels[~left_out], n_distinct[~left_out])
@@ -311,8 +311,8 @@ def islands_of_groups(survey: Survey) -> Labels | None:
 def unions_of_clusters(island: Survey, centers: Matrix) -> Labels:
     """Return a number for each cluster of a minor island, equal for those with no clear border.
 
-    Many small clusters all get one number, since they are usually the units of one group: its
-    shops, or its patients.
+    Many small clusters all get one number, since they are usually one group whose rows clump, as by
+    shop or by patient.
     """
     points = island.dense_unrounded
     k = len(centers)

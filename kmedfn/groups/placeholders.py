@@ -175,7 +175,7 @@ def _median_radius(points: Matrix) -> float:
 def _is_an_ordinary_distance(distance: float, points: Matrix) -> bool:
     """Return whether a distance is at most a few wide spacings of these distinct rows."""
     probes = thinned(points, _MOST_SPACINGS)
-    # The quantile is at least the least of so many spacings, which mostly settles it.
+    # A shortcut: the quantile is no less than the minimum of any n_first spacings.
     n_first = int((1 - _WIDE_SPACING) * len(probes)) + 3
     spacings = smallest_distances(probes[:n_first], points, 2)[:, 1]
     if distance <= _ORDINARY_SPACINGS * spacings.min():

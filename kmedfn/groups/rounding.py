@@ -28,8 +28,8 @@ _LEAST_TIE_CHANCE = 0.01  # that a row equals any other, if the columns are inde
 _STEP_ERROR = 0.01  # of a step. Scaling a column leaves no larger error in a gap
 _LEAST_BINARY_COLUMNS = 3
 _LEAST_REPEATED_SHARE = 1 / 3  # of a column's rows, on an uneven grid
-# On a log grid, successive log ratios of gaps differ by about their product. The first number caps
-# that product, and the second is a margin for the higher terms.
+# Let c and c' be successive changes in log(gap). After a log of whole numbers, |c' - c| is about
+# |c c'|. The test caps that product at the first number, and allows the second times it.
 _MOST_SQUARED_CHANGE = 0.2
 _SQUARE_ROOM = 1.2
 _CENTRAL_RADIUS = 0.24  # of a coarse cell: just under its middle half
@@ -51,7 +51,7 @@ class Cells(NamedTuple):
 
 
 def _stretches(twins: Labels) -> Vector:
-    """Return, for each column, the factor by which its twins lengthen a step along it."""
+    """Return sqrt(m) for each of m equal columns: one step in all of them is that much longer."""
     return np.asarray(np.sqrt(np.bincount(twins)[twins]))
 
 

@@ -124,4 +124,4 @@ if __name__ == "__main__":
                 is_under = share < floor - 2 * math.sqrt(floor * (1 - floor) / options.draws)
                 n_failed += is_under
                 print_row(name, f"{share:.2f}", floor, "UNDER" if is_under else "")
-    sys.exit(n_failed > 0)
+    sys.exit(1 if n_failed else 0)

@@ -77,7 +77,7 @@ def borders_of(candidate: Candidate, space: SignalSpace) -> Iterable[Border]:
 def _scored_unless_under(floor: float, candidate: Candidate, contest: Contest) -> Candidate | None:
     """Return the candidate with its borders and its full score; None once that is under `floor`.
 
-    It comes with the terms that it would have if all its borders were perfect.
+    The `candidate` comes scored as if all its borders were perfect.
     """
     if candidate.score < floor:
         return None
