@@ -2,7 +2,7 @@
 # Builds and installs outside the checkout. Run it in an environment with `build` and Cython.
 #   tests/platforms.sh wheel | sdist | git   install from there and run select_k, compiled
 #   tests/platforms.sh no-compiler           a failed build is an error, unless opted out of
-#   tests/platforms.sh oldest-numpy          the core tests on the declared NumPy (PYTHON=python3.10)
+#   tests/platforms.sh oldest-numpy          the tests on the declared NumPy (PYTHON=python3.10)
 #   tests/platforms.sh sanitize              the kernel tests with bounds checks and AddressSanitizer
 #   tests/platforms.sh clang                 the kernel tests, built with clang
 #   tests/platforms.sh msvc                  the kernel tests on the loops that MSVC gets; clang checks their syntax
@@ -81,11 +81,9 @@ case "${1:-}" in
   oldest-numpy)
     copy_source
     oldest=$(sed -n 's/^dependencies = \["numpy>=\(.*\)"\]/\1/p' source/pyproject.toml)
-    install --editable ./source "numpy==$oldest" pytest hypothesis tqdm pandas polars scipy
+    install --editable "./source[test]" "numpy==$oldest" "pyarrow<18"  # later ones need NumPy 2
     cd source
-    # The tests that need other libraries stay out: their new releases refuse so old a NumPy.
-    ignored=$(grep -rlE 'sklearn|matplotlib|dask|pyarrow|xarray' tests --include='test_*.py' | sed 's/^/--ignore=/')
-    ../venv/bin/python -m pytest -q tests $ignored ;;
+    ../venv/bin/python -m pytest -q -n auto ;;
   free-threaded)
     copy_source
     install --editable ./source pytest hypothesis

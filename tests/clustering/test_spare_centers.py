@@ -72,7 +72,7 @@ def test_a_remote_group_takes_a_center_from_near_ones_if_that_lowers_the_distort
 @pytest.mark.parametrize("d", [1, 2, 8])
 def test_scattered_rows_take_no_center_from_groups_that_overlap(d):
     n_misled = 0
-    for rng in np.random.default_rng(d).spawn(N_DRAWS):
+    for rng in map(np.random.default_rng, np.random.SeedSequence(d).spawn(N_DRAWS)):
         X = rng.normal(size=(1000, d))
         X[500:, 0] += 3
         X[:60] = 10 * rng.standard_t(2, (60, d))

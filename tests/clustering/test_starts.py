@@ -86,7 +86,7 @@ def test_a_function_gets_the_usable_rows_and_the_generator_once_a_restart():
         (lambda X, k, rng: None, "init.* returned None"),
         (lambda X, k, rng: ["a"] * k, "init"),
         (lambda X, k: X[:k], r"init is called as init\(X, k, rng\)"),
-        (lambda X, k, rng: X.fill(0), "read-only"),
+        (lambda X, k, rng: np.copyto(X, 0), "read-only"),
     ],
 )
 def test_a_bad_function_is_refused(fit, start, message):
