@@ -84,6 +84,7 @@ class RobustStarts:
 
     def __init__(self, rows: Rows, largest_k: int, screen: bool, rng: np.random.Generator) -> None:
         self.rows = rows
+        self.largest_k = largest_k
         self.screen = screen
         self.rng = rng
         is_long = rows.d > LONG_ROWS
@@ -100,7 +101,8 @@ class RobustStarts:
     def _pool_of(self, sample: Sample, may_hold_placeholders: bool) -> StartPool:
         """Return a sample as a pool, screened if that was asked for."""
         if self.screen:
-            return screened_pool(Prepared(sample, may_hold_placeholders), self.rows.workers)
+            prepared = Prepared(sample, may_hold_placeholders)
+            return screened_pool(prepared, self.largest_k, self.rows.workers)
         return unscreened_pool(sample, self.rows.workers)
 
     def _project(self, n_axes: int, search_size: int) -> None:

@@ -20,10 +20,12 @@ from .pool import SearchRows, StartPool
 from .projection import LONG_ROWS
 from .tiny import ringed_groups
 
-# A coarse screen is enough to keep centers off single rows. In many columns isolation varies so
-# little that it takes more references to measure.
-_COARSE_REFERENCES = 150
-_REFERENCES_OF_LONG_ROWS = 300
+# A coarse screen is enough to keep centers off single rows. But a whole group looks isolated if it
+# gets under 5 of the references by chance, so there are several times that for each center.
+_LEAST_REFERENCES = 150
+_REFERENCES_PER_CENTER = 20
+_MOST_REFERENCES = 4000
+_REFERENCES_OF_LONG_ROWS = 300  # there isolation varies little, and each reference costs much
 _COPIES_PER_ROW = 2  # with fewer, the distinct rows show the shape
 # For each outlier, so many rows of a tail stay out, so that it cannot draw a center away.
 _GUARD_ROWS = 4
@@ -43,7 +45,14 @@ def _isolated(points: Matrix, counts: Vector, isolations: Vector) -> Mask:
     return isolated
 
 
-def screened_pool(prepared: Prepared, workers: int) -> StartPool:
+def _n_references(d: int, k: int) -> int:
+    """Return among how many rows of d columns the isolation is measured, for up to k centers."""
+    if d > LONG_ROWS:
+        return _REFERENCES_OF_LONG_ROWS
+    return min(max(_REFERENCES_PER_CENTER * k, _LEAST_REFERENCES), _MOST_REFERENCES)
+
+
+def screened_pool(prepared: Prepared, largest_k: int, workers: int) -> StartPool:
     """Return the prepared sample as a pool, without its placeholders and isolated rows."""
     sample = prepared.sample
     usable = prepared.usable.nonzero()[0]
@@ -52,8 +61,7 @@ def screened_pool(prepared: Prepared, workers: int) -> StartPool:
     if unit != 1:  # only the kernels of distances read them, which take any lone far entry
         points = in_unit(points, unit)
     counts = sample.counts[usable]
-    n_references = _REFERENCES_OF_LONG_ROWS if points.shape[1] > LONG_ROWS else _COARSE_REFERENCES
-    isolations = isolation(points, workers, n_references)
+    isolations = isolation(points, workers, _n_references(points.shape[1], largest_k))
     far = _isolated(points, counts, isolations).nonzero()[0]
     isolated = np.zeros(len(sample.points), bool)
     isolated[usable[far]] = True
@@ -141,9 +149,9 @@ def fence_of_groups(sample: Sample, workers: int) -> Fence:
     return fence.with_radii(TAIL_RADII * fence.radii)
 
 
-def screened_pool_with_tails(sample: Sample, workers: int) -> StartPool:
+def screened_pool_with_tails(sample: Sample, largest_k: int, workers: int) -> StartPool:
     """Return the pool of a screened Genie or random start: the sample without its outliers."""
-    pool = screened_pool(Prepared(sample, True), workers)
+    pool = screened_pool(Prepared(sample, True), largest_k, workers)
     if not pool.isolated.any():
         return pool
     return pool._replace(kept=kept_with_tails(pool, fence_of_groups(sample, workers)))

@@ -89,7 +89,7 @@ def starts_for(
     else:
         sample = draw_sample(rows, plain_sample_size(largest_k, random_rows), rng)
     if screen:
-        return PlainStarts(screened_pool_with_tails(sample, rows.workers), init, rng)
+        return PlainStarts(screened_pool_with_tails(sample, largest_k, rows.workers), init, rng)
     return PlainStarts(unscreened_pool(sample, rows.workers), init, rng)
 
 

@@ -112,3 +112,14 @@ def test_a_clump_of_wild_values_takes_no_center_that_a_clear_group_needs(d, wild
     X = np.random.default_rng(0).normal(size=(120 + len(wild), d))
     X[:, 0] += np.r_[25 * labels, wild]
     assert same_partition(kmedians_offline(X, 3, rng=0).labels[:120], labels)
+
+
+def test_the_screen_drops_none_of_many_equal_groups():
+    def n_missed(rng):
+        centers = rng.normal(size=(30, 12))
+        centers *= 9 / np.sort(np.linalg.norm(centers[:, None] - centers, axis=2))[:, 1].min()
+        X = centers[rng.integers(30, size=5000)] + rng.normal(size=(5000, 12))
+        X[:250] = rng.standard_t(1, (250, 12))
+        return np.sum(assign(centers, kmedians_offline(X, 30, rng=0).centers)[1] > 4)
+
+    assert sum(n_missed(np.random.default_rng(seed)) for seed in range(20)) <= 1
