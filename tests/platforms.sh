@@ -81,7 +81,7 @@ case "${1:-}" in
   oldest-numpy)
     copy_source
     oldest=$(sed -n 's/^dependencies = \["numpy>=\(.*\)"\]/\1/p' source/pyproject.toml)
-    install --editable "./source[test]" "numpy==$oldest" "pyarrow<18"  # later ones need NumPy 2
+    install --editable "./source[test]" "numpy==$oldest" "pyarrow<18"  # a pyarrow that runs on it
     cd source
     ../venv/bin/python -m pytest -q -n auto ;;
   free-threaded)

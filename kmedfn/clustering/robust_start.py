@@ -140,9 +140,10 @@ class RobustStarts:
         return search_rows_of(self.search_pool)
 
     def _clear_groups_alone(self, k: int) -> Matrix | None:
-        """Return the centers of k clear groups besides the tiny ones, if there are so many.
+        """Return k centers searched without the tiny groups; None unless all k clusters are clear.
 
-        A tiny group may be a chance clump of outliers, so it gets no center that those need.
+        A tiny group may be a chance clump of outliers, so it must not take a clear one's center.
+        A pool that has no tiny groups gives None too.
         """
         if not self.search_pool.tiny_groups:
             return None

@@ -92,12 +92,14 @@ def originals_of(points: Matrix) -> tuple[Labels, float]:
     offsets = np.zeros(n)
     offsets[copies] = row_norms(points[copies] - points[originals[copies]])
     # A row's own copies say nothing of the spacing, unless they are enough to be a tight group.
-    is_heavy = heavy_rows(np.bincount(originals).astype(np.float64))[originals]
+    set_sizes = np.bincount(originals).astype(np.float64)
+    is_heavy = heavy_rows(set_sizes)[originals]
     stand_ins = np.where(is_heavy, own, originals)
     spacings = _spacings(points[copies], points[np.unique(stand_ins[drawn])])
     is_distinct = offsets[copies] > _DISTINCT_ROW * spacings
     # A remote set may be a tight group. But where most rows have copies, so do those in the tails.
-    if np.mean(np.bincount(originals)[originals] > 1) <= 0.5:
+    most_have_copies = np.mean(set_sizes[originals] > 1) > 0.5
+    if not most_have_copies:
         is_distinct |= spacings > _REMOTE * usual.high
     is_kept_apart = np.isin(originals, originals[copies[is_distinct]])
     return np.where(is_kept_apart, own, originals), float(offsets[~is_kept_apart].max(initial=0))

@@ -44,7 +44,7 @@ _LEAST_BACKGROUND = 0.05  # of the rows. Fewer may be the tails of groups that f
 _MOST_BACKGROUND = 0.55  # of the rows: up to half, and the tails of the groups
 _MOST_TAILS = 0.15  # of the rows. Without a background, more sparse rows are looser groups
 
-_STRANGER_RATIO = 1.3  # the most for the upper quartile of its distances, over its isolation
+_STRANGER_RATIO = 1.3  # times its isolation bounds the upper quartile of a stranger's distances
 _MOST_STRANGER_RATIO = 2.0  # the largest that this limit gets where distances vary much by chance
 _EQUALLY_FAR = 1.1  # and the loose rows are at most so many times as far from it as the others
 _LOOSE_RATIO = 1.15  # a row is loose if its isolation is over so many times the median one
